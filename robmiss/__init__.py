@@ -1,0 +1,75 @@
+"""Mean and standard deviation of an outcome with missing values and gross errors.
+
+The names in `__all__` are the public interface; every submodule is private. They load on first
+use, so that the command and the workflow's jobs import only what they need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from robmiss.errors import (
+    CacheError,
+    ConfigError,
+    DataError,
+    FitError,
+    FormulaError,
+    RobmissError,
+    RobmissWarning,
+)
+
+if TYPE_CHECKING:
+    from robmiss.api import compare, contrast, fit, write_report
+    from robmiss.data.read import read_table
+    from robmiss.estimators.custom import EstimatorInput
+    from robmiss.estimators.tuning import Tuning
+    from robmiss.pipeline.folder import snakefile
+    from robmiss.pipeline.replay import replicate
+    from robmiss.result import Result
+    from robmiss.simulation.bmi import synthetic_bmi
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CacheError",
+    "ConfigError",
+    "DataError",
+    "EstimatorInput",
+    "FitError",
+    "FormulaError",
+    "Result",
+    "RobmissError",
+    "RobmissWarning",
+    "Tuning",
+    "compare",
+    "contrast",
+    "fit",
+    "read_table",
+    "replicate",
+    "snakefile",
+    "synthetic_bmi",
+    "write_report",
+]
+
+_MODULES = {
+    "EstimatorInput": "estimators.custom",
+    "Result": "result",
+    "Tuning": "estimators.tuning",
+    "compare": "api",
+    "contrast": "api",
+    "fit": "api",
+    "read_table": "data.read",
+    "replicate": "pipeline.replay",
+    "snakefile": "pipeline.folder",
+    "synthetic_bmi": "simulation.bmi",
+    "write_report": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'robmiss' has no attribute {name!r}")
+    return getattr(import_module(f"robmiss.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,10 @@
+"""Names for the array types. Rows of data run along the last axis of every array."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Output = NDArray[np.float64]  # a matrix that a compiled function writes into
+Mask = NDArray[np.bool_]
+Codes = NDArray[np.intp]

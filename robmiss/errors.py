@@ -1,0 +1,47 @@
+"""What robmiss raises. Every message names a cause and, where there is one, a remedy."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RobmissError(Exception):
+    """Something that the user can mend."""
+
+
+class DataError(RobmissError):
+    """A file or table cannot be analysed as it stands."""
+
+
+class FormulaError(RobmissError):
+    """A formula is malformed, names an unknown column, or uses something not allowed."""
+
+
+class ConfigError(RobmissError):
+    """An option, a tuning constant or a config key is unknown or impossible."""
+
+
+class FitError(RobmissError):
+    """A working model or an estimator has no trustworthy solution on these data."""
+
+
+class CacheError(RobmissError):
+    """A result file cannot be written or read back."""
+
+
+class RobmissWarning(UserWarning):
+    """The numbers stand, but there is a reason to doubt them."""
+
+
+def suggest(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice to a misspelt word, or else lists the choices."""
+    names = {str(choice).casefold(): str(choice) for choice in choices}
+    if close := get_close_matches(str(word).casefold(), names, n=1):
+        return f"Did you mean {names[close[0]]!r}?"
+    shown = ", ".join(list(names.values())[:20]) or "(none)"
+    return f"Choose from: {shown}{', ...' if len(names) > 20 else '.'}"
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a label cannot drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text)

@@ -1,0 +1,113 @@
+"""Find the tuning constants that give a stated efficiency under the fitted working models.
+
+The fitted models are laid out as a weighted population: each covariate row once as missing, and
+at a grid of normal residuals as observed. The estimators' own influence values on that population
+give their asymptotic variances, so nothing is simulated and no second formula is needed.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from robmiss.arrays import Vector
+from robmiss.errors import FitError
+from robmiss.estimators.engine import Engine
+from robmiss.estimators.methods import METHODS, Estimator, tuned_by
+from robmiss.estimators.tuning import Tuning
+from robmiss.models import Model, Role
+from robmiss.models.working import WorkingModels
+from robmiss.sample import Sample
+
+_ROWS, _NODES, _REACH = 2000, 12, 4.5  # covariate rows; residuals for each; their range in SDs
+_GOLDEN = (5**0.5 - 1) / 2
+_TUKEY_RANGE, _HUBER_RANGE = (2.0, 15.0), (0.5, 5.0)
+
+
+class Population:
+    """The population that a sample's robust working models describe."""
+
+    def __init__(self, sample: Sample, terms: Mapping[Role, str]) -> None:
+        sample = replace(sample, groups=None, group_labels=(), clusters=None)
+        models = WorkingModels(sample)
+        outcome = models.linear(Model("outcome", terms["outcome"], robust=True))
+        seen = models.logistic(Model("missingness", terms["missingness"], robust=True)).probability
+
+        ranks = ((np.arange(_ROWS) + 0.5) * sample.y.size / _ROWS).astype(int)
+        rows = np.lexsort((seen, outcome.fitted))[ranks]
+        # Each row's grid is offset, so that together they resolve the kinks of Huber's ψ.
+        offsets = np.arange(_ROWS)[:, None] * _GOLDEN % 1
+        z = ((np.arange(_NODES) + offsets) / _NODES * 2 - 1) * _REACH
+        density = np.exp(-(z**2) / 2)
+        density *= seen[rows, None] / density.sum(axis=1, keepdims=True)
+        frequency = np.column_stack([1 - seen[rows], density]).ravel()
+        y = outcome.fitted[rows, None] + outcome.scale * np.column_stack(
+            [np.full(_ROWS, np.nan), z]
+        )
+
+        kept = frequency > 1e-12
+        rows, self._frequency = rows.repeat(_NODES + 1)[kept], frequency[kept]
+        weights = sample.weights[rows] * self._frequency
+        self._engine = Engine(
+            replace(sample.take(rows), y=y.ravel()[kept], sampling_weights=weights)
+        )
+        self._terms = terms
+        self._classical: dict[str, Vector] = {}
+
+    def efficiency(self, method: str, tuning: Tuning) -> Vector:
+        """The classical twin's variance over the method's, for μ and σ; 0 if it has no root."""
+        twin = METHODS[method].twin
+        assert twin is not None
+        if twin not in self._classical:
+            self._classical[twin] = self._variance(twin, tuning)
+        try:
+            return self._classical[twin] / self._variance(method, tuning)
+        except FitError:
+            return np.zeros(2)
+
+    def _variance(self, method: str, tuning: Tuning) -> Vector:
+        estimates = self._engine.estimate(Estimator.built_in(method, self._terms, tuning))
+        return (estimates.influence[-2:] ** 2 / self._frequency).sum(axis=1)
+
+
+def tune(
+    sample: Sample, terms: Mapping[Role, str], methods: Iterable[str], tuning: Tuning
+) -> dict[str, dict[str, float] | FitError]:
+    """The constants that these methods need, by the method that sets them; or why there are none."""
+    population = cache(lambda: Population(sample, terms))
+    found: dict[str, dict[str, float] | FitError] = {}
+    for method in dict.fromkeys(filter(None, map(tuned_by, methods))):
+        try:
+            found[method] = _find_constants(population(), method, tuning)
+        except FitError as error:
+            found[method] = error
+    return found
+
+
+def _find_constants(population: Population, method: str, tuning: Tuning) -> dict[str, float]:
+    """The constants that give `method` the efficiency that `tuning` asks for."""
+    target, constants = tuning.efficiency, dict[str, float]()
+    assert target is not None
+    tuning = replace(tuning, efficiency=None)
+
+    def gap(c: float, parameter: int, dial: str) -> float:
+        trial = replace(tuning, **{**constants, dial: c})  # type: ignore[arg-type]
+        return population.efficiency(method, trial)[parameter] - target
+
+    for _ in range(2):  # each constant has a small effect on the other parameter
+        for parameter, dials in enumerate(METHODS[method].dials):
+            for dial in dials[-1:] if dials[-1] in constants else dials:
+                low, high = _HUBER_RANGE if dial.endswith("scale") else _TUKEY_RANGE
+                if gap(high, parameter, dial) >= 0:
+                    if gap(low, parameter, dial) < 0:
+                        low = brentq(gap, low, high, (parameter, dial), xtol=0.002)
+                    constants[dial] = round(low, 2)
+                    break
+            else:
+                raise FitError(
+                    f"no constants give {method.upper()} an efficiency of {target:g} for "
+                    f"{'μσ'[parameter]} here; ask for less, or give the constants"
+                )
+    return constants

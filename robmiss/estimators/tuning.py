@@ -1,0 +1,66 @@
+"""The tuning constants."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Literal
+
+from robmiss.errors import ConfigError, suggest
+from robmiss.models import HUBER_C, TUKEY_C
+
+_FAMILIES = ("tukey", "huber", "identity")
+_NOT_FROM_EFFICIENCY = ("psi", "screen_start", "screen_end", "max_weight", "efficiency")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """How hard the robust methods downweight. Smaller constants resist more, and cost precision.
+
+    Attributes:
+        c_mu, c_sigma: the constants of RIPW's and RAIPW's equations for μ and σ.
+        psi: their ψ function.
+        ror_c_mu, ror_c_sigma: Tukey's constant in the fits that give ROR's μ and σ.
+        ror_c_scale: Huber's constant for the residual scale of ROR's fit for σ.
+        rwor_c, rwor_c_scale: Tukey's and Huber's constants in the fit of RWOR, which SAIPW shares.
+        screen_start, screen_end: the residuals between which SAIPW's weights fall from 1 to 0.
+        max_weight: a cap on inverse-propensity weights, for every method that uses them.
+        efficiency: choose the `c` constants instead, to give this share (say 0.95) of the
+            classical method's efficiency when the fitted working models are true.
+    """
+
+    c_mu: float = 4.0
+    c_sigma: float = 5.0
+    psi: Literal["tukey", "huber", "identity"] = "tukey"
+    ror_c_mu: float = TUKEY_C
+    ror_c_sigma: float = TUKEY_C
+    ror_c_scale: float = HUBER_C
+    rwor_c: float = TUKEY_C
+    rwor_c_scale: float = HUBER_C
+    screen_start: float = 4.0
+    screen_end: float = 6.0
+    max_weight: float | None = None
+    efficiency: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.psi not in _FAMILIES:
+            raise ConfigError(
+                f"There is no ψ function {self.psi!r}. {suggest(self.psi, _FAMILIES)}"
+            )
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name == "psi" or (value is None and field.default is None):
+                continue
+            if isinstance(value, bool) or not (
+                isinstance(value, Real) and 0 < float(value) < math.inf
+            ):
+                raise ConfigError(f"{field.name} must be a positive number, not {value!r}.")
+            object.__setattr__(self, field.name, float(value))
+            chosen = field.name not in _NOT_FROM_EFFICIENCY and value != field.default
+            if chosen and self.efficiency is not None:
+                raise ConfigError(f"Give efficiency or {field.name}, not both.")
+        if self.screen_end <= self.screen_start:
+            raise ConfigError("screen_end must be above screen_start.")
+        if self.max_weight is not None and self.max_weight <= 1:
+            raise ConfigError("max_weight must be above 1, the least that a weight can be.")
+        if self.efficiency is not None and not 0.5 <= self.efficiency < 1:
+            raise ConfigError("efficiency must be at least 0.5 and below 1; write 95% as 0.95.")

@@ -1,0 +1,182 @@
+"""Linear regression and its residual scale, by least squares or by M-estimation.
+
+With t = (y − xβ)/s, both solve Σ weight·ψ(t)·x = 0 and Σ weight·(χ²(t) − target) = 0. Least
+squares takes the identity for ψ and χ; the robust fit takes Tukey's and Huber's functions.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robmiss.arrays import Matrix, Vector
+from robmiss.compiled import kernel
+from robmiss.errors import FitError
+from robmiss.models.linalg import gram, newton_step, predict
+from robmiss.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
+
+SINGULAR = -1e-13  # as the ridge of `newton_step`
+COLLAPSED = 1e-9  # a residual scale this small, beside the outcome's spread, is an exact fit
+UNDETERMINED = (
+    "the rows that keep any weight do not determine every coefficient; "
+    "merge rare levels or use fewer terms"
+)
+EXACT_FIT = (
+    "it fits most observed outcomes exactly, so the residual scale collapses to 0; "
+    "look for tied outcomes, or a term that repeats the outcome"
+)
+
+
+@dataclass(frozen=True)
+class LinearEquations:
+    """The two equations above. Rows without an outcome have weight 0."""
+
+    x: Matrix
+    y: Vector
+    weights: Vector
+    psi: Psi = IDENTITY
+    chi: Psi = IDENTITY
+    corrected: bool = True  # whether the scale allows for the p fitted coefficients
+
+    @cached_property
+    def used(self) -> tuple[Matrix, Vector, Vector]:
+        """x, y and the weights of the rows that count."""
+        rows = np.flatnonzero(self.weights > 0)
+        if rows.size <= len(self.x):
+            raise FitError(
+                f"{rows.size} observed outcomes cannot determine {len(self.x)} coefficients and "
+                "a scale; use fewer terms"
+            )
+        return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
+
+    @cached_property
+    def target(self) -> float:
+        """E χ²(Z), times (m − p)/m if corrected."""
+        lost = len(self.x) / np.count_nonzero(self.weights) if self.corrected else 0.0
+        return normal_square(self.chi) * (1 - lost)
+
+    def least_squares(self) -> Vector:
+        """The coefficients and then s, for the identity ψ and χ."""
+        x, y, weights = self.used
+        centred = y - y[0]  # a large common offset would cost digits
+        coefficients = newton_step(x, weights, weights * centred, SINGULAR)
+        if math.isnan(coefficients[0]):
+            raise FitError(UNDETERMINED)
+        residual = centred - predict(x, coefficients)
+        squares = weights @ residual**2
+        if math.isfinite(squares) and squares <= COLLAPSED**2 * (weights @ centred**2):
+            raise FitError(EXACT_FIT)
+        coefficients[0] += y[0]
+        return np.append(coefficients, math.sqrt(squares / weights.sum() / self.target))
+
+    def solve(self, start: Vector) -> Vector:
+        """The coefficients and then s, at the root that reweighting reaches from `start`."""
+        x, y, weights = self.used
+        residual = (y - predict(x, start[:-1])) / start[-1]
+        shift, scale, status = _iterate(x, residual, weights, *self.psi, self.chi.c, self.target)
+        if status:
+            raise FitError((UNDETERMINED, EXACT_FIT, "it does not converge")[status - 1])
+        return np.append(start[:-1] + start[-1] * shift, start[-1] * scale)
+
+
+@kernel
+def _iterate(
+    x: Matrix, y: Vector, weights: Vector, c: float, bend: float, c_scale: float, target: float
+) -> tuple[Vector, float, int]:
+    """From β = 0 and s = 1, update s and β in turn. The status is 0 at a root.
+
+    Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
+    only when close to it.
+    """
+    coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
+    residual, score = y.copy(), np.empty(y.size)
+    secant, tangent = np.empty(y.size), np.empty(y.size)
+    for _ in range(1000):
+        close = distance < 0.03
+        total = squares = slope = 0.0
+        for i in range(y.size):
+            t = residual[i] * (1 / scale)
+            chi = value_at(t, c_scale, 0.0)
+            total += weights[i]
+            squares += weights[i] * chi * chi
+            slope += weights[i] * chi * t * slope_at(t, c_scale, 0.0)
+        # In 1/s² the scale equation is linear between kinks, so Newton's step solves it.
+        shrink = 1 + (target * total - squares) / slope
+        if not (close and 0.8 < shrink < 1.25):
+            shrink = target * total / squares
+        scale /= math.sqrt(shrink)
+        if not scale > 1e-6:
+            return coefficients, scale, 2
+
+        for i in range(y.size):
+            t = residual[i] * (1 / scale)
+            secant[i] = weights[i] * weight_at(t, c, bend)
+            tangent[i] = weights[i] * slope_at(t, c, bend)
+            score[i] = secant[i] * residual[i]
+        for curvature in (tangent, secant):
+            if close or curvature is secant:
+                step = newton_step(x, curvature, score, SINGULAR)
+                change, wild, distance = predict(x, step), 0, 0.0
+                for i in range(y.size):
+                    wild += secant[i] > 0 and abs(change[i]) > 0.5 * scale
+                    distance += secant[i] * change[i] ** 2
+                if not (wild or math.isnan(distance)):
+                    break
+        if math.isnan(distance):
+            return coefficients, scale, 1
+        for i in range(y.size):
+            residual[i] -= change[i]
+        for j in range(step.size):
+            coefficients[j] += step[j]
+        distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
+        if distance < 1e-9:
+            return coefficients, scale, 0
+    return coefficients, scale, 3
+
+
+class LinearFit:
+    """A solved linear model, and the influence of each row through it.
+
+    If the weights were themselves estimated, `through_weights` turns a gradient in their
+    logarithms into the influence that comes that way.
+    """
+
+    def __init__(
+        self,
+        equations: LinearEquations,
+        solution: Vector,
+        through_weights: Callable[[Matrix], Matrix] | None = None,
+    ) -> None:
+        self.equations, self.solution, self._through_weights = equations, solution, through_weights
+        self.x, self.coefficients, self.scale = equations.x, solution[:-1], float(solution[-1])
+        self.fitted = predict(self.x, self.coefficients)
+        self.residual = (equations.y - self.fitted) / self.scale  # t
+
+    @cached_property
+    def psi_weights(self) -> Vector:
+        return self.equations.psi.weight(self.residual)
+
+    @cached_property
+    def _linearised(self) -> tuple[Matrix, Vector, Vector]:
+        """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
+        x, weights, p = self.x, self.equations.weights, len(self.x)
+        psi = self.equations.psi.expect(1, self.residual)
+        chi = self.equations.chi.expect(2, self.residual)
+        chi[0] -= self.equations.target
+        psi *= weights
+        chi *= weights
+        slope = np.empty((p + 1, p + 1))
+        slope[:p, :p], slope[:p, p] = gram(x, psi[1]), x @ psi[2]
+        slope[p, :p], slope[p, p] = x @ chi[1], chi[2].sum()
+        return self.scale * np.linalg.inv(slope), psi[0].copy(), chi[0].copy()
+
+    def influence(self, gradient: Matrix) -> Matrix:
+        """Each row's influence on quantities with this gradient in the coefficients and s."""
+        bread, location_score, scale_score = self._linearised
+        adjoint = gradient @ bread
+        direct = adjoint[:, :-1] @ self.x * location_score + adjoint[:, -1:] * scale_score
+        return direct if self._through_weights is None else direct + self._through_weights(direct)

@@ -1,0 +1,104 @@
+"""Logistic regression, by maximum likelihood or by Cantoni and Ronchetti's estimator.
+
+Both solve Σ weight·(event − π)·k·x = 0. With v = √(π(1−π)) and Huber's ψ,
+k = v[ψ((1−π)/v) − ψ(−π/v)] = min(1−π, cv) + min(π, cv), which is 1 when c = ∞.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from robmiss.arrays import Matrix, Vector
+from robmiss.compiled import kernel
+from robmiss.errors import FitError
+from robmiss.models.linalg import gram, newton_step, predict
+
+# Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
+# direction vanishes. The ridge keeps the steps defined there; it does not move the root.
+_RIDGE = 1e-14
+_CERTAIN = 40.0  # a log-odds whose probability rounds to 1
+
+
+@kernel
+def _rows(x: Matrix, event: Vector, weights: Vector, coefficients: Vector, c: float) -> Matrix:
+    """For each row: π, its score, and minus the score's expected and exact slopes in η."""
+    eta, out = predict(x, coefficients), np.empty((4, event.size))
+    for i in range(event.size):
+        out[0, i] = math.exp(-0.5 * abs(eta[i]))
+    for i in range(event.size):
+        root_odds = out[0, i]
+        large = 1 / (1 + root_odds**2)
+        small, v = root_odds**2 * large, root_odds * large
+        p, q = (large, small) if eta[i] > 0 else (small, large)
+        clipped = (c * v, c * v * (q - p) / 2)  # a term of k, and its slope
+        k_q, slope_q = clipped if q > c * v else (q, -p * q)
+        k_p, slope_p = clipped if p > c * v else (p, p * q)
+        residual = weights[i] * (q if event[i] else -p)
+        out[0, i] = p
+        out[1, i] = residual * (k_p + k_q)
+        out[2, i] = weights[i] * p * q * (k_p + k_q)
+        out[3, i] = out[2, i] - residual * (slope_p + slope_q)
+    return out
+
+
+@kernel
+def _iterate(x: Matrix, event: Vector, weights: Vector, start: Vector, c: float) -> Vector:
+    """Fisher scoring, then Newton's method once close. NaN if the probabilities never settle."""
+    coefficients, distance = start.copy(), math.inf
+    for _ in range(200):
+        rows = _rows(x, event, weights, coefficients, c)
+        step = newton_step(x, rows[3 if distance < 0.05 else 2], rows[1], _RIDGE)
+        if math.isnan(step[0]):
+            step = newton_step(x, rows[2], rows[1], _RIDGE)
+        change, distance, unsettled = predict(x, step), 0.0, 0
+        for i in range(event.size):
+            distance += abs(change[i]) / event.size
+            unsettled += not rows[2, i] * abs(change[i]) < 1e-11 * weights[i]
+        if not unsettled:
+            return coefficients
+        for j in range(step.size):
+            coefficients[j] += step[j] * min(1.0, 2 / distance)
+    coefficients[0] = math.nan
+    return coefficients
+
+
+def solve_logistic(
+    x: Matrix, event: Vector, weights: Vector, c: float, start: Vector | None = None
+) -> Vector:
+    """The coefficients, from `start` or from the model without covariates."""
+    if start is None:
+        start, share = np.zeros(len(x)), weights @ event / weights.sum()
+        if not event.any():
+            raise FitError("its event never happens")
+        start[0] = _CERTAIN if event.all() else math.log(share / (1 - share))
+    coefficients = _iterate(x, event, weights, start, c)
+    separated = not event.all() and np.array_equal(predict(x, coefficients) > 0, event > 0)
+    if separated or np.isnan(coefficients).any():
+        raise FitError(
+            "it does not converge, most likely because its terms separate the two kinds of row; "
+            "use fewer terms"
+        )
+    return coefficients
+
+
+class LogisticFit:
+    """A solved logistic model, and the influence of each row through it."""
+
+    def __init__(
+        self, x: Matrix, event: Vector, weights: Vector, c: float, coefficients: Vector
+    ) -> None:
+        self.x, self.event, self.coefficients = x, event, coefficients
+        self.probability, self._score, _, self._slope = _rows(x, event, weights, coefficients, c)
+
+    @cached_property
+    def _bread(self) -> Matrix:
+        slope = gram(self.x, self._slope)
+        slope.flat[:: len(slope) + 1] *= 1 + _RIDGE
+        return np.linalg.inv(slope)
+
+    def influence(self, gradient: Matrix) -> Matrix:
+        """Each row's influence on quantities with this gradient in the coefficients."""
+        return (gradient @ self._bread) @ self.x * self._score

@@ -1,0 +1,96 @@
+"""One data set as arrays: all that the numerical core knows of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robmiss.arrays import Codes, Mask, Matrix, Vector
+
+_ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model matrix, one row of `x` for each coefficient, the intercept first."""
+
+    x: Matrix
+    names: Sequence[str]
+    arms: tuple[Matrix, ...] = ()  # x with everyone's treatment set to each arm
+
+    def under(self, arm: int | None) -> Matrix:
+        return self.x if arm is None or not self.arms else self.arms[arm]
+
+    def take(self, index: Codes, axis: int = 1) -> Terms:
+        """Some rows of data (axis 1), or some coefficients (axis 0)."""
+        names = self.names if axis else [self.names[j] for j in index]
+        return Terms(self.x.take(index, axis), names, tuple(x.take(index, axis) for x in self.arms))
+
+    def independent(self) -> Terms:
+        """Without the columns that earlier ones determine."""
+        kept = independent_columns(self.x)
+        return self if kept.size == len(self.names) else self.take(kept, axis=0)
+
+
+def independent_columns(x: Matrix) -> Codes:
+    """The intercept, and each column that is no linear combination of those before it."""
+    # Shifting by one row's values makes a constant column exactly zero.
+    shifted = x[1:] - x[1:, :1]
+    shifted -= shifted.mean(axis=1, keepdims=True)
+    rest = shifted @ shifted.T
+    variance, kept = rest.diagonal().copy(), [0]
+    for j in range(len(rest)):
+        if rest[j, j] > _ALIASED * variance[j]:
+            kept.append(j + 1)
+            rest -= np.outer(rest[j], rest[j] / rest[j, j])
+    return np.array(kept)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The outcome (NaN where missing), named model matrices, and the study's design."""
+
+    y: Vector
+    terms: Mapping[str, Terms]
+    sampling_weights: Vector | None = None
+    clusters: Codes | None = None  # 0, 1, ... without gaps
+    treated: Mask | None = None
+    groups: Codes | None = None
+    arm_labels: Sequence[str] = ("0", "1")
+    group_labels: Sequence[str] = ()
+
+    @cached_property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.y)
+
+    @cached_property
+    def weights(self) -> Vector:
+        """The sampling weights, scaled to mean 1."""
+        given = self.sampling_weights
+        return np.ones(self.y.size) if given is None else given / given.mean()
+
+    @cached_property
+    def filled(self) -> Vector:
+        """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
+        return np.where(self.observed, self.y, self.y[self.observed.argmax()])
+
+    def take(self, rows: Codes) -> Sample:
+        """Some rows, without the model columns that they make redundant."""
+        optional = {
+            name: values[rows]
+            for name in ("sampling_weights", "treated", "groups")
+            if (values := getattr(self, name)) is not None
+        }
+        terms = {name: terms.take(rows).independent() for name, terms in self.terms.items()}
+        return replace(self, y=self.y[rows], terms=terms, clusters=None, **optional)
+
+    @cached_property
+    def subgroups(self) -> list[tuple[Codes | slice, Sample]]:
+        """Each subgroup's rows and sample; without subgroups, the whole."""
+        if self.groups is None:
+            return [(slice(None), self)]
+        members = [np.flatnonzero(self.groups == code) for code in range(len(self.group_labels))]
+        return [(rows, replace(self.take(rows), groups=None)) for rows in members]
