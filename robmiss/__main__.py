@@ -1,0 +1,3 @@
+from robmiss.cli import main
+
+main()

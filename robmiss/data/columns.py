@@ -1,0 +1,117 @@
+"""Take each column that a formula uses as numbers or as a factor, or say why it is neither."""
+
+import decimal
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api import types
+
+from robmiss.arrays import Vector
+from robmiss.data import cells
+from robmiss.data.formula import tidy_name
+from robmiss.data.table import Table, count
+from robmiss.errors import DataError
+
+Column = Vector | pd.Categorical
+_ADVICE = {
+    "number": "Correct it, or declare it missing with --na.",
+    "either": "Correct it, declare it missing with --na, or write C({name}) for a factor.",
+}
+
+
+def take_column(table: Table, name: str, kind: str) -> Column:
+    """`kind` is "number", "factor", or "either" to go by the contents."""
+    positions = [k for k, column in enumerate(table.frame.columns) if tidy_name(column) == name]
+    if len(positions) > 1:
+        raise DataError(f"{len(positions)} columns are named {name!r}. Rename all but one.")
+    series = table.frame.iloc[:, positions[0]]
+    if kind != "factor" and name in table.unreadable:
+        raise DataError(table.unreadable[name])
+    if name in table.column_doubts:
+        table.doubts.append(table.column_doubts[name])
+    if types.is_object_dtype(series):
+        series = series.map(lambda v: float(v) if isinstance(v, decimal.Decimal) else v)
+        series = series.infer_objects()
+
+    if types.is_numeric_dtype(series) and not types.is_complex_dtype(series):
+        if kind == "factor":
+            return pd.Categorical(series)
+        return _finite(series.to_numpy(float, na_value=np.nan), table, name)
+    temporal = types.is_datetime64_any_dtype(series) or types.is_timedelta64_dtype(series)
+    if kind != "factor" and (temporal or types.is_complex_dtype(series)):
+        raise DataError(f"Column {name!r} holds {series.dtype} values. Convert it to real numbers.")
+
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    try:
+        codes, values = (
+            (series.cat.codes.to_numpy(), series.cat.categories)
+            if declared
+            else pd.factorize(series)
+        )
+    except TypeError:
+        raise DataError(
+            f"Column {name!r} holds lists or the like. Give each cell one value."
+        ) from None
+    text = [unicodedata.normalize("NFC", cells.label(value)) for value in values]
+    labels = cells.trim(pa.array(text, pa.string()))
+    if kind == "number" or (kind == "either" and not declared):
+        numbers = _as_numbers(labels, codes, table, name, kind)
+        if numbers is not None:
+            return _finite(numbers, table, name)
+    levels = pd.unique(labels.drop_null().to_numpy(zero_copy_only=False)).tolist()
+    levels = levels if declared else sorted(levels)
+    _check_spelling(levels, table, name)
+    recoded = pd.Index(levels).get_indexer(labels.to_pylist())
+    return pd.Categorical.from_codes(np.append(recoded, -1)[codes], levels)
+
+
+def _as_numbers(
+    labels: pa.Array, codes: np.ndarray, table: Table, name: str, kind: str
+) -> Vector | None:
+    """Text that is all numbers, as numbers. Text that is mostly numbers is an error."""
+    labels = cells.without_missing_numbers(labels)
+    marks = cells.marks_that_fit(labels)
+    if marks and not (len(marks) == 2 and pc.any(pc.match_substring(labels, ",")).as_py()):
+        numbers = cells.to_numbers(labels, marks[0]).to_numpy(float, na_value=np.nan)
+        return np.append(numbers, np.nan)[codes]
+    mark = max(".,", key=lambda mark: cells.is_number(labels, mark).true_count)
+    fits = cells.is_number(labels, mark)
+    numeric = np.append(fits.fill_null(False).to_numpy(zero_copy_only=False), False)
+    stray = np.append(pc.invert(fits).fill_null(False).to_numpy(zero_copy_only=False), False)
+    rows = np.flatnonzero(stray[codes])
+    if not rows.size:
+        raise DataError(
+            f"Column {name!r} is text such as '1,234', which could be read two ways. Convert it to numbers."
+        )
+    if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
+        return None
+    value = labels[int(codes[rows[0]])].as_py()
+    others = f", the first of {rows.size:,} such values" if rows.size > 1 else ""
+    raise DataError(
+        f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {value[:60]!r}"
+        f"{others}. {_ADVICE[kind].format(name=name)}"
+    )
+
+
+def _finite(values: Vector, table: Table, name: str) -> Vector:
+    if (rows := np.flatnonzero(np.isinf(values))).size:
+        raise DataError(
+            f"Column {name!r} has {count(rows.size, 'infinite value')} ({table.places(rows)}). "
+            "Correct them, or declare them missing with --na inf."
+        )
+    return values
+
+
+def _check_spelling(levels: list[str], table: Table, name: str) -> None:
+    seen: dict[str, str] = {}
+    for level in levels:
+        twin = seen.setdefault(" ".join(level.casefold().split()), level)
+        if twin != level:
+            table.doubts.append(
+                f"Column {name!r} has both {twin!r} and {level!r}, which were taken as different "
+                "levels. If they are one, spell them alike."
+            )
+            return

@@ -1,0 +1,236 @@
+"""Check a formula before anything evaluates it.
+
+Formulas travel in config files, so only columns, operators and the functions listed here get
+through. Each column is replaced by an alias, so that no name in the data is ever code.
+"""
+
+import ast
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+
+from robmiss.data.limits import MAX_COLUMNS, MAX_FORMULA
+from robmiss.errors import FormulaError, suggest
+
+ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcsinh")
+FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")
+_BASES = ("poly", "bs", "cr")
+_KEYWORDS = ("df", "degree", "knots", "reference")
+_LARGEST_BASIS = 50
+_TOKEN = re.compile(
+    r"""\s*(?:`(?P<quoted>[^`]+)`
+    |(?P<string>"[^"\\]*"|'[^'\\]*')
+    |(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]))
+    |(?P<name>[^\W\d][\w.]*)(?P<use>\s*\(|\s*=(?!=))?
+    |(?P<operator>\*\*|[=!<>]=|[-+*/:^()<>,&|\[\]]))""",
+    re.VERBOSE,
+)
+_ALIAS = re.compile(r"\b_v\d+\b")
+_TEXT = re.compile(r"\b_t\d+\b")
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr)
+
+
+def tidy_name(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFC", str(name)).split())
+
+
+def split_formula(formula: str) -> tuple[str, str]:
+    """The outcome and the terms."""
+    match = re.fullmatch(r"((?:`[^`]*`|[^~`])*)~(.*)", formula, re.DOTALL)
+    if not (match and match[1].strip() and match[2].strip()):
+        raise FormulaError(f"Write the formula as 'outcome ~ term + term', not {formula[:80]!r}.")
+    return match[1].strip(), match[2].strip()
+
+
+class Vocabulary:
+    """Translates formulas over a table's columns into safe ones over aliases, and back.
+
+    With no columns given, any name passes, which checks a formula before its data are read.
+    """
+
+    def __init__(self, columns: Iterable[object] | None = None) -> None:
+        self._columns = None if columns is None else [tidy_name(name) for name in columns]
+        self.names: dict[str, str] = {}  # the column of each alias
+        self.texts: dict[str, str] = {}  # quoted labels have aliases too
+
+    def alias(self, name: str) -> str:
+        name = tidy_name(name)
+        if self._columns is not None and name not in self._columns:
+            spaced = [column for column in self._columns if name in re.split(r"[^\w.]+", column)]
+            hint = f"Write `{spaced[0]}` in backticks." if spaced else suggest(name, self._columns)
+            raise FormulaError(f"The data have no column {name!r}. {hint}")
+        known = {column: alias for alias, column in self.names.items()}
+        alias = known.get(name, f"_v{len(known)}")
+        self.names[alias] = name
+        return alias
+
+    def restore(self, code: str) -> str:
+        """Aliases back to names, leaving alone the level names that follow in brackets."""
+        known = self.names | {alias: repr(text) for alias, text in self.texts.items()}
+        return re.sub(r"\[T\..*?\]|\b_[vt]\d+\b", lambda m: known.get(m[0], m[0]), code)
+
+    def outcome(self, text: str) -> str:
+        code = f"I({self._translate(text)})"
+        self._check_value(self._parse(code, text), text, ELEMENTWISE)
+        if not aliases(code):
+            raise FormulaError(f"The outcome {text!r} names no column.")
+        return code
+
+    def terms(self, text: str) -> str:
+        code = self._translate(text.strip().removeprefix("~"))
+        self._check_terms(self._parse(code, text), text)
+        return code
+
+    def _translate(self, text: str) -> str:
+        if len(text) > MAX_FORMULA:
+            raise FormulaError(f"A formula may have at most {MAX_FORMULA:,} characters.")
+        text, pieces, position = unicodedata.normalize("NFC", text).rstrip(), [], 0
+        while position < len(text):
+            token = _TOKEN.match(text, position)
+            if token is None:
+                raise FormulaError(
+                    f"A formula cannot contain {text[position:].strip()[:20]!r}. Name each column, "
+                    "in `backticks` if its name has odd characters."
+                )
+            pieces.append(self._piece(token))
+            position = token.end()
+        return " ".join(pieces)
+
+    def _piece(self, token: re.Match[str]) -> str:
+        if token["string"]:
+            alias = f"_t{len(self.texts)}"
+            self.texts[alias] = token["string"][1:-1]
+            return alias
+        if token["use"]:
+            name, use = token["name"].removeprefix("np."), token["use"].strip()
+            allowed = FUNCTIONS if use == "(" else _KEYWORDS
+            if name not in allowed:
+                raise FormulaError(
+                    f"A formula cannot use {token['name'] + use!r}. It may use {', '.join(allowed)}."
+                )
+            return name + use
+        if token["quoted"] or token["name"]:
+            return self.alias(token["quoted"] or token["name"])
+        return token["number"] or token["operator"].replace("^", "**")
+
+    @staticmethod
+    def _parse(code: str, text: str) -> ast.expr:
+        try:
+            tree = ast.parse(code.replace(":", "@"), mode="eval").body
+        except (SyntaxError, RecursionError, MemoryError, ValueError):
+            raise FormulaError(
+                f"Cannot make sense of {text[:200]!r}. Join terms with +, and close each bracket."
+            ) from None
+        return tree
+
+    def _check_terms(self, node: ast.expr, text: str) -> float:
+        """Returns a bound on the number of terms, and refuses a formula that would explode."""
+        size = 0.0
+        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            size, node = size + self._check_terms(node.right, text), node.left
+        match node:
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int(power))) if 1 < power < 10:
+                if not isinstance(node.left, ast.BinOp):
+                    raise FormulaError(f"In {text[:200]!r}, write a power as I(x**{power}).")
+                size += self._check_terms(node.left, text) ** power
+            case ast.BinOp(op=ast.Mult() | ast.Div() | ast.MatMult()) if all(
+                aliases(ast.unparse(side)) for side in (node.left, node.right)
+            ):
+                a, b = self._check_terms(node.left, text), self._check_terms(node.right, text)
+                size += a * b + (0 if isinstance(node.op, ast.MatMult) else a + b)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+                size += self._check_terms(node.operand, text)
+            case ast.Constant(value=0 | 1):
+                pass
+            case ast.Call() | ast.Name() if aliases(ast.unparse(node)):
+                self._check_value(node, text, FUNCTIONS, whole_term=True)
+                size += 1
+            case _:
+                raise self._refusal(node, text)
+        if size > 20 * MAX_COLUMNS:
+            raise FormulaError(f"The formula expands past the limit of {MAX_COLUMNS} columns.")
+        return size
+
+    def _check_value(
+        self, node: ast.expr, text: str, functions: tuple[str, ...], whole_term: bool = False
+    ) -> None:
+        """Allows arithmetic on columns, comparisons, and the listed functions."""
+        inner: list[ast.expr] = []
+        match node:
+            case ast.Name() if _ALIAS.fullmatch(node.id):
+                pass
+            case ast.Constant(value=int() | float()):
+                pass
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+                inner = [node.operand]
+            case ast.BinOp(op=ast.Pow()) if not aliases(ast.unparse(node)):
+                raise self._refusal(node, text)  # 9**9**9 would never finish
+            case ast.BinOp() if isinstance(node.op, _ARITHMETIC):
+                inner = [node.left, node.right]
+            case ast.Compare(comparators=[right]):
+                inner = [side for side in (node.left, right) if not _is_text(side)]
+            case ast.Call(func=ast.Name(id=name)) if name in FUNCTIONS and name not in functions:
+                raise FormulaError(f"The outcome cannot use {name}(). Use {', '.join(functions)}.")
+            case ast.Call(func=ast.Name(id="C"), args=[ast.Name() | ast.Compare(), *rest]) if (
+                whole_term and not node.keywords and all(map(_is_reference, rest))
+            ):
+                inner = node.args[:1]
+            case ast.Call(func=ast.Name(id=name), args=[first, *_]) if name in _BASES:
+                if not (whole_term and _basis_width(node) <= _LARGEST_BASIS):
+                    raise self._refusal(node, text)
+                inner = [first]
+            case ast.Call(func=ast.Name(id=name), args=[first], keywords=[]) if name in (
+                set(functions) - {"C", "Treatment"}
+            ):
+                inner = [first]
+            case _:
+                raise self._refusal(node, text)
+        for part in inner:
+            self._check_value(part, text, functions)
+
+    def _refusal(self, node: ast.expr, text: str) -> FormulaError:
+        part = self.restore(ast.unparse(node).replace("@", ":"))[:80]
+        return FormulaError(
+            f"A formula cannot contain {part!r} there (in {text[:200]!r}). Terms are columns, "
+            "arithmetic inside I(), C(column), and functions such as log(x) or bs(x, df=4)."
+        )
+
+
+def aliases(code: str) -> list[str]:
+    """The columns that translated code uses, in order."""
+    return list(dict.fromkeys(_ALIAS.findall(code)))
+
+
+def factor_width(code: str, levels: Mapping[str, int]) -> float:
+    """About how many model columns one factor of a term makes, given each factor's levels."""
+    match ast.parse(code, mode="eval").body:
+        case ast.Name(id=alias) | ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=alias), *_]):
+            return max(levels.get(alias, 2) - 1, 1)
+        case ast.Call(func=ast.Name(id=name)) as call if name in _BASES:
+            return _basis_width(call)
+    return 1
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.Name) and bool(_TEXT.fullmatch(node.id))
+
+
+def _is_reference(node: ast.expr) -> bool:
+    """Whether it is Treatment(level) or Treatment(reference=level)."""
+    if not (isinstance(node, ast.Call) and ast.unparse(node.func) == "Treatment"):
+        return False
+    levels = [*node.args, *(keyword.value for keyword in node.keywords)]
+    return len(levels) == 1 and (isinstance(levels[0], ast.Constant) or _is_text(levels[0]))
+
+
+def _basis_width(call: ast.Call) -> float:
+    """The size that a basis asks for; infinite unless its settings are plain numbers."""
+    try:
+        settings = [
+            ast.literal_eval(a) for a in (*call.args[1:], *(k.value for k in call.keywords))
+        ]
+        sizes = [len(s) + 3 if isinstance(s, list | tuple) else abs(s) for s in settings]
+    except (ValueError, TypeError):
+        return math.inf
+    return max(sizes, default=3)

@@ -1,0 +1,123 @@
+"""Evaluate checked formulas into the outcome and model matrices."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import formulaic
+import numpy as np
+import pandas as pd
+
+from robmiss.arrays import Codes, Matrix, Vector
+from robmiss.data.formula import Vocabulary, aliases, factor_width
+from robmiss.data.limits import MAX_CELLS, MAX_COLUMNS
+from robmiss.data.table import count
+from robmiss.errors import DataError, FormulaError
+from robmiss.sample import Terms
+
+_FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
+_MEDIAN_OF = 2001  # rows; any value from the bulk serves as an origin
+
+
+class Evaluator:
+    """Evaluates translated formulas on a frame whose columns are the vocabulary's aliases."""
+
+    def __init__(
+        self, frame: pd.DataFrame, vocabulary: Vocabulary, places: Callable[[Codes], str]
+    ) -> None:
+        self.frame, self.vocabulary, self.places = frame, vocabulary, places
+        self._context = {**_FUNCTIONS, **vocabulary.texts}
+
+    def outcome(self, code: str) -> Vector:
+        """NaN where any column that it is made from is missing."""
+        columns = self.frame[aliases(code)]
+        if code == f"I({columns.columns[0]})":
+            return columns.iloc[:, 0].to_numpy(float, copy=True)
+        with self._errors(code):
+            y = np.array(self._matrix(f"0 + {code}", columns), float)[:, 0]
+        missing = columns.isna().any(axis=1).to_numpy()
+        self._require_finite(np.where(missing, 0, y), code[2:-1])
+        return np.where(missing, np.nan, y)
+
+    def terms(self, code: str, arms: Sequence[pd.DataFrame] = ()) -> tuple[Terms, Vector]:
+        """The model matrix, and the origin taken off each column to keep its digits."""
+        with self._errors(code):
+            self._check_size(code)
+            matrix = self._matrix(code, self.frame)
+            spec = matrix.model_spec
+            x = _by_coefficient(matrix)
+            del matrix
+            under = [_by_coefficient(spec.get_model_matrix(a, context=self._context)) for a in arms]
+        names = [self._name(name) for name in spec.column_names]
+        origin = np.quantile(x[:, :: 1 + x.shape[1] // _MEDIAN_OF], 0.5, axis=1, method="lower")
+        origin[0] = 0
+        for each in (x, *under):
+            for row, name in zip(each, spec.column_names, strict=True):
+                self._require_finite(row, name)
+            each -= origin[:, None]
+        return Terms(x, names, tuple(under)), origin
+
+    def _matrix(self, code: str, frame: pd.DataFrame) -> formulaic.ModelMatrix:
+        return formulaic.model_matrix(
+            code, frame, context=self._context, na_action="ignore", output="numpy"
+        )
+
+    def _name(self, code: str) -> str:
+        return self.vocabulary.restore(re.sub(r"(?<=\d)\.0\]", "]", code.replace(" ** ", "**")))
+
+    def _check_size(self, code: str) -> None:
+        terms = formulaic.Formula(code)
+        if "1" not in map(str, terms):
+            raise FormulaError("The working models need their intercept; remove '- 1' or '0 +'.")
+        levels = {
+            alias: len(column.cat.categories) if column.dtype == "category" else column.nunique()
+            for alias, column in self.frame.items()
+            if column.dtype == "category" or alias in factor_aliases(code)
+        }
+        width = sum(
+            math.prod(factor_width(factor.expr, levels) for factor in term.factors)
+            for term in terms
+        )
+        if width > MAX_COLUMNS or width * len(self.frame) > MAX_CELLS:
+            raise DataError(
+                f"The terms make about {width:,.0f} model columns for {len(self.frame):,} rows; the "
+                f"limits are {MAX_COLUMNS} columns and {MAX_CELLS:,} cells. Use fewer terms or levels."
+            )
+
+    def _require_finite(self, values: Vector, code: str) -> None:
+        if (rows := np.flatnonzero(~(np.abs(values) < 1e150))).size:
+            raise DataError(
+                f"{self._name(code).replace('( ', '(').replace(' )', ')')} is undefined or "
+                f"astronomically large in {count(rows.size, 'row')} ({self.places(rows)}). "
+                "Correct the values, or use a transform that they allow."
+            )
+
+    @contextmanager
+    def _errors(self, code: str) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                yield
+        except (formulaic.errors.FormulaicError, ValueError, TypeError, OverflowError) as error:
+            reason = self._name(str(error).splitlines()[0])
+            raise FormulaError(
+                f"Cannot evaluate {self._name(code)[:200]!r}: {reason} "
+                "(Functions need numeric columns.)"
+            ) from None
+
+
+def factor_aliases(code: str) -> set[str]:
+    """The columns that translated code wraps in C()."""
+    return set(re.findall(r"\bC\( ?(_v\d+) ?[,)]", code))
+
+
+def without_column(code: str, alias: str) -> str:
+    """Translated terms, without those that use one column."""
+    terms = (":".join(f.expr for f in term.factors) for term in formulaic.Formula(code))
+    return " + ".join(term for term in terms if alias not in aliases(term))
+
+
+def _by_coefficient(matrix: formulaic.ModelMatrix) -> Matrix:
+    return np.array(np.asarray(matrix).T, dtype=float, order="C")

@@ -1,0 +1,193 @@
+"""Read a data file of any supported format."""
+
+import gzip
+import io
+import warnings
+import zlib
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from robmiss.data.cells import label
+from robmiss.data.grid import grid_table, split_code
+from robmiss.data.limits import MAX_BYTES
+from robmiss.data.request import Reading
+from robmiss.data.table import Table, count
+from robmiss.data.text import text_rows
+from robmiss.errors import DataError, RobmissError, RobmissWarning, suggest
+
+_STATISTICAL = {
+    ".dta": ("Stata", "read_dta"),
+    ".sav": ("SPSS", "read_sav"),
+    ".zsav": ("SPSS", "read_sav"),
+    ".por": ("SPSS", "read_por"),
+    ".sas7bdat": ("SAS", "read_sas7bdat"),
+    ".xpt": ("SAS", "read_xport"),
+}
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    na: Sequence[str | float] = (),
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    header_line: int | None = None,
+) -> pd.DataFrame:
+    """Read delimited text (gzipped too), Excel, Parquet, Stata, SPSS or SAS into a DataFrame.
+
+    Args:
+        na: further codes that mean missing, such as -99; "COLUMN=CODE" for one column only.
+        encoding, sep, decimal, sheet, header_line: detected unless given.
+    """
+    reading = Reading(
+        na=na, encoding=encoding, sep=sep, decimal=decimal, sheet=sheet, header_line=header_line
+    )
+    table = load(path, reading)
+    for doubt in (*table.doubts, *table.column_doubts.values(), *table.unreadable.values()):
+        warnings.warn(doubt, RobmissWarning, stacklevel=2)
+    return table.frame
+
+
+def load(data: pd.DataFrame | str | PathLike[str], reading: Reading) -> Table:
+    """A DataFrame or a file as a Table, with the missing-value codes applied."""
+    if isinstance(data, pd.DataFrame):
+        table = Table(data)
+    elif isinstance(data, str | PathLike):
+        path = Path(data).expanduser()
+        try:
+            table = _read(path, reading)
+        except RobmissError as error:
+            raise DataError(f"Cannot read {path}. {error}") from None
+        except OSError as error:
+            raise DataError(f"Cannot read {path}: {error.strerror or error}.") from None
+        table.path = path
+    else:
+        raise DataError(f"data must be a pandas DataFrame or a path, not {type(data).__name__}.")
+    _apply_codes(table, reading.na)
+    return table
+
+
+def _read(path: Path, reading: Reading) -> Table:
+    too_large = DataError(f"It holds over {MAX_BYTES // 2**30} GiB, the limit. Keep fewer columns.")
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large
+    raw, suffix = path.read_bytes(), path.suffix.lower()
+    if raw.startswith(b"\x1f\x8b"):
+        suffix, packed, parts = Path(path.stem).suffix.lower(), gzip.open(io.BytesIO(raw)), []
+        try:
+            while part := packed.read(2**24):
+                parts.append(part)
+                if packed.tell() > MAX_BYTES:
+                    raise too_large
+        except (EOFError, OSError, zlib.error) as error:
+            raise DataError(f"Its compression is damaged ({error}). Copy it again.") from None
+        raw = b"".join(parts)
+
+    if suffix in _STATISTICAL:
+        kind, reader = _STATISTICAL[suffix][0], lambda: _statistical(raw, suffix, reading)
+    elif raw.startswith(b"PAR1") or suffix == ".parquet":
+        kind, reader = "Parquet", lambda: _parquet(raw)
+    elif raw.startswith(_WORKBOOK_MARKS):
+        kind, reader = "Excel", lambda: _workbook(raw, reading)
+    else:
+        notes: list[str] = []
+        rows, separator = text_rows(raw, reading, notes)
+        table = grid_table(rows, reading, usual_mark=None if separator == ";" else ".")
+        table.notes[:0] = notes
+        return table
+    try:
+        table = reader()
+    except RobmissError:
+        raise
+    except Exception as error:  # each library has its own, and all mean the same
+        raise DataError(
+            f"It is not a whole {kind} file ({error}). Save it again, or export it as CSV."
+        ) from None
+    table.notes.insert(0, kind)
+    return table
+
+
+def _parquet(raw: bytes) -> Table:
+    frame = pd.read_parquet(io.BytesIO(raw))
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    return Table(frame.reset_index(named).reset_index(drop=True))
+
+
+def _workbook(raw: bytes, reading: Reading) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    name = reading.sheet
+    if name is None:
+        tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
+        if len(tables) > 1:
+            raise DataError(f"Several sheets hold tables ({', '.join(tables)}); set --sheet.")
+        name = tables[0] if tables else next(iter(sheets))
+    if name not in sheets:
+        raise DataError(f"It has no sheet {name!r}. {suggest(name, sheets)}")
+    cells = sheets[name].to_python(skip_empty_area=False)
+    margin = (sheets[name].start or (0, 0))[1]
+    rows = ((line, [label(cell) for cell in row[margin:]]) for line, row in enumerate(cells, 1))
+    table = grid_table(rows, reading, usual_mark=".")
+    table.notes.insert(0, f"sheet {name!r}")
+    return table
+
+
+def _statistical(raw: bytes, suffix: str, reading: Reading) -> Table:
+    """Declared missing codes become missing, and a wholly labelled column becomes a factor."""
+    import pyreadstat
+
+    options = {"encoding": reading.encoding} if reading.encoding else {}
+    frame, about = getattr(pyreadstat, _STATISTICAL[suffix][1])(io.BytesIO(raw), **options)
+    table = Table(frame)
+    for name, labels in about.variable_value_labels.items():
+        values = sorted(frame[name].dropna().unique())
+        labelled = {value: str(labels[value]).strip() for value in values if value in labels}
+        declared = {_as_number(code) for code in _codes_for(name, frame, reading.na)}
+        labelled = {value: text for value, text in labelled.items() if value not in declared}
+        if labelled and set(labelled) == set(values) - declared:
+            if len(set(labelled.values())) < len(labelled):
+                labelled = {value: f"{text} ({label(value)})" for value, text in labelled.items()}
+            frame[name] = pd.Categorical(frame[name].map(labelled), list(labelled.values()))
+        elif labelled:
+            shown = ", ".join(f"{label(v)} = {text!r}" for v, text in list(labelled.items())[:3])
+            table.column_doubts[name] = (
+                f"Column {name!r} was taken as numbers, though some values have labels ({shown}). "
+                "If one of them means missing, declare it with --na."
+            )
+    return table
+
+
+def _as_number(code: str) -> float | None:
+    try:
+        return float(code.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None
+
+
+def _codes_for(name: object, frame: pd.DataFrame, codes: Sequence[str | float]) -> list[str]:
+    pairs = (split_code(str(code), list(frame.columns)) for code in codes)
+    return [code for column, code in pairs if column in (None, name)]
+
+
+def _apply_codes(table: Table, codes: Sequence[str | float]) -> None:
+    if not codes:
+        return
+    table.frame = frame = table.frame.copy(deep=False)
+    for position, name in enumerate(frame.columns):
+        own, column = _codes_for(name, frame, codes), frame.iloc[:, position]
+        numbers = [number for code in own if (number := _as_number(code)) is not None]
+        if pd.api.types.is_numeric_dtype(column):
+            coded = column.isin(numbers)
+        else:
+            coded = column.isin(numbers) | column.astype(str).str.strip().isin(own)
+        if coded.any():
+            frame.isetitem(position, column.mask(coded))
+            table.notes.append(f"{count(int(coded.sum()), 'code')} for missing in {name!r}")

@@ -1,0 +1,36 @@
+"""A table together with where it came from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from robmiss.arrays import Codes
+
+
+@dataclass
+class Table:
+    """The data, and what a message or a report needs to say about them."""
+
+    frame: pd.DataFrame
+    path: Path | None = None
+    lines: Codes | None = None  # each row's line in the file, or its row in a spreadsheet
+    notes: list[str] = field(default_factory=list)  # how the file was read
+    doubts: list[str] = field(default_factory=list)  # about the whole file
+    column_doubts: dict[str, str] = field(default_factory=dict)  # raised if the column is used
+    unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
+
+    def place(self, position: int) -> str:
+        """Where a row is, in the terms that its owner would look for it."""
+        if self.lines is not None:
+            return f"line {self.lines[position]}"
+        return f"row {position + 1 if self.path else self.frame.index[position]}"
+
+    def places(self, positions: Codes) -> str:
+        shown = ", ".join(self.place(position) for position in np.asarray(positions)[:3])
+        return shown + (", ..." if len(positions) > 3 else "")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
