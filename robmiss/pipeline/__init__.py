@@ -1,0 +1,1 @@
+"""From a study's config to the jobs that Snakemake runs. It imports no numerical code but designs."""

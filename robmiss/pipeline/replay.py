@@ -1,0 +1,54 @@
+"""Draw any one replicate of a study again."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from robmiss.errors import ConfigError
+from robmiss.pipeline.config import Study
+from robmiss.pipeline.configfiles import load_study, read_yaml
+from robmiss.pipeline.schema import require
+from robmiss.simulation.contamination import corrupt
+from robmiss.simulation.designs import stream
+
+
+def replicate(
+    design: str,
+    number: int,
+    n: int | None = None,
+    contamination: str | None = None,
+    configfile: str | PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """One simulated data set of the study in the working directory, exactly as its estimators saw it.
+
+    Args:
+        design, number, n, contamination: as in results/estimates.parquet. `n` may be left out
+            if the study has one size; without a scheme the data are clean.
+        configfile: the file given to Snakemake's `--configfile`, if any.
+
+    The column `contaminated` marks the gross errors.
+    """
+    files = [] if configfile is None else [Path(configfile)]
+    study, _ = load_study(read_yaml(files[0]) if files else {}, files)
+    require(design, study.designs, "design")
+    if n is None and len(study.sizes) > 1:
+        raise ConfigError(f"The study has several sizes {study.sizes}; give n.")
+    if number < 0:
+        raise ConfigError("Replicates are numbered from 0.")
+    if contamination is not None:
+        require(contamination, study.contaminations, "contamination")
+    return draw_replicate(study, design, int(n or study.sizes[0]), int(number), contamination)
+
+
+def draw_replicate(
+    study: Study, design: str, n: int, number: int, scheme: str | None
+) -> pd.DataFrame:
+    identity = (study.seed, design, n, number)
+    columns, rows = study.designs[design].design.draw(stream(*identity, "data"), n), []
+    if scheme is not None:
+        errors = study.contaminations[scheme].draw(stream(*identity, "errors"), columns)
+        columns, rows = corrupt(columns, errors), errors[0]
+    frame = pd.DataFrame({name: values for name, values in columns.items() if "@" not in name})
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes("bool"), int))
+    return frame.assign(contaminated=frame.index.isin(rows))

@@ -1,0 +1,1 @@
+"""Designs, contamination schemes, and measures of performance."""

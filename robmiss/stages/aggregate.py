@@ -1,0 +1,69 @@
+"""Gather the batches' estimates into the result tables."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from robmiss.files import write_text
+from robmiss.pipeline.config import validate, validate_analysis
+from robmiss.simulation.performance import summarise
+from robmiss.stages import store
+from robmiss.stages.task import Task
+from robmiss.tables import tidy_table, to_csv
+
+_KEYS = ["design", "n", "contamination", "estimator", "parameter"]
+_ESTIMATES = pa.schema(
+    {"design": pa.string(), "n": pa.int64(), "contamination": pa.string(), "estimator": pa.string()}
+    | {"replicate": pa.int64(), "parameter": pa.string()}
+    | dict.fromkeys(("truth", "estimate", "se", "ci_low", "ci_high"), pa.float64())
+    | {"status": pa.string(), "capped": pa.int64()}
+)
+
+
+def aggregate(task: Task) -> None:
+    """Write estimates.parquet one cell at a time, and summarise each cell on the way."""
+    study, summaries = validate(task.settings["config"]), []
+    estimates_file, summary_file, csv_file = task.outputs
+
+    def cells() -> Iterator[pa.Table]:
+        yield _ESTIMATES.empty_table()
+        for (design, n, scheme), files in task.settings["cells"]:
+            rows = _gather(files, list(study.estimators_of(design)), "estimator")
+            rows = rows[rows["replicate"] < study.replicates]
+            truth = rows["parameter"].map(study.designs[design].design.true_values())
+            rows = rows.assign(design=design, n=n, contamination=scheme, truth=truth)
+            summaries.append(summarise(rows, _KEYS))
+            yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
+
+    store.write(estimates_file, cells())
+    summary = pd.concat(summaries or [summarise(_ESTIMATES.empty_table().to_pandas(), _KEYS)])
+    store.write(summary_file, [pa.Table.from_pandas(summary, preserve_index=False)])
+    write_text(csv_file, to_csv(summary))
+
+
+def aggregate_analysis(task: Task) -> None:
+    """The tidy table of the file as it is, and the estimates of all its contaminated copies."""
+    entry, (csv_file, parquet_file) = validate_analysis(task.settings["entry"]), task.outputs
+    rows = pd.concat(
+        _gather(files, entry.methods, "method").assign(contamination=scheme)
+        for scheme, files in task.settings["cells"]
+    )
+    store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
+    table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
+    write_text(csv_file, to_csv(table))
+
+
+def _gather(files: Mapping[str, Mapping[str, str]], names: list[str], column: str) -> pd.DataFrame:
+    """A cell's rows by estimator and then replicate, however they were split into batches."""
+    parts: dict[str, list[pa.Table]] = {name: [] for name in names}
+    for file, pieces in files.items():
+        held = dict(
+            zip(store.read_about(Path(file))["pieces"], store.read_parts(Path(file)), strict=True)
+        )
+        for name, piece in pieces.items():
+            part = held[piece].drop_columns("piece")
+            parts[name].append(part.add_column(0, column, pa.repeat(name, len(part))))
+    tables = (pa.concat_tables(own).sort_by("replicate") for own in parts.values())
+    return pa.concat_tables(tables).to_pandas()

@@ -1,0 +1,26 @@
+"""What all rules share. A `job` is a folder and a digest of all that the job depends on."""
+
+from robmiss.pipeline import runner
+
+ENVIRONMENT = "../../envs/conda.yaml"
+STAGE = "../scripts/stage.py"
+
+runner.configure(config)
+
+
+onstart:
+    runner.lock()
+
+
+wildcard_constraints:
+    job=r"[A-Za-z0-9_/-]+",
+    name=plan.NAME,
+
+
+rule prune:
+    """Delete the cached files that the present config does not use."""
+    localrule: True
+    log:
+        "results/logs/prune.log",
+    run:
+        plan.prune()

@@ -1,0 +1,15 @@
+rule contaminate:
+    """Draw the gross errors of one scheme for one batch."""
+    input:
+        data=plan.input("data"),
+    output:
+        "results/cache/contaminate/{job}.parquet",
+    log:
+        "results/logs/contaminate/{job}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings=plan.settings,
+    script:
+        STAGE

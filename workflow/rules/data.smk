@@ -1,0 +1,34 @@
+rule generate:
+    """Draw one batch of clean replicates of one design."""
+    output:
+        "results/cache/generate/{job}.parquet",
+    log:
+        "results/logs/generate/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE
+
+
+rule ingest:
+    """Read a data file into a batch of one replicate. Its checksum is in the job's name."""
+    input:
+        file=ancient(plan.input("file")),
+    output:
+        "results/cache/ingest/{job}.parquet",
+    log:
+        "results/logs/ingest/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE

@@ -1,0 +1,40 @@
+rule tune:
+    """Find one method's constants for the efficiency that was asked for."""
+    input:
+        data=plan.input("data"),
+    output:
+        "results/cache/tune/{job}.parquet",
+    log:
+        "results/logs/tune/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE
+
+
+rule estimate:
+    """Solve each estimator's equations for one batch of replicates."""
+    input:
+        data=plan.input("data"),
+        errors=plan.input("errors"),
+        missingness=plan.input("missingness"),
+        regressions=plan.input("regressions"),
+        constants=plan.input("constants"),
+    output:
+        "results/cache/estimate/{job}.parquet",
+    log:
+        "results/logs/estimate/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE

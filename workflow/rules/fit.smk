@@ -1,0 +1,38 @@
+rule fit_missingness:
+    """Fit the logistic models to one batch. Only a scheme that moves covariates is an input."""
+    input:
+        data=plan.input("data"),
+        errors=plan.input("errors"),
+    output:
+        "results/cache/fit_missingness/{job}.parquet",
+    log:
+        "results/logs/fit_missingness/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE
+
+
+rule fit_outcome:
+    """Fit the outcome regressions to one contaminated batch."""
+    input:
+        data=plan.input("data"),
+        errors=plan.input("errors"),
+    output:
+        "results/cache/fit_outcome/{job}.parquet",
+    log:
+        "results/logs/fit_outcome/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE

@@ -1,0 +1,9 @@
+"""Every rule's script: run the stage that has the rule's name."""
+
+import sys
+
+sys.path.append(snakemake.config["robmiss_path"])
+
+from robmiss.stages.run import run
+
+run(snakemake)
