@@ -151,12 +151,12 @@ def replicate(
 def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")]) -> None:
     """Write a synthetic look-alike of the paper's BMI data, to try `fit` on."""
     from robmiss.files import write_text
-    from robmiss.simulation.bmi import FORMULA, TITLE, synthetic_bmi
+    from robmiss.simulation.bmi import FORMULA, synthetic_bmi
     from robmiss.tables import to_csv
 
     if file.exists():
         raise ConfigError(f"{file} exists already. Choose another name, or delete it first.")
-    write_text(file, f"{TITLE}\n{to_csv(synthetic_bmi())}")
+    write_text(file, to_csv(synthetic_bmi()))
     _say(f'Wrote synthetic data to {file}. Its formula is\n  "{FORMULA}"')
 
 

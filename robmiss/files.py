@@ -1,6 +1,7 @@
 """Write files whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from robmiss.errors import CacheError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path beside `path`, which takes its name only once the block has finished."""
+    """A temporary path (of a file or a folder) which takes its name only once the block has finished."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -23,7 +24,9 @@ def replacing(path: Path) -> Iterator[Path]:
             "write to, then run the same command again."
         ) from None
     finally:
-        if partial.exists():
+        if partial.is_dir():
+            shutil.rmtree(partial)
+        elif partial.exists():
             partial.unlink()
 
 

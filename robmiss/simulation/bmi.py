@@ -7,7 +7,6 @@ wild values are our inventions, chosen to resemble its description. No row is a 
 import numpy as np
 import pandas as pd
 
-TITLE = "SYNTHETIC data made by robmiss; no row is a real person"
 # Term: (log-odds of returning, effect on the change in BMI). The paper heads the first as a model
 # of dropout, but only as one of returning does it give the paper's 2,002 dropouts in 7,555.
 _COEFFICIENTS = {
@@ -49,7 +48,7 @@ def synthetic_bmi(seed: int = 0) -> pd.DataFrame:
             "tob": flag(0.42),
             "educ": flag(0.83),
             "nrchild3": rng.binomial(2, 0.08, n),
-            "logearn": (rng.normal(7.6, 0.55, n) * flag(0.96)).round(2),
+            "logearn": rng.normal(7.4, 0.55, n).round(2),
             "parbenef": flag(0.12),
             "sickbenef": flag(0.2),
             "unempbenef": flag(0.14),
@@ -63,5 +62,5 @@ def synthetic_bmi(seed: int = 0) -> pd.DataFrame:
     frame["change"] = np.where(returned, rng.normal(expected, _RESIDUAL_SD), np.nan).round(1)
     wild = rng.choice(np.flatnonzero(returned), len(_WILD), replace=False)
     frame.loc[wild, ["bbmi", "change"]] = _WILD
-    frame.attrs["source"] = TITLE
+    frame.insert(0, "id", [f"synthetic-{number}" for number in range(1, n + 1)])
     return frame

@@ -1,0 +1,145 @@
+"""A study's page. Its findings are worked out from the results, so they hold for any config."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from robmiss.data.table import count
+from robmiss.estimators.methods import METHODS
+from robmiss.estimators.tuning import Tuning
+from robmiss.report.page import number, write_page
+from robmiss.report.study import StudyResults
+from robmiss.report.style import SYMBOLS
+
+
+def write_study_page(
+    path: Path,
+    results: StudyResults,
+    config: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, bytes],
+    analyses: Mapping[str, Mapping[str, Any]],
+) -> None:
+    """`analyses` holds the notes that each data file's own page left."""
+    study, agreement = results.study, _agreement(results.published) if results.designs else ""
+    findings = [*_findings(results), agreement] if results.designs else []
+    for name, notes in analyses.items():
+        findings.append(f"Real data, {name}. {' '.join(notes['findings'][1:3])}")
+    scope = count(len(analyses), "data file")
+    if results.designs:
+        scope = (
+            f"A simulation study of {count(len(results.estimators), 'estimator')} in "
+            f"{count(len(results.designs), 'design')}, with {count(study.replicates, 'replicate')} of "
+            f"n = {' and '.join(map(number, study.sizes))} in each{f'; and {scope}' * bool(analyses)}"
+        )
+    designs = [
+        {
+            "name": name,
+            "n": n,
+            "key": f"{name}-n{n}",
+            "about": _about(results, name),
+            "schemes": study.schemes_of(name),
+        }
+        for name in results.designs
+        for n in study.sizes
+    ]
+    write_page(
+        path,
+        "study.html",
+        scope=f"{scope}.",
+        findings=filter(None, findings),
+        lead=next(iter(results.designs), None),
+        designs=designs,
+        breakdowns=results.breakdowns,
+        agreement=agreement,
+        tables=tables,
+        figures=figures,
+        analyses=analyses,
+        config=yaml.safe_dump(config, allow_unicode=True, default_flow_style=None),
+    )
+
+
+def _about(results: StudyResults, name: str) -> str:
+    entry = results.study.designs[name]
+    defaults = {f.name: f.default for f in (*fields(entry.design), *fields(Tuning))}
+    settings = {
+        k: v for k, v in (asdict(entry.design) | asdict(entry.tuning)).items() if v != defaults[k]
+    }
+    truth = entry.design.true_values()
+    kind = "difference in " * ("mu[1]" in truth)
+    return (
+        "; ".join(
+            [
+                f"True {kind}{letter} = {number(truth[parameter])}"
+                for parameter, letter in SYMBOLS.items()
+            ]
+            + [f"{key} = {value}" for key, value in settings.items()]
+        ).replace("; True", "; true")
+        + "."
+    )
+
+
+def _span(values: pd.Series, decimals: int = 2, unit: str = "") -> str:
+    ends = dict.fromkeys(number(float(v), decimals) + unit for v in (values.min(), values.max()))
+    return " to ".join(ends)
+
+
+def _findings(results: StudyResults) -> Iterator[str]:
+    rows = results.fullest.dropna(subset="rmse")
+    clean = rows[rows["fraction"] == 0]
+    for scheme in results.main_schemes:
+        own = rows[rows["contamination"] == scheme]
+        if len(own) and own["fraction"].iat[0]:
+            design = next(name for name in results.designs if name in set(own["design"]))
+            yield f"Under {scheme} errors, in {design}: {_under_errors(own[own['design'] == design])}."
+    rmse = clean.pivot_table("rmse", ["design", "parameter"], "method", sort=False)
+    costs = [
+        f"{method.upper()} {_span(rmse[method] / rmse[twin])} times {twin.upper()}'s"
+        for method in rmse
+        if method in METHODS and (twin := METHODS[method].twin) and twin in rmse
+    ]
+    if costs:
+        yield f"On clean data, robustness has a price. Over the designs, the RMSE is: {'; '.join(costs)}."
+    if len(covered := clean[clean["design"] == results.designs[0]].dropna(subset="coverage")):
+        low = covered.loc[covered["coverage"] < 0.9, "estimator"].unique().tolist()
+        rest = covered[~covered["estimator"].isin(low)]
+        said = [f"cover {_span(100 * rest['coverage'], 1, '%')} of the time"] * bool(len(rest))
+        said += [f"fall under 90% for {', '.join(low)}"] * bool(low)
+        yield f"On clean data in {results.designs[0]}, 95% intervals {', but '.join(said)}."
+    fits = results.summary[results.summary["parameter"] == "mu"]
+    if failed := int(fits["failed"].sum()):
+        worst = (fits["failed"] / fits["replicates"]).max()
+        yield (
+            f"{failed:,} of {int(fits['replicates'].sum()):,} fits found no solution: at most "
+            f"{worst:.1%} for any one estimator, design and scheme."
+        )
+
+
+def _under_errors(rows: pd.DataFrame) -> str:
+    """One design and scheme: the classical methods' bias, and then each other method's."""
+    bias = rows.pivot_table("bias", "method", "parameter", sort=False)
+    classical = [m for m in bias.index if m in METHODS and not METHODS[m].robust]
+    parts = []
+    if classical:
+        mu, sigma = (_span(bias.loc[classical, parameter]) for parameter in SYMBOLS)
+        parts.append(f"the classical methods' bias is {mu} for μ and {sigma} for σ")
+    names = rows.drop_duplicates("method").set_index("method")["estimator"]
+    for method, (mu, sigma) in bias.drop(classical)[list(SYMBOLS)].iterrows():
+        name = method.upper() if method in METHODS else names[method]
+        lead = f"{name}'s" if parts else f"{name}'s bias for μ and σ"
+        parts.append(f"{lead} is {number(float(mu), 2)} and {number(float(sigma), 2)}")
+    return "; ".join(parts)
+
+
+def _agreement(published: pd.DataFrame) -> str:
+    if not len(published):
+        return ""
+    near, alike = published["bias_z"].abs() <= 4, (published["sd_ratio"] - 1).abs() <= 0.15
+    return (
+        f"Of {len(published):,} published results, {near.sum():,} biases are within 4 joint Monte "
+        f"Carlo errors of ours, and {alike.sum():,} standard deviations within 15%."
+    )

@@ -1,0 +1,96 @@
+"""The look that all figures share, and how they are saved."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from robmiss.errors import printable
+from robmiss.estimators.methods import METHODS
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+ORANGE, BLUE, GREEN, RED, PURPLE, SKY = (
+    "#e69f00",
+    "#0072b2",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+GREY, INK = "#9aa3ab", "#22282e"
+FAMILIES = {
+    "classical": ORANGE,
+    "robust (the paper's)": BLUE,
+    "robust (ours)": GREEN,
+    "user's own": PURPLE,
+}
+SYMBOLS = {"mu": "μ", "sigma": "σ"}
+
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a $ in a column's name is a $
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "robmiss",  # so that equal results give equal files
+    "savefig.dpi": 150,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save figures inside this. A user's own matplotlib settings are left as they were."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies its own
+        yield
+
+
+def panels(
+    rows: int, columns: int, width: float, height: float, **shared: Any
+) -> tuple[Figure, np.ndarray]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def family(method: str) -> str:
+    classical, papers, ours, users = FAMILIES
+    if method not in METHODS:
+        return users
+    return ours if METHODS[method].ours else papers if METHODS[method].robust else classical
+
+
+def colour(method: str) -> str:
+    return FAMILIES[family(method)]
+
+
+def symbol(parameter: str) -> str:
+    """A parameter as it is printed: mu[sex=1] is μ[sex=1]."""
+    name, bracket, rest = parameter.partition("[")
+    return SYMBOLS[name] + bracket + rest
+
+
+def short(text: str, length: int = 34) -> str:
+    text = printable(" ".join(text.split()))
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """As "svg" or "pdf", without the date. The layout is worked out once, for both."""
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None}
+    )
+    figure.set_layout_engine(None)
+    return buffer.getvalue()
