@@ -1,4 +1,4 @@
-"""generate or ingest → contaminate → fit working models → estimate → aggregate → report"""
+# generate or ingest → contaminate → fit working models → estimate → aggregate → report
 
 from snakemake.utils import min_version
 

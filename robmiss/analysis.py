@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from robmiss.estimators.methods import METHODS, Estimator, method_name, tuned_by
 from robmiss.estimators.tuning import Tuning
 from robmiss.tables import tidy_table
 
-Data = pd.DataFrame | str | PathLike[str]
+Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 class Analysis:
@@ -78,9 +79,8 @@ class Analysis:
         for method, constants in self.constants.items():
             if not isinstance(constants, FitError):
                 found = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
-                lines.append(
-                    f"For {100 * (self.tuning.efficiency or 0):g}% efficiency of {method.upper()}: {found}."
-                )
+                percent = 100 * (self.tuning.efficiency or 0)
+                lines.append(f"For {percent:g}% efficiency of {method.upper()}: {found}.")
         return lines
 
     @cached_property

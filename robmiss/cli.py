@@ -130,7 +130,10 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
     from robmiss.pipeline.folder import create_study
 
     create_study(folder)
-    _say(f"Made {folder}. Edit config/config.yaml there if you like, then run: snakemake --cores 4")
+    _say(
+        f"Made a study in {folder.resolve()}. Its settings are in config/config.yaml.",
+        "Run it there with: snakemake --cores 4",
+    )
 
 
 @app.command()

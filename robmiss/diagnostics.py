@@ -52,7 +52,8 @@ def weight_doubts(engine: Engine, estimators: Sequence[Estimator]) -> Iterator[s
             if worst.max() > _HEAVY * median(worst) or size < worst.size / 3:
                 thin.append(
                     f"by the {'robust' if robust else 'classical'} model the largest weight is "
-                    f"{worst.max():,.0f} and the effective sample size {size:,.1f} of {worst.size:,}"
+                    f"{worst.max():,.0f} and the effective sample size {size:,.1f} "
+                    f"of {worst.size:,}"
                 )
     if thin:
         yield (
@@ -104,8 +105,9 @@ def skew_doubts(engine: Engine, estimators: Sequence[Estimator], outcome: str) -
             remedy = f"a transform such as {function}({outcome})"
         yield (
             f"The residuals look skewed to the {'right' if skewness > 0 else 'left'} rather than "
-            f"contaminated (skewness {skewness:.2f} without the outliers). Robust methods take real "
-            f"skew for errors, so they shift μ and understate σ. Try {remedy}, or a classical method."
+            f"contaminated (skewness {skewness:.2f} without the outliers). Robust methods take "
+            f"real skew for errors, so they shift μ and understate σ. Try {remedy}, or a "
+            "classical method."
         )
 
 

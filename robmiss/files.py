@@ -11,7 +11,7 @@ from robmiss.errors import CacheError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path (of a file or a folder) which takes its name only once the block has finished."""
+    """A temporary file or folder, which takes the name `path` once the block has finished."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

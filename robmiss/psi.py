@@ -72,7 +72,7 @@ def normal_square(psi: Psi) -> float:
 def _polynomial(bend: float, power: int) -> Vector:
     """The coefficients of P^power, lowest first."""
     factor = np.polynomial.Polynomial([1, 0, -bend])
-    return ((np.polynomial.Polynomial([0, 1]) * factor**2) ** power).trim().coef
+    return ((np.polynomial.Polynomial([0, 1]) * factor**2) ** power).trim().coef.astype(float)
 
 
 @helper

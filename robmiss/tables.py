@@ -26,7 +26,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 
 def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
-    """The tidy columns, and the counts that go with a cap and with the bootstrap if they are used."""
+    """The tidy columns, and the counts that go with any cap and any bootstrap."""
     extra = ["capped"] * (max_weight is not None) + ["failed_resamples"] * bool(bootstrap)
     return rows[TIDY + extra].reset_index(drop=True)
 

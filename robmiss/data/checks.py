@@ -15,7 +15,7 @@ from robmiss.spread import median, outlyingness
 
 Columns = Mapping[str, pd.Series]
 
-_CODES = {sign * int(d * k) for sign in (1, -1) for d in "789" for k in range(2, 9)}
+_CODES: set[float] = {sign * int(d * k) for sign in (1, -1) for d in "789" for k in range(2, 9)}
 _CODES |= {-1, -7, -8, -9, 97, 98, 997, 998, 9997, 9998, 99.9, 999.9, -99.9, -999.9}
 _WILD = 10  # robust SDs from a covariate's median
 _FEW_CLUSTERS = 30
@@ -114,9 +114,9 @@ def _check_levels(covariates: Columns, observed: Mask, where: str) -> None:
             rows, seen = np.bincount(codes), np.bincount(codes, observed)
             for code in np.flatnonzero((rows > 0) & (seen == 0)):
                 raise DataError(
-                    f"No outcome is observed in the {count(int(rows[code]), 'row')} with {name!r} = "
-                    f"{label(column.cat.categories[code])!r}{where}, so nothing can stand for them. "
-                    "Merge that level with another, or remove its rows."
+                    f"No outcome is observed in the {count(int(rows[code]), 'row')} with "
+                    f"{name!r} = {label(column.cat.categories[code])!r}{where}, so nothing can "
+                    "stand for them. Merge that level with another, or remove its rows."
                 )
 
 
@@ -158,8 +158,8 @@ def suspect_values(
         values = column.to_numpy()
         if (code := _missing_code(values)) is not None:
             yield (
-                f"{name!r} is {code:g} in {count(int((values == code).sum()), 'row')}, far from its "
-                f"other values; that looks like a missing-value code. If so, declare it with "
+                f"{name!r} is {code:g} in {count(int((values == code).sum()), 'row')}, far from "
+                "its other values; that looks like a missing-value code. If so, declare it with "
                 f"--na {code:g} (na=[{code:g}])."
             )
         elif name in covariates and (wild := np.flatnonzero(outlyingness(values) > _WILD)).size:
@@ -167,7 +167,8 @@ def suspect_values(
             yield (
                 f"{name!r} has {count(wild.size, 'value')} far from the rest, out to {farthest:g} "
                 f"({places(wild)}). The robust regression resists such rows, but their covariate "
-                "values still enter the mean of the predictions, and so μ and σ. Correct any errors."
+                "values still enter the mean of the predictions, and so μ and σ. "
+                "Correct any errors."
             )
     seen = y[~np.isnan(y)]
     middle = median(seen)

@@ -2,6 +2,7 @@
 
 import decimal
 import unicodedata
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from robmiss.data.formula import tidy_name
 from robmiss.data.table import Table, count
 from robmiss.errors import DataError
 
-Column = Vector | pd.Categorical
+Column: TypeAlias = Vector | pd.Categorical
 _ADVICE = {
     "number": "Correct it, or declare it missing with --na.",
     "either": "Correct it, declare it missing with --na, or write C({name}) for a factor.",
@@ -84,7 +85,8 @@ def _as_numbers(
     rows = np.flatnonzero(stray[codes])
     if not rows.size:
         raise DataError(
-            f"Column {name!r} is text such as '1,234', which could be read two ways. Convert it to numbers."
+            f"Column {name!r} is text such as '1,234', which could be read two ways. "
+            "Convert it to numbers."
         )
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None

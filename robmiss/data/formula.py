@@ -107,7 +107,8 @@ class Vocabulary:
             allowed = FUNCTIONS if use == "(" else _KEYWORDS
             if name not in allowed:
                 raise FormulaError(
-                    f"A formula cannot use {token['name'] + use!r}. It may use {', '.join(allowed)}."
+                    f"A formula cannot use {token['name'] + use!r}. "
+                    f"It may use {', '.join(allowed)}."
                 )
             return name + use
         if token["quoted"] or token["name"]:

@@ -107,8 +107,8 @@ def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Arr
         raise DataError("It has a header but no rows of data.")
     if short:
         table.doubts.append(
-            f"{count(len(short), 'line')} had fewer cells than the header (first: line {short[0]}); "
-            "the absent cells were taken as missing. Check that the file is complete."
+            f"{count(len(short), 'line')} had fewer cells than the header (first: line "
+            f"{short[0]}); the absent cells were taken as missing. Check that the file is complete."
         )
     table.lines = np.array(lines)
     return [cells.trim(pa.concat_arrays(parts)) for parts in chunks]

@@ -82,8 +82,9 @@ class Evaluator:
         )
         if width > MAX_COLUMNS or width * len(self.frame) > MAX_CELLS:
             raise DataError(
-                f"The terms make about {width:,.0f} model columns for {len(self.frame):,} rows; the "
-                f"limits are {MAX_COLUMNS} columns and {MAX_CELLS:,} cells. Use fewer terms or levels."
+                f"The terms make about {width:,.0f} model columns for {len(self.frame):,} rows; "
+                f"the limits are {MAX_COLUMNS} columns and {MAX_CELLS:,} cells. "
+                "Use fewer terms or levels."
             )
 
     def _require_finite(self, values: Vector, code: str) -> None:

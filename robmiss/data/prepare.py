@@ -29,7 +29,7 @@ class Prepared:
     rows: Codes  # the table's rows that the sample holds
     outcome: str
     covariates: dict[str, pd.Series]  # as numbers or as factors
-    origins: dict[str, pd.Series]  # by role, what was taken off each model column
+    origins: dict[Role, pd.Series]  # what was taken off each model column
     doubts: list[str]
 
     @property

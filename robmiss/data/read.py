@@ -79,12 +79,13 @@ def _read(path: Path, reading: Reading) -> Table:
         raise too_large
     raw, suffix = path.read_bytes(), path.suffix.lower()
     if raw.startswith(b"\x1f\x8b"):
-        suffix, packed, parts = Path(path.stem).suffix.lower(), gzip.open(io.BytesIO(raw)), []
+        suffix, parts = Path(path.stem).suffix.lower(), []
         try:
-            while part := packed.read(2**24):
-                parts.append(part)
-                if packed.tell() > MAX_BYTES:
-                    raise too_large
+            with gzip.open(io.BytesIO(raw)) as packed:
+                while part := packed.read(2**24):
+                    parts.append(part)
+                    if packed.tell() > MAX_BYTES:
+                        raise too_large
         except (EOFError, OSError, zlib.error) as error:
             raise DataError(f"Its compression is damaged ({error}). Copy it again.") from None
         raw = b"".join(parts)

@@ -75,7 +75,7 @@ class Population:
 def tune(
     sample: Sample, terms: Mapping[Role, str], methods: Iterable[str], tuning: Tuning
 ) -> dict[str, dict[str, float] | FitError]:
-    """The constants that these methods need, by the method that sets them; or why there are none."""
+    """The constants that these methods need, by the method that sets them; or why none do."""
     population = cache(lambda: Population(sample, terms))
     found: dict[str, dict[str, float] | FitError] = {}
     for method in dict.fromkeys(filter(None, map(tuned_by, methods))):

@@ -67,8 +67,8 @@ METHODS = {
         weighted=True,
         regression=True,
         twin="aipw",
-        constants=("rwor_c", "rwor_c_scale"),
-        dials=(("rwor_c",), ("rwor_c_scale",)),
+        constants=("rwor_c_mu", "rwor_c_sigma", "rwor_c_scale"),
+        dials=(("rwor_c_mu",), ("rwor_c_sigma", "rwor_c_scale")),
         ours=True,
     ),
     "saipw": Method(
@@ -77,7 +77,7 @@ METHODS = {
         weighted=True,
         regression=True,
         twin="aipw",
-        constants=("rwor_c", "rwor_c_scale", "screen_start", "screen_end"),
+        constants=("rwor_c_sigma", "rwor_c_scale", "screen_start", "screen_end"),
         ours=True,
     ),
 }
@@ -92,7 +92,7 @@ def method_name(name: str) -> str:
 
 
 def tuned_by(method: str) -> str | None:
-    """The method whose efficiency sets this one's constants. RIPW borrows RAIPW's, as in the paper."""
+    """The method whose efficiency sets this one's constants. RIPW borrows RAIPW's."""
     own = set(METHODS[method].constants)
     return next((name for name, m in METHODS.items() if m.dials and m.dials[0][0] in own), None)
 

@@ -14,23 +14,19 @@ from robmiss.psi import huber, tukey
 
 
 def ror(problem: Problem) -> Estimate:
-    """The model moments of the robust fit; μ and σ may come from differently tuned fits."""
+    """The model moments of the robust fit."""
     tuning = problem.tuning
     for_mu = _retuned(problem.outcome, tuning.ror_c_mu, HUBER_C)
     for_sigma = _retuned(problem.outcome, tuning.ror_c_sigma, tuning.ror_c_scale)
-    mu = _moments(problem, for_mu)
-    sigma = mu if for_sigma is for_mu else _moments(problem, for_sigma)
-    return Estimate(
-        np.array([mu.value[0], sigma.value[1]]),
-        np.array([mu.influence[0], sigma.influence[1]]),
-        for_mu.psi_weights,
-    )
+    return _tuned_apart(problem, for_mu, for_sigma)
 
 
 def rwor(problem: Problem) -> Estimate:
     """The model moments of the robust fit with case weights 1/π."""
-    fit = _weighted_fit(problem)
-    return replace(_moments(problem, fit), psi_weights=fit.psi_weights)
+    tuning = problem.tuning
+    for_mu = _weighted_fit(problem, tuning.rwor_c_mu, HUBER_C)
+    for_sigma = _weighted_fit(problem, tuning.rwor_c_sigma, tuning.rwor_c_scale)
+    return _tuned_apart(problem, for_mu, for_sigma)
 
 
 def saipw(problem: Problem) -> Estimate:
@@ -38,7 +34,8 @@ def saipw(problem: Problem) -> Estimate:
 
     k = (1 − u²)², with u running from 0 to 1 as |t| runs from `screen_start` to `screen_end`.
     """
-    screen, tuning = _weighted_fit(problem), problem.tuning
+    tuning = problem.tuning
+    screen = _weighted_fit(problem, tuning.rwor_c_sigma, tuning.rwor_c_scale)
     t, width = screen.residual, tuning.screen_end - tuning.screen_start
     u = np.clip((np.abs(t) - tuning.screen_start) / width, 0, 1)
     kept = tukey(1.0).weight(u)
@@ -61,6 +58,17 @@ def _moments(problem: Problem, fit: LinearFit) -> Estimate:
     return model_moments(problem.predict(fit), problem.sample.weights)
 
 
+def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> Estimate:
+    """μ from one fit and σ from another, since no one constant makes both equally efficient."""
+    mu = _moments(problem, for_mu)
+    sigma = mu if for_sigma is for_mu else _moments(problem, for_sigma)
+    return Estimate(
+        np.array([mu.value[0], sigma.value[1]]),
+        np.array([mu.influence[0], sigma.influence[1]]),
+        for_mu.psi_weights,
+    )
+
+
 def _retuned(fit: LinearFit, c: float, c_scale: float) -> LinearFit:
     equations = replace(fit.equations, psi=tukey(c), chi=huber(c_scale))
     if (equations.psi, equations.chi) == (fit.equations.psi, fit.equations.chi):
@@ -68,10 +76,9 @@ def _retuned(fit: LinearFit, c: float, c_scale: float) -> LinearFit:
     return LinearFit(equations, equations.solve(fit.solution))
 
 
-def _weighted_fit(problem: Problem) -> LinearFit:
+def _weighted_fit(problem: Problem, c: float, c_scale: float) -> LinearFit:
     """RWOR's regression, started from the unweighted one. In a contrast both arms share it."""
-    plain, inverse, tuning = problem.outcome, problem.inverse, problem.tuning
-    psi, chi = tukey(tuning.rwor_c), huber(tuning.rwor_c_scale)
+    plain, inverse, psi, chi = problem.outcome, problem.inverse, tukey(c), huber(c_scale)
 
     def solve() -> LinearFit:
         weights = problem.sample.weights * inverse.values

@@ -50,7 +50,7 @@ class Shift:
         )
 
     def tipping_point(self, index: int, alpha: float) -> tuple[float, float]:
-        """For a μ parameter, the δ that makes it 0, and the nearest that puts 0 on its interval's end.
+        """For a μ parameter, the δ that makes it 0, and the nearest that ends its interval at 0.
 
         Either is NaN if no shift does so.
         """

@@ -21,11 +21,12 @@ class Tuning:
         psi: their ψ function.
         ror_c_mu, ror_c_sigma: Tukey's constant in the fits that give ROR's μ and σ.
         ror_c_scale: Huber's constant for the residual scale of ROR's fit for σ.
-        rwor_c, rwor_c_scale: Tukey's and Huber's constants in the fit of RWOR, which SAIPW shares.
+        rwor_c_mu, rwor_c_sigma, rwor_c_scale: the same for RWOR. SAIPW screens by its fit for σ.
         screen_start, screen_end: the residuals between which SAIPW's weights fall from 1 to 0.
         max_weight: a cap on inverse-propensity weights, for every method that uses them.
         efficiency: choose the `c` constants instead, to give this share (say 0.95) of the
-            classical method's efficiency when the fitted working models are true.
+            classical method's efficiency when the fitted working models are true. RIPW borrows
+            RAIPW's constants, and SAIPW, which loses almost nothing, keeps its defaults.
     """
 
     c_mu: float = 4.0
@@ -34,7 +35,8 @@ class Tuning:
     ror_c_mu: float = TUKEY_C
     ror_c_sigma: float = TUKEY_C
     ror_c_scale: float = HUBER_C
-    rwor_c: float = TUKEY_C
+    rwor_c_mu: float = TUKEY_C
+    rwor_c_sigma: float = TUKEY_C
     rwor_c_scale: float = HUBER_C
     screen_start: float = 4.0
     screen_end: float = 6.0

@@ -1,4 +1,4 @@
-"""The linear algebra of the fitting loops. At these sizes a call to BLAS costs more than the sum."""
+"""The linear algebra of the fitting loops. At these sizes calling BLAS costs more than the sum."""
 
 from __future__ import annotations
 

@@ -97,7 +97,7 @@ class LogisticFit:
     def _bread(self) -> Matrix:
         slope = gram(self.x, self._slope)
         slope.flat[:: len(slope) + 1] *= 1 + _RIDGE
-        return np.linalg.inv(slope)
+        return np.asarray(np.linalg.inv(slope), float)
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""

@@ -1,1 +1,1 @@
-"""From a study's config to the jobs that Snakemake runs. It imports no numerical code but designs."""
+"""From a study's config to Snakemake's jobs. It loads no estimator, so a dry run is quick."""

@@ -76,7 +76,7 @@ class AnalysisEntry(Request):
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Once validated, the named sections hold entries, in an order that the file's does not affect."""
+    """Once validated, the named sections hold entries, sorted whatever the file's order."""
 
     seed: Annotated[int, Field(ge=0)]
     replicates: Count

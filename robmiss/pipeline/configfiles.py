@@ -57,8 +57,8 @@ def _with_named(key: str, value: Any, default: Mapping[str, Any]) -> Any:
     known = default.get(key) or {}
     for name, entry in value.items():
         if entry is None and name not in known:
-            message = f"It has no settings, and the default config has none for it. {suggest(name, known)}"
-            raise Invalid(message, (key, name))
+            message = "It has no settings, and the default config has none for it."
+            raise Invalid(f"{message} {suggest(name, known)}", (key, name))
     return {name: entry or known.get(name, entry) for name, entry in value.items()}
 
 
@@ -76,7 +76,7 @@ def _refuse_repeats(node: yaml.Node | None, file: Path, done: set[int]) -> None:
 
 
 def _place(keys: tuple[Any, ...], given: Mapping[str, Any], files: list[Path]) -> str:
-    """The file and line that hold the most of these keys, among those that could have given them."""
+    """The file and line that hold most of these keys, among those that could have given them."""
     overridden = bool(keys) and keys[0] in given
     if overridden and not any(keys[0] in read_yaml(file) for file in files[1:]):
         return "--config"

@@ -12,6 +12,12 @@ import robmiss
 
 
 include: robmiss.snakefile()
+
+
+rule study:
+    default_target: True
+    input:
+        rules.all.input,
 '''
 
 

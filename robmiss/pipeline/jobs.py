@@ -157,7 +157,8 @@ class Jobs:
         methods = {_tuned_by(estimator) for estimator in estimators.values()}
         jobs = {}
         for method in sorted(filter(None, methods)):
-            settings = _settings(Estimator.built_in(method, terms, tuning)) | {"terms": terms}
+            settings = _settings(Estimator.built_in(method, terms, tuning))
+            settings["terms"] = terms
             settings["tuning"]["efficiency"] = tuning.efficiency
             jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.n, 50)
         return jobs
@@ -238,7 +239,7 @@ def _settings(estimator: Estimator) -> dict[str, Any]:
 
 
 def _batches(folder: Path, replicates: int, size: int) -> Iterator[tuple[int, int]]:
-    """Ranges that cover the replicates. Ranges already in the cache are kept, whatever their size."""
+    """Ranges that cover the replicates. Those in the cache are kept, whatever their size."""
     cached = (re.fullmatch(r"(\d+)-(\d+)", file.parent.name) for file in folder.glob("*/*.parquet"))
     stops = dict(sorted((int(match[1]), int(match[2]) + 1) for match in cached if match))
     start = 0

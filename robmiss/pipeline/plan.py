@@ -1,4 +1,4 @@
-"""What the Snakefile sees: for any job, its inputs, its settings and the resources that it needs."""
+"""What the Snakefile sees: each job's inputs, its settings and the resources that it needs."""
 
 import json
 import math
@@ -41,7 +41,7 @@ class Plan:
         return _json(self.jobs.by_name[wildcards.job].settings)
 
     def mem_mb(self, wildcards: Wildcards, attempt: int) -> int:
-        """A job holds a few replicates at a time, and the results of all. Each retry gets double."""
+        """A job holds a few replicates at a time, and the results of all. A retry gets double."""
         job = self.jobs.by_name[wildcards.job]
         return (_BASE_MB + job.n * _BYTES_PER_ROW // 10**6 + job.passes // 50) * 2 ** (attempt - 1)
 

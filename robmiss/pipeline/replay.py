@@ -20,7 +20,7 @@ def replicate(
     contamination: str | None = None,
     configfile: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """One simulated data set of the study in the working directory, exactly as its estimators saw it.
+    """One simulated data set of the study in the working directory, as its estimators saw it.
 
     Args:
         design, number, n, contamination: as in results/estimates.parquet. `n` may be left out

@@ -1,4 +1,4 @@
-"""Set Snakemake up so that a plain `snakemake --cores N` works in any folder and after any fault."""
+"""Set Snakemake up so that `snakemake --cores N` works in any folder and after any fault."""
 
 import os
 import sys

@@ -44,7 +44,7 @@ def build(kind: type[T], given: Any, also_known: Iterable[str] = ()) -> T:
         with at(key):
             require(key, [*known, *also_known], "key")
             if key in known:
-                values[key] = _convert(kind, key, value)  # type: ignore[arg-type]
+                values[key] = _convert(kind, key, value)
     for key, field in known.items():
         if key not in values and field.default is MISSING and field.default_factory is MISSING:
             raise ConfigError(f"The key {key!r} is missing.")

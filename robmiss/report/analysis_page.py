@@ -149,7 +149,8 @@ def _overlap(analysis: Analysis, problems: dict[str, list[Problem]]) -> Figures:
     if len(gaps := tabulate.balance(problems)):
         caption = (
             "Balance: the gap between each term's mean in the observed rows and in all rows"
-            f"{', in the worst arm or subgroup' * (len(cells) > 1)}. Under 0.1 is usually thought small."
+            f"{', in the worst arm or subgroup' * (len(cells) > 1)}. "
+            "Under 0.1 is usually thought small."
             f"{f' These are the {_MOST_TERMS} widest.' * (len(gaps) > _MOST_TERMS)}"
         )
         yield caption, draw.balance(gaps.nlargest(_MOST_TERMS, "unweighted"))
@@ -197,8 +198,9 @@ def _shift(analysis: Analysis, lead: str | None) -> tuple[Figures, str]:
             if difference and not np.isnan((tip := result.tipping_point(mu))["interval"]):
                 side = "reaches" if result.conf_int().loc[mu].prod() > 0 else "leaves"
                 sentence = (
-                    f"The interval of the difference in means {side} 0 at δ = {number(tip['interval'])}, "
-                    f"its tipping point, and the estimate is 0 at δ = {number(tip['estimate'])}. "
+                    f"The interval of the difference in means {side} 0 at "
+                    f"δ = {number(tip['interval'])}, its tipping point, and the estimate is 0 at "
+                    f"δ = {number(tip['estimate'])}. "
                     f"For scale, the outcome's SD is about {number(reach)}."
                 )
                 if abs(tip["interval"]) < 10 * reach:

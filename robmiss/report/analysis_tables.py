@@ -138,7 +138,7 @@ def balance(problems: dict[str, list[Problem]]) -> pd.DataFrame:
 
 
 def row_details(analysis: Analysis, weights: pd.DataFrame | None) -> pd.DataFrame:
-    """Each row's outcome, and its prediction and weight in the robust regression (or else the classical)."""
+    """Each row's outcome, prediction and weight in the robust regression (else the classical)."""
     table = pd.DataFrame({"outcome": analysis.sample.y, "predicted": np.nan, "regression": np.nan})
     for (rows, _), models in zip(analysis.sample.subgroups, analysis.engine.models, strict=True):
         for robust in (False, True):

@@ -30,7 +30,8 @@ def findings(
     sample, lead, places = analysis.sample, lead_method(analysis), decimals(tidy)
     rows, missing = tidy.set_index(["method", "parameter"]), int((~sample.observed).sum())
     found = [
-        f"The outcome is missing in {missing:,} of {sample.y.size:,} rows ({missing / sample.y.size:.0%})."
+        f"The outcome is missing in {missing:,} of {sample.y.size:,} rows "
+        f"({missing / sample.y.size:.0%})."
     ]
 
     def quote(method: str, parameter: str) -> str:
@@ -46,8 +47,9 @@ def findings(
         kind = "robust" if METHODS[method].robust else "classical"
         for suffix, subject in _subjects(analysis):
             found.append(
-                f"By {method.upper()} ({kind}), {subject.format('mean')} is {quote(method, 'mu' + suffix)} "
-                f"and {subject.format('SD')} is {quote(method, 'sigma' + suffix)}."
+                f"By {method.upper()} ({kind}), {subject.format('mean')} is "
+                f"{quote(method, 'mu' + suffix)} and {subject.format('SD')} is "
+                f"{quote(method, 'sigma' + suffix)}."
             )
     if lead and twin:
         low = int((details[["psi", "regression"]].min(axis=1) < 0.1).sum())

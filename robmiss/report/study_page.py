@@ -33,8 +33,9 @@ def write_study_page(
     if results.designs:
         scope = (
             f"A simulation study of {count(len(results.estimators), 'estimator')} in "
-            f"{count(len(results.designs), 'design')}, with {count(study.replicates, 'replicate')} of "
-            f"n = {' and '.join(map(number, study.sizes))} in each{f'; and {scope}' * bool(analyses)}"
+            f"{count(len(results.designs), 'design')}, with {count(study.replicates, 'replicate')} "
+            f"of n = {' and '.join(map(number, study.sizes))} in each"
+            f"{f'; and {scope}' * bool(analyses)}"
         )
     designs = [
         {
@@ -95,15 +96,16 @@ def _findings(results: StudyResults) -> Iterator[str]:
         own = rows[rows["contamination"] == scheme]
         if len(own) and own["fraction"].iat[0]:
             design = next(name for name in results.designs if name in set(own["design"]))
-            yield f"Under {scheme} errors, in {design}: {_under_errors(own[own['design'] == design])}."
+            biases = _under_errors(own[own["design"] == design])
+            yield f"Under {scheme} errors, in {design}: {biases}."
     rmse = clean.pivot_table("rmse", ["design", "parameter"], "method", sort=False)
     costs = [
-        f"{method.upper()} {_span(rmse[method] / rmse[twin])} times {twin.upper()}'s"
+        f"{method.upper()} is {_span(rmse[method] / rmse[twin])} times {twin.upper()}'s"
         for method in rmse
         if method in METHODS and (twin := METHODS[method].twin) and twin in rmse
     ]
     if costs:
-        yield f"On clean data, robustness has a price. Over the designs, the RMSE is: {'; '.join(costs)}."
+        yield f"On clean data, over the designs, the RMSE of {'; of '.join(costs)}."
     if len(covered := clean[clean["design"] == results.designs[0]].dropna(subset="coverage")):
         low = covered.loc[covered["coverage"] < 0.9, "estimator"].unique().tolist()
         rest = covered[~covered["estimator"].isin(low)]

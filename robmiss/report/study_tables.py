@@ -34,7 +34,7 @@ def study_tables(
     if len(results.published):
         yield "published", results.published
 
-    failures, efficiencies = [], []
+    failures, efficiencies = [], list[dict[str, object]]()
     for cell in results.cells() if constants or results.summary["failed"].any() else ():
         failures.append(cell[(cell["status"] != OK) & (cell["parameter"] == "mu")])
         design, scheme = cell["design"].iat[0], cell["contamination"].iat[0]

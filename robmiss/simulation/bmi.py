@@ -31,7 +31,7 @@ FORMULA = f"change ~ {' + '.join(_COEFFICIENTS)}"
 
 
 def synthetic_bmi(seed: int = 0) -> pd.DataFrame:
-    """7,555 synthetic men: baseline covariates, and the 10-year `change` in BMI of those who return.
+    """7,555 synthetic men: baseline covariates, and the 10-year `change` in BMI if they return.
 
     About 2,000 drop out, and six rows hold gross errors, one of them a baseline BMI near 100.
     """

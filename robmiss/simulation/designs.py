@@ -135,7 +135,7 @@ class Treatment(Paper):
 
 @dataclass(frozen=True, kw_only=True)
 class Survey(Paper):
-    """An informative sample: those with high y are up to `oversampling` times as likely to be in."""
+    """An informative sample: rows with high y are up to `oversampling` times as likely to be in."""
 
     oversampling: float
 

@@ -1,4 +1,4 @@
-"""A batch of replicates on disk: equal blocks of rows, one after another, and their gross errors."""
+"""A batch of replicates on disk: equal blocks of rows, one after another."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
@@ -32,7 +32,7 @@ def write_batch(
 def read_batch(
     path: Path, names: Sequence[str], numbers: range | None = None
 ) -> Iterator[tuple[int, Columns]]:
-    """Each replicate's number and columns. An ingested file stands for each of `numbers` in turn."""
+    """Each replicate's number and columns. An ingested file stands for each of `numbers`."""
     about = store.read_about(path)
     for name in set(names) - set(about["columns"]):
         raise ConfigError(f"The design makes no column {name!r}. {suggest(name, about['columns'])}")

@@ -7,7 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -51,7 +51,7 @@ def run(job: Any) -> NoReturn:
 def _load(stage: str) -> Any:
     """The stage's function. Importing is most of a short job, so it is kept to what is used."""
     gc.disable()
-    with _hidden("pandas", "scipy.linalg") if stage in _LIGHT else suppress():
+    with _hidden("pandas", "scipy.linalg") if stage in _LIGHT else nullcontext():
         module = import_module(f"robmiss.stages.{STAGES[stage][0]}")
         import_module("pyarrow").array([0])  # its one look for pandas
     gc.freeze()

@@ -1,4 +1,4 @@
-"""What all rules share. A `job` is a folder and a digest of all that the job depends on."""
+# What all rules share. A `job` is a folder and a digest of all that the job depends on.
 
 from robmiss.pipeline import runner
 
@@ -19,8 +19,8 @@ wildcard_constraints:
 
 rule prune:
     """Delete the cached files that the present config does not use."""
-    localrule: True
     log:
         "results/logs/prune.log",
+    localrule: True
     run:
         plan.prune()
