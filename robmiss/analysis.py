@@ -17,7 +17,7 @@ from robmiss.errors import ConfigError, FitError
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.inference import Inference, infer, tidy_rows
 from robmiss.estimators.methods import METHODS, Estimator, method_name, tuned_by
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import LEAST_TUKEY_C, Tuning
 from robmiss.tables import tidy_table
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -89,6 +89,12 @@ class Analysis:
         estimators = [Estimator.built_in(m, self.prepared.roles, self.tuning) for m in self.methods]
         return [
             *self.prepared.doubts,
+            *(
+                f"{method.upper()} is more efficient than asked even at Tukey's c = "
+                f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
+                for method, constants in self.constants.items()
+                if not isinstance(constants, FitError) and LEAST_TUKEY_C in constants.values()
+            ),
             *diagnostics.weight_doubts(self.engine, estimators),
             *diagnostics.skew_doubts(self.engine, estimators, self.prepared.outcome),
             *diagnostics.count_doubts(self.table(), self.tuning.max_weight, self.request.bootstrap),

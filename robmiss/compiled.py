@@ -56,8 +56,9 @@ def _cache_folder() -> Path | None:
     It is named after all compiled sources, since numba does not notice a change to a function
     that a cached one calls from another file.
     """
-    sources = [Path(__file__), _PACKAGE / "psi.py", *sorted(_PACKAGE.glob("models/*.py"))]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    compiled = b"".join(source for source in sources if b"robmiss.compiled" in source)
+    digest = hashlib.sha256(compiled).hexdigest()[:16]
     for parent in (
         os.environ.get("NUMBA_CACHE_DIR"),
         _PACKAGE / "__pycache__",

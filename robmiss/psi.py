@@ -36,15 +36,8 @@ class Psi(NamedTuple):
         (third − a·second)/s. With s = 0 they are plain values at a.
         """
         out = np.empty((3, a.size))
-        self.fill(out, power, a, s)
+        expect_into(out, a, s, power, *self)
         return out
-
-    def fill(self, out: Output, power: int, a: Vector, s: float) -> None:
-        """`expect`, written into an existing array."""
-        if s == 0:
-            _evaluate(out, a, power, *self)
-        else:
-            _integrate(out, a, s, _polynomial(self.bend, power), power, *self)
 
 
 def tukey(c: float) -> Psi:
@@ -66,13 +59,6 @@ def named(family: str, c: float) -> Psi:
 def normal_square(psi: Psi) -> float:
     """E ψ²(Z) for a standard normal Z: the constant that makes a scale equation consistent."""
     return float(psi.expect(2, np.zeros(1), 1.0)[0, 0])
-
-
-@lru_cache(maxsize=256)
-def _polynomial(bend: float, power: int) -> Vector:
-    """The coefficients of P^power, lowest first."""
-    factor = np.polynomial.Polynomial([1, 0, -bend])
-    return ((np.polynomial.Polynomial([0, 1]) * factor**2) ** power).trim().coef.astype(float)
 
 
 @helper
@@ -100,7 +86,7 @@ def _weights(t: Vector, c: float, bend: float) -> Vector:
     return out
 
 
-@kernel
+@helper
 def _evaluate(out: Output, t: Vector, power: int, c: float, bend: float) -> None:
     for i in range(t.size):
         value, slope = value_at(t[i], c, bend), slope_at(t[i], c, bend)
@@ -161,11 +147,21 @@ def _moments_by_series(moments: Matrix, a: Vector, s: float, c: float) -> None:
             unit *= c
 
 
-@kernel
-def _integrate(
-    out: Output, centres: Vector, s: float, polynomial: Vector, power: int, c: float, bend: float
-) -> None:
+@helper
+def _polynomial(bend: float, power: int) -> Vector:
+    """The coefficients of P^power, lowest first."""
+    factors = 2 * power if bend else 0  # of (1 − bend·t²), which the binomial theorem expands
+    coefficients, term = np.zeros(power + 2 * factors + 1), 1.0
+    for k in range(factors + 1):
+        coefficients[power + 2 * k] = term
+        term *= -bend * (factors - k) / (k + 1)
+    return coefficients
+
+
+@helper
+def _integrate(out: Output, centres: Vector, s: float, power: int, c: float, bend: float) -> None:
     """Sum the polynomial's truncated moments, and add the constant tails. Works at |a|."""
+    polynomial = _polynomial(bend, power)
     parity = -1.0 if power == 1 else 1.0
     tail = value_at(c, c, bend) ** power if c < math.inf else 0.0
     moments = np.empty((polynomial.size, _BLOCK))
@@ -176,8 +172,8 @@ def _integrate(
         a = distances[: block.size]
         for i in range(a.size):
             a[i] = abs(block[i])
-            edges[0, i], edges[1, i] = _upper_tail((c - a[i]) / s)
-            edges[2, i], edges[3, i] = _upper_tail((c + a[i]) / s)
+            edges[0, i], edges[1, i] = _upper_tail((c - a[i]) * (1 / s))
+            edges[2, i], edges[3, i] = _upper_tail((c + a[i]) * (1 / s))
             sums[0, i] = tail * (edges[0, i] + parity * edges[2, i])
             sums[1, i] = sums[2, i] = 0.0
         if s < c / 2:
@@ -195,3 +191,12 @@ def _integrate(
             out[0, start + i] = even * sums[0, i]
             out[1, start + i] = odd * sums[1, i]
             out[2, start + i] = even * sums[2, i]
+
+
+@kernel
+def expect_into(out: Output, a: Vector, s: float, power: int, c: float, bend: float) -> None:
+    """`Psi.expect`, for compiled callers."""
+    if s == 0:
+        _evaluate(out, a, power, c, bend)
+    else:
+        _integrate(out, a, s, power, c, bend)

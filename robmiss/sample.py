@@ -87,10 +87,13 @@ class Sample:
         terms = {name: terms.take(rows).independent() for name, terms in self.terms.items()}
         return replace(self, y=self.y[rows], terms=terms, clusters=None, **optional)
 
-    @cached_property
+    @property
     def subgroups(self) -> list[tuple[Codes | slice, Sample]]:
         """Each subgroup's rows and sample; without subgroups, the whole."""
-        if self.groups is None:
-            return [(slice(None), self)]
+        # Caching a list that holds `self` would keep its arrays alive until the next collection.
+        return [(slice(None), self)] if self.groups is None else self._parts
+
+    @cached_property
+    def _parts(self) -> list[tuple[Codes | slice, Sample]]:
         members = [np.flatnonzero(self.groups == code) for code in range(len(self.group_labels))]
         return [(rows, replace(self.take(rows), groups=None)) for rows in members]

@@ -9,9 +9,15 @@ MAD_TO_SD = 1.482602218505602
 
 def median(values: Vector) -> float:
     """As numpy's, without its overhead."""
+    return median_in_place(values.copy())
+
+
+def median_in_place(values: Vector) -> float:
+    """The median, leaving `values` in another order."""
     half = values.size // 2
-    parted = np.partition(values, half)
-    return float(parted[half] if values.size % 2 else (parted[half] + parted[:half].max()) / 2)
+    values.partition(half)
+    below = half if values.size % 2 else values[:half].argmax()
+    return (values.item(half) + values.item(below)) / 2
 
 
 def weighted_median(values: Vector, weights: Vector) -> float:
@@ -20,8 +26,12 @@ def weighted_median(values: Vector, weights: Vector) -> float:
     return float(values[order[below.searchsorted(below[-1] / 2)]])
 
 
-def outlyingness(values: Vector) -> Vector:
-    """Distances from the median in robust SDs; zeros for a dummy or mostly constant column."""
-    distance = np.abs(values - median(values))
-    spread = MAD_TO_SD * median(distance)
-    return distance / spread if spread > 0 else np.zeros(values.size)
+def outlyingness(values: Vector, every: int = 1) -> Vector:
+    """Distances from the median in robust SDs; zeros for a dummy or mostly constant column.
+
+    Taking the medians of only `every`-th value is quicker, but depends on the order of rows.
+    """
+    distance = values - median(values[::every])
+    spread = MAD_TO_SD * median(np.abs(distance, out=distance)[::every])
+    distance *= 1 / spread if spread > 0 else 0.0
+    return distance

@@ -18,6 +18,7 @@ Columns = Mapping[str, pd.Series]
 _CODES: set[float] = {sign * int(d * k) for sign in (1, -1) for d in "789" for k in range(2, 9)}
 _CODES |= {-1, -7, -8, -9, 97, 98, 997, 998, 9997, 9998, 99.9, 999.9, -99.9, -999.9}
 _WILD = 10  # robust SDs from a covariate's median
+_ENOUGH = 50_000  # values, to place a median well enough for a warning
 _FEW_CLUSTERS = 30
 
 
@@ -162,7 +163,7 @@ def suspect_values(
                 "its other values; that looks like a missing-value code. If so, declare it with "
                 f"--na {code:g} (na=[{code:g}])."
             )
-        elif name in covariates and (wild := np.flatnonzero(outlyingness(values) > _WILD)).size:
+        elif name in covariates and (wild := _wild_rows(values)).size:
             farthest = values[wild[np.abs(values[wild] - values.mean()).argmax()]]
             yield (
                 f"{name!r} has {count(wild.size, 'value')} far from the rest, out to {farthest:g} "
@@ -182,6 +183,10 @@ def suspect_values(
             f"{tied:.0%} of the observed outcomes equal {middle:g}. The robust methods assume a "
             "continuous outcome, and take the other values partly for errors."
         )
+
+
+def _wild_rows(values: Vector) -> Codes:
+    return np.flatnonzero(outlyingness(values, every=1 + values.size // _ENOUGH) > _WILD)
 
 
 def _missing_code(values: Vector) -> float | None:

@@ -27,13 +27,15 @@ def text_rows(raw: bytes, reading: Reading, notes: list[str]) -> tuple[Iterator[
     """The rows, and the separator."""
     encoding = reading.encoding or _encoding(raw, notes)
     try:
+        if "\0" in raw[:4000].decode(encoding, errors="ignore"):
+            raise DataError("It is not a text file. Save it as CSV, or set --encoding.")
         text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except LookupError:
         raise DataError(f"There is no encoding {encoding!r}; try utf-8 or cp1252.") from None
     except UnicodeError as error:
         raise DataError(f"It is not {encoding} text ({error}); set --encoding.") from None
     if "\0" in text:
-        raise DataError("It is not a text file. Save it as CSV, or set --encoding.")
+        raise DataError("It has null bytes among its text, so it is damaged. Copy it again.")
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
     separator = reading.sep or declared or _separator(text[:1_000_000])
     notes.append(f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}")

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from robmiss.arrays import Vector
+from robmiss.arrays import Matrix, Vector
 from robmiss.errors import FitError
-from robmiss.estimators.equations import Equations, Mixture, Pair, moments
+from robmiss.estimators.equations import Equations, Mixture, moments
 from robmiss.estimators.problem import Estimate, Problem
 from robmiss.estimators.roots import find_root
+from robmiss.estimators.scores import Pair
 from robmiss.psi import named, normal_square
 from robmiss.spread import MAD_TO_SD, weighted_median
 
 
 def ripw(problem: Problem) -> Estimate:
     """Σ w·g = 0 for g = (ψ(t), ψ²(t) − E ψ²(Z)), t = (y − μ)/σ."""
-    psi, mixture = _psi(problem), Mixture.weighted(problem)
+    mixture = Mixture.weighted(problem)
     y, weights = problem.sample.y[problem.seen], problem.represents[problem.seen]
     if not y.size:
         raise FitError("no outcome is observed")
@@ -24,8 +25,8 @@ def ripw(problem: Problem) -> Estimate:
             "one value of the outcome has half or more of the weight, so the robust scale "
             "collapses to 0; look for tied outcomes or extreme weights"
         )
-    root = find_root(mixture, psi, np.array([0, normal_square(psi[1])]), np.array([centre, spread]))
-    return Estimate(root.at, root.influence(), _psi_weights(problem, root.at))
+    target = np.array([0, normal_square(_psi(problem)[1])])
+    return _estimate(problem, mixture, target, np.array([centre, spread]), None)
 
 
 def raipw(problem: Problem) -> Estimate:
@@ -35,24 +36,30 @@ def raipw(problem: Problem) -> Estimate:
     estimates too, and the influence values allow for that.
     """
     psi, mixture = _psi(problem), Mixture.augmented(problem)
-    model = Mixture(prediction=mixture.prediction, on_model=problem.sample.weights)
-    start = moments(model)
-    target, on_target = _plug_in(model, psi, start)
-    root = find_root(mixture, psi, target, start.value)
-    return Estimate(root.at, root.influence(on_target), _psi_weights(problem, root.at))
+    key = ("plug-in", problem.outcome, problem.arm, psi)  # whatever the missingness model
+    start, target, on_target = problem.models.once(key, lambda: _plug_in(problem, psi))
+    return _estimate(problem, mixture, target, start, on_target)
 
 
-def _plug_in(model: Mixture, psi: Pair, at: Estimate) -> tuple[Vector, Vector]:
-    """(A, B), and each row's influence on them."""
+def _plug_in(problem: Problem, psi: Pair) -> tuple[Vector, Vector, Matrix]:
+    """The model moments, (A, B), and each row's influence on A and B."""
+    model = Mixture(prediction=problem.predict(problem.outcome), on_model=problem.sample.weights)
+    at = moments(model)
     equations = Equations(model, psi, at.value)
-    through_moments = equations.slope / at.value[1] @ at.influence
-    return equations.mean, equations.influence_on_mean() - through_moments
+    on_target = equations.influence_on_sum() / model.total
+    on_target -= equations.slope / at.value[1] @ at.influence
+    return at.value, equations.mean, on_target
+
+
+def _estimate(
+    problem: Problem, mixture: Mixture, target: Vector, start: Vector, on_target: Matrix | None
+) -> Estimate:
+    psi = _psi(problem)
+    root, equations = find_root(mixture, psi, target, start)
+    psi_weights = psi[0].weight((problem.sample.filled - root[0]) / root[1])
+    return Estimate(root, equations.influence(on_target), psi_weights)
 
 
 def _psi(problem: Problem) -> Pair:
     tuning = problem.tuning
     return named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma)
-
-
-def _psi_weights(problem: Problem, at: Vector) -> Vector:
-    return _psi(problem)[0].weight((problem.sample.filled - at[0]) / at[1])

@@ -16,14 +16,14 @@ from robmiss.arrays import Vector
 from robmiss.errors import FitError
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.methods import METHODS, Estimator, tuned_by
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import LEAST_TUKEY_C, Tuning
 from robmiss.models import Model, Role
 from robmiss.models.working import WorkingModels
 from robmiss.sample import Sample
 
 _ROWS, _NODES, _REACH = 2000, 12, 4.5  # covariate rows; residuals for each; their range in SDs
 _GOLDEN = (5**0.5 - 1) / 2
-_TUKEY_RANGE, _HUBER_RANGE = (2.0, 15.0), (0.5, 5.0)
+_TUKEY_RANGE, _HUBER_RANGE = (LEAST_TUKEY_C, 15.0), (0.5, 5.0)
 
 
 class Population:

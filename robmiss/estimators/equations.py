@@ -17,35 +17,14 @@ from functools import cached_property
 import numpy as np
 
 from robmiss.arrays import Matrix, Vector
+from robmiss.compiled import kernel
 from robmiss.errors import FitError
 from robmiss.estimators.problem import Estimate, Prediction, Problem
+from robmiss.estimators.scores import Pair, Scores
 from robmiss.models.weighting import InverseWeights
-from robmiss.psi import IDENTITY, Psi
+from robmiss.psi import IDENTITY
 
-Pair = tuple[Psi, Psi]
 CLASSICAL = (IDENTITY, IDENTITY)
-
-
-class Scores:
-    """E g((centre + spread·Z − μ)/σ) for each row, with its derivatives."""
-
-    def __init__(self, psi: Pair, centre: Vector, spread: float, at: Vector) -> None:
-        mu, self.sigma = at
-        self._a, self._s = (centre - mu) / self.sigma, spread / self.sigma
-        self._rows = np.empty((2, 3, centre.size))
-        psi[0].fill(self._rows[0], 1, self._a, self._s)
-        psi[1].fill(self._rows[1], 2, self._a, self._s)
-        self.value = self._rows[:, 0]
-
-    def totals(self, weights: Vector) -> Matrix:
-        """Weighted sums, as columns: the value, and −σ times its derivatives in μ and in σ."""
-        return (self._rows.reshape(6, -1) @ weights).reshape(2, 3)
-
-    def through(self, prediction: Prediction, weights: Vector) -> Matrix:
-        """Each row's influence on the weighted sum by way of the outcome model."""
-        in_mean = self._rows[:, 1] * (weights / self.sigma)
-        in_scale = (self._rows[:, 2] @ weights / self.sigma - in_mean @ self._a) / self._s
-        return prediction.influence(in_mean, in_scale)
 
 
 @dataclass(frozen=True)
@@ -92,7 +71,7 @@ class Mixture:
     def moments(self) -> Vector:
         """The mean and SD: the root, in closed form, for the identity ψ and the target (0, 1)."""
         mu = sum(weights @ centre for centre, _, weights in self.parts) / self.total
-        squares = sum(w @ ((centre - mu) ** 2 + spread**2) for centre, spread, w in self.parts)
+        squares = sum(_squares(*part, mu) for part in self.parts)
         if squares <= 0:
             raise FitError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
@@ -100,40 +79,50 @@ class Mixture:
         return np.array([mu, math.sqrt(squares / self.total)])
 
 
+@kernel
+def _squares(centre: Vector, spread: float, weights: Vector, mu: float) -> float:
+    """Σ weights·E(y − μ)²."""
+    total = 0.0
+    for i in range(centre.size):
+        total += weights[i] * ((centre[i] - mu) ** 2 + spread**2)
+    return total
+
+
 class Equations:
     """A mixture's equations, evaluated at one (μ, σ)."""
 
     def __init__(self, mixture: Mixture, psi: Pair, at: Vector) -> None:
-        self.mixture, self.at = mixture, at
-        self.scores = [Scores(psi, centre, spread, at) for centre, spread, _ in mixture.parts]
-        first, *rest = (
-            s.totals(part[2]) for s, part in zip(self.scores, mixture.parts, strict=True)
-        )
-        totals = sum(rest, first) / mixture.total
-        self.mean = totals[:, 0]  # the average of g, to be set to the target
+        self.mixture, self.scores = mixture, [Scores(psi, *part) for part in mixture.parts]
+        self.move_to(at)
+
+    def move_to(self, at: Vector) -> None:
+        self.at, (mu, sigma) = at, at.tolist()
+        first, *rest = [scores.evaluate(mu, sigma) for scores in self.scores]
+        totals = sum(rest, first) / self.mixture.total
+        self.mean = totals[:, 0].copy()  # the average of g, to be set to the target
         self.slope = totals[:, 1:]  # −σ times its Jacobian in (μ, σ)
 
-    def influence_on_mean(self) -> Matrix:
-        """Each row's influence on the average of g at this (μ, σ), working models included."""
-        mixture, centred = self.mixture, [s.value - self.mean[:, None] for s in self.scores]
-        total = centred[0] * mixture.parts[0][2]
-        if len(centred) == 2:
-            total += centred[1] * mixture.parts[1][2]
-            centred[0] -= centred[1]
+    def influence_on_sum(self) -> Matrix:
+        """Each row's influence on the average of g at this (μ, σ), times the total weight."""
+        mixture, (first, *rest), weights = self.mixture, self.scores, self.mixture.parts[0][2]
+        total = moved = first.deviations(self.mean, weights)
+        if rest:  # a larger w moves weight from the model to the outcome
+            moved = rest[0].deviations(self.mean, weights)
+            np.subtract(total, moved, out=moved)
+            total += rest[0].deviations(self.mean, mixture.parts[1][2])
         if mixture.inverse is not None:
-            total += mixture.inverse.influence(centred[0] * mixture.parts[0][2])
+            total += mixture.inverse.influence(moved)
         if mixture.prediction is not None:
-            total += self.scores[-1].through(mixture.prediction, mixture.parts[-1][2])
-        total /= mixture.total
+            total += self.scores[-1].through(mixture.prediction)
         return total
 
     def influence(self, on_target: Matrix | None = None) -> Matrix:
         """At a root, each row's influence on μ and σ, given its influence on the target."""
-        moved = self.influence_on_mean()
+        moved, total = self.influence_on_sum(), self.mixture.total
         if on_target is not None:
-            moved -= on_target
+            moved -= total * on_target
         (a, b), (c, d) = self.slope.tolist()
-        return np.array([[d, -b], [-c, a]]) * (self.at[1] / (a * d - b * c)) @ moved
+        return np.array([[d, -b], [-c, a]]) * (self.at[1] / (a * d - b * c) / total) @ moved
 
 
 def moments(mixture: Mixture) -> Estimate:

@@ -29,9 +29,9 @@ class Prediction:
         self.fit, self.x, self.scale = fit, x, fit.scale
         self.mean = fit.fitted if x is fit.x else predict(x, fit.coefficients)
 
-    def influence(self, in_mean: Matrix, in_scale: Vector) -> Matrix:
-        """Each row's influence on quantities with these gradients in h(x) and in s."""
-        return self.fit.influence(np.concatenate([in_mean @ self.x.T, in_scale[:, None]], axis=1))
+    def influence(self, in_coefficients: Matrix, in_scale: Vector) -> Matrix:
+        """Each row's influence on quantities with these gradients in β and in s."""
+        return self.fit.influence(np.concatenate((in_coefficients, in_scale[:, None]), axis=1))
 
 
 class Problem:

@@ -6,14 +6,18 @@ import numpy as np
 
 from robmiss.arrays import Vector
 from robmiss.errors import FitError
-from robmiss.estimators.equations import Equations, Mixture, Pair
+from robmiss.estimators.equations import Equations, Mixture
+from robmiss.estimators.scores import Pair
 
 _FARTHEST = 5.0  # a root is believed within this factor of the starting σ, and as many σ in μ
 _RESTARTS = (1.0, 1.5, 0.7)  # multiples of the starting σ
+_LAST_STEP = 1e-6  # in σ; Newton's method squares the error, so a step this small ends at the root
+
+Root = tuple[Vector, Equations]
 
 
-def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Equations:
-    """The equations at their root near `start`.
+def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Root:
+    """The root near `start`, and the equations as evaluated one last step short of it.
 
     With Tukey's ψ the average of ψ² rises and then falls as σ grows, so it meets its target
     twice. The true root is on the falling side, where the slope matrix has a positive diagonal
@@ -22,7 +26,7 @@ def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Equ
     for widen in _RESTARTS:
         root = _newton(mixture, psi, target, start * (1, widen))
         if root is not None:
-            (mu, sigma), ((a, b), (c, d)) = root.at, root.slope
+            (mu, sigma), ((a, b), (c, d)) = root[0], root[1].slope
             near = abs(mu - start[0]) < _FARTHEST * start[1]
             if near and 1 / _FARTHEST < sigma / start[1] < _FARTHEST and a > 0 and a * d > b * c:
                 return root
@@ -32,7 +36,7 @@ def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Equ
     )
 
 
-def _newton(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Equations | None:
+def _newton(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Root | None:
     """Newton's method in (μ/σ, log σ), halving each step until it helps."""
     here = Equations(mixture, psi, start)
     for _ in range(50):
@@ -42,13 +46,13 @@ def _newton(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Equat
             return None
         shift, stretch = (d * f - b * g) / determinant, (a * g - c * f) / determinant
         size = max(abs(shift), abs(stretch))
-        if size < max(1e-9, 2 * math.ulp(mu) / sigma):  # or as near as μ can be written down
-            return here
         for halvings in range(8):
-            length = min(1.0, 0.5 / size) / 2**halvings
+            length = 0.5 / max(size, 0.5) / 2**halvings
             at = np.array([mu + length * shift * sigma, sigma * math.exp(length * stretch)])
-            here = Equations(mixture, psi, at)
-            if math.hypot(*(here.mean - target)) < math.hypot(f, g):
+            if size < max(_LAST_STEP, 2 * math.ulp(mu) / sigma):  # or as near as μ can be written
+                return at, here
+            here.move_to(at)
+            if math.dist(here.mean, target) < math.hypot(f, g):
                 break
         else:
             return None

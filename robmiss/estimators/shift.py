@@ -42,6 +42,8 @@ class Shift:
 
     def at(self, delta: float) -> tuple[Vector, Matrix]:
         """The parameters, and each row's influence on them."""
+        if not abs(delta) < 1e150:
+            raise ConfigError(f"A shift must be a finite number, not {delta}.")
         return self.engine.combine(
             [
                 cell if unseen is None else _shifted(cell, *unseen, delta)
@@ -80,7 +82,7 @@ def _unseen(problem: Problem) -> tuple[Vector, Matrix]:
     value = rows @ share
     in_eta = -np.array([share, share * h]) * unseen * (1 - unseen)
     influence = share * (rows - value[:, None]) + fit.influence(in_eta @ x.T)
-    influence[1:] += prediction.influence((share * excess)[None], np.zeros(1))
+    influence[1:] += prediction.influence((prediction.x @ (share * excess))[None], np.zeros(1))
     return value, influence
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 from robmiss.errors import ConfigError, suggest
 from robmiss.models import HUBER_C, TUKEY_C
 
+LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
 _FAMILIES = ("tukey", "huber", "identity")
 _NOT_FROM_EFFICIENCY = ("psi", "screen_start", "screen_end", "max_weight", "efficiency")
 

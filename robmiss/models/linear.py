@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Vector
+from robmiss.arrays import Matrix, Output, Vector
 from robmiss.compiled import kernel
 from robmiss.errors import FitError
-from robmiss.models.linalg import gram, newton_step, predict
+from robmiss.models.linalg import cross, dot, newton_step, predict, predict_into, score_into
 from robmiss.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
@@ -76,8 +76,9 @@ class LinearEquations:
     def solve(self, start: Vector) -> Vector:
         """The coefficients and then s, at the root that reweighting reaches from `start`."""
         x, y, weights = self.used
-        residual = (y - predict(x, start[:-1])) / start[-1]
-        shift, scale, status = _iterate(x, residual, weights, *self.psi, self.chi.c, self.target)
+        work = np.empty((4, y.size))
+        np.divide(y - predict(x, start[:-1]), start[-1], out=work[0])
+        shift, scale, status = _iterate(work, x, weights, *self.psi, self.chi.c, self.target)
         if status:
             raise FitError((UNDETERMINED, EXACT_FIT, "it does not converge")[status - 1])
         return np.append(start[:-1] + start[-1] * shift, start[-1] * scale)
@@ -85,20 +86,20 @@ class LinearEquations:
 
 @kernel
 def _iterate(
-    x: Matrix, y: Vector, weights: Vector, c: float, bend: float, c_scale: float, target: float
+    work: Output, x: Matrix, weights: Vector, c: float, bend: float, c_scale: float, target: float
 ) -> tuple[Vector, float, int]:
     """From β = 0 and s = 1, update s and β in turn. The status is 0 at a root.
 
     Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
-    only when close to it.
+    only when close to it. The first row of `work` is the outcome, and the others are scratch.
     """
     coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
-    residual, score = y.copy(), np.empty(y.size)
-    secant, tangent = np.empty(y.size), np.empty(y.size)
+    residual, score, secant, tangent = work[0], work[1], work[2], work[3]
+    change = tangent  # which is not needed once its step has been tried
     for _ in range(1000):
         close = distance < 0.03
         total = squares = slope = 0.0
-        for i in range(y.size):
+        for i in range(weights.size):
             t = residual[i] * (1 / scale)
             chi = value_at(t, c_scale, 0.0)
             total += weights[i]
@@ -112,7 +113,7 @@ def _iterate(
         if not scale > 1e-6:
             return coefficients, scale, 2
 
-        for i in range(y.size):
+        for i in range(weights.size):
             t = residual[i] * (1 / scale)
             secant[i] = weights[i] * weight_at(t, c, bend)
             tangent[i] = weights[i] * slope_at(t, c, bend)
@@ -120,15 +121,16 @@ def _iterate(
         for curvature in (tangent, secant):
             if close or curvature is secant:
                 step = newton_step(x, curvature, score, SINGULAR)
-                change, wild, distance = predict(x, step), 0, 0.0
-                for i in range(y.size):
+                predict_into(work, 3, x, step)
+                wild, distance = 0, 0.0
+                for i in range(weights.size):
                     wild += secant[i] > 0 and abs(change[i]) > 0.5 * scale
                     distance += secant[i] * change[i] ** 2
                 if not (wild or math.isnan(distance)):
                     break
         if math.isnan(distance):
             return coefficients, scale, 1
-        for i in range(y.size):
+        for i in range(weights.size):
             residual[i] -= change[i]
         for j in range(step.size):
             coefficients[j] += step[j]
@@ -161,22 +163,52 @@ class LinearFit:
         return self.equations.psi.weight(self.residual)
 
     @cached_property
-    def _linearised(self) -> tuple[Matrix, Vector, Vector]:
+    def _linearised(self) -> tuple[Matrix, Matrix]:
         """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
-        x, weights, p = self.x, self.equations.weights, len(self.x)
-        psi = self.equations.psi.expect(1, self.residual)
-        chi = self.equations.chi.expect(2, self.residual)
-        chi[0] -= self.equations.target
-        psi *= weights
-        chi *= weights
-        slope = np.empty((p + 1, p + 1))
-        slope[:p, :p], slope[:p, p] = gram(x, psi[1]), x @ psi[2]
-        slope[p, :p], slope[p, p] = x @ chi[1], chi[2].sum()
-        return self.scale * np.linalg.inv(slope), psi[0].copy(), chi[0].copy()
+        of, scores = self.equations, np.empty((4, self.residual.size))
+        slope = _linearise(scores, self.x, self.residual, of.weights, *of.psi, of.chi.c, of.target)
+        return self.scale * np.linalg.inv(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients and s."""
-        bread, location_score, scale_score = self._linearised
-        adjoint = gradient @ bread
-        direct = adjoint[:, :-1] @ self.x * location_score + adjoint[:, -1:] * scale_score
+        bread, scores = self._linearised
+        direct = np.empty((len(gradient), self.residual.size))
+        _influence(direct, gradient @ bread, self.x, scores)
         return direct if self._through_weights is None else direct + self._through_weights(direct)
+
+
+@kernel
+def _linearise(
+    scores: Output,
+    x: Matrix,
+    t: Vector,
+    weights: Vector,
+    c: float,
+    bend: float,
+    c_scale: float,
+    target: float,
+) -> Matrix:
+    """Fill in each row's terms of the two equations and their slopes. Returns −s·Jacobian."""
+    p, psi_slope, chi_slope = len(x), scores[2], scores[3]
+    for i in range(t.size):
+        chi = value_at(t[i], c_scale, 0.0)
+        scores[0, i] = weights[i] * value_at(t[i], c, bend)
+        scores[1, i] = weights[i] * (chi * chi - target)
+        psi_slope[i] = weights[i] * slope_at(t[i], c, bend)
+        chi_slope[i] = weights[i] * 2 * chi * slope_at(t[i], c_scale, 0.0)
+    slope, inner = np.empty((p + 1, p + 1)), cross(x, psi_slope, x)
+    in_scale = cross(t.reshape(1, -1), psi_slope, x)
+    for j in range(p):
+        for k in range(p):
+            slope[j, k] = inner[j, k]
+        slope[j, p], slope[p, j] = in_scale[0, j], dot(x[j], chi_slope)
+    slope[p, p] = dot(t, chi_slope)
+    return slope
+
+
+@kernel
+def _influence(out: Output, adjoint: Matrix, x: Matrix, scores: Matrix) -> None:
+    score_into(out, adjoint, x, scores[0])
+    for k in range(len(out)):
+        for i in range(out.shape[1]):
+            out[k, i] += adjoint[k, -1] * scores[1, i]

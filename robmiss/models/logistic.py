@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Vector
+from robmiss.arrays import Matrix, Output, Vector
 from robmiss.compiled import kernel
 from robmiss.errors import FitError
-from robmiss.models.linalg import gram, newton_step, predict
+from robmiss.models.linalg import cross, newton_step, predict, predict_into, score_into
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -23,9 +23,12 @@ _CERTAIN = 40.0  # a log-odds whose probability rounds to 1
 
 
 @kernel
-def _rows(x: Matrix, event: Vector, weights: Vector, coefficients: Vector, c: float) -> Matrix:
+def _rows(
+    out: Output, x: Matrix, event: Vector, weights: Vector, coefficients: Vector, c: float
+) -> None:
     """For each row: π, its score, and minus the score's expected and exact slopes in η."""
-    eta, out = predict(x, coefficients), np.empty((4, event.size))
+    predict_into(out, 1, x, coefficients)
+    eta = out[1]  # until the scores replace it
     for i in range(event.size):
         out[0, i] = math.exp(-0.5 * abs(eta[i]))
     for i in range(event.size):
@@ -41,21 +44,23 @@ def _rows(x: Matrix, event: Vector, weights: Vector, coefficients: Vector, c: fl
         out[1, i] = residual * (k_p + k_q)
         out[2, i] = weights[i] * p * q * (k_p + k_q)
         out[3, i] = out[2, i] - residual * (slope_p + slope_q)
-    return out
 
 
 @kernel
-def _iterate(x: Matrix, event: Vector, weights: Vector, start: Vector, c: float) -> Vector:
+def _iterate(
+    rows: Output, x: Matrix, event: Vector, weights: Vector, start: Vector, c: float
+) -> Vector:
     """Fisher scoring, then Newton's method once close. NaN if the probabilities never settle."""
     coefficients, distance = start.copy(), math.inf
     for _ in range(200):
-        rows = _rows(x, event, weights, coefficients, c)
+        _rows(rows, x, event, weights, coefficients, c)
         step = newton_step(x, rows[3 if distance < 0.05 else 2], rows[1], _RIDGE)
         if math.isnan(step[0]):
             step = newton_step(x, rows[2], rows[1], _RIDGE)
-        change, distance, unsettled = predict(x, step), 0.0, 0
+        predict_into(rows, 0, x, step)
+        change, distance, unsettled = rows[0], 0.0, 0
         for i in range(event.size):
-            distance += abs(change[i]) / event.size
+            distance += abs(change[i]) * (1 / event.size)
             unsettled += not rows[2, i] * abs(change[i]) < 1e-11 * weights[i]
         if not unsettled:
             return coefficients
@@ -74,7 +79,7 @@ def solve_logistic(
         if not event.any():
             raise FitError("its event never happens")
         start[0] = _CERTAIN if event.all() else math.log(share / (1 - share))
-    coefficients = _iterate(x, event, weights, start, c)
+    coefficients = _iterate(np.empty((4, event.size)), x, event, weights, start, c)
     separated = not event.all() and np.array_equal(predict(x, coefficients) > 0, event > 0)
     if separated or np.isnan(coefficients).any():
         raise FitError(
@@ -91,14 +96,18 @@ class LogisticFit:
         self, x: Matrix, event: Vector, weights: Vector, c: float, coefficients: Vector
     ) -> None:
         self.x, self.event, self.coefficients = x, event, coefficients
-        self.probability, self._score, _, self._slope = _rows(x, event, weights, coefficients, c)
+        rows = np.empty((4, event.size))
+        _rows(rows, x, event, weights, coefficients, c)
+        self.probability, self._score, _, self._slope = rows
 
     @cached_property
     def _bread(self) -> Matrix:
-        slope = gram(self.x, self._slope)
+        slope = cross(self.x, self._slope, self.x)
         slope.flat[:: len(slope) + 1] *= 1 + _RIDGE
         return np.asarray(np.linalg.inv(slope), float)
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
-        return (gradient @ self._bread) @ self.x * self._score
+        out = np.empty((len(gradient), self.event.size))
+        score_into(out, gradient @ self._bread, self.x, self._score)
+        return out

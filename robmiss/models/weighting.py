@@ -6,6 +6,7 @@ import numpy as np
 
 from robmiss.arrays import Mask, Matrix
 from robmiss.errors import FitError
+from robmiss.models.linalg import cross
 from robmiss.models.logistic import LogisticFit
 
 
@@ -29,5 +30,5 @@ class InverseWeights:
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
-        first, *rest = (fit.influence((gradient * slope) @ fit.x.T) for fit, slope in self._slopes)
+        first, *rest = (fit.influence(cross(gradient, slope, fit.x)) for fit, slope in self._slopes)
         return sum(rest, first)

@@ -54,10 +54,12 @@ def read_samples(
         if patch:
             own = slice(*patch["replicate"].searchsorted([number, number + 1]))
             columns = corrupt(columns, (patch["row"][own], {k: v[own] for k, v in patch.items()}))
-        yield number, _sample(columns, named, about.get("labels", {}))
+        yield number, to_sample(columns, named, **about.get("labels", {}))
 
 
-def _sample(columns: Columns, named: Mapping[str, list[str]], labels: Mapping[str, Any]) -> Sample:
+def to_sample(columns: Columns, named: Mapping[str, list[str]], **labels: Any) -> Sample:
+    """`named` gives the columns of each set of terms."""
+
     def matrix(names: list[str], suffix: str = "") -> np.ndarray:
         rows = (columns.get(name + suffix, columns[name]) for name in names)
         return np.array([np.ones(columns["y"].size), *rows], float)

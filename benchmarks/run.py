@@ -1,0 +1,149 @@
+"""Measure robmiss beside its peers, one thread each, and print the ratios.
+
+    python benchmarks/run.py [estimators] [large] [workflow] [memory]
+
+With no names it runs all four. It exits with 1 if a target is missed.
+"""
+
+import os
+import platform
+import re
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from peers import delicatessen_aipw, statsmodels_working_models
+from threadpoolctl import threadpool_limits
+
+import robmiss
+from robmiss.estimators.engine import Engine
+from robmiss.estimators.inference import infer
+from robmiss.pipeline.configfiles import load_study
+from robmiss.pipeline.folder import create_study
+from robmiss.stages.samples import to_sample
+
+DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
+STUDY, _ = load_study({})
+X, XV = STUDY.covariates["X"], STUDY.covariates["XV"]
+
+
+def seconds(function, *arguments, **options):
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def data(n, number=0):
+    return robmiss.replicate(DESIGN, number, n, "asym")[["y", *XV]]
+
+
+def one_data_set():
+    """Median seconds for statsmodels and for robmiss, taking turns over 40 data sets."""
+    estimators, tuning = STUDY.estimators_of(DESIGN), STUDY.designs[DESIGN].tuning
+    terms = {
+        name: STUDY.terms_of(DESIGN, {"outcome": name})["outcome"] for name in STUDY.covariates
+    }
+    named = {joined: joined.split("+") for joined in terms.values()}
+
+    def ours(columns):
+        infer(Engine(to_sample(columns, named)), estimators)
+
+    theirs, own = [], []
+    for number in range(40):
+        columns = {name: column.to_numpy() for name, column in data(1000, number).items()}
+        theirs.append(seconds(statsmodels_working_models, to_sample(columns, named), terms, tuning))
+        own.append(seconds(ours, columns))
+    return statistics.median(theirs), statistics.median(own)
+
+
+def estimators():
+    theirs, ours = one_data_set()
+    work = "20 estimators, n = 1,000"
+    yield work, f"{ours * 1e3:.1f} ms; statsmodels {theirs * 1e3:.0f} ms", theirs / ours, ">=", 10
+
+
+def fit(frame, method="raipw"):
+    return robmiss.fit(f"y ~ {' + '.join(XV)}", frame, " + ".join(X), method)
+
+
+def fit_seconds(frame):
+    return statistics.median(seconds(fit, frame) for _ in range(3))
+
+
+def fit_alone(n):
+    """Seconds for a fit, and the peak GB of its whole process, data included."""
+    with threadpool_limits(1):
+        return fit_seconds(data(n)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def large():
+    small = data(2000)
+    gap = delicatessen_aipw(small, XV, X).theta[:2] - fit(small, "aipw").params
+    assert gap.abs().max() < 0.01, "delicatessen should be solving the same problem"
+    for n in (100_000, 1_000_000):
+        frame = data(n)
+        theirs = seconds(delicatessen_aipw, frame, XV, X)
+        ours = fit_seconds(frame)
+        measured = f"{ours:.2f} s; delicatessen {theirs:.1f} s"
+        yield f"robmiss.fit, n = {n:,}", measured, theirs / ours, ">=", 5
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        taken, peak = pool.submit(fit_alone, 10_000_000).result()
+    yield "n = 10,000,000 over n = 1,000,000", f"{taken:.1f} s", taken / ours, "<=", 15
+    yield "n = 10,000,000, peak GB", "", peak, "<=", 6
+
+
+def snakemake(*config):
+    """Wall seconds of a run from nothing, compiling included; its jobs' peak GB; its MB on disk."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "study")
+        create_study(folder)
+        command = [sys.executable, "-m", "snakemake", "--cores", str(CORES), "--config", *config]
+        environment = os.environ | {"NUMBA_CACHE_DIR": scratch}
+        taken = seconds(
+            subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True
+        )
+        logs = "".join(log.read_text() for log in folder.glob("results/logs/**/*.log"))
+        peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs))) / 1024
+        return taken, peak, sum(f.stat().st_size for f in folder.glob("results/**/*")) / 1e6
+
+
+def workflow():
+    before = one_data_set()[0]
+    taken, peak, disk = snakemake("sizes=[1000]")
+    baseline = 24_000 * (before + one_data_set()[0]) / 2
+    measured = f"{taken:.0f} s on {CORES} cores, {disk:.0f} MB; statsmodels {baseline:.0f} s"
+    yield "default workflow", measured, baseline / (taken * CORES), ">=", 6
+    yield "its largest job, peak GB", "", peak, "<=", 1
+
+
+def memory():
+    taken, peak, disk = snakemake("sizes=[5000]", f"designs=[{DESIGN}]")
+    yield "one design at n = 5,000: job peak GB", f"{taken:.0f} s, {disk:.0f} MB", peak, "<=", 1
+
+
+def main(names):
+    parts = {part.__name__: part for part in (estimators, large, workflow, memory)}
+    if set(names) - set(parts):
+        sys.exit(__doc__)
+    print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")
+    print("| work | measured | result | target | met |\n| --- | --- | --- | --- | --- |")
+    missed = False
+    with threadpool_limits(1):
+        for name in names or parts:
+            for work, measured, value, sign, target in parts[name]():
+                met = value >= target if sign == ">=" else value <= target
+                missed |= not met
+                verdict = "yes" if met else "NO"
+                print(f"| {work} | {measured} | {value:.3g} | {sign} {target} | {verdict} |")
+                sys.stdout.flush()
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

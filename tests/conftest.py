@@ -1,0 +1,32 @@
+import io
+import sys
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from robmiss.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.helpers", "tests.workflow.studies")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs `robmiss`, and gives its exit code and output."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["robmiss", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(
+            code=stop.value.code or 0,
+            out=out,
+            err=err,
+            table=lambda: pd.read_csv(io.StringIO(out), index_col=["method", "parameter"]),
+        )
+
+    return run

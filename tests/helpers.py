@@ -1,0 +1,71 @@
+"""Data that many tests share. The files in files/ are synthetic, or figures."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from causaldata import nhefs
+
+import robmiss
+from robmiss.simulation.designs import Paper
+
+ROOT = Path(__file__).parents[1]
+FILES = Path(__file__).with_name("files")
+BASE = "change ~ age + bmi + clinic"
+X, XV = "x1 + x2 + x3", "x1 + x2 + x3 + v1 + v2 + v3"
+NHEFS_TERMS = (
+    "sex + race + age + I(age**2) + C(education) + smokeintensity + I(smokeintensity**2) "
+    "+ smokeyrs + I(smokeyrs**2) + C(exercise) + C(active) + wt71 + I(wt71**2)"
+)
+MODELS = {
+    "sample": (f"y ~ {XV}", X),
+    "base": (BASE, None),
+    "nhefs": (f"wt82_71 ~ qsmk + {NHEFS_TERMS} + qsmk:smokeintensity", f"qsmk + {NHEFS_TERMS}"),
+}
+MODERATE = {"gamma": (0, 0.3, -0.3, 0.3), "xi": (-0.5, 0.5, 0.5)}
+
+
+@cache
+def _load(name):
+    return nhefs.load_pandas().data if name == "nhefs" else pd.read_csv(FILES / f"{name}.csv")
+
+
+def load(name):
+    return _load(name).copy()
+
+
+def surveyed():
+    """sample.csv, with sampling weights, 100 clusters, a treatment and three subgroups."""
+    row = np.arange(1000)
+    return load("sample").assign(
+        w=1 + row * 7 % 5 / 2, school=row // 10, arm=row * 13 % 7 % 2, region=row % 3
+    )
+
+
+def draw(n, seed=0, design=None):
+    columns = (design or Paper(**MODERATE)).draw(np.random.default_rng(seed), n)
+    return pd.DataFrame(columns).astype(float)
+
+
+def compare(*arguments, **options):
+    """`robmiss.compare` by method and parameter, whatever it warns of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", robmiss.RobmissWarning)
+        return robmiss.compare(*arguments, **options).set_index(["method", "parameter"])
+
+
+def assert_as_expected(table, name="base"):
+    """Against an independent implementation: estimates to 1e-5, standard errors to 1%."""
+    expected = load("expected").query("data == @name").set_index(["method", "parameter"])
+    assert len(expected) == 18
+    table = table.loc[expected.index]
+    np.testing.assert_allclose(table["estimate"], expected["estimate"], rtol=0, atol=1e-5)
+    np.testing.assert_allclose(table["se"], expected["se"], rtol=0.01)
+
+
+def assert_same(first, second, tolerance=1e-6):
+    assert (first["status"] == "ok").all()
+    for column in ("estimate", "se"):
+        np.testing.assert_allclose(first[column], second[column], rtol=tolerance, atol=1e-9)

@@ -1,0 +1,98 @@
+import io
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from robmiss.analysis import Analysis
+from robmiss.data.request import Request
+from robmiss.errors import FitError
+from robmiss.models import Model
+from robmiss.models.linalg import cross, newton_step, predict
+from robmiss.models.logistic import solve_logistic
+from robmiss.report.analysis_tables import working_models
+from tests.helpers import BASE, MODELS, XV, X, draw, load, surveyed
+from tests.models.r_reference import analysis_of, ask_r, frozen
+
+
+def solution(analysis, role, robust):
+    return analysis.engine.models[0].solution(Model(role, role, robust))
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("role", "peer"), [("outcome", "rlm"), ("missingness", "glmrob")])
+def test_robust_models_match_r(name, role, peer):
+    ours = solution(analysis_of(name), role, robust=True)
+    assert_allclose(ours, frozen(f"{peer} {name}"), rtol=0, atol=1e-6)
+
+
+def test_frozen_answers_are_what_r_says():
+    check = ["Rscript", "-e", "library(robustbase); library(MASS); library(survey)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        pytest.skip("needs R with robustbase, MASS and survey; its frozen answers stand in")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(ask_r())), load("r_reference"), rtol=1e-7, atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_classical_models_match_statsmodels(name):
+    analysis = analysis_of(name)
+    sample, models = analysis.sample, analysis.engine.models[0]
+    ols = sm.OLS(sample.y, sample.terms["outcome"].x.T, missing="drop").fit(cov_type="HC0")
+    logit = sm.Logit(sample.observed, sample.terms["missingness"].x.T).fit(disp=0, cov_type="HC0")
+    linear = models.linear(Model("outcome", "outcome", False))
+    logistic = models.logistic(Model("missingness", "missingness", False))
+    assert linear.scale == pytest.approx(np.sqrt(ols.scale))
+    for ours, theirs, extra in ((linear, ols, 1), (logistic, logit, 0)):
+        assert_allclose(ours.coefficients, theirs.params, atol=1e-7)
+        influence = ours.influence(np.eye(len(theirs.params) + extra))[: len(theirs.params)]
+        assert_allclose(np.linalg.norm(influence, axis=1), theirs.bse, rtol=1e-6)
+
+
+def test_weighted_clustered_models_match_r_survey():
+    request = Request(formula=f"y ~ {XV}", missingness=X, weights="w", cluster="school")
+    tables = [table for _, table, _ in working_models(Analysis(surveyed(), request, None, None))]
+    for role, table in zip(("outcome", "missingness"), tables, strict=True):
+        table = table[table["term"] != "residual SD"]
+        assert_allclose(table["classical"], frozen(f"survey {role}"), atol=1e-7)
+        assert_allclose(table["classical s.e."], frozen(f"survey {role} se"), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bad_leverage_points_do_not_capture_the_fit_in_any_row_order(seed):
+    data = load("bad_leverage").sample(frac=1, random_state=seed)
+    analysis = Analysis(data, Request(formula=BASE), None, None)
+    slope = solution(analysis, "outcome", robust=True)[2]
+    assert slope == pytest.approx(frozen("lmrob bad_leverage")[2], abs=0.002)
+    assert round(slope, 3) == -0.080
+
+
+@pytest.mark.parametrize("share", [0.05, 0.15, 0.25])
+def test_start_resists_a_cluster_of_leverage_points(share):
+    data = draw(1000).dropna()
+    wild = data.index[: int(share * len(data))]
+    data.loc[wild, "x1"] += 30
+    data.loc[wild, "y"] += 100
+    analysis = Analysis(data, Request(formula=f"y ~ {XV}"), None, None)
+    assert solution(analysis, "outcome", robust=True)[1] == pytest.approx(-1, abs=0.25)
+
+
+def test_separation_is_a_failure_and_not_a_last_iterate():
+    x = np.array([np.ones(40), np.linspace(-1, 1, 40)])
+    with pytest.raises(FitError, match="does not converge"):
+        solve_logistic(x, (x[1] > 0) * 1.0, np.ones(40), np.inf)
+
+
+def test_compiled_algebra_matches_numpy_across_blocks():
+    rng = np.random.default_rng(0)
+    x, rows, (weights, y) = rng.normal(size=(4, 2500)), rng.random((4, 2500)), rng.random((2, 2500))
+    assert_allclose(cross(x, weights, x), x * weights @ x.T)
+    assert_allclose(cross(rows, weights, x), rows * weights @ x.T)
+    assert_allclose(predict(x, y[:4]), y[:4] @ x)
+    assert_allclose(newton_step(x, weights, y, 0.0), np.linalg.solve(x * weights @ x.T, x @ y))
+    assert np.isnan(newton_step(x[[0, 1, 0]], weights, y, -1e-13)).all()

@@ -1,0 +1,80 @@
+import base64
+import hashlib
+import html
+import re
+import shlex
+from xml.etree import ElementTree
+
+import pytest
+
+import robmiss
+from tests.helpers import BASE, FILES, XV, X, load, surveyed
+
+
+def figures(page):
+    found = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
+    return [ElementTree.fromstring(base64.b64decode(svg)) for svg in found]
+
+
+def test_the_page_is_whole_offline_and_its_call_reproduces_it(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my data.csv").write_bytes(raw := (FILES / "spreadsheet_export.csv").read_bytes())
+    first = command("fit", "my data.csv", BASE, "--na", "-99", "--report", "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert first.code == 0 and len(figures(page)) == 11
+    assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
+    for words in ("What was found", "Outcome model", "effective size", "RAIPW − AIPW", "cσ varies"):
+        assert words in page
+    assert hashlib.sha256(raw).hexdigest() in page
+
+    worst = f"{load('base')['change'].abs().max()}".replace(".", ",")
+    line = next(
+        k
+        for k, text in enumerate(raw.decode("cp1252").split("\n"), 1)
+        if text.strip().endswith(worst)
+    )
+    assert f">line {line}<" in page
+
+    (tmp_path / "page.html").unlink()
+    again = command(*shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))[1:])
+    assert again.out == first.out and (tmp_path / "page.html").read_text() == page
+
+
+def test_names_and_labels_stay_text(tmp_path):
+    name, level = r"<script>$\frac{$</script>", '"><img onerror={0}>$x^$'
+    data = load("base").rename(columns={"change": name}).replace("North", level)
+    robmiss.write_report(f"`{name}` ~ age + bmi", data, tmp_path / "page.html", by="clinic")
+    page = (tmp_path / "page.html").read_text()
+    assert "<script" not in page and "<img onerror" not in page
+    assert name in html.unescape(page) and level in html.unescape(page)
+    assert any(name in "".join(figure.itertext()) for figure in figures(page))
+
+
+def test_a_contrast_shows_its_design_and_tipping_point(tmp_path):
+    data = surveyed().assign(y=lambda d: d["y"] + d["arm"])
+    design = {"treatment": "arm", "weights": "w", "cluster": "school", "bootstrap": 20}
+    tuning = robmiss.Tuning(max_weight=6)
+    robmiss.write_report(f"y ~ {XV} + arm", data, tmp_path / "a.html", X, tuning=tuning, **design)
+    page = (tmp_path / "a.html").read_text()
+    for words in (
+        "tipping point",
+        "Assignment model",
+        "100 clusters",
+        "20 bootstrap",
+        "capped at 6",
+    ):
+        assert words in page
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        ("mostly_tied", "There is no estimate from RIPW"),
+        ("nothing_missing", "every propensity is 1"),
+        ("level_all_observed", "really infinite"),
+        ("thin_overlap", "Overlap is thin"),
+    ],
+)
+def test_hard_data_still_get_a_page(file, words, tmp_path):
+    robmiss.write_report(BASE, FILES / f"{file}.csv", tmp_path / "page.html")
+    assert words in (tmp_path / "page.html").read_text()

@@ -1,0 +1,22 @@
+import numpy as np
+
+from robmiss.analysis import Analysis
+from robmiss.data.request import Request
+from robmiss.report.analysis_tables import balance, twin_tests, weighting_problems
+from tests.helpers import XV, X, draw, load
+
+
+def analyse(data):
+    return Analysis(data, Request(formula=f"y ~ {XV}", missingness=X), ["raipw"], None)
+
+
+def test_the_test_of_robust_against_classical_holds_its_level_and_has_power():
+    p = np.array([twin_tests(analyse(draw(1000, seed)))["p"] for seed in range(200)])
+    assert ((p < 0.05).mean(axis=0) < 0.11).all()  # 4 Monte Carlo errors above 5%
+    assert (twin_tests(analyse(load("sample")))["p"] < 0.001).all()
+
+
+def test_weighting_restores_balance():
+    gaps = balance(weighting_problems(analyse(draw(20_000))))
+    assert gaps.loc["x1", "unweighted"] > 0.2
+    assert gaps[["classical weights", "robust weights"]].max(axis=None) < 0.03
