@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 from types import SimpleNamespace
 
@@ -11,6 +12,17 @@ from robmiss.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.helpers", "tests.workflow.studies")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """In CI everything is installed, so a skip would hide a broken set-up."""
+    try:
+        return (yield)
+    except pytest.skip.Exception as skip:
+        if os.environ.get("ROBMISS_NO_SKIPS"):
+            pytest.fail(f"skipped: {skip}")
+        raise
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ class Mixture:
     def moments(self) -> Vector:
         """The mean and SD: the root, in closed form, for the identity ψ and the target (0, 1)."""
         mu = sum(weights @ centre for centre, _, weights in self.parts) / self.total
-        squares = sum(_squares(*part, mu) for part in self.parts)
+        squares = sum(_squares(*part, float(mu)) for part in self.parts)
         if squares <= 0:
             raise FitError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"

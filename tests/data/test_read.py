@@ -136,7 +136,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     with pd.ExcelWriter(book := tmp_path / "a.xlsx") as writer:
         load("too_few").to_excel(writer, sheet_name="pilot")
         load("base").to_excel(writer, sheet_name="main")
-    with pytest.raises(robmiss.DataError, match="pilot, main.*--sheet"):
+    with pytest.raises(robmiss.DataError, match=r"pilot, main.*--sheet"):
         compare(BASE, book)
     assert_as_expected(compare(BASE, book, sheet="main"))
 

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+CORES ?= all
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+READY := .venv/ready
+
+.PHONY: all test lint benchmark pins
+
+all: $(READY)
+	.venv/bin/snakemake --cores $(CORES)
+
+test: lint
+	.venv/bin/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
+
+lint: $(READY)
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/snakefmt --check Snakefile workflow
+	.venv/bin/snakemake --lint
+
+benchmark: $(READY)
+	.venv/bin/python benchmarks/run.py
+
+# After a change to the dependencies in pyproject.toml. Needs uv; then update envs/conda.yaml.
+pins:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command "make pins" --output-file envs/requirements.txt --quiet
+
+$(READY): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "robmiss needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --no-deps --requirement envs/requirements.txt
+	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
