@@ -17,6 +17,7 @@ from robmiss.data.table import Table, count
 from robmiss.errors import DataError
 
 Column: TypeAlias = Vector | pd.Categorical
+_COMMON = 20  # rows in a level
 _ADVICE = {
     "number": "Correct it, or declare it missing with --na.",
     "either": "Correct it, declare it missing with --na, or write C({name}) for a factor.",
@@ -64,9 +65,10 @@ def take_column(table: Table, name: str, kind: str) -> Column:
             return _finite(numbers, table, name)
     levels = pd.unique(labels.drop_null().to_numpy(zero_copy_only=False)).tolist()
     levels = levels if declared else sorted(levels)
-    _check_spelling(levels, table, name)
     recoded = pd.Index(levels).get_indexer(labels.to_pylist())
-    return pd.Categorical.from_codes(np.append(recoded, -1)[codes], levels)
+    factor = pd.Categorical.from_codes(np.append(recoded, -1)[codes], levels)
+    _check_spelling(factor, table, name)
+    return factor
 
 
 def _as_numbers(
@@ -107,9 +109,10 @@ def _finite(values: Vector, table: Table, name: str) -> Vector:
     return values
 
 
-def _check_spelling(levels: list[str], table: Table, name: str) -> None:
+def _check_spelling(factor: pd.Categorical, table: Table, name: str) -> None:
+    """Warn of levels that differ only in case, or else of one stray label among common ones."""
     seen: dict[str, str] = {}
-    for level in levels:
+    for level in factor.categories:
         twin = seen.setdefault(" ".join(level.casefold().split()), level)
         if twin != level:
             table.doubts.append(
@@ -117,3 +120,11 @@ def _check_spelling(levels: list[str], table: Table, name: str) -> None:
                 "levels. If they are one, spell them alike."
             )
             return
+    sizes = factor.value_counts()
+    if (sizes == 1).any() and sizes[sizes > 0].median() >= _COMMON:
+        stray = (sizes == 1).idxmax()
+        where = table.place((factor == stray).argmax())
+        table.doubts.append(
+            f"Column {name!r} has {stray[:60]!r} only once ({where}), and "
+            "it was taken as a level of its own. If it is a slip, correct it."
+        )

@@ -55,7 +55,11 @@ class Vocabulary:
         self.texts: dict[str, str] = {}  # quoted labels have aliases too
 
     def alias(self, name: str) -> str:
+        """A name may differ from its column's in case, if it fits no other column."""
         name = tidy_name(name)
+        alike = {column for column in self._columns or () if column.casefold() == name.casefold()}
+        if len(alike) == 1:
+            (name,) = alike
         if self._columns is not None and name not in self._columns:
             spaced = [column for column in self._columns if name in re.split(r"[^\w.]+", column)]
             hint = f"Write `{spaced[0]}` in backticks." if spaced else suggest(name, self._columns)

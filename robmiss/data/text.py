@@ -26,20 +26,26 @@ _MARKS = [
 def text_rows(raw: bytes, reading: Reading, notes: list[str]) -> tuple[Iterator[Row], str]:
     """The rows, and the separator."""
     encoding = reading.encoding or _encoding(raw, notes)
-    try:
-        if "\0" in raw[:4000].decode(encoding, errors="ignore"):
-            raise DataError("It is not a text file. Save it as CSV, or set --encoding.")
-        text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-    except LookupError:
-        raise DataError(f"There is no encoding {encoding!r}; try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        raise DataError(f"It is not {encoding} text ({error}); set --encoding.") from None
-    if "\0" in text:
-        raise DataError("It has null bytes among its text, so it is damaged. Copy it again.")
+    text = _decode(raw, encoding).lstrip("\ufeff").rstrip("\x1a")
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
     separator = reading.sep or declared or _separator(text[:1_000_000])
     notes.append(f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}")
     return islice(_split(text, separator, strict=True), bool(declared), None), separator
+
+
+def _decode(raw: bytes, encoding: str) -> str:
+    try:
+        text, fault = raw.decode(encoding), ""
+    except LookupError:
+        raise DataError(f"There is no encoding {encoding!r}; try utf-8 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        text, fault = raw[: error.start].decode(encoding), f"a byte that is not {encoding}"
+    if "\0" in text:
+        text, fault = text[: text.index("\0")], "a null byte, so it is damaged or not a text file"
+    if fault:
+        line = text.count("\n") + 1
+        raise DataError(f"Line {line} has {fault}. Save it again as CSV, or set --encoding.")
+    return text
 
 
 def _encoding(raw: bytes, notes: list[str]) -> str:
@@ -49,18 +55,19 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
     head = raw[:4000]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeError:
-        notes.append("the encoding is a guess (if labels look wrong, set --encoding)")
-        guesses = from_bytes(raw)
-        best = guesses.best()
-        # Short files fit many code pages; the Western one is by far the likeliest of them.
-        western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
-        if best is None or (western and western[0].chaos <= best.chaos + 0.1):
-            return "cp1252"
-        return best.encoding
-    return "utf-8"
+    lenient = raw.decode("utf-8", errors="replace")
+    broken = lenient.count("\ufffd") - raw.count("\ufffd".encode())
+    # Other encodings almost never make valid UTF-8 by chance, so a few bad bytes are damage.
+    if not broken or len(lenient) - len(lenient.encode("ascii", errors="ignore")) > 2 * broken:
+        return "utf-8"
+    notes.append("the encoding is a guess (if labels look wrong, set --encoding)")
+    guesses = from_bytes(raw)
+    best = guesses.best()
+    # Short files fit many code pages; the Western one is by far the likeliest of them.
+    western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
+    if best is None or (western and western[0].chaos <= best.chaos + 0.1):
+        return "cp1252"
+    return best.encoding
 
 
 def _separator(text: str) -> str:

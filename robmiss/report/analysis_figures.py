@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robmiss.arrays import Vector
-from robmiss.report.style import BLUE, GREY, INK, ORANGE, RED, colour, panels, short, symbol
+from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short, symbol
 
 MOST_POINTS = 20_000  # of each kind; more would only make the page slow
 _WIDTH = 5.0
@@ -168,7 +168,7 @@ def curves(
     for panel, parameter in zip(axes[:, 0], parameters, strict=True):
         own = rows[rows["parameter"] == parameter]
         for shade, (method, line) in zip(
-            (BLUE, ORANGE), own.groupby("method", sort=False), strict=False
+            (BLUE, PURPLE), own.groupby("method", sort=False), strict=False
         ):
             first = panel is axes[0, 0]
             panel.fill_between(
@@ -177,7 +177,7 @@ def curves(
             panel.plot(
                 line[along],
                 line["estimate"],
-                ".-",
+                ".-" if shade == BLUE else "--",
                 color=shade,
                 label=method.upper() if first else None,
             )

@@ -78,10 +78,11 @@ def _subjects(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:
     names = f"{lead.upper()} and {twin.upper()}"
-    if clear := tests.loc[tests["p"] < 0.05 / len(tests), "parameter"].tolist():
+    if clear := tests.loc[tests["p"] < 0.05, "parameter"].tolist():
         return (
-            f"{names} differ by more than chance for {' and '.join(clear[:4])}. Prefer the robust "
-            "estimate if the downweighted rows are errors, and the classical one if they are real."
+            f"{names} differ at the 5% level for {' and '.join(clear[:4])} ({len(clear)} of "
+            f"{len(tests)} tests). Prefer the robust estimate if the downweighted rows are errors, "
+            "and the classical one if they are real."
         )
     if (tests["difference"].abs() > tests["se"]).any():
         return (

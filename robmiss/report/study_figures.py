@@ -126,7 +126,7 @@ def _dots(
         axes.set_xlabel(axis.format(SYMBOLS[parameter]))
         if band:
             axes.axvspan(*band, color=GREY, alpha=0.3, linewidth=0, zorder=0)
-            axes.set_xlim(min(0.85, own["value"].min() - 0.03), 1.01)
+            axes.set_xlim(min(0.85, same["value"].min() - 0.03), 1.02)
         elif same["value"].max() > 0:
             axes.set_xlim(0, 1.05 * same["value"].max())
     return figure

@@ -92,6 +92,9 @@ def _span(values: pd.Series, decimals: int = 2, unit: str = "") -> str:
 def _findings(results: StudyResults) -> Iterator[str]:
     rows = results.fullest.dropna(subset="rmse")
     clean = rows[rows["fraction"] == 0]
+    dirty = rows[(rows["fraction"] > 0) & rows["contamination"].isin(results.main_schemes)]
+    if dirty["estimator"].nunique() > 1:
+        yield _headline(dirty)
     for scheme in results.main_schemes:
         own = rows[rows["contamination"] == scheme]
         if len(own) and own["fraction"].iat[0]:
@@ -119,6 +122,17 @@ def _findings(results: StudyResults) -> Iterator[str]:
             f"{failed:,} of {int(fits['replicates'].sum()):,} fits found no solution: at most "
             f"{worst:.1%} for any one estimator, design and scheme."
         )
+
+
+def _headline(rows: pd.DataFrame) -> str:
+    """The estimators under contamination, ranked by their typical error."""
+    relative = (rows["rmse"] / rows["spread"]).groupby(rows["estimator"]).median().sort_values()
+    ranked = ", ".join(f"{name} {value:.1%}" for name, value in relative.items())
+    return (
+        f"With gross errors, {relative.index[0]} is typically the most accurate and "
+        f"{relative.index[-1]} the least. The median RMSE over designs, schemes and both "
+        f"parameters, as a share of the true SD, is: {ranked}."
+    )
 
 
 def _under_errors(rows: pd.DataFrame) -> str:

@@ -36,6 +36,7 @@ SAVED = {
     "empty_rows.csv": TEXT.replace("\n", "\n,,,\n\n"),
     "padded.csv": TEXT.replace(",", " , "),
     "minus_sign.csv": TEXT.replace("-", "−"),
+    "capitals.csv": "\n".join([HEADER.upper(), *LINES]),
     "index.csv": load("base").to_csv(),
     "packed.csv.gz": gzip.compress(TEXT.encode()),
     **{f"na{k}.csv": as_csv(na_rep=na) for k, na in enumerate(["#N/A", "n.a.", "-", "?", "None"])},
@@ -51,7 +52,9 @@ def save(folder, name, content):
 def test_text_as_people_save_it(name, tmp_path):
     path = save(tmp_path, name, SAVED[name])
     assert_as_expected(compare(BASE, path))
-    assert set(robmiss.read_table(path)["clinic"]) == set(load("base")["clinic"])
+    assert set(robmiss.read_table(path).rename(columns=str.lower)["clinic"]) == set(
+        load("base")["clinic"]
+    )
 
 
 WRITERS = {
@@ -106,6 +109,7 @@ REFUSED = {
     "header only": (HEADER, "no rows"),
     "no header": ("\n".join(LINES), "no header"),
     "binary": (bytes(range(256)), "not a text file"),
+    "stray byte": (TEXT.encode().replace(b"North", b"N\xf6rth", 1), "Line 3 .* not utf-8"),
     "totals": (TEXT + "Total,6000,,300\n", "Line 242 .* sums up"),
     "extra cell": (TEXT + "50,25,North,1,9\n", "Line 242 has 5 cells"),
     "stray quote": (TEXT.replace("North", '"North', 1), "close its quote"),
@@ -125,6 +129,12 @@ def test_what_cannot_be_read_is_refused_with_its_place(name, tmp_path):
     content, message = REFUSED[name]
     with pytest.raises(robmiss.DataError, match=message):
         compare(BASE, save(tmp_path, "data.csv", content))
+
+
+@pytest.mark.parametrize(("slip", "message"), [("north", "has both"), ("Nroth", r"once .line 3")])
+def test_a_slip_in_a_label_does_not_become_a_level_unnoticed(slip, message, tmp_path):
+    with pytest.warns(robmiss.RobmissWarning, match=message):
+        robmiss.fit(BASE, save(tmp_path, "a.csv", TEXT.replace("North", slip, 1)))
 
 
 def test_options_settle_what_is_ambiguous(tmp_path):
