@@ -97,6 +97,7 @@ class Analysis:
             ),
             *diagnostics.weight_doubts(self.engine, estimators),
             *diagnostics.skew_doubts(self.engine, estimators, self.prepared.outcome),
+            *diagnostics.pooled_scale_doubts(self.engine, estimators),
             *diagnostics.count_doubts(self.table(), self.tuning.max_weight, self.request.bootstrap),
         ]
 

@@ -12,7 +12,7 @@ from robmiss.arrays import Vector
 from robmiss.data.table import count
 from robmiss.errors import FitError
 from robmiss.estimators.engine import Engine, Estimates
-from robmiss.estimators.methods import Estimator
+from robmiss.estimators.methods import METHODS, Estimator
 from robmiss.estimators.problem import Problem
 from robmiss.models import Model
 from robmiss.spread import median
@@ -109,6 +109,24 @@ def skew_doubts(engine: Engine, estimators: Sequence[Estimator], outcome: str) -
             f"real skew for errors, so they shift μ and understate σ. Try {remedy}, or a "
             "classical method."
         )
+
+
+def pooled_scale_doubts(engine: Engine, estimators: Sequence[Estimator]) -> Iterator[str]:
+    """In a contrast, whether the arms' residuals are too unlike for methods that pool them."""
+    pooling = [e.method.upper() for e in estimators if METHODS[e.method].from_model]
+    if engine.sample.treated is None or not pooling:
+        return
+    with suppress(FitError):
+        sizes = pd.Series(np.minimum(np.abs(robust_residuals(engine)), _BULK))
+        treated = [engine.sample.treated[rows][s.observed] for rows, s in engine.sample.subgroups]
+        arms = sizes.groupby(np.concatenate(treated))
+        mean, variance = arms.mean(), arms.sem() ** 2
+        if (mean.max() - mean.min()) ** 2 > 3**2 * variance.sum():
+            yield (
+                f"The residuals are {mean.max() / mean.min():.2f} times as wide in one arm as in "
+                f"the other. By {', '.join(pooling)} both arms share one residual scale, so the "
+                "effect on σ is missed; take it from AIPW or RAIPW."
+            )
 
 
 def count_doubts(table: pd.DataFrame, max_weight: float | None, resamples: int) -> Iterator[str]:

@@ -68,9 +68,9 @@ def to_latex(table: pd.DataFrame) -> str:
 
 
 def decimals(table: pd.DataFrame) -> int:
-    """Enough decimals to show about two digits of the smallest standard error."""
-    smallest = table["se"][table["se"] > 0].min()
-    return 3 if pd.isna(smallest) else max(0, 1 - int(f"{smallest:e}".split("e")[1]))
+    """Enough decimals to show about two digits of the smaller standard errors."""
+    small = table["se"][table["se"] > 0].quantile(0.25)
+    return 3 if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
 
 
 def to_text(table: pd.DataFrame) -> str:

@@ -16,6 +16,7 @@ class Method:
     Attributes:
         module: where its function is, under the method's name: a `Problem` in, an `Estimate` out.
         weighted, regression: whether it uses the propensity models, and the outcome model.
+        from_model: whether its μ and σ are the outcome model's moments.
         twin: for a robust method, the classical one that it is compared with.
         constants: the fields of `Tuning` that it reads, apart from `max_weight`.
         dials: for μ and for σ, the constants that may be turned to reach an efficiency, in order.
@@ -26,6 +27,7 @@ class Method:
     title: str
     weighted: bool = False
     regression: bool = False
+    from_model: bool = False
     twin: str | None = None
     constants: tuple[str, ...] = ()
     dials: tuple[tuple[str, ...], ...] = ()
@@ -40,7 +42,7 @@ METHODS = {
     "cc": Method("classical", "complete cases"),
     "ipw": Method("classical", "inverse probability weighting", weighted=True),
     "aipw": Method("classical", "augmented IPW", weighted=True, regression=True),
-    "or": Method("classical", "outcome regression", regression=True),
+    "or": Method("classical", "outcome regression", regression=True, from_model=True),
     "ripw": Method(
         "bounded", "robust IPW", weighted=True, twin="ipw", constants=("psi", "c_mu", "c_sigma")
     ),
@@ -57,6 +59,7 @@ METHODS = {
         "regression",
         "robust outcome regression",
         regression=True,
+        from_model=True,
         twin="or",
         constants=("ror_c_mu", "ror_c_sigma", "ror_c_scale"),
         dials=(("ror_c_mu",), ("ror_c_sigma", "ror_c_scale")),
@@ -66,6 +69,7 @@ METHODS = {
         "robust weighted outcome regression",
         weighted=True,
         regression=True,
+        from_model=True,
         twin="aipw",
         constants=("rwor_c_mu", "rwor_c_sigma", "rwor_c_scale"),
         dials=(("rwor_c_mu",), ("rwor_c_sigma", "rwor_c_scale")),
@@ -76,6 +80,7 @@ METHODS = {
         "screened AIPW",
         weighted=True,
         regression=True,
+        from_model=True,
         twin="aipw",
         constants=("rwor_c_sigma", "rwor_c_scale", "screen_start", "screen_end"),
         ours=True,

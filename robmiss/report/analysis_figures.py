@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robmiss.arrays import Vector
-from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short, symbol
+from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short
 
 MOST_POINTS = 20_000  # of each kind; more would only make the page slow
 _WIDTH = 5.0
@@ -44,7 +44,7 @@ def forest(rows: pd.DataFrame) -> Figure:
                 transform=axes.get_yaxis_transform(),
             )
     axes.set_yticks(range(len(rows)), rows["method"].str.upper())
-    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(symbol(rows["parameter"].iloc[0]), 60))
+    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(rows["parameter"].iloc[0], 60))
     axes.grid(axis="x")
     return figure
 
@@ -191,7 +191,9 @@ def curves(
             )
         if zero:
             panel.axhline(0, color=GREY, linewidth=0.8)
-        panel.set_ylabel(short(symbol(parameter), 24))
-    axes[-1, 0].set_xlabel(axis)
+        panel.set_ylabel(short(parameter, 24))
+    axes[-1, 0].set(xlabel=axis)
+    axes[-1, 0].update_datalim([(at, 0) for at in rows[along]], updatey=False)
+    axes[-1, 0].autoscale_view()
     _legend(figure)
     return figure

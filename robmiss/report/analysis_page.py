@@ -20,7 +20,7 @@ from robmiss.report import analysis_figures as draw
 from robmiss.report import analysis_tables as tabulate
 from robmiss.report import analysis_text as text
 from robmiss.report.page import number, write_page
-from robmiss.report.style import house_style, render, symbol
+from robmiss.report.style import house_style, render
 from robmiss.report.tidy_tables import side_by_side
 from robmiss.result import Result
 from robmiss.tables import decimals
@@ -49,7 +49,7 @@ def write_analysis_page(
     )
     shifted, tipping = _shift(analysis, lead)
     figures = {
-        "forests": _forests(tidy),
+        "forests": _forests(tabulate.titled(analysis, tidy)),
         "row_figures": _rows(analysis, details, lead),
         "overlap_figures": _overlap(analysis, problems),
         "tuning_figures": _tuning(analysis),
@@ -97,7 +97,7 @@ def _headline(analysis: Analysis) -> list[str]:
 
 def _forests(tidy: pd.DataFrame) -> Figures:
     for parameter in tidy["parameter"].unique()[:_MOST_FORESTS]:
-        yield symbol(parameter), draw.forest(tidy[tidy["parameter"] == parameter])
+        yield parameter, draw.forest(tidy[tidy["parameter"] == parameter])
 
 
 def _rows(analysis: Analysis, details: pd.DataFrame, lead: str | None) -> Figures:
@@ -174,7 +174,7 @@ def _tuning(analysis: Analysis) -> Figures:
                 for row in tidy_rows(analysis.engine.parameters, result)
             ]
         table = pd.DataFrame(rows)
-        table = table[table["parameter"].isin(_headline(analysis))]
+        table = tabulate.titled(analysis, table[table["parameter"].isin(_headline(analysis))])
         if table["estimate"].notna().any():
             gaps = " A gap is a constant at which there is no root." * bool(
                 table["estimate"].isna().any()
@@ -209,12 +209,13 @@ def _shift(analysis: Analysis, lead: str | None) -> tuple[Figures, str]:
                         tip["interval"],
                     )
             rows = result.shift(np.linspace(-reach, reach, 17)).assign(method=lead)
+            rows = tabulate.titled(analysis, rows[rows["parameter"].isin([mu, sigma])])
             figures = (
                 (
-                    f"{symbol(name)} and its sandwich interval as the unseen outcomes shift by δ.",
-                    draw.curves(rows[rows["parameter"] == name], "delta", "δ", marks, difference),
+                    f"As the unseen outcomes shift by δ: {name}, with its sandwich interval.",
+                    draw.curves(own, "delta", "δ", marks, difference),
                 )
-                for name in (mu, sigma)
+                for name, own in rows.groupby("parameter", sort=False)
             )
             return figures, sentence
     return iter(()), ""

@@ -25,6 +25,17 @@ _TITLES = {
 }
 
 
+def titled(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
+    """With each parameter as it is printed, and a treatment's effects marked as such."""
+    arms = () if analysis.sample.treated is None else analysis.sample.arm_labels
+    own = tuple(f"{arm}]" for arm in arms)
+    titles = {
+        name: "effect on " * bool(arms and not name.endswith(own)) + symbol(name)
+        for name in analysis.engine.parameters
+    }
+    return rows.assign(parameter=rows["parameter"].map(titles))
+
+
 def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
     """Each robust method against its classical twin."""
     parts = []
@@ -34,7 +45,7 @@ def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
                 classical = analysis.engine.estimate(analysis.estimator(twin))
                 test = difference_test(analysis.engine, classical, result.estimates)
                 test.insert(0, "comparison", f"{method.upper()} − {twin.upper()}")
-                parts.append(test.assign(parameter=test["parameter"].map(symbol)))
+                parts.append(titled(analysis, test))
     return pd.concat(parts, ignore_index=True) if parts else None
 
 

@@ -14,11 +14,12 @@ def side_by_side(tidy: pd.DataFrame) -> pd.DataFrame:
     rows = tidy.assign(method=tidy["method"].str.upper(), kind=tidy["method"].map(family))
     rows["of"] = parts[1].replace("", "difference")
     mu, sigma = (rows[parts[0] == name].reset_index(drop=True) for name in ("mu", "sigma"))
-    table = mu[["method", "kind", *["of"] * contrast]].copy()
+    table = mu[["method", *["of"] * contrast]].copy()
     for name, part in (("μ", mu), ("σ", sigma)):
         table[[name, f"{name} s.e.", f"{name} from", f"{name} to"]] = part[
             ["estimate", "se", "ci_low", "ci_high"]
         ]
+    table["kind"] = mu["kind"]
     for column in ("capped", "failed_resamples"):
         if column in mu:
             table[column.replace("_", " ")] = mu[column]

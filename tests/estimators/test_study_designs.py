@@ -46,6 +46,14 @@ def test_contrast_finds_the_true_effects(method):
     assert ((result.params - pd.Series(truth)).abs() < 4 * result.bse).all()
 
 
+def test_a_pooled_residual_scale_is_doubted_when_the_arms_differ():
+    data = draw(3000, design=TREATMENT)
+    assert "Warning" not in robmiss.contrast(data=data, method="ror", **CONTRAST).summary()
+    data["y"] += data["treated"] * np.random.default_rng(1).normal(size=3000)
+    with pytest.warns(robmiss.RobmissWarning, match="By ROR both arms share one residual scale"):
+        robmiss.contrast(data=data, method="ror", **CONTRAST)
+
+
 def test_subgroups_equal_separate_analyses():
     data = surveyed()
     table = compare(FORMULA, data, X, by="region")
