@@ -1,7 +1,8 @@
 # Does asking for 95% efficiency give it? The paper's designs, clean, with right working models.
 #   snakemake --cores 32 --configfile config/efficiency.yaml
 
-replicates: 4000
+replicates: 10000
+batch_size: 2500
 
 designs:
   strong_strong:
@@ -35,6 +36,8 @@ estimators:
   AIPW(X,XV): {method: aipw, missingness: X, outcome: XV}
   RAIPW(X,XV): {method: raipw, missingness: X, outcome: XV}
   RWOR(X,XV): {method: rwor, missingness: X, outcome: XV}
+  # With nothing screened, SAIPW is weighted least squares: RWOR with the identity ψ.
+  WLS(X,XV): {method: saipw, missingness: X, outcome: XV, tuning: {screen_start: 99, screen_end: 100}}
   OR(XV): {method: or, outcome: XV}
   ROR(XV): {method: ror, outcome: XV}
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from robmiss.analysis import Analysis, Data
 from robmiss.data.request import Request
 from robmiss.errors import FitError, RobmissWarning
 from robmiss.estimators.tuning import Tuning
+from robmiss.files import user_path
 from robmiss.result import Result
 
 
@@ -104,7 +104,7 @@ def write_report(
     request = Request.of(formula=formula, missingness=missingness, **options)
     analysis = Analysis(data, request, methods, tuning)
     _warn([*analysis.doubts, *_failures(analysis)], stacklevel=3)
-    write_analysis_page(analysis, Path(path))
+    write_analysis_page(analysis, user_path(path))
     return analysis.table()
 
 

@@ -111,6 +111,8 @@ def fit(
     request = Request(**{field.name: given[field.name] for field in fields(Request)})
     analysis = Analysis(file, request, method, _tuning(tuning or [], efficiency, max_weight))
     _say(*analysis.describe(), *(f"Warning: {doubt}" for doubt in analysis.doubts), "")
+    if shift and bootstrap:
+        _say("The intervals of shifted estimates are the sandwich's, not the bootstrap's.", "")
     table = shifted_table(analysis, shift) if shift else analysis.table()
     write = {Format.table: to_text, Format.csv: to_csv, Format.json: to_json}[output]
     print(write(table).rstrip("\n"), flush=True)

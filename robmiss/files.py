@@ -9,10 +9,16 @@ from pathlib import Path
 from robmiss.errors import CacheError
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With "~/" as the home folder. Any other "~" is part of a name, as in Excel's lock files."""
+    path = Path(path)
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file or folder, which takes the name `path` once the block has finished."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial

@@ -28,6 +28,14 @@ def _module(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"robmiss_plugin_{path.stem}", path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.parent))  # so that it can import the files beside it
+    # It can import the files beside it, and another plugin may have its own of the same names.
+    before, folder = set(sys.modules), path.parent
+    sys.path.insert(0, str(folder))
     spec.loader.exec_module(module)
+    sys.path.append(sys.path.pop(sys.path.index(str(folder))))
+    for name in set(sys.modules) - before:
+        own = folder / name.partition(".")[0]
+        file = Path(getattr(sys.modules[name], "__file__", None) or "")
+        if file == own.with_suffix(".py") or file.is_relative_to(own):
+            del sys.modules[name]
     return module

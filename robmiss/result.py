@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from robmiss.analysis import Analysis
@@ -88,9 +87,7 @@ class Result:
         "control" or "both". The intervals are the sandwich's.
         """
         shift, reach, parts = self._shift(arm), critical_value(alpha, self._engine.df), []
-        for delta in np.atleast_1d(
-            np.array(deltas if np.isscalar(deltas) else list(deltas), float)
-        ):
+        for delta in map(float, deltas if isinstance(deltas, Iterable) else [deltas]):
             value, influence = shift.at(delta)
             se = self._engine.standard_errors(influence)
             columns = {
@@ -100,6 +97,8 @@ class Result:
                 "ci_high": value + reach * se,
             }
             parts.append(pd.DataFrame({"delta": delta, "parameter": self.params.index, **columns}))
+        if not parts:
+            raise ConfigError("Give at least one shift, such as [-1, 0, 1].")
         return pd.concat(parts, ignore_index=True)
 
     def tipping_point(

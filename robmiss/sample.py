@@ -21,6 +21,10 @@ class Terms:
     names: Sequence[str]
     arms: tuple[Matrix, ...] = ()  # x with everyone's treatment set to each arm
 
+    @cached_property
+    def has_treatment(self) -> bool:
+        return bool(self.arms) and not np.array_equal(self.arms[0], self.arms[1])
+
     def under(self, arm: int | None) -> Matrix:
         return self.x if arm is None or not self.arms else self.arms[arm]
 

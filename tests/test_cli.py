@@ -33,6 +33,7 @@ def test_a_failed_method_exits_with_1_and_the_others_are_printed(command):
         (["--efficiency", "95"], "0.95"),
         (["--encoding", "klingon"], "no encoding"),
         (["--shift", "nan"], "finite"),
+        (["--report", "."], "is a folder"),
         (["--report", FILE], "overwrite the data"),
         (["--report", FILE / "page.html"], "Cannot write"),
     ],

@@ -37,6 +37,10 @@ def is_number(cells: pa.Array, decimal: str | None = None) -> pa.Array:
     return pc.match_substring_regex(cells, _NUMBER[decimal])
 
 
+def count_numbers(row: list[str]) -> int:
+    return is_number(trim(pa.array(row, pa.string()))).true_count
+
+
 def marks_that_fit(cells: pa.Array) -> list[str]:
     """The decimal marks under which every cell is a number."""
     return [

@@ -1,5 +1,6 @@
 """What must hold of the data before any model is fitted, and what deserves a warning."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -74,7 +75,10 @@ def check_identified(
 
     `sample` is `full` without its redundant model columns.
     """
+    if full.treated is not None and not full.terms["outcome"].has_treatment:
+        raise DataError("No term of the formula changes with the treatment. Add it as it is.")
     reported: set[str] = set()
+    within = re.compile(rf"(?<![\w.]){re.escape(by)}(?![\w.])" if by else "$^")
     for index, (rows, part) in enumerate(sample.subgroups):
         where = f" where {sample.group_labels[index]}" if sample.group_labels else ""
         m, p = int(part.observed.sum()), len(part.terms["outcome"].names)
@@ -97,12 +101,13 @@ def check_identified(
                         f"The treatment's effect cannot be told from other terms{where}: "
                         f"{', '.join(dropped)} is determined by them. Remove one, or merge levels."
                     )
-            dropped = [n for n in dropped if n not in reported and not (by and by in n)]
+            dropped = [n for n in dropped if n not in reported and not within.search(n)]
             if dropped:
                 reported.update(dropped)
                 doubts.append(
                     f"Dropped {', '.join(dropped)} from the working models{where}: constant, or "
-                    "determined by earlier terms. The estimates are the same without."
+                    "determined by earlier terms to 5 digits. For powers of a large number, "
+                    "use poly()."
                 )
     if sample.clusters is not None:
         _check_clusters(sample, sample.clusters, doubts)

@@ -12,8 +12,7 @@ from pandas.api import types
 
 from robmiss.arrays import Vector
 from robmiss.data import cells
-from robmiss.data.formula import tidy_name
-from robmiss.data.table import Table, count
+from robmiss.data.table import Table, count, tidy_name
 from robmiss.errors import DataError
 
 Column: TypeAlias = Vector | pd.Categorical
@@ -36,11 +35,15 @@ def take_column(table: Table, name: str, kind: str) -> Column:
         table.doubts.append(table.column_doubts[name])
     if types.is_object_dtype(series):
         series = series.map(lambda v: float(v) if isinstance(v, decimal.Decimal) else v)
+        if kind == "number" and types.infer_dtype(series) == "boolean":
+            series = series.astype("boolean")
         series = series.infer_objects()
 
     if types.is_numeric_dtype(series) and not types.is_complex_dtype(series):
         if kind == "factor":
-            return pd.Categorical(series)
+            if name in table.factor_doubts:
+                table.doubts.append(table.factor_doubts[name])
+            return pd.Categorical(series.astype(float) if series.dtype == np.float16 else series)
         return _finite(series.to_numpy(float, na_value=np.nan), table, name)
     temporal = types.is_datetime64_any_dtype(series) or types.is_timedelta64_dtype(series)
     if kind != "factor" and (temporal or types.is_complex_dtype(series)):
@@ -76,11 +79,11 @@ def _as_numbers(
 ) -> Vector | None:
     """Text that is all numbers, as numbers. Text that is mostly numbers is an error."""
     labels = cells.without_missing_numbers(labels)
-    marks = cells.marks_that_fit(labels)
+    marks = [mark for mark in cells.marks_that_fit(labels) if table.decimal in (None, mark)]
     if marks and not (len(marks) == 2 and pc.any(pc.match_substring(labels, ",")).as_py()):
         numbers = cells.to_numbers(labels, marks[0]).to_numpy(float, na_value=np.nan)
         return np.append(numbers, np.nan)[codes]
-    mark = max(".,", key=lambda mark: cells.is_number(labels, mark).true_count)
+    mark = max(table.decimal or ".,", key=lambda mark: cells.is_number(labels, mark).true_count)
     fits = cells.is_number(labels, mark)
     numeric = np.append(fits.fill_null(False).to_numpy(zero_copy_only=False), False)
     stray = np.append(pc.invert(fits).fill_null(False).to_numpy(zero_copy_only=False), False)
@@ -88,7 +91,7 @@ def _as_numbers(
     if not rows.size:
         raise DataError(
             f"Column {name!r} is text such as '1,234', which could be read two ways. "
-            "Convert it to numbers."
+            "Set --decimal to '.' or ','."
         )
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None

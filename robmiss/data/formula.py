@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 
 from robmiss.data.limits import MAX_COLUMNS, MAX_FORMULA
+from robmiss.data.table import column_named, tidy_name
 from robmiss.errors import FormulaError, suggest
 
 ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcsinh")
@@ -29,10 +30,6 @@ _TOKEN = re.compile(
 _ALIAS = re.compile(r"\b_v\d+\b")
 _TEXT = re.compile(r"\b_t\d+\b")
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr)
-
-
-def tidy_name(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).split())
 
 
 def split_formula(formula: str) -> tuple[str, str]:
@@ -55,11 +52,7 @@ class Vocabulary:
         self.texts: dict[str, str] = {}  # quoted labels have aliases too
 
     def alias(self, name: str) -> str:
-        """A name may differ from its column's in case, if it fits no other column."""
-        name = tidy_name(name)
-        alike = {column for column in self._columns or () if column.casefold() == name.casefold()}
-        if len(alike) == 1:
-            (name,) = alike
+        name = column_named(name, self._columns or ()) or tidy_name(name)
         if self._columns is not None and name not in self._columns:
             spaced = [column for column in self._columns if name in re.split(r"[^\w.]+", column)]
             hint = f"Write `{spaced[0]}` in backticks." if spaced else suggest(name, self._columns)
@@ -171,6 +164,12 @@ class Vocabulary:
                 inner = [node.operand]
             case ast.BinOp(op=ast.Pow()) if not aliases(ast.unparse(node)):
                 raise self._refusal(node, text)  # 9**9**9 would never finish
+            case ast.BinOp(op=ast.Add() | ast.Sub()) if all(
+                map(_is_logical, (node.left, node.right))
+            ):
+                raise FormulaError(  # numpy would take their sum for "or"
+                    f"In {text[:200]!r}, make comparisons numbers before adding them: 1*(x > 0)."
+                )
             case ast.BinOp() if isinstance(node.op, _ARITHMETIC):
                 inner = [node.left, node.right]
             case ast.Compare(comparators=[right]):
@@ -219,6 +218,15 @@ def factor_width(code: str, levels: Mapping[str, int]) -> float:
 
 def _is_text(node: ast.expr) -> bool:
     return isinstance(node, ast.Name) and bool(_TEXT.fullmatch(node.id))
+
+
+def _is_logical(node: ast.expr) -> bool:
+    match node:
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.Mult()):
+            return _is_logical(node.left) and _is_logical(node.right)
+        case ast.Call(func=ast.Name(id="I" | "abs"), args=[inner]) | ast.UnaryOp(operand=inner):
+            return _is_logical(inner)
+    return isinstance(node, ast.Compare)
 
 
 def _is_reference(node: ast.expr) -> bool:

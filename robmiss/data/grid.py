@@ -8,9 +8,9 @@ from statistics import median_low
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from robmiss.data import cells
+from robmiss.data.interpret import interpret
 from robmiss.data.limits import MAX_ROWS
 from robmiss.data.request import Reading
 from robmiss.data.table import Table, count
@@ -18,36 +18,37 @@ from robmiss.data.text import Row
 from robmiss.errors import DataError
 
 _CHUNK = 20_000
-_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|summe|gesamt|summa)\W*")
+_SUMMARY = re.compile(
+    r"(?i)(grand |sub)?(totals?|sum|mean|average|median|sd|summe|gesamt|summa)\W*(\(.*\))?"
+)
 
 
-def grid_table(rows: Iterator[Row], reading: Reading, usual_mark: str | None) -> Table:
-    """`usual_mark` is the decimal mark to assume for 1.234 when nothing in the file settles it."""
+def grid_table(rows: Iterator[Row], reading: Reading, separator: str | None = None) -> Table:
+    """`separator` is that of a text file."""
     table = Table(pd.DataFrame())
     rows = (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())
     head = list(islice(rows, 100 + (reading.header_line or 0)))
+    if separator == " " and len({len(row) + (k == 0) for k, (_, row) in enumerate(head)}) == 1:
+        head[0][1].insert(0, "")  # R writes no cell above its row names
     start = _header(head, reading.header_line)
     line, names = head[start]
     if start:
         table.notes.append(f"the header is on line {line}")
-    columns = _collect(chain(head[start + 1 :], rows), names, table)
+    columns = _collect(chain(head[start + 1 :], rows), names, table, separator)
     named = [
         (" ".join(name.split()) or f"column {number}", column)
         for number, (name, column) in enumerate(zip(names, columns, strict=True), 1)
         if name.strip() or column.null_count < len(column)
     ]
-    series = _interpret(named, table, reading, usual_mark)
+    series = interpret(named, table, reading, usual_mark="," if separator == ";" else ".")
     table.frame = pd.concat(series, axis=1, keys=[name for name, _ in named])
+    _refuse_sums(table)
     return table
 
 
 def _filled(row: list[str]) -> int:
     """Filled cells, not counting the first: a title has only that, and an index has no name."""
     return sum(bool(cell.strip()) for cell in row[1:])
-
-
-def _numbers(row: list[str]) -> int:
-    return cells.is_number(cells.trim(pa.array(row, pa.string()))).true_count
 
 
 def _header(head: list[Row], given: int | None) -> int:
@@ -64,9 +65,9 @@ def _header(head: list[Row], given: int | None) -> int:
         line, row = head[index]
         # A title or comment may hold separators, but it is not as long as the line under it.
         odd = following is not None and (len(head[following][1]) != len(row) or row[0][:1] == "#")
-        if odd and following is not None and not _numbers(head[following][1]):
+        if odd and following is not None and not cells.count_numbers(head[following][1]):
             continue
-        if 2 * _numbers(row) > _filled(row) and _numbers(row) > 0:
+        if 2 * cells.count_numbers(row) > _filled(row) and cells.count_numbers(row) > 0:
             break
         return index
     raise DataError(
@@ -75,7 +76,9 @@ def _header(head: list[Row], given: int | None) -> int:
     )
 
 
-def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Array]:
+def _collect(
+    rows: Iterator[Row], names: list[str], table: Table, separator: str | None
+) -> list[pa.Array]:
     """The columns as trimmed text. Sets `table.lines`."""
     width, lines, short = len(names), list[int](), list[int]()
     chunks: list[list[pa.Array]] = [[] for _ in names]
@@ -105,6 +108,11 @@ def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Arr
         chunk = following
     if not lines:
         raise DataError("It has a header but no rows of data.")
+    if short and separator == " ":
+        raise DataError(
+            f"Line {short[0]} has too few cells, and spaces cannot show which are empty. "
+            "Write NA in the empty ones, or save the file as CSV."
+        )
     if short:
         table.doubts.append(
             f"{count(len(short), 'line')} had fewer cells than the header (first: line "
@@ -121,47 +129,21 @@ def _drop_footer(rows: list[Row], width: int, table: Table) -> None:
     ):
         line, row = rows.pop()
         table.notes.append(f"line {line} ({row[0].strip()[:40]!r}) was taken as a footnote")
-    line, last = rows[-1]
-    if _TOTAL.fullmatch(last[0].strip()) and all(row[0] != last[0] for _, row in rows[:-1]):
-        raise DataError(f"Line {line} ({last[0].strip()!r}) sums up the others. Delete that line.")
+    for line, (first, *_) in rows[-6:]:
+        if _SUMMARY.fullmatch(first.strip()) and sum(row[0] == first for _, row in rows) == 1:
+            raise DataError(
+                f"Line {line} ({first.strip()!r}) sums up the others. Delete that line."
+            )
 
 
-def _interpret(
-    named: list[tuple[str, pa.Array]], table: Table, reading: Reading, usual_mark: str | None
-) -> list[pd.Series]:
-    """Numbers where every cell is one, and text otherwise."""
-    codes = [split_code(str(code), [name for name, _ in named]) for code in reading.na]
-    texts, numeric, fitting = [], [], []
-    for name, column in named:
-        words = [code for where, code in codes if where in (None, name) and not _numbers([code])]
-        texts.append(pc.if_else(pc.is_in(column, pa.array(words, column.type)), None, column))
-        numeric.append(cells.without_missing_numbers(texts[-1]))
-        fitting.append(cells.marks_that_fit(numeric[-1]))
-    evidence = {marks[0] for marks in fitting if len(marks) == 1}
-    if evidence == {","} and not reading.decimal:
-        table.notes.append("decimal commas")
-
-    series = []
-    for (name, _), text, column, marks in zip(named, texts, numeric, fitting, strict=True):
-        if reading.decimal:
-            marks = [mark for mark in marks if mark == reading.decimal]
-        elif len(marks) == 2 and (position := cells.first_marked(column)) is not None:
-            value = column[position].as_py()
-            if len(evidence) == 1 and not (usual_mark == "." and "." in value):
-                marks = list(evidence)
-            elif usual_mark and usual_mark in value:
-                marks = [usual_mark]
-            else:
-                marks = []
-                table.unreadable[name] = (
-                    f"In column {name!r}, {value!r} ({table.place(position)}) could have a decimal "
-                    "mark or a thousands mark. Set --decimal to '.' or ','."
-                )
-        series.append(cells.to_numbers(column, marks[0]) if marks else text.to_pandas())
-    return series
-
-
-def split_code(code: str, columns: list[str]) -> tuple[str | None, str]:
-    """A missing-value code as (its column, or None for all; the code), from CODE or COLUMN=CODE."""
-    column, _, rest = code.rpartition("=")
-    return (column, rest.strip()) if column in columns else (None, code.strip())
+def _refuse_sums(table: Table) -> None:
+    """A last row of totals that has no label."""
+    numbers = table.frame.select_dtypes("float").to_numpy()
+    last, rest = numbers[-1], numbers[:-1]
+    if len(rest) >= 10 and (filled := np.isfinite(last)).any():
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = np.isclose(last, np.nansum(rest, axis=0), rtol=1e-3, atol=0)
+        if sums[filled].all() and (abs(rest[:, filled]) >= abs(last[filled])).sum() == 0:
+            raise DataError(
+                f"{table.place(len(rest)).title()} sums up the others. Delete that line."
+            )

@@ -18,6 +18,7 @@ from robmiss.errors import DataError, FormulaError
 from robmiss.sample import Terms
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
+_WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")
 _MEDIAN_OF = 2001  # rows; any value from the bulk serves as an origin
 
 
@@ -45,6 +46,7 @@ class Evaluator:
         """The model matrix, and the origin taken off each column to keep its digits."""
         with self._errors(code):
             self._check_size(code)
+            self._check_comparisons(code)
             matrix = self._matrix(code, self.frame)
             spec = matrix.model_spec
             x = _by_coefficient(matrix)
@@ -87,6 +89,25 @@ class Evaluator:
                 "Use fewer terms or levels."
             )
 
+    def _check_comparisons(self, code: str) -> None:
+        """A factor compared with what is not one of its levels would make a constant."""
+        for left, right in re.findall(r"([\w.]+) [=!]= ([\w.]+)", code):
+            alias, other = (left, right) if left in self.frame else (right, left)
+            if alias in self.frame and other not in self.frame:
+                column, text = self.frame[alias], self.vocabulary.texts.get(other)
+                factor = column.dtype == "category"
+                value = float(other) if text is None else text
+                if value not in column.cat.categories if factor else text is not None:
+                    held = (
+                        f"has the levels {column.cat.categories[:8].tolist()}"
+                        if factor
+                        else "holds numbers"
+                    )
+                    raise FormulaError(
+                        f"{self._name(alias)!r} {held}, so it never equals {self._name(other)}. "
+                        "Put a label in quotes, and a number not."
+                    )
+
     def _require_finite(self, values: Vector, code: str) -> None:
         if (rows := np.flatnonzero(~(np.abs(values) < 1e150))).size:
             raise DataError(
@@ -111,12 +132,22 @@ class Evaluator:
 
 def factor_aliases(code: str) -> set[str]:
     """The columns that translated code wraps in C()."""
-    return set(re.findall(r"\bC\( ?(_v\d+) ?[,)]", code))
+    return set(_WRAPPED.findall(code))
+
+
+def bare_aliases(code: str) -> list[str]:
+    """The columns that it uses in any other way."""
+    return aliases(_WRAPPED.sub("", code))
 
 
 def without_column(code: str, alias: str) -> str:
     """Translated terms, without those that use one column."""
-    terms = (":".join(f.expr for f in term.factors) for term in formulaic.Formula(code))
+    try:
+        terms = [":".join(f.expr for f in term.factors) for term in formulaic.Formula(code)]
+    except formulaic.errors.FormulaicError:
+        raise FormulaError(
+            "Cannot expand the formula's terms. Write them out with + and :."
+        ) from None
     return " + ".join(term for term in terms if alias not in aliases(term))
 
 

@@ -12,7 +12,7 @@ from robmiss.data.cells import label
 from robmiss.data.columns import take_column
 from robmiss.data.formula import Vocabulary, aliases, split_formula
 from robmiss.data.limits import MAX_ROWS, MAX_SUBGROUPS
-from robmiss.data.matrices import Evaluator, factor_aliases, without_column
+from robmiss.data.matrices import Evaluator, bare_aliases, without_column
 from robmiss.data.request import Request
 from robmiss.data.table import Table, count
 from robmiss.errors import DataError, FormulaError
@@ -44,8 +44,8 @@ class Prepared:
         missing = int((~sample.observed).sum())
         lines = [
             f"Read {count(len(table.frame), 'row')} from {source}{how}.",
-            f"Outcome {self.outcome}: {missing:,} of {sample.y.size:,} missing "
-            f"({missing / sample.y.size:.1%}).",
+            f"Outcome {self.outcome}: from {np.nanmin(sample.y):.6g} to {np.nanmax(sample.y):.6g}; "
+            f"{missing:,} of {sample.y.size:,} missing ({missing / sample.y.size:.1%}).",
         ]
         for name, column in self.covariates.items():
             if column.dtype == "category":
@@ -77,10 +77,10 @@ def prepare(table: Table, request: Request) -> Prepared:
         if (name := getattr(request, role)) is not None
     }
     covariates = aliases(" ".join(models.values()))
-    factors = factor_aliases(" ".join(models.values()))
+    bare = bare_aliases(" ".join(models.values()))
 
     kinds = dict.fromkeys(design.values(), "factor")
-    kinds |= {alias: "factor" if alias in factors else "either" for alias in covariates}
+    kinds |= {alias: "either" if alias in bare else "factor" for alias in covariates}
     kinds |= dict.fromkeys([*aliases(outcome), *aliases(design.get("weights", ""))], "number")
     columns = {a: take_column(table, vocabulary.names[a], kind) for a, kind in kinds.items()}
     frame, doubts = pd.DataFrame(columns, copy=False), list(table.doubts)
@@ -109,7 +109,7 @@ def prepare(table: Table, request: Request) -> Prepared:
     reduced = {code: terms.independent() for code, (terms, _) in built.items()}
     sample = Sample(y, {role: reduced[code] for role, code in models.items()}, **settings)
     full = replace(sample, terms={role: built[code][0] for role, code in models.items()})
-    checks.check_identified(full, sample, named, request.by, doubts)
+    checks.check_identified(full, sample, named, vocabulary.names.get(design.get("by", "")), doubts)
     doubts += checks.suspect_values(
         {vocabulary.names[alias]: frame[alias] for alias in aliases(outcome)}, named, y, places
     )

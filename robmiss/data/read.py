@@ -11,12 +11,15 @@ from pathlib import Path
 import pandas as pd
 
 from robmiss.data.cells import label
-from robmiss.data.grid import grid_table, split_code
-from robmiss.data.limits import MAX_BYTES
+from robmiss.data.grid import grid_table
+from robmiss.data.interpret import split_code
+from robmiss.data.limits import MAX_BYTES, TOO_LARGE
 from robmiss.data.request import Reading
-from robmiss.data.table import Table, count
+from robmiss.data.table import Table, count, tidy_name
 from robmiss.data.text import text_rows
-from robmiss.errors import DataError, RobmissError, RobmissWarning, suggest
+from robmiss.data.workbook import read_workbook
+from robmiss.errors import DataError, RobmissError, RobmissWarning
+from robmiss.files import user_path
 
 _STATISTICAL = {
     ".dta": ("Stata", "read_dta"),
@@ -59,7 +62,7 @@ def load(data: pd.DataFrame | str | PathLike[str], reading: Reading) -> Table:
     if isinstance(data, pd.DataFrame):
         table = Table(data)
     elif isinstance(data, str | PathLike):
-        path = Path(data).expanduser()
+        path = user_path(data)
         try:
             table = _read(path, reading)
         except RobmissError as error:
@@ -69,14 +72,14 @@ def load(data: pd.DataFrame | str | PathLike[str], reading: Reading) -> Table:
         table.path = path
     else:
         raise DataError(f"data must be a pandas DataFrame or a path, not {type(data).__name__}.")
+    table.decimal = reading.decimal
     _apply_codes(table, reading.na)
     return table
 
 
 def _read(path: Path, reading: Reading) -> Table:
-    too_large = DataError(f"It holds over {MAX_BYTES // 2**30} GiB, the limit. Keep fewer columns.")
     if path.stat().st_size > MAX_BYTES:
-        raise too_large
+        raise DataError(TOO_LARGE)
     raw, suffix = path.read_bytes(), path.suffix.lower()
     if raw.startswith(b"\x1f\x8b"):
         suffix, parts = Path(path.stem).suffix.lower(), []
@@ -85,7 +88,7 @@ def _read(path: Path, reading: Reading) -> Table:
                 while part := packed.read(2**24):
                     parts.append(part)
                     if packed.tell() > MAX_BYTES:
-                        raise too_large
+                        raise DataError(TOO_LARGE)
         except (EOFError, OSError, zlib.error) as error:
             raise DataError(f"Its compression is damaged ({error}). Copy it again.") from None
         raw = b"".join(parts)
@@ -95,11 +98,11 @@ def _read(path: Path, reading: Reading) -> Table:
     elif raw.startswith(b"PAR1") or suffix == ".parquet":
         kind, reader = "Parquet", lambda: _parquet(raw)
     elif raw.startswith(_WORKBOOK_MARKS):
-        kind, reader = "Excel", lambda: _workbook(raw, reading)
+        kind, reader = "Excel", lambda: read_workbook(raw, reading)
     else:
         notes: list[str] = []
         rows, separator = text_rows(raw, reading, notes)
-        table = grid_table(rows, reading, usual_mark=None if separator == ";" else ".")
+        table = grid_table(rows, reading, separator)
         table.notes[:0] = notes
         return table
     try:
@@ -118,27 +121,6 @@ def _parquet(raw: bytes) -> Table:
     frame = pd.read_parquet(io.BytesIO(raw))
     named = [name for name in frame.index.names if name is not None and name not in frame]
     return Table(frame.reset_index(named).reset_index(drop=True))
-
-
-def _workbook(raw: bytes, reading: Reading) -> Table:
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    name = reading.sheet
-    if name is None:
-        tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
-        if len(tables) > 1:
-            raise DataError(f"Several sheets hold tables ({', '.join(tables)}); set --sheet.")
-        name = tables[0] if tables else next(iter(sheets))
-    if name not in sheets:
-        raise DataError(f"It has no sheet {name!r}. {suggest(name, sheets)}")
-    cells = sheets[name].to_python(skip_empty_area=False)
-    margin = (sheets[name].start or (0, 0))[1]
-    rows = ((line, [label(cell) for cell in row[margin:]]) for line, row in enumerate(cells, 1))
-    table = grid_table(rows, reading, usual_mark=".")
-    table.notes.insert(0, f"sheet {name!r}")
-    return table
 
 
 def _statistical(raw: bytes, suffix: str, reading: Reading) -> Table:
@@ -175,7 +157,7 @@ def _as_number(code: str) -> float | None:
 
 def _codes_for(name: object, frame: pd.DataFrame, codes: Sequence[str | float]) -> list[str]:
     pairs = (split_code(str(code), list(frame.columns)) for code in codes)
-    return [code for column, code in pairs if column in (None, name)]
+    return [code for column, code in pairs if column in (None, tidy_name(name))]
 
 
 def _apply_codes(table: Table, codes: Sequence[str | float]) -> None:
@@ -188,7 +170,7 @@ def _apply_codes(table: Table, codes: Sequence[str | float]) -> None:
         if pd.api.types.is_numeric_dtype(column):
             coded = column.isin(numbers)
         else:
-            coded = column.isin(numbers) | column.astype(str).str.strip().isin(own)
+            coded = column.astype(object).isin(numbers) | column.astype(str).str.strip().isin(own)
         if coded.any():
             frame.isetitem(position, column.mask(coded))
             table.notes.append(f"{count(int(coded.sum()), 'code')} for missing in {name!r}")

@@ -1,6 +1,6 @@
 """What an analyst asks for. The API, the command and the workflow's analyses share these fields."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
@@ -22,15 +22,15 @@ class Reading:
     header_line: int | None = None
 
     def __post_init__(self) -> None:
-        codes = [self.na] if isinstance(self.na, str | int | float) else self.na
-        object.__setattr__(self, "na", tuple(str(code) for code in codes or ()))
+        object.__setattr__(self, "na", tuple(_codes(self.na)))
         object.__setattr__(self, "sep", "\t" if self.sep in ("tab", r"\t") else self.sep)
         if self.sep is not None and (len(self.sep) != 1 or self.sep in '"\r\n'):
             raise ConfigError(f"sep must be one character, or 'tab', not {self.sep!r}.")
         if self.decimal not in (None, ".", ","):
             raise ConfigError(f"decimal must be '.' or ',', not {self.decimal!r}.")
-        if self.header_line is not None and self.header_line < 1:
-            raise ConfigError("header_line counts from 1.")
+        line = 1 if self.header_line is None else self.header_line
+        if not isinstance(line, Integral) or line < 1:
+            raise ConfigError("header_line is a whole number, and counts from 1.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +78,15 @@ class Request(Reading):
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
         return {f.name: v for f in fields(Request) if (v := getattr(self, f.name)) != f.default}
+
+
+def _codes(na: Any) -> list[str]:
+    """As CODE or COLUMN=CODE, from a code, several, or a mapping from columns to either."""
+    if isinstance(na, Mapping):
+        return [f"{column}={code}" for column, own in na.items() for code in _codes(own)]
+    if isinstance(na, Iterable) and not isinstance(na, str):
+        return [str(code) for code in na]
+    return [] if na is None else [str(na)]
 
 
 _TERMS = ("missingness", "assignment")

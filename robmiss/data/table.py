@@ -1,5 +1,7 @@
 """A table together with where it came from."""
 
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,9 +18,11 @@ class Table:
     frame: pd.DataFrame
     path: Path | None = None
     lines: Codes | None = None  # each row's line in the file, or its row in a spreadsheet
+    decimal: str | None = None  # the mark that the user gave for numbers written as text
     notes: list[str] = field(default_factory=list)  # how the file was read
     doubts: list[str] = field(default_factory=list)  # about the whole file
     column_doubts: dict[str, str] = field(default_factory=dict)  # raised if the column is used
+    factor_doubts: dict[str, str] = field(default_factory=dict)  # if it is used as a factor
     unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
 
     def place(self, position: int) -> str:
@@ -34,3 +38,14 @@ class Table:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def tidy_name(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFC", str(name)).split())
+
+
+def column_named(name: str, columns: Iterable[object]) -> str | None:
+    """The tidy name of the column meant. Case may differ, if only one column fits."""
+    name = tidy_name(name)
+    alike = {c for c in map(tidy_name, columns) if c.casefold() == name.casefold()}
+    return name if name in alike else alike.pop() if len(alike) == 1 else None

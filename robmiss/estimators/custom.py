@@ -39,6 +39,8 @@ def custom(problem: Problem) -> Estimate:
     function, data = load_function(estimator.method), _input(problem)
     try:
         answer = function(data, **estimator.options)
+    except (ImportError, MemoryError, OSError):
+        raise  # a fault of the machine must not be cached as a fault of the data
     except Exception as error:
         raise FitError(f"{estimator.method} raised {type(error).__name__}: {error}") from error
     try:

@@ -66,7 +66,10 @@ def infer(
     draws: dict[str, list[Vector]] = {k: [] for k in alive}
     for number in progress(range(resamples)):
         rows = _resample(engine.sample, np.random.default_rng([seed, number]))
-        resampled = Engine(engine.sample.take(rows))
+        taken = engine.sample.take(rows)
+        if taken.groups is not None and np.unique(taken.groups).size < len(taken.group_labels):
+            continue  # it lacks a subgroup, so it fails for every estimator
+        resampled = Engine(taken)
         for k in alive:
             if isinstance(draw := _sandwich(resampled, estimators[k]), Inference):
                 draws[k].append(draw.estimates.value)

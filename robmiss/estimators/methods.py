@@ -93,7 +93,7 @@ def method_name(name: str) -> str:
     """The name as the table has it."""
     if str(name).lower() not in METHODS:
         raise ConfigError(f"There is no method {name!r}. {suggest(name, METHODS)}")
-    return name.lower()
+    return str(name).lower()
 
 
 def tuned_by(method: str) -> str | None:

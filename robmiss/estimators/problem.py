@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from robmiss.arrays import Mask, Matrix, Vector
+from robmiss.errors import FitError
 from robmiss.estimators.methods import Estimator
 from robmiss.models.linalg import predict
 from robmiss.models.linear import LinearFit
@@ -64,4 +65,7 @@ class Problem:
         return self.models.linear(self._uses["outcome"])
 
     def predict(self, fit: LinearFit) -> Prediction:
-        return Prediction(fit, self.sample.terms[self.estimator.terms["outcome"]].under(self.arm))
+        terms = self.sample.terms[self.estimator.terms["outcome"]]
+        if self.arm is not None and not terms.has_treatment:
+            raise FitError("no term of the outcome model changes with the treatment; add it")
+        return Prediction(fit, terms.under(self.arm))

@@ -10,7 +10,7 @@ from robmiss.models import HUBER_C, TUKEY_C
 
 LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
 _FAMILIES = ("tukey", "huber", "identity")
-_NOT_FROM_EFFICIENCY = ("psi", "screen_start", "screen_end", "max_weight", "efficiency")
+_NOT_FROM_EFFICIENCY = ("screen_start", "screen_end", "max_weight", "efficiency")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,8 @@ class Tuning:
             raise ConfigError(
                 f"There is no ψ function {self.psi!r}. {suggest(self.psi, _FAMILIES)}"
             )
+        if self.psi != "tukey" and self.efficiency is not None:
+            raise ConfigError("efficiency is for Tukey's ψ only; give c_mu and c_sigma instead.")
         for field in fields(self):
             value = getattr(self, field.name)
             if field.name == "psi" or (value is None and field.default is None):

@@ -15,6 +15,7 @@ from robmiss.data.request import Request
 from robmiss.errors import ConfigError
 from robmiss.estimators.methods import METHODS, Estimator, method_name
 from robmiss.estimators.tuning import Tuning
+from robmiss.files import user_path
 from robmiss.models import Role
 from robmiss.pipeline.fingerprint import function_fingerprint
 from robmiss.pipeline.schema import at, build, require
@@ -67,7 +68,7 @@ class AnalysisEntry(Request):
     def path(self) -> Path:
         if self.file == NHEFS and (package := find_spec("causaldata")) and package.origin:
             return Path(package.origin).parent / "nhefs" / "nhefs.dta"
-        return Path(self.file).expanduser()
+        return user_path(self.file)
 
     @property
     def request(self) -> Request:
@@ -98,7 +99,7 @@ class Study:
             sets = {role: getattr(own, role) for role in ("missingness", "outcome", "assignment")}
             terms = self.terms_of(design, {role: s for role, s in sets.items() if s is not None})
             # An estimator's own constants stand, even where its design asks for an efficiency.
-            fixed = own.tuning.keys() - {"max_weight", "psi", "screen_start", "screen_end"}
+            fixed = own.tuning.keys() - {"max_weight", "screen_start", "screen_end"}
             tuning = replace(entry.tuning, **own.tuning, **({"efficiency": None} if fixed else {}))
             if own.function:
                 found[name] = Estimator(own.function, terms, bool(own.robust), tuning, own.options)
@@ -158,8 +159,15 @@ def _section(key: str, given: Mapping[str, Any], make: Callable[[Any], T]) -> di
 
 
 def _schemes(given: Mapping[str, Any]) -> dict[str, Scheme]:
-    schemes = _section("contaminations", given, lambda entry: build(Scheme, entry))
+    schemes = _section("contaminations", given, _scheme)
     return dict(sorted(schemes.items(), key=lambda item: item[1].fraction))
+
+
+def _scheme(given: Any) -> Scheme:
+    scheme = build(Scheme, given)
+    if given and "fraction" not in given:
+        raise ConfigError("The key 'fraction' is missing; write 5% as 0.05.")
+    return scheme
 
 
 def _design(given: Any) -> DesignEntry:
@@ -267,7 +275,10 @@ def _check_design(study: Study, name: str) -> None:
                 raise ConfigError("Give a covariate set for both missingness and outcome.")
             used.append(study.terms_of(name, entry.tuning_terms))
     with at("designs", name):
-        study.estimators_of(name)
+        contrast = "mu[1]" in entry.design.true_values()
+        for label, estimator in study.estimators_of(name).items():
+            if contrast and "treated" not in estimator.terms.get("outcome", "treated").split("+"):
+                raise ConfigError(f"It has a treatment, so {label}'s outcome set needs 'treated'.")
         if not isinstance(entry.design, Custom):  # a user's code runs only in jobs
             size = min(study.sizes[0], 2 * getattr(entry.design, "cluster_size", 10))
             made = [c for c in entry.design.draw(stream(0, name, 0, 0, ""), size) if c[0] != "y"]

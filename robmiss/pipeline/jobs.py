@@ -89,9 +89,9 @@ class Jobs:
             self.tuning[design] = [job.path for job in constants.values()]
         cells = {name: Cell() for name in schemes}
         for data in self._generate(design, n, study.replicates):
-            draws = {key: data.settings[key] for key in ("identity", "replicates")}
+            draws = data.settings["identity"], data.settings["replicates"]
             for name, scheme in schemes.items():
-                errors = self._contaminate(data, name, scheme, draws)
+                errors = self._contaminate(data, name, scheme, *draws)
                 self._estimate(cells[name], data, errors, estimators, constants, {})
         return cells
 
@@ -104,7 +104,7 @@ class Jobs:
         if entry.kind == "custom":
             settings["code"] = function_fingerprint(entry.design.function)
         folder = f"{design}-n{n}-{digest(settings, _code('generate'))[:8]}"
-        size = min(self.study.batch_size, max(_BATCH_ROWS // n, 1))
+        size = self._batch_size(n)
         return [
             self._add(
                 "generate",
@@ -129,23 +129,28 @@ class Jobs:
         terms: dict[Role, str] = {role: role for role in roles[: 3 if entry.treatment else 2]}
         estimators = {m: Estimator.built_in(m, terms, entry.tuning) for m in entry.methods}
         constants = self._tune(data, terms, entry.tuning, estimators)
-        cells = {}
-        for label, scheme in {"": Scheme(), **entry.contaminations}.items():
-            draws = {
-                "identity": [entry.seed, name, 0],
-                "replicates": [0, entry.replicates if label else 1],
-            }
-            interval = {"resamples": entry.bootstrap, "seed": entry.seed}
-            errors = self._contaminate(data, label or "as-read", scheme, draws)
+        cells, identity = {"": Cell()}, [entry.seed, name, 0]
+        errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
+        bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
+        self._estimate(cells[""], data, errors, estimators, constants, bootstrap)
+        for label, scheme in entry.contaminations.items():
             cells[label] = Cell()
-            resampled = interval if entry.bootstrap and not label else {}
-            self._estimate(cells[label], data, errors, estimators, constants, resampled)
+            folder = f"{label}-{digest(data.name, asdict(scheme), identity)[:8]}"
+            cached = Path(CACHE, "contaminate", _folder(data), folder)
+            for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
+                errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
+                self._estimate(cells[label], data, errors, estimators, constants, {})
         return cells
 
-    def _contaminate(self, data: Job, name: str, scheme: Scheme, draws: Mapping[str, Any]) -> Job:
-        first, stop = draws["replicates"]
-        folder, settings = f"{_folder(data)}/{name}", {"scheme": asdict(scheme), **draws}
-        return self._add("contaminate", folder, settings, {"data": data}, data.n, stop - first)
+    def _batch_size(self, n: int) -> int:
+        return min(self.study.batch_size, max(_BATCH_ROWS // max(n, 1), 1))
+
+    def _contaminate(
+        self, data: Job, name: str, scheme: Scheme, identity: list[Any], replicates: list[int]
+    ) -> Job:
+        settings = {"scheme": asdict(scheme), "identity": identity, "replicates": replicates}
+        folder, passes = f"{_folder(data)}/{name}", replicates[1] - replicates[0]
+        return self._add("contaminate", folder, settings, {"data": data}, data.n, passes)
 
     def _tune(
         self,
@@ -158,7 +163,8 @@ class Jobs:
         jobs = {}
         for method in sorted(filter(None, methods)):
             settings = _settings(Estimator.built_in(method, terms, tuning))
-            settings["terms"] = terms
+            twin = METHODS[METHODS[method].twin or method].module
+            settings |= {"terms": terms, "twin": code_fingerprint(f"estimators.{twin}")}
             settings["tuning"]["efficiency"] = tuning.efficiency
             jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.n, 50)
         return jobs

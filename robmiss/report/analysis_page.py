@@ -37,6 +37,8 @@ def write_analysis_page(
     prepared, sample, request = analysis.prepared, analysis.sample, analysis.request
     if prepared.table.path and path.exists() and path.samefile(prepared.table.path):
         raise ConfigError(f"The report would overwrite the data in {path}. Choose another name.")
+    if path.is_dir():
+        raise ConfigError(f"{path} is a folder. Give the report a file name, such as report.html.")
     tidy, lead, tests = analysis.table(), text.lead_method(analysis), tabulate.twin_tests(analysis)
     weights = None
     if lead and METHODS[lead].robust:

@@ -6,6 +6,7 @@ column named `c@0` or `c@1` is what `c` would be under that treatment.
 """
 
 import hashlib
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -214,6 +215,10 @@ class Custom:
     def __post_init__(self) -> None:
         if not {"mu", "sigma"} <= self.truth.keys():
             raise ConfigError("truth must give mu and sigma.")
+        try:
+            json.dumps(self.parameters)
+        except TypeError:
+            raise ConfigError("parameters may be numbers, text and lists; quote a date.") from None
 
     def draw(self, rng: Generator, n: int) -> Columns:
         drawn = load_function(self.function)(rng, n, **self.parameters)
@@ -234,6 +239,10 @@ class Custom:
                 f"{self.function}: a column 'treated' and the true values mu[0], sigma[0], mu[1] "
                 "and sigma[1] go together; give both or neither."
             )
+        if "treated" in columns:
+            if not np.isin(columns["treated"], (0, 1)).all():
+                raise ConfigError(f"{self.function} must give 'treated' as 0 or 1.")
+            columns |= {"treated@0": np.zeros(n), "treated@1": np.ones(n)}
         if "weight" in columns and columns["weight"].min() <= 0:
             raise ConfigError(f"{self.function} gave a sampling weight that is not positive.")
         return columns

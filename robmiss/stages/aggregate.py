@@ -50,6 +50,7 @@ def aggregate_analysis(task: Task) -> None:
         _gather(files, entry.methods, "method").assign(contamination=scheme)
         for scheme, files in task.settings["cells"]
     )
+    rows = rows[rows["replicate"] < entry.replicates]
     store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
     table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
     write_text(csv_file, to_csv(table))

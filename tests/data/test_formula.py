@@ -14,6 +14,7 @@ from tests.helpers import BASE, assert_as_expected, assert_same, compare, load
         "(age + bmi + clinic)**2 - age:bmi",
         "bs(age, df=4) + center(bmi)",
         "I(age > 50) + I(clinic == 'North') + I(bmi / age)",
+        "I(1 * (age > 50) + (bmi > 25))",
         "1",
     ],
 )
@@ -22,6 +23,12 @@ def test_terms_mean_what_they_do_in_statsmodels(terms):
     theirs = smf.ols(f"change ~ {terms.replace('log', 'np.log')}", data).fit().predict(data).mean()
     ours = robmiss.fit(f"change ~ {terms}", data, "age", "or")
     assert ours.params["mu"] == pytest.approx(theirs)
+
+
+def test_a_factor_in_one_model_stays_a_number_in_the_other():
+    data = load("base").assign(band=lambda d: d["age"] // 10)
+    plain, other = (compare("change ~ band", data, terms, ["or"]) for terms in ("1", "C(band)"))
+    assert_same(plain, other)
 
 
 def test_the_outcome_can_be_transformed():
@@ -73,6 +80,9 @@ def test_a_columns_name_is_never_code(name):
         ("change ~ age - 1", "intercept"),
         ("change ~ age + change", "cannot also be a covariate"),
         ("change ~ age**2", r"I\(x\*\*2\)"),
+        ("change ~ I((age > 50) + (bmi > 25))", "before adding them"),
+        ("change ~ I(clinic == 1)", "has the levels .'North'"),
+        ("change ~ I(age == '50')", "holds numbers"),
         ("change ~ log(clinic)", "numeric"),
         ("log(change) ~ age", r"undefined .* \(row "),
         ("change ~ C(age) * clinic * bs(bmi, df=40)", "limits are 500 columns"),

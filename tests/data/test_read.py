@@ -37,6 +37,7 @@ SAVED = {
     "padded.csv": TEXT.replace(",", " , "),
     "minus_sign.csv": TEXT.replace("-", "−"),
     "capitals.csv": "\n".join([HEADER.upper(), *LINES]),
+    "write.table.txt": load("base").to_csv(sep=" ", na_rep="NA", index_label=False),
     "index.csv": load("base").to_csv(),
     "packed.csv.gz": gzip.compress(TEXT.encode()),
     **{f"na{k}.csv": as_csv(na_rep=na) for k, na in enumerate(["#N/A", "n.a.", "-", "?", "None"])},
@@ -111,6 +112,11 @@ REFUSED = {
     "binary": (bytes(range(256)), "not a text file"),
     "stray byte": (TEXT.encode().replace(b"North", b"N\xf6rth", 1), "Line 3 .* not utf-8"),
     "totals": (TEXT + "Total,6000,,300\n", "Line 242 .* sums up"),
+    "mean and SD": (TEXT + "Mean (all),50,,1\nSD,9,,2\n", "Line 242 .* sums up"),
+    "bare totals": (TEXT + f"\n{load('base')['age'].sum()},,,\n", "Line 243 sums up"),
+    "spaces with gaps": (as_csv(sep=" "), "spaces cannot show"),
+    "1,234 beside 0.5": ("age;bmi;clinic;change\n" + "50;25.5;North;1,234\n" * 20, "--decimal"),
+    "1.234 beside 0,5": ("age|bmi|clinic|change\n" + "50|25,5|North|1.234\n" * 20, "--decimal"),
     "extra cell": (TEXT + "50,25,North,1,9\n", "Line 242 has 5 cells"),
     "stray quote": (TEXT.replace("North", '"North', 1), "close its quote"),
     "stray word": (
@@ -149,6 +155,33 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     with pytest.raises(robmiss.DataError, match=r"pilot, main.*--sheet"):
         compare(BASE, book)
     assert_as_expected(compare(BASE, book, sheet="main"))
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_spreadsheets_own_numbers_are_never_ambiguous(decimal, tmp_path):
+    pd.DataFrame({"x": [1.234, 5], "y": ["0,5", "2"]}).to_excel(tmp_path / "a.xlsx", index=False)
+    table = robmiss.read_table(tmp_path / "a.xlsx", decimal=decimal)
+    np.testing.assert_array_equal(table, [[1.234, 0.5], [5, 2]])
+
+
+def test_formulas_that_were_never_calculated_are_not_silently_missing(tmp_path):
+    pd.DataFrame({"x": [1, 2], "y": [3, "=1+1"]}).to_excel(tmp_path / "a.xlsx")
+    with pytest.warns(robmiss.RobmissWarning, match="never calculated"):
+        robmiss.read_table(tmp_path / "a.xlsx")
+
+
+def test_labels_that_are_one_number_are_not_silently_one_level(tmp_path):
+    data = load("base").assign(ward=["1.1", "1.10", "1.2"] * 80)
+    with pytest.warns(robmiss.RobmissWarning, match="in two ways"):
+        robmiss.fit(BASE, save(tmp_path, "a.csv", data.to_csv()), by="ward")
+
+
+@pytest.mark.parametrize("na", [np.int64(-99), ["Change = -99"], {"change": [-99]}])
+def test_ways_to_declare_a_code(na):
+    data = load("missing_code").convert_dtypes(dtype_backend="pyarrow")
+    assert_as_expected(compare(BASE, data, na=na))
+    with pytest.raises(robmiss.DataError, match="Did you mean 'change'"):
+        compare(BASE, data, na="chnage=-99")
 
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):

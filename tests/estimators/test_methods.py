@@ -95,6 +95,7 @@ def test_no_root_is_an_error_and_never_a_number():
         {"psi": "hubre"},
         {"efficiency": 95},
         {"efficiency": 0.95, "c_mu": 3},
+        {"efficiency": 0.95, "psi": "huber"},
         {"max_weight": 1},
         {"screen_end": 3},
     ],

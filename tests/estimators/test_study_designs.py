@@ -141,6 +141,19 @@ def test_failed_resamples_are_counted():
     assert (result.tidy()["failed_resamples"] == result.failed_resamples).all()
 
 
+@pytest.mark.parametrize("role", ["treatment", "by"])
+def test_a_resample_that_lacks_an_arm_or_a_subgroup_is_a_failure(role):
+    data = surveyed().assign(arm=lambda d: d["school"] < 2)
+    options = {role: "arm", "cluster": "school", "bootstrap": 200}
+    failed = compare("y ~ x1 + arm", data, methods=["or"], **options)["failed_resamples"]
+    assert failed.iloc[0] == pytest.approx(200 / np.e**2, abs=19)
+
+
+def test_a_formula_in_which_the_treatment_cancels_is_refused():
+    with pytest.raises(robmiss.DataError, match="changes with the treatment"):
+        robmiss.contrast("y ~ arm + x1 - arm", surveyed(), "arm")
+
+
 def test_cap_gives_truncated_weights_and_says_how_many():
     data = load("sample")
     seen = data["y"].notna()

@@ -51,6 +51,8 @@ def test_a_users_designs_replace_the_default_ones(load):
         (DESIGN.replace("mine", "../../out"), "line 2, .*letters, digits"),
         (DESIGN.replace("mine", "a$(touch b)"), "line 2, .*letters, digits"),
         ("contaminations:\n  a:\n    fraction: 5\n    shift: 1", "line 3, .*0.05"),
+        ("contaminations:\n  a: {shift: 1}", "line 2, .*'fraction' is missing"),
+        (DESIGN + "    kind: treatment\n    alpha: [0, 0, 0, 0]\n    effect: 1", "needs 'treated'"),
         ("estimators:\n  a: {method: raipw, outcome: XV}", "needs the key 'missingness'"),
         ("estimators:\n  a: {method: or, outcome: XW}", "no covariate set 'XW'"),
         ("estimators:\n  a: {function: 'absent.py:f'}", "Cannot read absent.py"),

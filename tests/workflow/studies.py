@@ -52,7 +52,8 @@ class Folder:
     def results(self):
         """The result tables, without the slow figures and pages."""
         files = ["summary.csv", "summary.parquet", "estimates.parquet"]
-        files += [f"analyses/{name}/estimates.csv" for name in self.config["analyses"]]
+        for name in self.config["analyses"]:
+            files += [f"analyses/{name}/estimates.{kind}" for kind in ("csv", "parquet")]
         return [f"results/{file}" for file in files]
 
     def contents(self):
@@ -67,7 +68,7 @@ class Folder:
         shutil.rmtree(logs := self.path / "results/logs", ignore_errors=True)
         self.run(*self.results(), **options)
         jobs, pieces = Counter(), 0
-        for log in logs.glob("*/*/**/*.log"):
+        for log in set(logs.glob("*/*/**/*.log")) - set(logs.glob("stamp/*/*")):
             stage, source, *_ = log.relative_to(logs).parts
             jobs[f"{stage} {re.sub(r'-[0-9a-f]{8}$', '', source)}"] += 1
             pieces += sum(map(int, re.findall(r"computing (\d+) pieces", log.read_text())))

@@ -1,5 +1,7 @@
 """One folder goes through every kind of edit, and ends with the results of a fresh run."""
 
+import shutil
+
 import pytest
 
 from tests.workflow.studies import ANALYSIS, DESIGN, SMALL, Folder
@@ -60,6 +62,18 @@ def test_an_edit_reruns_what_depends_on_it_and_nothing_else(tmp_path):
 
     data.write_text(data.read_text() + "50,25,North,1\n")
     assert study.work()[0] == analysis
+
+    config["analyses"]["a"] |= {"contaminations": {"b": {"fraction": 0.1, "shift": 9}}}
+    for copies in (2, 3):
+        config["analyses"]["a"]["replicates"] = copies
+        assert study.work()[0] == each(downstream, "analysis-a")
+    assert {log.parent.name for log in study.path.glob("results/logs/estimate/**/*.log")} == {"2-2"}
+
+    # As when results/ is copied from a cluster
+    shutil.rmtree(study.path / ".snakemake")
+    config["replicates"] = 8
+    assert study.work() == ({}, 0)
+    assert set(study.table("summary.csv")["replicates"]) == {8}
 
     results = study.contents()
     assert "deleted 0 files" not in study.run("prune")

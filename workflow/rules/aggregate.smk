@@ -1,7 +1,23 @@
+rule stamp:
+    """Mark a change in the settings of a summary, so that the summary is made again."""
+    output:
+        "results/cache/stamp/{job}.txt",
+    log:
+        "results/logs/stamp/{job}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings="null",
+    script:
+        STAGE
+
+
 rule aggregate:
     """Gather all simulated estimates, and measure how each estimator performs."""
     input:
         estimates=plan.estimate_files,
+        stamp=plan.stamp,
     output:
         estimates="results/estimates.parquet",
         summary="results/summary.parquet",
@@ -21,6 +37,7 @@ rule aggregate_analysis:
     """Gather the estimates of one data file."""
     input:
         estimates=plan.estimate_files,
+        stamp=plan.stamp,
     output:
         csv="results/analyses/{name}/estimates.csv",
         estimates="results/analyses/{name}/estimates.parquet",

@@ -1,0 +1,60 @@
+"""Read one sheet of a spreadsheet."""
+
+import io
+import re
+import zipfile
+
+from robmiss.data.cells import label
+from robmiss.data.grid import grid_table
+from robmiss.data.limits import MAX_BYTES, TOO_LARGE
+from robmiss.data.request import Reading
+from robmiss.data.table import Table
+from robmiss.errors import DataError, suggest
+
+_UNCALCULATED = re.compile(rb'<c(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)')
+
+
+def read_workbook(raw: bytes, reading: Reading) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    uncalculated = raw.startswith(b"PK") and _has_uncalculated_cells(raw)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    name = reading.sheet
+    if name is None:
+        tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
+        if len(tables) > 1:
+            raise DataError(f"Several sheets hold tables ({', '.join(tables)}); set --sheet.")
+        name = tables[0] if tables else next(iter(sheets))
+    if name not in sheets:
+        raise DataError(f"It has no sheet {name!r}. {suggest(name, sheets)}")
+    cells = sheets[name].to_python(skip_empty_area=False)
+    margin = (sheets[name].start or (0, 0))[1]
+    rows = (
+        (line, [_cell_text(cell, reading.decimal or ".") for cell in row[margin:]])
+        for line, row in enumerate(cells, 1)
+    )
+    table = grid_table(rows, reading)
+    table.notes.insert(0, f"sheet {name!r}")
+    if uncalculated:
+        table.doubts.append(
+            "The workbook has formulas that were never calculated, and they read as missing. "
+            "Open it in a spreadsheet program, and save it again."
+        )
+    return table
+
+
+def _has_uncalculated_cells(raw: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(raw)) as book:
+        if sum(member.file_size for member in book.infolist()) > MAX_BYTES:
+            raise DataError(TOO_LARGE)
+        sheets = (book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/"))
+        return any(map(_UNCALCULATED.search, sheets))
+
+
+def _cell_text(cell: object, decimal: str) -> str:
+    """A number is written so that its decimal mark cannot pass for a thousands mark."""
+    text = label(cell)
+    if isinstance(cell, float):
+        text = (text + "0" * (text[-4:-3] == ".")).replace(".", decimal)
+    return text
