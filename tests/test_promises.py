@@ -1,0 +1,50 @@
+"""What release 0.1 offered and stored. Add to these lists; never take from them."""
+
+import inspect
+from dataclasses import fields
+
+import pytest
+
+import robmiss
+from robmiss.data.request import Request
+from robmiss.pipeline.configfiles import load_study, read_yaml
+from robmiss.stages import store
+from tests.helpers import FILES
+
+SIGNATURES = {
+    "fit": "formula data missingness method tuning",
+    "contrast": "formula data treatment assignment missingness method tuning",
+    "compare": "formula data missingness methods tuning",
+    "write_report": "formula data path missingness methods tuning",
+    "read_table": "path na encoding sep decimal sheet header_line",
+    "replicate": "design number n contamination configfile",
+    "synthetic_bmi": "seed",
+}
+OPTIONS = (
+    "missingness treatment assignment by weights cluster bootstrap seed drop_incomplete "
+    "na encoding sep decimal sheet header_line"
+)
+FLAGS = f"{OPTIONS} method format report shift efficiency tuning max_weight"
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_functions_keep_their_arguments_in_order(name):
+    promised = SIGNATURES[name].split()
+    assert list(inspect.signature(getattr(robmiss, name)).parameters)[: len(promised)] == promised
+
+
+def test_options_and_flags_remain(command):
+    assert set(OPTIONS.split()) <= {field.name for field in fields(Request)}
+    assert {f"--{flag.replace('_', '-')}" for flag in FLAGS.split()} <= set(
+        command("fit", "--help").out.split()
+    )
+
+
+def test_a_stored_config_opens():
+    study, _ = load_study(read_yaml(FILES / "config-0.1.yaml"))
+    assert len(study.designs) == 5 and study.analyses["nhefs"].tuning.screen_end == 7
+
+
+def test_a_stored_summary_opens_whole():
+    summary = store.read(FILES / "summary-format-1.parquet").to_pandas()
+    assert summary.shape == (4, 18) and summary.notna().all(axis=None)
