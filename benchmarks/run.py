@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from robmiss.estimators.engine import Engine
 from robmiss.estimators.inference import infer
 from robmiss.pipeline.configfiles import load_study
 from robmiss.pipeline.folder import create_study
+from robmiss.pipeline.replay import draw_replicate
 from robmiss.stages.samples import to_sample
 
 DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
@@ -40,7 +42,7 @@ def seconds(function, *arguments, **options):
 
 
 def data(n, number=0):
-    return robmiss.replicate(DESIGN, number, n, "asym")[["y", *XV]]
+    return draw_replicate(STUDY, DESIGN, n, number, "asym")[["y", *XV]]
 
 
 def one_data_set():
@@ -98,33 +100,45 @@ def large():
     yield "n = 10,000,000, peak GB", "", peak, "<=", 6
 
 
-def snakemake(*config):
-    """Wall seconds of a run from nothing, compiling included; its jobs' peak GB; its MB on disk."""
+@contextmanager
+def new_study():
+    """A study folder with nothing compiled, and a function that times Snakemake in it."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "study")
-        create_study(folder)
-        command = [sys.executable, "-m", "snakemake", "--cores", str(CORES), "--config", *config]
-        environment = os.environ | {"NUMBA_CACHE_DIR": scratch}
-        taken = seconds(
-            subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True
-        )
-        logs = "".join(log.read_text() for log in folder.glob("results/logs/**/*.log"))
-        peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs))) / 1024
-        return taken, peak, sum(f.stat().st_size for f in folder.glob("results/**/*")) / 1e6
+        create_study(folder := Path(scratch, "study"))
+        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": scratch}}
+
+        def snakemake(*arguments):
+            command = [sys.executable, "-m", "snakemake", "--cores", str(CORES), *arguments]
+            return seconds(subprocess.run, command, check=True, capture_output=True, **options)
+
+        yield folder, snakemake
+
+
+def footprint(folder):
+    """The peak GB of its largest job, and the MB of its results."""
+    logs = "".join(log.read_text() for log in folder.glob("results/logs/**/*.log"))
+    peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs))) / 1024
+    return peak, sum(file.stat().st_size for file in folder.glob("results/**/*")) / 1e6
 
 
 def workflow():
-    before = one_data_set()[0]
-    taken, peak, disk = snakemake("sizes=[1000]")
-    baseline = 24_000 * (before + one_data_set()[0]) / 2
-    measured = f"{taken:.0f} s on {CORES} cores, {disk:.0f} MB; statsmodels {baseline:.0f} s"
+    with new_study() as (folder, snakemake):
+        before, dry, taken = one_data_set()[0], snakemake("--dry-run"), snakemake()
+        baseline, (peak, disk) = 24_000 * (before + one_data_set()[0]) / 2, footprint(folder)
+        config = folder / "config/config.yaml"
+        config.write_text(config.read_text().replace("xi: [-1, 1, 1]", "xi: [-1, 1, 2]", 1))
+        again = snakemake()
+    measured = f"{taken:.0f} s on {CORES} cores; statsmodels {baseline:.0f} s"
     yield "default workflow", measured, baseline / (taken * CORES), ">=", 6
-    yield "its largest job, peak GB", "", peak, "<=", 1
+    measured = f"{disk:.0f} MB on disk; dry run {dry:.1f} s; one design changed {again:.0f} s"
+    yield "its largest job, peak GB", measured, peak, "<=", 1
 
 
 def memory():
-    taken, peak, disk = snakemake("sizes=[5000]", f"designs=[{DESIGN}]")
-    yield "one design at n = 5,000: job peak GB", f"{taken:.0f} s, {disk:.0f} MB", peak, "<=", 1
+    with new_study() as (folder, snakemake):
+        taken = snakemake("--config", "sizes=[5000]", f"designs=[{DESIGN}]")
+        peak, disk = footprint(folder)
+    yield "one design at n = 5,000, peak GB", f"{taken:.0f} s; {disk:.0f} MB on disk", peak, "<=", 1
 
 
 def main(names):

@@ -64,6 +64,9 @@ def contrast(
     Args:
         treatment: a column with two levels, which the formula's terms must include.
         assignment: the terms that explain who is treated; by default the formula's others.
+
+    Keyword Args:
+        control: the level to take as the first.
     """
     models = {"treatment": treatment, "assignment": assignment, "missingness": missingness}
     request = Request.of(formula=formula, **models, **options)

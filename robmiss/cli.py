@@ -51,7 +51,7 @@ def _robmiss(
 @app.command()
 def fit(
     file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS.")],
-    formula: Annotated[str, typer.Argument(help='The outcome model, as "change ~ age + bmi".')],
+    formula: Annotated[str, typer.Argument(help="The outcome model, as 'change ~ age + bmi'.")],
     missingness: Annotated[
         str | None, _option("TERMS", "What explains who is observed. Default: the formula's terms.")
     ] = None,
@@ -66,6 +66,7 @@ def fit(
     ] = Format.table,
     report: Annotated[Path | None, _option("PAGE.html", "Also write a full report.")] = None,
     treatment: Annotated[str | None, _option("COLUMN", "Contrast its two levels.")] = None,
+    control: Annotated[str | None, _option("LEVEL", "The treatment's first level.")] = None,
     assignment: Annotated[
         str | None, _option("TERMS", "What explains who is treated. Default: the other terms.")
     ] = None,
@@ -99,7 +100,12 @@ def fit(
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
     header_line: Annotated[int | None, _option("N", "The line of column names.")] = None,
 ) -> None:
-    """Estimate the mean and SD of an outcome in a file."""
+    """Estimate the mean and SD of an outcome in a file.
+
+    The classical methods are complete cases (cc), inverse probability weighting (ipw), augmented
+    IPW (aipw) and outcome regression (or); ripw, raipw and ror are their robust forms. rwor is
+    robust weighted outcome regression, and saipw is screened AIPW.
+    """
     given = dict(locals())
     from dataclasses import fields
 
@@ -113,7 +119,7 @@ def fit(
     _say(*analysis.describe(), *(f"Warning: {doubt}" for doubt in analysis.doubts), "")
     if shift and bootstrap:
         _say("The intervals of shifted estimates are the sandwich's, not the bootstrap's.", "")
-    table = shifted_table(analysis, shift) if shift else analysis.table()
+    table = shifted_table(analysis, sorted({0.0, *shift})) if shift else analysis.table()
     write = {Format.table: to_text, Format.csv: to_csv, Format.json: to_json}[output]
     print(write(table).rstrip("\n"), flush=True)
     if report:
@@ -121,6 +127,8 @@ def fit(
 
         write_analysis_page(analysis, report)
         _say("", f"Wrote {report}.")
+    elif output is Format.table:
+        _say("", "Add --report PAGE.html to see which rows were downweighted, and other checks.")
     if failed := [name for name in analysis.methods if name not in analysis.solved]:
         _say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
         raise typer.Exit(1)
@@ -134,7 +142,7 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
     create_study(folder)
     _say(
         f"Made a study in {folder.resolve()}. Its settings are in config/config.yaml.",
-        "Run it there with: snakemake --cores 4",
+        "Run it there with `snakemake --cores all`. For a trial, add `--config replicates=20`.",
     )
 
 
@@ -144,7 +152,7 @@ def replicate(
     number: Annotated[int, typer.Argument(help="The replicate's number, from 0.")],
     n: Annotated[int | None, _option("ROWS", "Its size, if the study has several.", "--n")] = None,
     contamination: Annotated[str | None, _option("NAME", "A scheme to apply.")] = None,
-    configfile: Annotated[Path | None, _option("FILE", "As given to Snakemake, if any.")] = None,
+    configfile: Annotated[Path | None, _option("FILE", "Default: the last run's settings.")] = None,
 ) -> None:
     """Print one simulated data set as CSV, to study a failure."""
     from robmiss.tables import to_csv

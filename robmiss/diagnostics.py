@@ -112,20 +112,28 @@ def skew_doubts(engine: Engine, estimators: Sequence[Estimator], outcome: str) -
 
 
 def pooled_scale_doubts(engine: Engine, estimators: Sequence[Estimator]) -> Iterator[str]:
-    """In a contrast, whether the arms' residuals are too unlike for methods that pool them."""
+    """In a contrast, whether methods that pool the arms' residuals miss an effect on σ."""
     pooling = [e.method.upper() for e in estimators if METHODS[e.method].from_model]
     if engine.sample.treated is None or not pooling:
         return
+    shared = f"By {', '.join(pooling)} both arms share one residual scale"
+    remedy = "take the effect on σ from AIPW or RAIPW."
+    control, treated = engine.sample.terms["outcome"].arms
+    if not np.ptp(treated - control, axis=1).any():
+        yield (
+            f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "
+            f"construction, not by evidence; {remedy}"
+        )
+        return
     with suppress(FitError):
         sizes = pd.Series(np.minimum(np.abs(robust_residuals(engine)), _BULK))
-        treated = [engine.sample.treated[rows][s.observed] for rows, s in engine.sample.subgroups]
-        arms = sizes.groupby(np.concatenate(treated))
+        arm = [engine.sample.treated[rows][s.observed] for rows, s in engine.sample.subgroups]
+        arms = sizes.groupby(np.concatenate(arm))
         mean, variance = arms.mean(), arms.sem() ** 2
         if (mean.max() - mean.min()) ** 2 > 3**2 * variance.sum():
             yield (
                 f"The residuals are {mean.max() / mean.min():.2f} times as wide in one arm as in "
-                f"the other. By {', '.join(pooling)} both arms share one residual scale, so the "
-                "effect on σ is missed; take it from AIPW or RAIPW."
+                f"the other. {shared}, so {remedy}"
             )
 
 

@@ -54,8 +54,8 @@ def test_study_design_options_reach_the_estimators(command, tmp_path):
 
 
 def test_shift_moves_the_mean_by_the_share_missing(command):
-    options = ["--method", "ror", "--shift", "0", "--shift", "-2", "--format", "csv"]
-    before, after = (
+    options = ["--method", "ror", "--shift", "-2", "--format", "csv"]
+    after, before = (
         command("fit", FILE, BASE, *options).table().query("parameter == 'mu'")["estimate"]
     )
     assert after - before == pytest.approx(-2 * load("base")["change"].isna().mean())

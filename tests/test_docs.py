@@ -37,7 +37,7 @@ def test_the_guides_command_prints_its_table(tmp_path):
     assert shell(script, tmp_path) == printed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md", "docs/study-designs.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md", "docs/contrasts.md"])
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})

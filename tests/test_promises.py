@@ -21,7 +21,7 @@ SIGNATURES = {
     "synthetic_bmi": "seed",
 }
 OPTIONS = (
-    "missingness treatment assignment by weights cluster bootstrap seed drop_incomplete "
+    "missingness treatment control assignment by weights cluster bootstrap seed drop_incomplete "
     "na encoding sep decimal sheet header_line"
 )
 FLAGS = f"{OPTIONS} method format report shift efficiency tuning max_weight"

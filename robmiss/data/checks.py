@@ -1,6 +1,7 @@
 """What must hold of the data before any model is fitted, and what deserves a warning."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -63,8 +64,8 @@ def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> N
         if levels > min(MAX_COLUMNS, max(y.size / 3, 10)):
             raise DataError(
                 f"{name!r} would be a factor with {levels:,} levels in {y.size:,} rows (such as "
-                f"{label(column.iloc[0])[:40]!r}), like an identifier. Leave it out, convert it "
-                "to numbers, or name it as the cluster."
+                f"{label(column.iloc[0])[:40]!r}), like an identifier or a date. Leave it out, "
+                "convert it to numbers, or name it as the cluster."
             )
 
 
@@ -166,7 +167,7 @@ def suspect_values(
             yield (
                 f"{name!r} is {code:g} in {count(int((values == code).sum()), 'row')}, far from "
                 "its other values; that looks like a missing-value code. If so, declare it with "
-                f"--na {code:g} (na=[{code:g}])."
+                f"--na {shlex.quote(f'{name}={code:g}')} (or, for every column, --na {code:g})."
             )
         elif name in covariates and (wild := _wild_rows(values)).size:
             farthest = values[wild[np.abs(values[wild] - values.mean()).argmax()]]

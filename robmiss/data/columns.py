@@ -18,6 +18,7 @@ from robmiss.errors import DataError
 Column: TypeAlias = Vector | pd.Categorical
 _COMMON = 20  # rows in a level
 _ADVICE = {
+    "limit": "Replace it with a number: a value beyond a limit is not missing at random.",
     "number": "Correct it, or declare it missing with --na.",
     "either": "Correct it, declare it missing with --na, or write C({name}) for a factor.",
 }
@@ -95,11 +96,12 @@ def _as_numbers(
         )
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None
-    value = labels[int(codes[rows[0]])].as_py()
-    others = f", the first of {rows.size:,} such values" if rows.size > 1 else ""
+    first, *others = (labels[int(code)].as_py()[:60] for code in pd.unique(codes[rows])[:4])
+    more = f" ({rows.size:,} cells are not numbers{''.join(f'; {v!r}' for v in others)})"
+    advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name)
     raise DataError(
-        f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {value[:60]!r}"
-        f"{others}. {_ADVICE[kind].format(name=name)}"
+        f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {first!r}"
+        f"{more * (rows.size > 1)}. {advice}"
     )
 
 

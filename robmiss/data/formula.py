@@ -18,6 +18,7 @@ ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcs
 FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")
 _BASES = ("poly", "bs", "cr")
 _KEYWORDS = ("df", "degree", "knots", "reference")
+_BACKTICKS = "backticks (and in a shell, the formula in 'single quotes')"
 _LARGEST_BASIS = 50
 _TOKEN = re.compile(
     r"""\s*(?:`(?P<quoted>[^`]+)`
@@ -55,7 +56,10 @@ class Vocabulary:
         name = column_named(name, self._columns or ()) or tidy_name(name)
         if self._columns is not None and name not in self._columns:
             spaced = [column for column in self._columns if name in re.split(r"[^\w.]+", column)]
-            hint = f"Write `{spaced[0]}` in backticks." if spaced else suggest(name, self._columns)
+            hint = (
+                f"Write `{spaced[0]}` in {_BACKTICKS}." if spaced else suggest(name, self._columns)
+            )
+            hint = f"For a factor, write C({name[2:]})." if name.startswith("i.") else hint
             raise FormulaError(f"The data have no column {name!r}. {hint}")
         known = {column: alias for alias, column in self.names.items()}
         alias = known.get(name, f"_v{len(known)}")
@@ -88,7 +92,7 @@ class Vocabulary:
             if token is None:
                 raise FormulaError(
                     f"A formula cannot contain {text[position:].strip()[:20]!r}. Name each column, "
-                    "in `backticks` if its name has odd characters."
+                    f"with odd characters inside {_BACKTICKS}."
                 )
             pieces.append(self._piece(token))
             position = token.end()
@@ -105,7 +109,7 @@ class Vocabulary:
             if name not in allowed:
                 raise FormulaError(
                     f"A formula cannot use {token['name'] + use!r}. "
-                    f"It may use {', '.join(allowed)}."
+                    f"It may use {', '.join(allowed)}.{' C() makes a factor.' * ('factor' in name)}"
                 )
             return name + use
         if token["quoted"] or token["name"]:

@@ -15,7 +15,7 @@ from robmiss.data.limits import MAX_ROWS, MAX_SUBGROUPS
 from robmiss.data.matrices import Evaluator, bare_aliases, without_column
 from robmiss.data.request import Request
 from robmiss.data.table import Table, count
-from robmiss.errors import DataError, FormulaError
+from robmiss.errors import DataError, FormulaError, suggest
 from robmiss.models import Role
 from robmiss.sample import Sample
 
@@ -98,7 +98,7 @@ def prepare(table: Table, request: Request) -> Prepared:
     evaluator = Evaluator(frame, vocabulary, places)
     y = evaluator.outcome(outcome)
     checks.check_outcome_and_factors(y, outcome_text, named)
-    settings, arms = _design(frame, design, vocabulary, evaluator)
+    settings, arms = _design(frame, design, evaluator, request.control)
 
     built: dict[str, Any] = {}
     for code in models.values():
@@ -150,13 +150,13 @@ def _used_levels(column: pd.Series) -> pd.Series:
 
 
 def _design(
-    frame: pd.DataFrame, design: dict[str, str], vocabulary: Vocabulary, evaluator: Evaluator
+    frame: pd.DataFrame, design: dict[str, str], evaluator: Evaluator, control: object
 ) -> tuple[dict[str, Any], list[pd.DataFrame]]:
     """The Sample's fields for treatment, subgroups, weights and clusters; and each arm's frame."""
     settings: dict[str, Any] = {}
     arms = []
     for role, alias in design.items():
-        name = vocabulary.names[alias]
+        name = evaluator.vocabulary.names[alias]
         if role == "weights":
             weights: Vector = frame[alias].to_numpy()
             if (bad := np.flatnonzero(weights <= 0)).size:
@@ -177,6 +177,13 @@ def _design(
         if role == "cluster":
             settings["clusters"] = codes
             continue
+        if role == "treatment" and control is not None:
+            if label(control) not in (known := [label(level) for level in levels]):
+                raise DataError(
+                    f"{name!r} has no level {label(control)!r}. {suggest(control, known)}"
+                )
+            if label(control) == known[1]:
+                codes, levels = 1 - codes, levels[::-1]
         labels = tuple(f"{name}={label(level)}" for level in levels)
         if role == "by":
             settings |= {"groups": codes, "group_labels": labels}

@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from robmiss.data.cells import label
-from robmiss.data.grid import grid_table
 from robmiss.data.interpret import split_code
 from robmiss.data.limits import MAX_BYTES, TOO_LARGE
 from robmiss.data.request import Reading
+from robmiss.data.rows import find_table
 from robmiss.data.table import Table, count, tidy_name
 from robmiss.data.text import text_rows
 from robmiss.data.workbook import read_workbook
@@ -102,7 +102,7 @@ def _read(path: Path, reading: Reading) -> Table:
     else:
         notes: list[str] = []
         rows, separator = text_rows(raw, reading, notes)
-        table = grid_table(rows, reading, separator)
+        table = find_table(rows, reading, separator)
         table.notes[:0] = notes
         return table
     try:
@@ -143,7 +143,8 @@ def _statistical(raw: bytes, suffix: str, reading: Reading) -> Table:
             shown = ", ".join(f"{label(v)} = {text!r}" for v, text in list(labelled.items())[:3])
             table.column_doubts[name] = (
                 f"Column {name!r} was taken as numbers, though some values have labels ({shown}). "
-                "If one of them means missing, declare it with --na."
+                f"Others, such as {label(min(set(values) - declared - set(labelled)))}, have none. "
+                f"Declare any code for missing with --na, or write C({name}) for a factor."
             )
     return table
 

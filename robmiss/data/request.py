@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from robmiss.errors import ConfigError, suggest
+from robmiss.estimators.tuning import Tuning
 
 MAX_RESAMPLES = 100_000
 
@@ -40,6 +41,7 @@ class Request(Reading):
     formula: str
     missingness: str | None = None
     treatment: str | None = None
+    control: str | float | None = None
     assignment: str | None = None
     by: str | None = None
     weights: str | None = None
@@ -56,8 +58,8 @@ class Request(Reading):
             if not isinstance(getattr(self, name), str | None):
                 what = "terms such as 'age + bmi'" if name in _TERMS else "the name of a column"
                 raise ConfigError(f"{name} must be text: {what}.")
-        if self.assignment is not None and self.treatment is None:
-            raise ConfigError("assignment is the model of a treatment; name the treatment too.")
+        if self.treatment is None and (self.assignment, self.control) != (None, None):
+            raise ConfigError("assignment and control go with a treatment; name its column too.")
         if not isinstance(self.bootstrap, Integral) or not (
             self.bootstrap == 0 or 20 <= self.bootstrap <= MAX_RESAMPLES
         ):
@@ -72,7 +74,10 @@ class Request(Reading):
     def of(cls, **options: Any) -> "Request":
         known = [field.name for field in fields(cls)]
         for name in options.keys() - known:
-            raise ConfigError(f"There is no option {name!r}. {suggest(name, known)}")
+            hint = "Call .shift() on the result." if name == "shift" else suggest(name, known)
+            if name in Tuning.__dataclass_fields__:
+                hint = f"Give it as tuning=robmiss.Tuning({name}=...)."
+            raise ConfigError(f"There is no option {name!r}. {hint}")
         return cls(**options)
 
     def given(self) -> dict[str, Any]:

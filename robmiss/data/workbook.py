@@ -5,9 +5,9 @@ import re
 import zipfile
 
 from robmiss.data.cells import label
-from robmiss.data.grid import grid_table
 from robmiss.data.limits import MAX_BYTES, TOO_LARGE
 from robmiss.data.request import Reading
+from robmiss.data.rows import find_table
 from robmiss.data.table import Table
 from robmiss.errors import DataError, suggest
 
@@ -34,7 +34,7 @@ def read_workbook(raw: bytes, reading: Reading) -> Table:
         (line, [_cell_text(cell, reading.decimal or ".") for cell in row[margin:]])
         for line, row in enumerate(cells, 1)
     )
-    table = grid_table(rows, reading)
+    table = find_table(rows, reading)
     table.notes.insert(0, f"sheet {name!r}")
     if uncalculated:
         table.doubts.append(

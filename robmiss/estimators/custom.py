@@ -1,5 +1,6 @@
 """Run a user's own estimator beside the built-in ones."""
 
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -42,7 +43,10 @@ def custom(problem: Problem) -> Estimate:
     except (ImportError, MemoryError, OSError):
         raise  # a fault of the machine must not be cached as a fault of the data
     except Exception as error:
-        raise FitError(f"{estimator.method} raised {type(error).__name__}: {error}") from error
+        own = traceback.extract_tb(error.__traceback__)[1:2]
+        where = "".join(f" on line {frame.lineno}" for frame in own)
+        message = f"{estimator.method} raised {type(error).__name__}{where}: {error}"
+        raise FitError(message) from error
     try:
         if not isinstance(answer, Mapping) or set(answer) - {"mu", "sigma", "influence"}:
             raise TypeError

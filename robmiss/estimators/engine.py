@@ -84,7 +84,12 @@ class Engine:
             rows = self.sample.subgroups[index // len(self.arms)][0]
             influence[2 * index : 2 * index + 2, rows] = cell.influence
         values = np.concatenate([cell.value for cell in cells])
-        return self._combination @ values, self._combination @ influence
+        value, combined = self._combination @ values, self._combination @ influence
+        # Where a model makes a difference 0, its rounding error must not pass for a finding.
+        exact = np.abs(combined).max(axis=1) < 1e-10 * np.abs(influence).max()
+        exact &= np.abs(value) < 1e-10 * np.abs(values).max()
+        value[exact] = combined[exact] = 0.0
+        return value, combined
 
     def standard_errors(self, influence: Matrix) -> Vector:
         return np.sqrt(covariance(influence, self.sample.clusters).diagonal())

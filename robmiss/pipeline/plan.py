@@ -11,7 +11,7 @@ import robmiss
 from robmiss.errors import RobmissError, printable
 from robmiss.pipeline.config import NAME
 from robmiss.pipeline.configfiles import load_study
-from robmiss.pipeline.fingerprint import code_fingerprint, digest
+from robmiss.pipeline.fingerprint import code_fingerprint
 from robmiss.pipeline.jobs import CACHE, Cell, Jobs
 from robmiss.stages import STAGES
 
@@ -77,22 +77,13 @@ class Plan:
 
         return settings
 
-    def stamp(self, wildcards: Wildcards) -> str:
-        """A file named after a summary's settings. Snakemake sees a change in these by itself only
-        while .snakemake/ lasts, which it does not when results are copied from a cluster."""
-        name = wildcards.get("name")
-        settings = self.summary_settings("aggregate_analysis" if name else "aggregate")(wildcards)
-        return f"{CACHE}/stamp/{f'analysis-{name}' if name else 'study'}/{digest(settings)}.txt"
-
     def _cells(self, wildcards: Wildcards) -> Mapping[Any, Cell]:
         name = wildcards.get("name")
         return self.jobs.analysed[name] if name else self.jobs.simulated
 
     def prune(self) -> None:
-        """Delete cached files, logs and analyses that the present config does not use."""
+        """Delete the cached files, and their logs, that the present config does not use."""
         keep = {f"{job.stage}/{job.name}" for job in self.jobs.by_name.values()}
-        for name in (None, *self.study.analyses):
-            keep.add(self.stamp({"name": name}).removeprefix(f"{CACHE}/").removesuffix(".txt"))
         stale = [
             file
             for root in (Path(CACHE), Path("results/logs"))
@@ -100,8 +91,6 @@ class Plan:
             for file in stage.rglob("*/*")
             if file.is_file() and file.relative_to(root).with_suffix("").as_posix() not in keep
         ]
-        for folder in Path("results/analyses").glob("*/"):
-            stale += folder.iterdir() if folder.name not in self.study.analyses else ()
         for file in stale:
             file.unlink()
             for folder in file.parents[:-2]:

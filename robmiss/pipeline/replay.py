@@ -25,11 +25,12 @@ def replicate(
     Args:
         design, number, n, contamination: as in results/estimates.parquet. `n` may be left out
             if the study has one size; without a scheme the data are clean.
-        configfile: the file given to Snakemake's `--configfile`, if any.
+        configfile: a file as for Snakemake's `--configfile`. By default the settings are those of
+            the last finished run, or else config/config.yaml's.
 
     The column `contaminated` marks the gross errors.
     """
-    files = [] if configfile is None else [Path(configfile)]
+    files = [Path(configfile)] if configfile else list(Path("results").glob("config.yaml"))
     study, _ = load_study(read_yaml(files[0]) if files else {}, files)
     require(design, study.designs, "design")
     if n is None and len(study.sizes) > 1:

@@ -44,6 +44,7 @@ def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
             with suppress(FitError):
                 classical = analysis.engine.estimate(analysis.estimator(twin))
                 test = difference_test(analysis.engine, classical, result.estimates)
+                test = test[result.standard_errors > 0]  # not what the model fixes at 0
                 test.insert(0, "comparison", f"{method.upper()} − {twin.upper()}")
                 parts.append(titled(analysis, test))
     return pd.concat(parts, ignore_index=True) if parts else None
@@ -161,7 +162,7 @@ def row_details(analysis: Analysis, weights: pd.DataFrame | None) -> pd.DataFram
 
 
 def most_downweighted(analysis: Analysis, details: pd.DataFrame, count: int = 15) -> pd.DataFrame:
-    seen = details[analysis.sample.observed]
+    seen = details[analysis.sample.observed & (details[["psi", "regression"]].min(axis=1) < 0.5)]
     ranks = [-(seen["outcome"] - seen["predicted"]).abs(), seen[["psi", "regression"]].min(axis=1)]
     top, prepared = seen.iloc[np.lexsort(ranks)[:count]], analysis.prepared
     table = top[["outcome", "predicted", "psi", "regression", "inverse_propensity"]].copy()

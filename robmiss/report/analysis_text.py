@@ -44,16 +44,18 @@ def findings(
     twin = METHODS[lead].twin if lead else None
     for method in filter(lambda name: name in analysis.solved, (lead, twin)):
         assert method is not None
-        kind = "robust" if METHODS[method].robust else "classical"
         for suffix, subject in _subjects(analysis):
-            found.append(
-                f"By {method.upper()} ({kind}), {subject.format('mean')} is "
-                f"{quote(method, 'mu' + suffix)} and {subject.format('SD')} is "
-                f"{quote(method, 'sigma' + suffix)}."
-            )
+            said = [
+                f"{subject.format(word)} is {quote(method, parameter + suffix)}"
+                for parameter, word in (("mu", "mean"), ("sigma", "SD"))
+                if rows.loc[(method, parameter + suffix), "se"] > 0  # not fixed by the model
+            ]
+            found.append(f"By {method.upper()} ({METHODS[method].title}), {' and '.join(said)}.")
     if lead and twin:
         low = int((details[["psi", "regression"]].min(axis=1) < 0.1).sum())
-        found.append(f"The robust fits give a weight under 0.1 to {count(low, 'observed row')}.")
+        found.append(
+            f"The robust fits all but ignore {count(low, 'observed row')} (weight under 0.1)."
+        )
         if tests is not None and len(
             own := tests[tests["comparison"].str.startswith(f"{lead.upper()} ")]
         ):
@@ -77,7 +79,7 @@ def _subjects(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:
-    names = f"{lead.upper()} and {twin.upper()}"
+    names = f"{lead.upper()} and the classical {twin.upper()}"
     if clear := tests.loc[tests["p"] < 0.05, "parameter"].tolist():
         return (
             f"{names} differ at the 5% level for {' and '.join(clear[:4])} ({len(clear)} of "

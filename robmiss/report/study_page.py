@@ -25,10 +25,10 @@ def write_study_page(
     analyses: Mapping[str, Mapping[str, Any]],
 ) -> None:
     """`analyses` holds the notes that each data file's own page left."""
-    study, agreement = results.study, _agreement(results.published) if results.designs else ""
+    study, agreement = results.study, _agreement(results) if results.designs else ""
     findings = [*_findings(results), agreement] if results.designs else []
     for name, notes in analyses.items():
-        findings.append(f"Real data, {name}. {' '.join(notes['findings'][1:3])}")
+        findings.append(f"Data file {name}. {' '.join(notes['findings'][1:3])}")
     scope = count(len(analyses), "data file")
     if results.designs:
         scope = (
@@ -55,6 +55,7 @@ def write_study_page(
         findings=filter(None, findings),
         lead=next(iter(results.designs), None),
         designs=designs,
+        glossary=_glossary(results),
         breakdowns=results.breakdowns,
         agreement=agreement,
         tables=tables,
@@ -82,6 +83,12 @@ def _about(results: StudyResults, name: str) -> str:
         ).replace("; True", "; true")
         + "."
     )
+
+
+def _glossary(results: StudyResults) -> str:
+    used = {estimator.method for estimator in results.estimators.values()}
+    names = [f"{name.upper()} is {m.title}" for name, m in METHODS.items() if name in used]
+    return "; ".join(names) or "Every estimator here is the user's own"
 
 
 def _span(values: pd.Series, decimals: int = 2, unit: str = "") -> str:
@@ -112,14 +119,20 @@ def _findings(results: StudyResults) -> Iterator[str]:
     if len(covered := clean[clean["design"] == results.designs[0]].dropna(subset="coverage")):
         low = covered.loc[covered["coverage"] < 0.9, "estimator"].unique().tolist()
         rest = covered[~covered["estimator"].isin(low)]
-        said = [f"cover {_span(100 * rest['coverage'], 1, '%')} of the time"] * bool(len(rest))
+        most = "mostly " * bool(low)
+        said = [f"{most}cover {_span(100 * rest['coverage'], 1, '%')} of the time"] * bool(
+            len(rest)
+        )
         said += [f"fall under 90% for {', '.join(low)}"] * bool(low)
-        yield f"On clean data in {results.designs[0]}, 95% intervals {', but '.join(said)}."
+        yield (
+            f"On clean data in {results.designs[0]}, with each method's fullest models, 95% "
+            f"intervals {'; they '.join(said)}."
+        )
     fits = results.summary[results.summary["parameter"] == "mu"]
     if failed := int(fits["failed"].sum()):
         worst = (fits["failed"] / fits["replicates"]).max()
         yield (
-            f"{failed:,} of {int(fits['replicates'].sum()):,} fits found no solution: at most "
+            f"{failed:,} of {int(fits['replicates'].sum()):,} fits gave no estimate: at most "
             f"{worst:.1%} for any one estimator, design and scheme."
         )
 
@@ -151,11 +164,11 @@ def _under_errors(rows: pd.DataFrame) -> str:
     return "; ".join(parts)
 
 
-def _agreement(published: pd.DataFrame) -> str:
-    if not len(published):
+def _agreement(results: StudyResults) -> str:
+    if not len(published := results.published):
         return ""
     near, alike = published["bias_z"].abs() <= 4, (published["sd_ratio"] - 1).abs() <= 0.15
     return (
         f"Of {len(published):,} published results, {near.sum():,} biases are within 4 joint Monte "
         f"Carlo errors of ours, and {alike.sum():,} standard deviations within 15%."
-    )
+    ) + " With so few replicates, many miss by chance." * (results.study.replicates < 300)

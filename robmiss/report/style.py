@@ -26,7 +26,7 @@ GREY, INK = "#9aa3ab", "#22282e"
 FAMILIES = {
     "classical": ORANGE,
     "robust (the paper's)": BLUE,
-    "robust (ours)": GREEN,
+    "robust (new in robmiss)": GREEN,
     "user's own": PURPLE,
 }
 SYMBOLS = {"mu": "μ", "sigma": "σ"}

@@ -3,29 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from robmiss.estimators.methods import OK
-from robmiss.report.style import family
+from robmiss.estimators.methods import METHODS, OK
 
 
 def side_by_side(tidy: pd.DataFrame) -> pd.DataFrame:
     """A tidy table with μ and σ on one row."""
     parts = tidy["parameter"].str.extract(r"(?s)^(mu|sigma)\[?(.*?)\]?$")
     contrast = bool((parts[1] != "").any())
-    rows = tidy.assign(method=tidy["method"].str.upper(), kind=tidy["method"].map(family))
-    rows["of"] = parts[1].replace("", "difference")
+    rows = tidy.assign(method=tidy["method"].str.upper(), name=tidy["method"].map(_full_name))
+    rows["for"] = parts[1].replace("", "difference")
     mu, sigma = (rows[parts[0] == name].reset_index(drop=True) for name in ("mu", "sigma"))
-    table = mu[["method", *["of"] * contrast]].copy()
+    table = mu[["method", *["for"] * contrast]].copy()
     for name, part in (("μ", mu), ("σ", sigma)):
-        table[[name, f"{name} s.e.", f"{name} from", f"{name} to"]] = part[
+        table[[name, f"{name} s.e.", f"{name} low", f"{name} high"]] = part[
             ["estimate", "se", "ci_low", "ci_high"]
         ]
-    table["kind"] = mu["kind"]
+    table["name"] = mu["name"]
     for column in ("capped", "failed_resamples"):
         if column in mu:
             table[column.replace("_", " ")] = mu[column]
     if (mu["status"] != OK).any():
         table["status"] = mu["status"]
-    return table.iloc[np.argsort(pd.factorize(mu["of"])[0], kind="stable")]
+    return table.iloc[np.argsort(pd.factorize(mu["for"])[0], kind="stable")]
+
+
+def _full_name(method: str) -> str:
+    return METHODS[method].title + " (new in robmiss)" * METHODS[method].ours
 
 
 def movement(estimates: pd.DataFrame) -> pd.DataFrame | None:

@@ -9,7 +9,6 @@ STAGES: dict[str, tuple[str, tuple[str, ...]]] = {
     "fit_outcome": ("fit", ("models.logistic", "models.weighting")),
     "tune": ("tune", ()),
     "estimate": ("estimate", ()),
-    "stamp": ("stamp", ()),
     "aggregate": ("aggregate", ()),
     "aggregate_analysis": ("aggregate", ()),
     "figures": ("present", ()),

@@ -1,11 +1,16 @@
 """Gather the batches' estimates into the result tables."""
 
+import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import yaml
 
+from robmiss.errors import printable
+from robmiss.estimators.methods import OK
 from robmiss.files import write_text
 from robmiss.pipeline.config import validate, validate_analysis
 from robmiss.simulation.performance import summarise
@@ -25,7 +30,8 @@ _ESTIMATES = pa.schema(
 def aggregate(task: Task) -> None:
     """Write estimates.parquet one cell at a time, and summarise each cell on the way."""
     study, summaries = validate(task.settings["config"]), []
-    estimates_file, summary_file, csv_file = task.outputs
+    estimates_file, summary_file, csv_file, config_file = task.outputs
+    failures = Counter[tuple[str, str]]()
 
     def cells() -> Iterator[pa.Table]:
         yield _ESTIMATES.empty_table()
@@ -34,6 +40,8 @@ def aggregate(task: Task) -> None:
             rows = rows[rows["replicate"] < study.replicates]
             truth = rows["parameter"].map(study.designs[design].design.true_values())
             rows = rows.assign(design=design, n=n, contamination=scheme, truth=truth)
+            failed = rows[(rows["status"] != OK) & (rows["parameter"] == "mu")]
+            failures.update(zip(failed["estimator"], failed["status"], strict=True))
             summaries.append(summarise(rows, _KEYS))
             yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
 
@@ -41,6 +49,9 @@ def aggregate(task: Task) -> None:
     summary = pd.concat(summaries or [summarise(_ESTIMATES.empty_table().to_pandas(), _KEYS)])
     store.write(summary_file, [pa.Table.from_pandas(summary, preserve_index=False)])
     write_text(csv_file, to_csv(summary))
+    write_text(config_file, yaml.safe_dump(task.settings["config"], default_flow_style=None))
+    for (estimator, status), times in failures.most_common(3):
+        print(printable(f"robmiss: in {times:,} fits, {estimator} {status}"), file=sys.stderr)
 
 
 def aggregate_analysis(task: Task) -> None:

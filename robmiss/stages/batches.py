@@ -35,7 +35,10 @@ def read_batch(
     """Each replicate's number and columns. An ingested file stands for each of `numbers`."""
     about = store.read_about(path)
     for name in set(names) - set(about["columns"]):
-        raise ConfigError(f"The design makes no column {name!r}. {suggest(name, about['columns'])}")
+        raise ConfigError(
+            f"A covariate set or scheme names {name!r}, but the design makes no such column. "
+            f"{suggest(name, about['columns'])}"
+        )
     for part in store.read_parts(path, ["replicate", *dict.fromkeys(names)]):
         whole = {name: part[name].to_numpy() for name in part.column_names}
         for start in range(0, len(part), about["n"]):

@@ -54,6 +54,21 @@ def test_a_pooled_residual_scale_is_doubted_when_the_arms_differ():
         robmiss.contrast(data=data, method="ror", **CONTRAST)
 
 
+def test_an_effect_that_the_model_fixes_at_zero_is_exactly_zero_and_said_to_be():
+    with pytest.warns(robmiss.RobmissWarning, match="0 by construction"):
+        result = robmiss.contrast("y ~ x1 + arm", surveyed(), "arm", method="saipw")
+    assert result.params["sigma"] == result.bse["sigma"] == 0 < result.bse["mu"]
+
+
+def test_naming_the_control_turns_a_contrast_round():
+    data = surveyed().assign(arm=lambda d: d["arm"].map({0: "placebo", 1: "drug"}))
+    plain, turned = (
+        compare("y ~ x1 * arm", data, treatment="arm", control=c) for c in (None, "placebo")
+    )
+    assert_allclose(turned.xs("mu", level=1)["estimate"], -plain.xs("mu", level=1)["estimate"])
+    assert_same(*(table.xs("mu[arm=drug]", level=1) for table in (plain, turned)))
+
+
 def test_subgroups_equal_separate_analyses():
     data = surveyed()
     table = compare(FORMULA, data, X, by="region")

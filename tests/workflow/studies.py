@@ -68,7 +68,7 @@ class Folder:
         shutil.rmtree(logs := self.path / "results/logs", ignore_errors=True)
         self.run(*self.results(), **options)
         jobs, pieces = Counter(), 0
-        for log in set(logs.glob("*/*/**/*.log")) - set(logs.glob("stamp/*/*")):
+        for log in logs.glob("*/*/**/*.log"):
             stage, source, *_ = log.relative_to(logs).parts
             jobs[f"{stage} {re.sub(r'-[0-9a-f]{8}$', '', source)}"] += 1
             pieces += sum(map(int, re.findall(r"computing (\d+) pieces", log.read_text())))

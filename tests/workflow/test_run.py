@@ -32,7 +32,7 @@ def study(tmp_path_factory):
         analyses={"nhefs": None, "mine": {"file": "mine.parquet", **OPTIONS}},
     )
     surveyed().to_parquet(folder.path / "mine.parquet")
-    folder.run()
+    folder.output = folder.run()
     return folder
 
 
@@ -50,11 +50,12 @@ def test_failed_replicates_keep_their_reason(study):
     assert (failed := rows["estimate"].isna()).any()
     assert rows["status"][failed].str.contains("no root").all()
     assert study.table("summary.csv")["failed"].sum() == failed.sum()
+    assert f"fits, {ODD} failed: " in study.output
 
 
 def test_any_replicate_can_be_pulled_out_and_gives_the_same_estimate(study, monkeypatch):
     monkeypatch.chdir(study.path)
-    data = robmiss.replicate("moderate_moderate", 4, contamination="asym", configfile="mine.yaml")
+    data = robmiss.replicate("moderate_moderate", 4, contamination="asym")
     result = robmiss.fit(f"y ~ {XV}", data, X, tuning=robmiss.Tuning(c_mu=3.9, c_sigma=5.4))
     rows = pd.read_parquet("results/estimates.parquet").query(
         "design == 'moderate_moderate' and contamination == 'asym' and estimator == 'RAIPW'"

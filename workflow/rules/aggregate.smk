@@ -1,27 +1,13 @@
-rule stamp:
-    """Mark a change in the settings of a summary, so that the summary is made again."""
-    output:
-        "results/cache/stamp/{job}.txt",
-    log:
-        "results/logs/stamp/{job}.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        settings="null",
-    script:
-        STAGE
-
-
 rule aggregate:
     """Gather all simulated estimates, and measure how each estimator performs."""
     input:
         estimates=plan.estimate_files,
-        stamp=plan.stamp,
+        since=startup.records_since(),
     output:
         estimates="results/estimates.parquet",
         summary="results/summary.parquet",
         csv="results/summary.csv",
+        config="results/config.yaml",
     log:
         "results/logs/aggregate.log",
     localrule: True
@@ -37,7 +23,7 @@ rule aggregate_analysis:
     """Gather the estimates of one data file."""
     input:
         estimates=plan.estimate_files,
-        stamp=plan.stamp,
+        since=startup.records_since(),
     output:
         csv="results/analyses/{name}/estimates.csv",
         estimates="results/analyses/{name}/estimates.parquet",

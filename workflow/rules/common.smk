@@ -1,15 +1,15 @@
 # What all rules share. A `job` is a folder and a digest of all that the job depends on.
 
-from robmiss.pipeline import runner
+from robmiss.pipeline import startup
 
 ENVIRONMENT = "../../envs/conda.yaml"
 STAGE = "../scripts/stage.py"
 
-runner.configure(config)
+startup.configure(config)
 
 
 onstart:
-    runner.lock()
+    startup.lock()
 
 
 wildcard_constraints:

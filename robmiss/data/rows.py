@@ -23,7 +23,7 @@ _SUMMARY = re.compile(
 )
 
 
-def grid_table(rows: Iterator[Row], reading: Reading, separator: str | None = None) -> Table:
+def find_table(rows: Iterator[Row], reading: Reading, separator: str | None = None) -> Table:
     """`separator` is that of a text file."""
     table = Table(pd.DataFrame())
     rows = (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())

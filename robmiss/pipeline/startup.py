@@ -27,6 +27,19 @@ def lock() -> None:
         sys.exit("robmiss: another run is using this folder. Wait for it, or stop it.")
 
 
+def records_since() -> str:
+    """A file as old as .snakemake/, for the summaries to depend on.
+
+    Only its records there tell Snakemake that a summary's settings have changed. Where results
+    have been copied without them, this file is newer than the summaries, so they are made again.
+    """
+    path = Path(".snakemake", "robmiss.since")
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    return str(path)
+
+
 def _python_without_spaces() -> str:
     """Snakemake puts the interpreter's path into commands unquoted, so reach it through a link."""
     link = Path(".snakemake", f"python-{digest(sys.prefix)}")
