@@ -11,6 +11,7 @@ import numpy as np
 from robmiss.arrays import Codes, Mask, Matrix, Vector
 
 _ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
+_BLOCK = 8192  # rows at a time, rather than a copy of them all
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,12 @@ class Terms:
 
 def independent_columns(x: Matrix) -> Codes:
     """The intercept, and each column that is no linear combination of those before it."""
-    # Shifting by one row's values makes a constant column exactly zero.
-    shifted = x[1:] - x[1:, :1]
-    shifted -= shifted.mean(axis=1, keepdims=True)
-    rest = shifted @ shifted.T
+    blocks = np.array_split(x[1:], 1 + x.shape[1] // _BLOCK, axis=1)
+    first = x[1:, :1]  # shifting by one row's values makes a constant column exactly zero
+    mean = sum((block - first).sum(axis=1, keepdims=True) for block in blocks) / x.shape[1]
+    rest = np.zeros((len(first), len(first)))
+    for centred in (block - first - mean for block in blocks):
+        rest += centred @ centred.T
     variance, kept = rest.diagonal().copy(), [0]
     for j in range(len(rest)):
         if rest[j, j] > _ALIASED * variance[j]:

@@ -31,7 +31,10 @@ def outlyingness(values: Vector, every: int = 1) -> Vector:
 
     Taking the medians of only `every`-th value is quicker, but depends on the order of rows.
     """
-    distance = values - median(values[::every])
-    spread = MAD_TO_SD * median(np.abs(distance, out=distance)[::every])
+    scratch = values[::every].copy()
+    centre = median_in_place(scratch)
+    scratch -= centre
+    spread = MAD_TO_SD * median_in_place(np.abs(scratch, out=scratch))
+    distance = np.subtract(values, centre, out=scratch if every == 1 else None)
     distance *= 1 / spread if spread > 0 else 0.0
-    return distance
+    return np.abs(distance, out=distance)

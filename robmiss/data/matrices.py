@@ -19,6 +19,7 @@ from robmiss.sample import Terms
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
 _WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")
+_HUGE = 1e150  # whose square is still a number
 _MEDIAN_OF = 2001  # rows; any value from the bulk serves as an origin
 
 
@@ -109,7 +110,8 @@ class Evaluator:
                     )
 
     def _require_finite(self, values: Vector, code: str) -> None:
-        if (rows := np.flatnonzero(~(np.abs(values) < 1e150))).size:
+        if not -_HUGE < values.min() <= values.max() < _HUGE:
+            rows = np.flatnonzero(~(np.abs(values) < _HUGE))
             raise DataError(
                 f"{self._name(code).replace('( ', '(').replace(' )', ')')} is undefined or "
                 f"astronomically large in {count(rows.size, 'row')} ({self.places(rows)}). "

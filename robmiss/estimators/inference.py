@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -17,6 +18,7 @@ from robmiss.sample import Sample
 Progress = Callable[[range], Iterable[int]]
 
 
+@lru_cache
 def critical_value(alpha: float, df: float) -> float:
     """The multiple of a standard error that gives a 1 − alpha interval."""
     if not 0 < alpha < 1:
@@ -89,11 +91,12 @@ def infer(
 
 def tidy_rows(parameters: Sequence[str], result: Inference | FitError) -> list[dict[str, Any]]:
     """A row for each parameter. A failure has its reason as the status, and no numbers."""
-    numbers = np.full((4, len(parameters)), np.nan)
     if isinstance(result, FitError):
+        numbers = [[math.nan] * len(parameters)] * 4
         shared = {"status": f"failed: {result}", "capped": 0, "failed_resamples": 0}
     else:
-        numbers[:] = result.estimates.value, result.standard_errors, *result.interval()
+        columns = result.estimates.value, result.standard_errors, *result.interval()
+        numbers = [column.tolist() for column in columns]
         shared = {
             "status": OK,
             "capped": result.estimates.capped,
@@ -101,7 +104,7 @@ def tidy_rows(parameters: Sequence[str], result: Inference | FitError) -> list[d
         }
     return [
         {"parameter": name, "estimate": value, "se": se, "ci_low": low, "ci_high": high, **shared}
-        for name, (value, se, low, high) in zip(parameters, numbers.T.tolist(), strict=True)
+        for name, value, se, low, high in zip(parameters, *numbers, strict=True)
     ]
 
 

@@ -49,11 +49,10 @@ def resistant_start(x: Matrix, y: Vector) -> Vector:
     if 2 * np.count_nonzero(y) <= y.size:
         raise FitError(TIED)
     spread = MAD_TO_SD * median(np.abs(y))
-    leverage = np.zeros(y.size)
-    for column in x[1:]:
-        np.maximum(leverage, outlyingness(column), out=leverage)
     vertical = np.abs(y) / spread
-    either = np.maximum(leverage, vertical)
+    either = vertical.copy()  # the farthest that a row lies, in y or in any covariate
+    for column in x[1:]:
+        np.maximum(either, outlyingness(column), out=either)
 
     best, smallest, work = None, np.inf, np.empty((2, y.size))
     for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
