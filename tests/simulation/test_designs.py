@@ -39,7 +39,7 @@ def test_draws_have_the_true_mean_and_sd(name):
 def test_gamma_gives_the_chance_of_being_missing():
     data = draw(100_000).assign(missing=lambda d: d["y"].isna() * 1)
     fit = smf.logit("missing ~ x1 + x2 + x3", data).fit(disp=0)
-    assert (abs(fit.params - MODERATE["gamma"]) < 4 * fit.bse).all()
+    assert (abs(fit.params - np.array(MODERATE["gamma"])) < 4 * fit.bse).all()
 
 
 def test_a_scheme_changes_its_share_of_the_observed_rows_and_no_others():
