@@ -14,6 +14,11 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.helpers", "tests.workflow.studies")
 
 
+def pytest_collection_modifyitems(items):
+    """Slow tests first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.get_closest_marker("workflow") is None)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
     """In CI everything is installed, so a skip would hide a broken set-up."""

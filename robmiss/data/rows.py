@@ -19,7 +19,7 @@ from robmiss.errors import DataError
 
 _CHUNK = 20_000
 _SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|mean|average|median|sd|summe|gesamt|summa)\W*(\(.*\))?"
+    r"(?i)(grand |sub)?(totals?|sum|mean|average|median|summe|gesamt|summa)\W*(\(.*\))?"
 )
 
 
