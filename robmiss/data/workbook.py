@@ -11,13 +11,19 @@ from robmiss.data.rows import find_table
 from robmiss.data.table import Table
 from robmiss.errors import DataError, suggest
 
-_UNCALCULATED = re.compile(rb'<c(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)')
+# Cells that the reader takes for empty ones, by their XML.
+_BLANKED = {
+    "formulas that were never calculated": re.compile(
+        rb'<c(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)'
+    ),
+    "errors such as #DIV/0!": re.compile(rb"<v>#(DIV/0|VALUE|REF|NUM|NAME)[!?]</v>"),
+}
 
 
 def read_workbook(raw: bytes, reading: Reading) -> Table:
     from python_calamine import CalamineWorkbook
 
-    uncalculated = raw.startswith(b"PK") and _has_uncalculated_cells(raw)
+    blanked = _blanked_cells(raw) if raw.startswith(b"PK") else []
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     name = reading.sheet
@@ -36,20 +42,20 @@ def read_workbook(raw: bytes, reading: Reading) -> Table:
     )
     table = find_table(rows, reading)
     table.notes.insert(0, f"sheet {name!r}")
-    if uncalculated:
+    if blanked:
         table.doubts.append(
-            "The workbook has formulas that were never calculated, and they read as missing. "
-            "Open it in a spreadsheet program, and save it again."
+            f"The workbook has {' and '.join(blanked)}, which read as missing. If they are among "
+            "your data, mend them in a spreadsheet program and save the file again."
         )
     return table
 
 
-def _has_uncalculated_cells(raw: bytes) -> bool:
+def _blanked_cells(raw: bytes) -> list[str]:
     with zipfile.ZipFile(io.BytesIO(raw)) as book:
         if sum(member.file_size for member in book.infolist()) > MAX_BYTES:
             raise DataError(TOO_LARGE)
         sheets = (book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/"))
-        return any(map(_UNCALCULATED.search, sheets))
+        return sorted({kind for xml in sheets for kind in _BLANKED if _BLANKED[kind].search(xml)})
 
 
 def _cell_text(cell: object, decimal: str) -> str:

@@ -164,9 +164,10 @@ def test_a_spreadsheets_own_numbers_are_never_ambiguous(decimal, tmp_path):
     np.testing.assert_array_equal(table, [[1.234, 0.5], [5, 2]])
 
 
-def test_formulas_that_were_never_calculated_are_not_silently_missing(tmp_path):
-    pd.DataFrame({"x": [1, 2], "y": [3, "=1+1"]}).to_excel(tmp_path / "a.xlsx")
-    with pytest.warns(robmiss.RobmissWarning, match="never calculated"):
+@pytest.mark.parametrize(("cell", "message"), [("=1+1", "never calculated"), ("#REF!", "errors")])
+def test_broken_cells_are_not_silently_missing(cell, message, tmp_path):
+    pd.DataFrame({"x": [1, 2], "y": [3, cell]}).to_excel(tmp_path / "a.xlsx")
+    with pytest.warns(robmiss.RobmissWarning, match=message):
         robmiss.read_table(tmp_path / "a.xlsx")
 
 
