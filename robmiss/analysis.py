@@ -31,10 +31,10 @@ class Analysis:
     ) -> None:
         if not isinstance(tuning, Tuning | None):
             raise ConfigError("tuning must be a robmiss.Tuning, such as Tuning(c_mu=4, c_sigma=5).")
-        methods = (
-            [methods] if isinstance(methods, str) else [] if methods is None else list(methods)
-        )
-        self.methods = list(dict.fromkeys(map(method_name, methods or METHODS)))
+        if isinstance(methods, str):
+            methods = [methods]
+        asked = [] if methods is None else list(map(method_name, methods))
+        self.methods = list(dict.fromkeys(asked or METHODS))
         self.request, self.tuning = request, tuning or Tuning()
         self.prepared = prepare(load(data, request), request)
         self.sample = self.prepared.sample

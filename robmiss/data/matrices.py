@@ -96,14 +96,13 @@ class Evaluator:
             alias, other = (left, right) if left in self.frame else (right, left)
             if alias in self.frame and other not in self.frame:
                 column, text = self.frame[alias], self.vocabulary.texts.get(other)
-                factor = column.dtype == "category"
-                value = float(other) if text is None else text
-                if value not in column.cat.categories if factor else text is not None:
-                    held = (
-                        f"has the levels {column.cat.categories[:8].tolist()}"
-                        if factor
-                        else "holds numbers"
-                    )
+                if column.dtype == "category":
+                    levels = column.cat.categories
+                    fits = (float(other) if text is None else text) in levels
+                    held = f"has the levels {levels[:8].tolist()}"
+                else:
+                    fits, held = text is None, "holds numbers"
+                if not fits:
                     raise FormulaError(
                         f"{self._name(alias)!r} {held}, so it never equals {self._name(other)}. "
                         "Put a label in quotes, and a number not."

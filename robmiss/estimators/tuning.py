@@ -10,7 +10,7 @@ from robmiss.models import HUBER_C, TUKEY_C
 
 LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
 _FAMILIES = ("tukey", "huber", "identity")
-_NOT_FROM_EFFICIENCY = ("screen_start", "screen_end", "max_weight", "efficiency")
+NOT_FROM_EFFICIENCY = ("screen_start", "screen_end", "max_weight", "efficiency")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ class Tuning:
             ):
                 raise ConfigError(f"{field.name} must be a positive number, not {value!r}.")
             object.__setattr__(self, field.name, float(value))
-            chosen = field.name not in _NOT_FROM_EFFICIENCY and value != field.default
+            chosen = field.name not in NOT_FROM_EFFICIENCY and value != field.default
             if chosen and self.efficiency is not None:
                 raise ConfigError(f"Give efficiency or {field.name}, not both.")
         if self.screen_end <= self.screen_start:

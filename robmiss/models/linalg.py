@@ -1,7 +1,7 @@
 """The linear algebra of the fitting loops. At these sizes calling BLAS costs more than the sum.
 
 Arrays as long as the data are made by numpy and filled in by the compiled code: numpy asks for
-large memory pages, which saves a third of the time at millions of rows.
+large memory pages, which spares page faults at millions of rows.
 """
 
 from __future__ import annotations

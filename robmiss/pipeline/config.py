@@ -14,7 +14,7 @@ from robmiss.data.limits import MAX_ROWS
 from robmiss.data.request import Request
 from robmiss.errors import ConfigError
 from robmiss.estimators.methods import METHODS, Estimator, method_name
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.files import user_path
 from robmiss.models import Role
 from robmiss.pipeline.fingerprint import function_fingerprint
@@ -42,6 +42,10 @@ class DesignEntry:
     covariates: dict[str, list[Column]] = field(default_factory=dict)
     contaminations: list[str] | None = None
     estimators: list[str] | None = None
+
+    @property
+    def has_treatment(self) -> bool:
+        return "mu[1]" in self.design.true_values()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +103,7 @@ class Study:
             sets = {role: getattr(own, role) for role in ("missingness", "outcome", "assignment")}
             terms = self.terms_of(design, {role: s for role, s in sets.items() if s is not None})
             # An estimator's own constants stand, even where its design asks for an efficiency.
-            fixed = own.tuning.keys() - {"max_weight", "screen_start", "screen_end"}
+            fixed = own.tuning.keys() - NOT_FROM_EFFICIENCY
             tuning = replace(entry.tuning, **own.tuning, **({"efficiency": None} if fixed else {}))
             if own.function:
                 found[name] = Estimator(own.function, terms, bool(own.robust), tuning, own.options)
@@ -113,7 +117,7 @@ class Study:
         for role, name in sets.items():
             require(name, known, "covariate set")
             columns[role] = sorted(set(known[name]))
-        if "mu[1]" not in entry.design.true_values():
+        if not entry.has_treatment:
             columns.pop("assignment", None)
         elif "missingness" in columns and "assignment" not in columns:
             columns["assignment"] = [
@@ -275,9 +279,9 @@ def _check_design(study: Study, name: str) -> None:
                 raise ConfigError("Give a covariate set for both missingness and outcome.")
             used.append(study.terms_of(name, entry.tuning_terms))
     with at("designs", name):
-        contrast = "mu[1]" in entry.design.true_values()
         for label, estimator in study.estimators_of(name).items():
-            if contrast and "treated" not in estimator.terms.get("outcome", "treated").split("+"):
+            outcome = estimator.terms.get("outcome")
+            if entry.has_treatment and outcome is not None and "treated" not in outcome.split("+"):
                 raise ConfigError(f"It has a treatment, so {label}'s outcome set needs 'treated'.")
         if not isinstance(entry.design, Custom):  # a user's code runs only in jobs
             size = min(study.sizes[0], 2 * getattr(entry.design, "cluster_size", 10))

@@ -57,7 +57,7 @@ def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str
         axes.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
         x = x.cat.codes + (np.arange(len(x)) * 0.618 % 1 - 0.5) / 2
     rows = details.assign(x=x.to_numpy())
-    missing, low = rows["outcome"].isna(), rows[["psi", "regression"]].min(axis=1) < 0.1
+    missing, low = rows["outcome"].isna(), rows["least"] < 0.1
     kept, ringed, rug = (_thin(rows[which]) for which in (~missing & ~low, ~missing & low, missing))
     size = 12 if len(kept) < 1000 else 5
     axes.scatter(

@@ -158,12 +158,13 @@ def row_details(analysis: Analysis, weights: pd.DataFrame | None) -> pd.DataFram
                 fit = models.linear(Model("outcome", "outcome", robust))
                 table.iloc[rows, 1:] = np.column_stack([fit.fitted, fit.psi_weights])
     table["regression"] = table["regression"].where(analysis.sample.observed)
-    return table.assign(psi=1.0) if weights is None else table.join(weights)
+    table = table.assign(psi=1.0) if weights is None else table.join(weights)
+    return table.assign(least=table[["psi", "regression"]].min(axis=1))  # of its two weights
 
 
 def most_downweighted(analysis: Analysis, details: pd.DataFrame, count: int = 15) -> pd.DataFrame:
-    seen = details[analysis.sample.observed & (details[["psi", "regression"]].min(axis=1) < 0.5)]
-    ranks = [-(seen["outcome"] - seen["predicted"]).abs(), seen[["psi", "regression"]].min(axis=1)]
+    seen = details[analysis.sample.observed & (details["least"] < 0.5)]
+    ranks = [-(seen["outcome"] - seen["predicted"]).abs(), seen["least"]]
     top, prepared = seen.iloc[np.lexsort(ranks)[:count]], analysis.prepared
     table = top[["outcome", "predicted", "psi", "regression", "inverse_propensity"]].copy()
     table.columns = ["outcome", "predicted", "ψ weight", "regression weight", "1/π"]

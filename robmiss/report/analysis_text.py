@@ -52,7 +52,7 @@ def findings(
             ]
             found.append(f"By {method.upper()} ({METHODS[method].title}), {' and '.join(said)}.")
     if lead and twin:
-        low = int((details[["psi", "regression"]].min(axis=1) < 0.1).sum())
+        low = int((details["least"] < 0.1).sum())
         found.append(
             f"The robust fits all but ignore {count(low, 'observed row')} (weight under 0.1)."
         )

@@ -72,7 +72,7 @@ def _about(results: StudyResults, name: str) -> str:
         k: v for k, v in (asdict(entry.design) | asdict(entry.tuning)).items() if v != defaults[k]
     }
     truth = entry.design.true_values()
-    kind = "difference in " * ("mu[1]" in truth)
+    kind = "difference in " * entry.has_treatment
     return (
         "; ".join(
             [

@@ -14,13 +14,12 @@ from robmiss.errors import printable
 from robmiss.estimators.methods import METHODS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-ORANGE, BLUE, GREEN, RED, PURPLE, SKY = (
+ORANGE, BLUE, GREEN, RED, PURPLE = (
     "#e69f00",
     "#0072b2",
     "#009e73",
     "#d55e00",
     "#cc79a7",
-    "#56b4e9",
 )
 GREY, INK = "#9aa3ab", "#22282e"
 FAMILIES = {
