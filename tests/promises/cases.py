@@ -1,0 +1,58 @@
+"""Calls whose results a release has fixed: every method of 0.1.0, under every option.
+
+With a release installed, `python -m tests.promises.cases FILE.csv` freezes its results.
+"""
+
+import sys
+import warnings
+
+import pandas as pd
+
+import robmiss
+from tests.helpers import BASE, FILES, MODELS, XV, X, load, surveyed
+
+METHODS = ["cc", "ipw", "aipw", "or", "ripw", "raipw", "ror", "rwor", "saipw"]
+ARMS = {"formula": f"y ~ {XV} + arm * x1", "treatment": "arm"}
+APART = {"ror_c_mu": 3, "ror_c_sigma": 4, "ror_c_scale": 2, "screen_start": 3, "screen_end": 5}
+APART |= {"rwor_c_mu": 3, "rwor_c_sigma": 4, "rwor_c_scale": 2, "c_mu": 3.5, "c_sigma": 4.5}
+CASES = {
+    "plain": {},
+    "constants": {"tuning": APART},
+    "huber": {"tuning": {"psi": "huber", "c_mu": 1.5, "c_sigma": 2}},
+    "identity": {"tuning": {"psi": "identity"}},
+    "efficiency": {"tuning": {"efficiency": 0.9}},
+    "capped": {"tuning": {"max_weight": 2.5}},
+    "weights": {"weights": "w"},
+    "cluster": {"cluster": "school"},
+    "by": {"by": "region"},
+    "bootstrap": {"bootstrap": 20, "seed": 4},
+    "contrast": ARMS,
+    "additive": ARMS | {"formula": f"y ~ {XV} + arm", "control": 1, "assignment": "x1"},
+    "everything": ARMS | {"by": "region", "weights": "w", "cluster": "school", "bootstrap": 20},
+    "nhefs": {"data": "nhefs"},
+    "incomplete": {"data": FILES / "missing_covariate.csv", "drop_incomplete": True},
+    "codes": {"data": FILES / "missing_code.csv", "na": [-99]},
+    "reading": {"data": FILES / "spreadsheet_export.csv", "encoding": "cp1252", "sep": ";"}
+    | {"decimal": ","},
+    "shift": {"shift": "treated"},
+    "shifted contrast": ARMS | {"shift": "both"},
+}
+
+
+def run(name):
+    options = {"formula": f"y ~ {XV}", "missingness": X, "data": surveyed()} | CASES[name]
+    if "data" in CASES[name]:
+        options |= {"formula": BASE, "missingness": None}
+    if name == "nhefs":
+        options |= dict(zip(("formula", "missingness"), MODELS[name], strict=True), data=load(name))
+    options["tuning"] = robmiss.Tuning(**options.get("tuning", {}))
+    if arm := options.pop("shift", None):
+        parts = (robmiss.fit(method=m, **options).shift([2], arm).assign(method=m) for m in METHODS)
+        return pd.concat(parts, ignore_index=True)
+    return robmiss.compare(methods=METHODS, **options)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", robmiss.RobmissWarning)
+    table = pd.concat([run(name).assign(case=name) for name in CASES])
+    table.to_csv(sys.argv[1], index=False, float_format="%.10g")
