@@ -3,7 +3,7 @@ CORES ?= all
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 READY := .venv/ready
 
-.PHONY: all test lint benchmark pins
+.PHONY: all test lint benchmark reference pins
 
 all: $(READY)
 	.venv/bin/snakemake --cores $(CORES)
@@ -15,11 +15,15 @@ lint: $(READY)
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 	.venv/bin/snakefmt --check Snakefile workflow
 	.venv/bin/snakemake --lint
 
 benchmark: $(READY)
 	.venv/bin/python benchmarks/run.py
+
+reference: $(READY)
+	.venv/bin/python docs/make_reference.py
 
 # After a change to the dependencies in pyproject.toml. Needs uv; then update envs/conda.yaml.
 pins:

@@ -1,8 +1,8 @@
-# generate or ingest → contaminate → fit working models → estimate → aggregate → report
+# generate or ingest → contaminate → screen → fit working models → estimate → aggregate → report
 
 from snakemake.utils import min_version
 
-from robmiss.pipeline.plan import Plan
+from robmiss.study.plan import Plan
 
 min_version("9.27")
 
@@ -14,6 +14,7 @@ plan = Plan(config, workflow.configfiles)
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/contaminate.smk"
+include: "workflow/rules/screen.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/aggregate.smk"

@@ -6,7 +6,7 @@ from delicatessen import MEstimator
 from delicatessen.estimating_equations import ee_regression
 from statsmodels.robust.scale import HuberScale
 
-from robmiss.sample import Sample
+from robmiss.models.sample import Sample
 
 OUTCOME_SETS, MISSINGNESS_SETS = ("X", "XV", "X_V"), ("X", "X_")
 

@@ -1,8 +1,8 @@
 """Measure robmiss beside its peers, one thread each, and print the ratios.
 
-    python benchmarks/run.py [estimators] [large] [workflow] [memory]
+    python benchmarks/run.py [estimators] [taipw] [large] [workflow] [memory]
 
-With no names it runs all four. It exits with 1 if a target is missed.
+With no names it runs them all. It exits with 1 if a target is missed.
 """
 
 import os
@@ -23,12 +23,11 @@ from peers import delicatessen_aipw, statsmodels_working_models
 from threadpoolctl import threadpool_limits
 
 import robmiss
-from robmiss.estimators.engine import Engine
-from robmiss.estimators.inference import infer
-from robmiss.pipeline.configfiles import load_study
-from robmiss.pipeline.folder import create_study
-from robmiss.pipeline.replay import draw_replicate
-from robmiss.stages.samples import to_sample
+from robmiss.estimators.methods import built_in
+from robmiss.inference.inference import Estimation
+from robmiss.simulation.source import to_dataset
+from robmiss.study.configfiles import load_study
+from robmiss.study.folder import create_study
 
 DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
 STUDY, _ = load_study({})
@@ -42,7 +41,7 @@ def seconds(function, *arguments, **options):
 
 
 def data(n, number=0):
-    return draw_replicate(STUDY, DESIGN, n, number, "asym")[["y", *XV]]
+    return STUDY.table(DESIGN, n, number, "asym")[["y", *XV]]
 
 
 def one_data_set():
@@ -51,15 +50,16 @@ def one_data_set():
     terms = {
         name: STUDY.terms_of(DESIGN, {"outcome": name})["outcome"] for name in STUDY.covariates
     }
-    named = {joined: joined.split("+") for joined in terms.values()}
 
     def ours(columns):
-        infer(Engine(to_sample(columns, named)), estimators)
+        estimation = Estimation(to_dataset(columns, terms.values(), {}))
+        return [estimation.rows(result) for result in estimation.run(estimators).values()]
 
     theirs, own = [], []
     for number in range(40):
-        columns = {name: column.to_numpy() for name, column in data(1000, number).items()}
-        theirs.append(seconds(statsmodels_working_models, to_sample(columns, named), terms, tuning))
+        columns = STUDY.draw(DESIGN, 1000, number, "asym")
+        sample = to_dataset(columns, terms.values(), {}).sample
+        theirs.append(seconds(statsmodels_working_models, sample, terms, tuning))
         own.append(seconds(ours, columns))
     return statistics.median(theirs), statistics.median(own)
 
@@ -72,6 +72,28 @@ def estimators():
 
 def fit(frame, method="raipw"):
     return robmiss.fit(f"y ~ {' + '.join(XV)}", frame, " + ".join(X), method)
+
+
+def taipw():
+    """Beside RAIPW, taking turns: through `robmiss.fit`, and without the formula and the checks."""
+    terms = {"missingness": "+".join(X), "outcome": "+".join(XV)}
+
+    def alone(columns, method):
+        estimation = Estimation(to_dataset(columns, terms.values(), {}))
+        return estimation.of(built_in(method, terms, robmiss.Tuning())).interval()
+
+    for n, turns in ((1000, 60), (1_000_000, 3)):
+        frame, columns = data(n), STUDY.draw(DESIGN, n, 0, "asym")
+        for work, function, given in (
+            ("robmiss.fit", fit, frame),
+            ("estimator alone", alone, columns),
+        ):
+            times = [
+                [seconds(function, given, m) for m in ("taipw", "raipw")] for _ in range(turns)
+            ]
+            ours, theirs = map(statistics.median, zip(*times, strict=True))
+            measured = f"{ours * 1e3:.1f} ms; RAIPW {theirs * 1e3:.1f} ms"
+            yield f"TAIPW over RAIPW, {work}, n = {n:,}", measured, ours / theirs, "<=", 2
 
 
 def fit_seconds(frame):
@@ -142,7 +164,7 @@ def memory():
 
 
 def main(names):
-    parts = {part.__name__: part for part in (estimators, large, workflow, memory)}
+    parts = {part.__name__: part for part in (estimators, taipw, large, workflow, memory)}
     if set(names) - set(parts):
         sys.exit(__doc__)
     print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")

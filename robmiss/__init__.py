@@ -18,14 +18,14 @@ from robmiss.errors import (
 )
 
 if TYPE_CHECKING:
+    from robmiss.analysis.result import Result
     from robmiss.api import compare, contrast, fit, write_report
-    from robmiss.data.read import read_table
     from robmiss.estimators.custom import EstimatorInput
     from robmiss.estimators.tuning import Tuning
-    from robmiss.pipeline.folder import snakefile
-    from robmiss.pipeline.replay import replicate
-    from robmiss.result import Result
+    from robmiss.io.read import read_table
     from robmiss.simulation.bmi import synthetic_bmi
+    from robmiss.study.folder import snakefile
+    from robmiss.study.replay import replicate
 
 __version__ = "0.1.0"
 
@@ -52,14 +52,14 @@ __all__ = [
 
 _MODULES = {
     "EstimatorInput": "estimators.custom",
-    "Result": "result",
+    "Result": "analysis.result",
     "Tuning": "estimators.tuning",
     "compare": "api",
     "contrast": "api",
     "fit": "api",
-    "read_table": "data.read",
-    "replicate": "pipeline.replay",
-    "snakefile": "pipeline.folder",
+    "read_table": "io.read",
+    "replicate": "study.replay",
+    "snakefile": "study.folder",
     "synthetic_bmi": "simulation.bmi",
     "write_report": "api",
 }

@@ -4,16 +4,24 @@ It exits with 0, with 1 if a method failed, or with 2 for bad input. Heavy modul
 inside the commands, so that `--help` answers at once.
 """
 
+import inspect
 import io
 import sys
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import robmiss
-from robmiss.errors import ConfigError, RobmissError, printable, suggest
+from robmiss.errors import ConfigError, RobmissError, printable, require
+from robmiss.options import OPTIONS, Request, speaking
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from robmiss.analysis.analysis import Analysis
 
 app = typer.Typer(
     add_completion=False,
@@ -48,96 +56,116 @@ def _robmiss(
     """Mean and standard deviation of an outcome with missing values and gross errors."""
 
 
+def _with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each of the shared options, in place of its `**options`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    for name, field in OPTIONS.items():
+        typed, text = field.metadata["typed"], field.metadata["help"]
+        text += " Repeatable." if field.default == () else ""
+        flag = _option(field.metadata["metavar"], text, f"--{name.replace('_', '-')}")
+        default = None if field.default == () else field.default
+        hint = Annotated[typed | None if default is None else typed, flag]  # type: ignore[valid-type]
+        own.append(inspect.Parameter(name, own[0].KEYWORD_ONLY, default=default, annotation=hint))
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    return command
+
+
 @app.command()
+@_with_options
 def fit(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS.")],
+    file: Annotated[str, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS.")],
     formula: Annotated[str, typer.Argument(help="The outcome model, as 'change ~ age + bmi'.")],
-    missingness: Annotated[
-        str | None, _option("TERMS", "What explains who is observed. Default: the formula's terms.")
-    ] = None,
     method: Annotated[
-        list[str] | None,
-        _option(
-            "NAME", "cc, ipw, aipw, or, ripw, raipw, ror, rwor or saipw; repeatable. Default: all."
-        ),
+        list[str] | None, _option("NAME", "One of those above. Repeatable. Default: all.")
     ] = None,
     output: Annotated[
         Format, typer.Option("--format", help="How to print the results.")
     ] = Format.table,
     report: Annotated[Path | None, _option("PAGE.html", "Also write a full report.")] = None,
-    treatment: Annotated[str | None, _option("COLUMN", "Contrast its two levels.")] = None,
-    control: Annotated[str | None, _option("LEVEL", "The treatment's first level.")] = None,
-    assignment: Annotated[
-        str | None, _option("TERMS", "What explains who is treated. Default: the other terms.")
+    suspects: Annotated[
+        Path | None, _option("FILE.csv", "Also write the values to go and check.")
     ] = None,
-    by: Annotated[str | None, _option("COLUMN", "Estimate within each of its levels.")] = None,
-    weights: Annotated[str | None, _option("COLUMN", "Sampling weights.")] = None,
-    cluster: Annotated[str | None, _option("COLUMN", "Labels of clusters of rows.")] = None,
-    bootstrap: Annotated[int, _option("N", "Intervals from N resamples, not the sandwich.")] = 0,
-    seed: Annotated[int, _option("N", "The bootstrap's seed. Default: 0.")] = 0,
     shift: Annotated[
         list[float] | None,
-        _option("DELTA", "Print estimates with the unseen outcomes shifted by DELTA; repeatable."),
+        _option("DELTA", "Print estimates with the unseen outcomes shifted by DELTA. Repeatable."),
     ] = None,
     efficiency: Annotated[
         float | None, _option("SHARE", "Choose the constants for this efficiency, such as 0.95.")
     ] = None,
     tuning: Annotated[
-        list[str] | None, _option("NAME=VALUE", "A tuning constant, such as c_mu=4; repeatable.")
+        list[str] | None, _option("NAME=VALUE", "Such as c_mu=4, or scale=arm. Repeatable.")
     ] = None,
     max_weight: Annotated[float | None, _option("W", "Cap inverse-propensity weights.")] = None,
-    na: Annotated[
-        list[str] | None, _option("CODE", "A code for missing, or COLUMN=CODE; repeatable.")
-    ] = None,
-    drop_incomplete: Annotated[
-        bool, typer.Option("--drop-incomplete", help="Drop rows that lack a covariate.")
-    ] = False,
-    encoding: Annotated[str | None, _option("NAME", "Such as cp1252. Default: detected.")] = None,
-    sep: Annotated[
-        str | None, _option("CHAR", "The separator, or 'tab'. Default: detected.")
-    ] = None,
-    decimal: Annotated[str | None, _option("CHAR", "'.' or ','. Default: detected.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
-    header_line: Annotated[int | None, _option("N", "The line of column names.")] = None,
+    **options: Any,
 ) -> None:
     """Estimate the mean and SD of an outcome in a file.
 
-    The classical methods are complete cases (cc), inverse probability weighting (ipw), augmented
-    IPW (aipw) and outcome regression (or); ripw, raipw and ror are their robust forms. rwor is
-    robust weighted outcome regression, and saipw is screened AIPW.
+    The answer is that of tail-screened AIPW (taipw), with the values that it set aside. The other
+    methods follow for comparison. The classical ones are complete cases (cc), inverse probability
+    weighting (ipw), augmented IPW (aipw) and outcome regression (or); ripw, raipw and ror are their
+    robust forms. rwor is robust weighted outcome regression, and saipw is screened AIPW.
     """
-    given = dict(locals())
-    from dataclasses import fields
+    from robmiss.analysis import suspects as screen
+    from robmiss.analysis.analysis import Analysis
+    from robmiss.io.files import check_target, write_text
+    from robmiss.io.output import to_csv
 
-    from robmiss.analysis import Analysis
-    from robmiss.data.request import Request
-    from robmiss.result import shifted_table
-    from robmiss.tables import to_csv, to_json, to_text
-
-    request = Request(**{field.name: given[field.name] for field in fields(Request)})
-    analysis = Analysis(file, request, method, _tuning(tuning or [], efficiency, max_weight))
-    _say(*analysis.describe(), *(f"Warning: {doubt}" for doubt in analysis.doubts), "")
-    if shift and bootstrap:
-        _say("The intervals of shifted estimates are the sandwich's, not the bootstrap's.", "")
-    table = shifted_table(analysis, sorted({0.0, *shift})) if shift else analysis.table()
-    write = {Format.table: to_text, Format.csv: to_csv, Format.json: to_json}[output]
-    print(write(table).rstrip("\n"), flush=True)
+    constants = _tuning(tuning or [], efficiency, max_weight)
+    analysis = Analysis(file, Request(formula=formula, **options), method, constants, by_line=True)
+    for target in filter(None, (report, suspects)):
+        check_target(target, analysis.prepared.table.path)
+    if report and suspects and report.resolve() == suspects.resolve():
+        raise ConfigError("--report and --suspects name one file. Give each its own.")
+    table = analysis.shifted_table(sorted({0.0, *shift})) if shift else analysis.table()
+    _print(analysis, table, output)
+    if shift and analysis.request.bootstrap:
+        _say("", "The intervals of shifted estimates are the sandwich's, not the bootstrap's.")
+    if suspects:
+        write_text(suspects, to_csv(screen.suspects(analysis)))
+        _say("", f"Wrote {suspects}.")
     if report:
-        from robmiss.report.analysis_page import write_analysis_page
+        from robmiss.analysis.examine import examine
+        from robmiss.report.analysis.page import write_analysis_page
 
-        write_analysis_page(analysis, report)
+        write_analysis_page(examine(analysis, analysis.table(), report.name), report)
         _say("", f"Wrote {report}.")
     elif output is Format.table:
-        _say("", "Add --report PAGE.html to see which rows were downweighted, and other checks.")
-    if failed := [name for name in analysis.methods if name not in analysis.solved]:
+        _say("", "Add --report PAGE.html to see why values were flagged, and other checks.")
+    if failed := table.loc[table["estimate"].isna(), "method"].unique().tolist():
         _say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
         raise typer.Exit(1)
+
+
+def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
+    """For a reader: the answer, the suspects, any doubts, the table. For a program: the table."""
+    from robmiss.analysis.doubts import doubts
+    from robmiss.analysis.wording import answer, list_suspects
+    from robmiss.estimators.methods import RECOMMENDED
+    from robmiss.io.output import to_csv, to_json, to_text
+
+    tidy, opening = analysis.table(), []
+    warnings = [f"Warning: {doubt}" for doubt in doubts(analysis, tidy)]
+    if RECOMMENDED in analysis.methods:
+        opening = [answer(analysis, tidy, RECOMMENDED), "", list_suspects(analysis), ""]
+    if output is not Format.table:
+        _say(*analysis.describe(), "", *opening, *warnings)
+        print((to_csv if output is Format.csv else to_json)(table).rstrip("\n"), flush=True)
+        return
+    if opening:
+        print(printable("\n".join(opening)), flush=True)
+    if warnings:
+        _say(*warnings, "")
+    if opening and len(analysis.methods) > 1:
+        print("Beside the other methods:")
+    print(to_text(table), flush=True)
+    _say("", *analysis.describe())
 
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
     """Make a study folder, ready for `snakemake --cores 4`."""
-    from robmiss.pipeline.folder import create_study
+    from robmiss.study.folder import create_study
 
     create_study(folder)
     _say(
@@ -155,7 +183,7 @@ def replicate(
     configfile: Annotated[Path | None, _option("FILE", "Default: the last run's settings.")] = None,
 ) -> None:
     """Print one simulated data set as CSV, to study a failure."""
-    from robmiss.tables import to_csv
+    from robmiss.io.output import to_csv
 
     print(to_csv(robmiss.replicate(design, number, n, contamination, configfile)), end="")
 
@@ -163,9 +191,9 @@ def replicate(
 @app.command()
 def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")]) -> None:
     """Write a synthetic look-alike of the paper's BMI data, to try `fit` on."""
-    from robmiss.files import write_text
+    from robmiss.io.files import write_text
+    from robmiss.io.output import to_csv
     from robmiss.simulation.bmi import FORMULA, synthetic_bmi
-    from robmiss.tables import to_csv
 
     if file.exists():
         raise ConfigError(f"{file} exists already. Choose another name, or delete it first.")
@@ -176,13 +204,14 @@ def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")]
 def _tuning(
     pairs: list[str], efficiency: float | None, max_weight: float | None
 ) -> "robmiss.Tuning":
+    from robmiss.estimators.tuning import CHOICES
+
     settings: dict[str, Any] = {"efficiency": efficiency, "max_weight": max_weight}
     for pair in pairs:
         name, _, value = (part.strip() for part in pair.partition("="))
-        if name not in (known := robmiss.Tuning.__dataclass_fields__):
-            raise ConfigError(f"There is no tuning constant {name!r}. {suggest(name, known)}")
+        require(name, robmiss.Tuning.__dataclass_fields__, "tuning constant")
         try:
-            settings[name] = value if name == "psi" else float(value)
+            settings[name] = value if name in CHOICES else float(value)
         except ValueError:
             raise ConfigError(f"Write --tuning as NAME=NUMBER, not {pair!r}.") from None
     return robmiss.Tuning(**settings)
@@ -197,7 +226,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="robmiss")
+        with speaking("command"):
+            app(prog_name="robmiss")
     except RobmissError as error:
         _say(f"robmiss: {error}")
         sys.exit(2)

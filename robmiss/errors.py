@@ -42,6 +42,15 @@ def suggest(word: object, choices: Iterable[object]) -> str:
     return f"Choose from: {shown}{', ...' if len(names) > 20 else '.'}"
 
 
+def require(name: object, known: Iterable[object], what: str) -> None:
+    if name not in (known := list(known)):
+        raise ConfigError(f"There is no {what} {name!r}. {suggest(name, known)}")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """Control characters spelt out, so that a label cannot drive the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text)

@@ -1,7 +1,9 @@
 """The docs' examples run as they are printed."""
 
+import doctest
 import os
 import re
+import runpy
 import subprocess
 import sys
 from dataclasses import fields
@@ -10,11 +12,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import robmiss
 from robmiss import Tuning
-from robmiss.pipeline import config
-from robmiss.pipeline.folder import create_study
+from robmiss.analysis.examine import examine
+from robmiss.estimators.methods import METHODS
+from robmiss.report.analysis.page import write_analysis_page
+from robmiss.simulation import experiment
 from robmiss.simulation.contamination import Scheme
-from robmiss.simulation.designs import KINDS
+from robmiss.study import config
+from robmiss.study.folder import create_study
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,7 +43,9 @@ def test_the_guides_command_prints_its_table(tmp_path):
     assert shell(script, tmp_path) == printed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md", "docs/contrasts.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/analysis.md", "docs/contrasts.md", "docs/taipw.md"]
+)
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
@@ -77,9 +85,52 @@ def test_a_users_own_design_estimator_and_errors(tmp_path):
     assert summary()["bias"]["RWOR"] - before["bias"]["RWOR"] == pytest.approx(5, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    "name", [name for name in robmiss.__all__ if not name.endswith(("Error", "Warning"))]
+)
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(getattr(robmiss, name).__doc__, {}, name, "", 0)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert tried and not failed
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    written = runpy.run_path(ROOT / "docs/make_reference.py")["reference"]()
+    assert (ROOT / "docs/reference.md").read_text() == written, "run make reference"
+
+
+def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    estimand, use, method = blocks("docs/development.md", "python")
+    exec(f"{estimand}\n{use}", names := {})
+    analysis, seen = names["analysis"], robmiss.synthetic_bmi()["change"].dropna()
+    table = analysis.table().set_index(["method", "parameter"])
+    share = table.xs("p>2", level="parameter")
+    assert share["estimate"]["cc"] == pytest.approx((seen > 2).mean())
+    assert share["se"]["cc"] == pytest.approx((seen > 2).sem(), rel=1e-3)
+    assert share["estimate"]["taipw"] == pytest.approx(share["estimate"]["cc"], abs=0.01)
+    assert "cannot estimate p>2; TAIPW can" in share["status"]["raipw"]
+    write_analysis_page(examine(analysis, analysis.table(), "a.html"), tmp_path / "a.html")
+    assert "p&gt;2" in (tmp_path / "a.html").read_text()
+
+    monkeypatch.setitem(METHODS, "tipw", None)  # so that it is taken out again
+    exec(method, {"METHODS": METHODS})
+    options = {"method": "tipw", "by": "tob"}
+    result = robmiss.fit("change ~ bbmi", robmiss.synthetic_bmi(), **options)
+    assert result.params["sigma[tob=1]"] == pytest.approx(1.6, abs=0.06)
+
+
 def test_every_config_key_is_described():
-    entries = (config.Study, config.DesignEntry, config.EstimatorEntry, config.AnalysisEntry)
-    keys = {f.name for kind in (*entries, *KINDS.values(), Scheme, Tuning) for f in fields(kind)}
+    entries = (
+        config.Study,
+        experiment.DesignEntry,
+        experiment.EstimatorEntry,
+        config.AnalysisEntry,
+    )
+    keys = {
+        f.name for kind in (*entries, *config.KINDS.values(), Scheme, Tuning) for f in fields(kind)
+    }
     text = (ROOT / "config/README.md").read_text()
     assert {key for key in keys if f"`{key}`" not in text} == {"design"}  # which is not a key
 

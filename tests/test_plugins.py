@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from robmiss import FitError
-from robmiss.estimators.engine import Engine
-from robmiss.estimators.methods import Estimator
+from robmiss.estimators.estimator import Estimator
+from robmiss.inference.inference import Estimation
 from robmiss.plugins import load_function
 from robmiss.simulation.designs import Custom
-from robmiss.stages.samples import to_sample
+from robmiss.simulation.source import to_dataset
+from robmiss.study.configfiles import load_study
+from robmiss.study.stages.batches import read_datasets, write_batch
+from robmiss.study.stages.task import Task
 from tests.helpers import draw
 
 
@@ -37,8 +40,8 @@ def f(rng, n):
     return {"treated": treated, "y": 2 * treated + rng.normal(size=n)}
 """
     design = Custom(function=plugin(source), truth={"mu": 2, "sigma": 0, "mu[1]": 2})
-    sample = to_sample(design.draw(np.random.default_rng(0), 2000), {"t": ["treated"]})
-    found = Engine(sample).estimate(Estimator("or", {"outcome": "t"}, False))
+    data = to_dataset(design.replicate(np.random.default_rng(0), 2000), ["treated"], {})
+    found = Estimation(data).of(Estimator("or", {"outcome": "treated"}, False))
     assert found.value[-2] == pytest.approx(2, abs=0.18)
 
 
@@ -47,6 +50,46 @@ def f(rng, n):
     [("1 / 0", FitError), ("return 1, 2", FitError), ("import not_installed", ImportError)],
 )
 def test_only_faults_of_the_data_or_the_code_count_as_failed_replicates(plugin, body, error):
-    engine = Engine(to_sample({"y": draw(50)["y"].to_numpy()}, {}))
+    estimation = Estimation(to_dataset({"y": draw(50)["y"].to_numpy()}, [], {}))
     with pytest.raises(error):
-        engine.estimate(Estimator(plugin(f"def f(data): {body}"), {}, False))
+        estimation.of(Estimator(plugin(f"def f(data): {body}"), {}, False))
+
+
+NAMED = """
+import numpy as np
+def f(rng, n):
+    before, other = rng.normal(size=(2, n))
+    given = rng.logistic(size=n) < before
+    y = 2 * before + other + given + rng.normal(size=n)
+    return {TREATED: given, "treated_before": before, "replicate": other, "row": other, "y": y,
+            "weight": other, "group": other, "contaminated": other}
+"""
+
+
+@pytest.mark.parametrize("treatment", ["treated", "dose"])
+def test_no_meaning_hangs_on_a_columns_name(plugin, tmp_path, treatment):
+    truth = {"mu": 1, "sigma": 0, "mu[1]": 1}
+    design = {"function": plugin(NAMED.replace("TREATED", repr(treatment))), "truth": truth}
+    design |= {"columns": {"weights": None, "treatment": treatment}}
+    sets = {"X": [treatment, "treated_before", "replicate"]}
+    estimators = {"IPW": {"method": "ipw", "missingness": "X"}}
+    study, _ = load_study({"designs": {"a": design}, "covariates": sets, "estimators": estimators})
+    estimator, source = study.estimators_of("a")["IPW"], study.designs["a"].design
+
+    settings = {"identity": [1, "a", 20_000], "replicates": [3, 5]}
+    write_batch(Task({}, [file := tmp_path / "batch.parquet"], settings), source)
+    batch = list(read_datasets(Task({"data": [file]}, [], {}), estimator.terms.values()))
+    assert [number for number, _, _ in batch] == [3, 4]
+    found = Estimation(batch[0][1]).of(estimator)
+    assert abs(found.value[-2] - 1) < 4 * found.standard_errors[-2] < 0.3
+    table = study.table("a", 100, 0, None)
+    assert table["contaminated"].equals(table["replicate"]) and not table["contaminated_"].any()
+
+
+def test_a_covariate_that_is_also_taken_as_the_weight_is_pointed_out(plugin, capsys):
+    design = {"function": plugin(NAMED), "truth": {"mu": 1, "sigma": 1}}
+    estimators = {"OR": {"method": "or", "outcome": "X"}}
+    load_study(
+        {"designs": {"a": design}, "covariates": {"X": ["weight"]}, "estimators": estimators}
+    )
+    assert "'weight' is also taken as the weights" in capsys.readouterr().err

@@ -1,1 +1,1 @@
-"""From a file to a table, and from a table and a formula to arrays."""
+"""From a table and a formula to arrays, with the checks."""

@@ -1,27 +1,28 @@
 """What must hold of the data before any model is fitted, and what deserves a warning."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from robmiss.arrays import Codes, Mask, Vector
-from robmiss.data.cells import label
-from robmiss.data.limits import MAX_COLUMNS
-from robmiss.data.table import Table, count
-from robmiss.errors import DataError
-from robmiss.sample import Sample, Terms, independent_columns
-from robmiss.spread import median, outlyingness
+from robmiss.errors import DataError, count
+from robmiss.estimators.cells import cells_of
+from robmiss.inference.survey import SurveyDesign
+from robmiss.io.cells import label
+from robmiss.io.limits import MAX_COLUMNS
+from robmiss.io.table import Table
+from robmiss.models.sample import Sample, Terms, independent_columns
+from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.spread import median, outlyingness
+from robmiss.options import option
+from robmiss.screening.causes import MISSING_CODES
 
 Columns = Mapping[str, pd.Series]
 
-_CODES: set[float] = {sign * int(d * k) for sign in (1, -1) for d in "789" for k in range(2, 9)}
-_CODES |= {-1, -7, -8, -9, 97, 98, 997, 998, 9997, 9998, 99.9, 999.9, -99.9, -999.9}
 _WILD = 10  # robust SDs from a covariate's median
 _ENOUGH = 50_000  # values, to place a median well enough for a warning
-_FEW_CLUSTERS = 30
+_FEWEST, _FEW = 5, 30  # observed outcomes in a cell: to be refused, and to be warned of
 
 
 def complete_rows(columns: Columns, table: Table, drop: bool, doubts: list[str]) -> Codes:
@@ -40,7 +41,7 @@ def complete_rows(columns: Columns, table: Table, drop: bool, doubts: list[str])
     if not drop:
         raise DataError(
             f"Only the outcome may be missing, but {what}. Fill these in, or drop the rows with "
-            "--drop-incomplete (drop_incomplete=True)."
+            f"{option('drop_incomplete', True)}."
         )
     doubts.append(
         f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
@@ -53,7 +54,8 @@ def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> N
     seen = y[~np.isnan(y)]
     if not seen.size:
         raise DataError(
-            f"No value of the outcome {outcome!r} is observed. Check the column and --na."
+            f"No value of the outcome {outcome!r} is observed. Check the column, and any "
+            f"codes in {option('na')}."
         )
     if seen.size > 2 and seen.min() == seen.max():
         raise DataError(
@@ -76,7 +78,7 @@ def check_identified(
 
     `sample` is `full` without its redundant model columns.
     """
-    if full.treated is not None and not full.terms["outcome"].has_treatment:
+    if full.arm is not None and not full.terms["outcome"].changes.any():
         raise DataError("No term of the formula changes with the treatment. Add it as it is.")
     reported: set[str] = set()
     within = re.compile(rf"(?<![\w.]){re.escape(by)}(?![\w.])" if by else "$^")
@@ -110,8 +112,6 @@ def check_identified(
                     "determined by earlier terms to 5 digits. For powers of a large number, "
                     "use poly()."
                 )
-    if sample.clusters is not None:
-        _check_clusters(sample, sample.clusters, doubts)
 
 
 def _check_levels(covariates: Columns, observed: Mask, where: str) -> None:
@@ -137,22 +137,22 @@ def _check_observed_rank(terms: Terms, observed: Mask, where: str) -> None:
         )
 
 
-def _check_clusters(sample: Sample, clusters: Codes, doubts: list[str]) -> None:
-    """Each subgroup and arm needs several clusters, or its standard error would be about 0."""
-    cells = np.zeros(sample.y.size, int) if sample.groups is None else 2 * sample.groups
-    cells = cells if sample.treated is None else cells + sample.treated
-    fewest = pd.Series(clusters[sample.observed]).groupby(cells[sample.observed]).nunique().min()
-    within = " in a subgroup or arm" if cells.any() else ""
-    if fewest < 2:
+def check_cells(
+    sample: Sample, survey: SurveyDesign, places: Callable[[Codes], str]
+) -> Iterator[str]:
+    """Each subgroup and arm needs enough outcomes of its own, for a standard error to be right."""
+    cells = cells_of(sample)
+    seen = [rows[sample.observed[rows]] for rows in (cell.members(sample) for cell in cells)]
+    cell, rows = min(zip(cells, seen, strict=True), key=lambda pair: pair[1].size)
+    few = f"{count(rows.size, 'outcome')} observed" + (f" where {cell.label}" if cell.label else "")
+    if rows.size < _FEWEST and cell.arm is not None:
         raise DataError(
-            f"All observed outcomes{within} come from one cluster, so they have no standard error. "
-            "Use a finer cluster column."
+            f"With only {few}, that arm has no reliable standard error. It needs at least "
+            f"{_FEWEST}: add data, or merge subgroups."
         )
-    if fewest < _FEW_CLUSTERS:
-        doubts.append(
-            f"There are only {fewest} clusters{within}. With fewer than about {_FEW_CLUSTERS}, "
-            "clustered intervals tend to be too short."
-        )
+    yield from survey.check(seen, places)
+    if rows.size < _FEW:
+        yield f"With only {few}, intervals tend to be too short; they need about {_FEW}."
 
 
 def suspect_values(
@@ -167,7 +167,8 @@ def suspect_values(
             yield (
                 f"{name!r} is {code:g} in {count(int((values == code).sum()), 'row')}, far from "
                 "its other values; that looks like a missing-value code. If so, declare it with "
-                f"--na {shlex.quote(f'{name}={code:g}')} (or, for every column, --na {code:g})."
+                f"{option('na', [f'{name}={code:g}'])} (or, for every column, "
+                f"{option('na', [f'{code:g}'])})."
             )
         elif name in covariates and (wild := _wild_rows(values)).size:
             farthest = values[wild[np.abs(values[wild] - values.mean()).argmax()]]
@@ -186,8 +187,8 @@ def suspect_values(
         )
     elif (tied := np.mean(seen == middle)) > 0.25 and seen.size >= 20:
         yield (
-            f"{tied:.0%} of the observed outcomes equal {middle:g}. The robust methods assume a "
-            "continuous outcome, and take the other values partly for errors."
+            f"{tied:.0%} of the observed outcomes equal {middle:g}. The normal-theory robust "
+            "methods take the other values partly for errors; TAIPW does not."
         )
 
 
@@ -197,7 +198,7 @@ def _wild_rows(values: Vector) -> Codes:
 
 def _missing_code(values: Vector) -> float | None:
     """A usual code at either end of a column, beyond a gap as wide as the bulk of the rest."""
-    for code in {float(np.nanmin(values)), float(np.nanmax(values))} & _CODES:
+    for code in {float(np.nanmin(values)), float(np.nanmax(values))} & MISSING_CODES:
         rest = values[(values != code) & ~np.isnan(values)]
         repeated = np.count_nonzero(values == code) > 1 or abs(code) >= 99
         if rest.size and repeated:

@@ -10,17 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api import types
 
-from robmiss.arrays import Vector
-from robmiss.data import cells
-from robmiss.data.table import Table, count, tidy_name
-from robmiss.errors import DataError
+from robmiss.errors import DataError, count
+from robmiss.io import cells
+from robmiss.io.table import Table, tidy_name
+from robmiss.numerics.arrays import Vector
+from robmiss.options import option
 
 Column: TypeAlias = Vector | pd.Categorical
 _COMMON = 20  # rows in a level
 _ADVICE = {
     "limit": "Replace it with a number: a value beyond a limit is not missing at random.",
-    "number": "Correct it, or declare it missing with --na.",
-    "either": "Correct it, declare it missing with --na, or write C({name}) for a factor.",
+    "number": "Correct it, or declare it missing with {na}.",
+    "either": "Correct it, declare it missing with {na}, or write C({name}) for a factor.",
 }
 
 
@@ -92,13 +93,13 @@ def _as_numbers(
     if not rows.size:
         raise DataError(
             f"Column {name!r} is text such as '1,234', which could be read two ways. "
-            "Set --decimal to '.' or ','."
+            f"Set {option('decimal')} to '.' or ','."
         )
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None
     first, *others = (labels[int(code)].as_py()[:60] for code in pd.unique(codes[rows])[:4])
     more = f" ({rows.size:,} cells are not numbers{''.join(f'; {v!r}' for v in others)})"
-    advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name)
+    advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name, na=option("na"))
     raise DataError(
         f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {first!r}"
         f"{more * (rows.size > 1)}. {advice}"
@@ -109,7 +110,7 @@ def _finite(values: Vector, table: Table, name: str) -> Vector:
     if (rows := np.flatnonzero(np.isinf(values))).size:
         raise DataError(
             f"Column {name!r} has {count(rows.size, 'infinite value')} ({table.places(rows)}). "
-            "Correct them, or declare them missing with --na inf."
+            f"Correct them, or declare them missing with {option('na', ['inf'])}."
         )
     return values
 

@@ -10,9 +10,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from robmiss.data.limits import MAX_COLUMNS, MAX_FORMULA
-from robmiss.data.table import column_named, tidy_name
 from robmiss.errors import FormulaError, suggest
+from robmiss.io.limits import MAX_COLUMNS, MAX_FORMULA
+from robmiss.io.table import column_named, tidy_name
 
 ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcsinh")
 FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")

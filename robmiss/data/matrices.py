@@ -10,12 +10,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 
-from robmiss.arrays import Codes, Matrix, Vector
 from robmiss.data.formula import Vocabulary, aliases, factor_width
-from robmiss.data.limits import MAX_CELLS, MAX_COLUMNS
-from robmiss.data.table import count
-from robmiss.errors import DataError, FormulaError
-from robmiss.sample import Terms
+from robmiss.errors import DataError, FormulaError, count
+from robmiss.io.limits import MAX_CELLS, MAX_COLUMNS
+from robmiss.models.sample import Terms
+from robmiss.numerics.arrays import Codes, Matrix, Vector
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
 _WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")

@@ -6,31 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robmiss.arrays import Codes, Vector
 from robmiss.data import checks
-from robmiss.data.cells import label
 from robmiss.data.columns import take_column
 from robmiss.data.formula import Vocabulary, aliases, split_formula
-from robmiss.data.limits import MAX_ROWS, MAX_SUBGROUPS
 from robmiss.data.matrices import Evaluator, bare_aliases, without_column
-from robmiss.data.request import Request
-from robmiss.data.table import Table, count
-from robmiss.errors import DataError, FormulaError, suggest
+from robmiss.data.overrules import overruled
+from robmiss.errors import DataError, FormulaError, count, suggest
+from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.io.cells import label
+from robmiss.io.limits import MAX_ROWS, MAX_SUBGROUPS
+from robmiss.io.table import Table
 from robmiss.models import Role
-from robmiss.sample import Sample
+from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Codes
+from robmiss.options import Request
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A Sample whose terms are named after their roles, and the way back to the table."""
+    """A data set whose terms are named after their roles, and the way back to the table."""
 
     table: Table
-    sample: Sample
+    data: Dataset
     rows: Codes  # the table's rows that the sample holds
     outcome: str
     covariates: dict[str, pd.Series]  # as numbers or as factors
     origins: dict[Role, pd.Series]  # what was taken off each model column
     doubts: list[str]
+
+    @property
+    def sample(self) -> Sample:
+        return self.data.sample
 
     @property
     def roles(self) -> dict[Role, str]:
@@ -39,7 +45,7 @@ class Prepared:
     def describe(self) -> list[str]:
         """What was read, and how each column was taken."""
         sample, table = self.sample, self.table
-        source = table.path.name if table.path else "a DataFrame"
+        source = table.name or (table.path.name if table.path else "a DataFrame")
         how = f" ({'; '.join(table.notes)})" if table.notes else ""
         missing = int((~sample.observed).sum())
         lines = [
@@ -54,16 +60,13 @@ class Prepared:
                 lines.append(f"{name}: a factor with {count(len(levels), 'level')} ({shown}).")
             else:
                 lines.append(f"{name}: numbers from {column.min():.6g} to {column.max():.6g}.")
-        if sample.treated is not None:
+        if sample.arm_labels:
             lines.append(f"Contrast: {sample.arm_labels[1]} minus {sample.arm_labels[0]}.")
-        if (weights := sample.sampling_weights) is not None:
-            lines.append(f"Sampling weights from {weights.min():.6g} to {weights.max():.6g}.")
-        if sample.clusters is not None:
-            lines.append(f"{count(int(sample.clusters.max()) + 1, 'cluster')}.")
-        return lines
+        return [*lines, *self.data.survey.describe()]
 
 
-def prepare(table: Table, request: Request) -> Prepared:
+def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
+    """`by_line` says that the request names rows by their lines, and not by the table's index."""
     if not 0 < len(table.frame) <= MAX_ROWS:
         raise DataError(
             f"The data have {len(table.frame):,} rows; there must be 1 to {MAX_ROWS:,}."
@@ -73,7 +76,7 @@ def prepare(table: Table, request: Request) -> Prepared:
     outcome, models = translate(request, vocabulary)
     design = {
         role: vocabulary.alias(name)
-        for role in ("treatment", "by", "weights", "cluster")
+        for role in ("treatment", "by", *SurveyDesign.COLUMNS)
         if (name := getattr(request, role)) is not None
     }
     covariates = aliases(" ".join(models.values()))
@@ -81,7 +84,10 @@ def prepare(table: Table, request: Request) -> Prepared:
 
     kinds = dict.fromkeys(design.values(), "factor")
     kinds |= {alias: "either" if alias in bare else "factor" for alias in covariates}
-    kinds |= dict.fromkeys([*aliases(outcome), *aliases(design.get("weights", ""))], "number")
+    numeric = [
+        alias for role, alias in design.items() if SurveyDesign.COLUMNS.get(role) == "number"
+    ]
+    kinds |= dict.fromkeys([*aliases(outcome), *numeric], "number")
     columns = {a: take_column(table, vocabulary.names[a], kind) for a, kind in kinds.items()}
     frame, doubts = pd.DataFrame(columns, copy=False), list(table.doubts)
     needed = {vocabulary.names[a]: frame[a] for a in (*covariates, *design.values())}
@@ -98,7 +104,11 @@ def prepare(table: Table, request: Request) -> Prepared:
     evaluator = Evaluator(frame, vocabulary, places)
     y = evaluator.outcome(outcome)
     checks.check_outcome_and_factors(y, outcome_text, named)
-    settings, arms = _design(frame, design, evaluator, request.control)
+    settings, arms = _cells(frame, design, vocabulary, request.control)
+    sampling = {role: frame[design[role]] for role in SurveyDesign.COLUMNS if role in design}
+    survey = SurveyDesign.of({role: _values(column) for role, column in sampling.items()})
+    settings["sampling_weights"] = survey.weights
+    settings["overruled"] = overruled(table, request, by_line, rows, y)
 
     built: dict[str, Any] = {}
     for code in models.values():
@@ -110,11 +120,12 @@ def prepare(table: Table, request: Request) -> Prepared:
     sample = Sample(y, {role: reduced[code] for role, code in models.items()}, **settings)
     full = replace(sample, terms={role: built[code][0] for role, code in models.items()})
     checks.check_identified(full, sample, named, vocabulary.names.get(design.get("by", "")), doubts)
+    doubts += checks.check_cells(sample, survey, places)
     doubts += checks.suspect_values(
         {vocabulary.names[alias]: frame[alias] for alias in aliases(outcome)}, named, y, places
     )
     origins = {role: pd.Series(built[c][1], built[c][0].names) for role, c in models.items()}
-    return Prepared(table, sample, rows, outcome_text, named, origins, doubts)
+    return Prepared(table, Dataset(sample, survey), rows, outcome_text, named, origins, doubts)
 
 
 def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[Role, str]]:
@@ -149,47 +160,36 @@ def _used_levels(column: pd.Series) -> pd.Series:
     return column if used.all() else column.cat.remove_unused_categories()
 
 
-def _design(
-    frame: pd.DataFrame, design: dict[str, str], evaluator: Evaluator, control: object
+def _values(column: pd.Series) -> np.ndarray:
+    return (column.cat.codes if column.dtype == "category" else column).to_numpy()
+
+
+def _cells(
+    frame: pd.DataFrame, design: dict[str, str], vocabulary: Vocabulary, control: object
 ) -> tuple[dict[str, Any], list[pd.DataFrame]]:
-    """The Sample's fields for treatment, subgroups, weights and clusters; and each arm's frame."""
+    """The Sample's fields for arms and subgroups; and the frame as it would be in each arm."""
     settings: dict[str, Any] = {}
     arms = []
-    for role, alias in design.items():
-        name = evaluator.vocabulary.names[alias]
-        if role == "weights":
-            weights: Vector = frame[alias].to_numpy()
-            if (bad := np.flatnonzero(weights <= 0)).size:
-                raise DataError(
-                    f"Sampling weights must be positive, but {name!r} is not in "
-                    f"{count(bad.size, 'row')} ({evaluator.places(bad)}). Correct or remove them."
-                )
-            settings["sampling_weights"] = weights
+    for role, field, most in (("treatment", "arm", 2), ("by", "group", MAX_SUBGROUPS)):
+        if (alias := design.get(role)) is None:
             continue
-        factor = pd.Categorical(frame[alias])
+        name, factor = vocabulary.names[alias], pd.Categorical(frame[alias])
         codes, levels = factor.codes.astype(np.intp), factor.categories
-        most = {"treatment": 2, "by": MAX_SUBGROUPS, "cluster": len(frame)}[role]
         if not 2 <= len(levels) <= most:
-            wanted = {"treatment": "exactly 2", "by": f"2 to {most}", "cluster": "at least 2"}[role]
+            wanted = "exactly 2" if most == 2 else f"2 to {most}"
             raise DataError(
                 f"The {role} column {name!r} has {count(len(levels), 'level')}, but needs {wanted}."
             )
-        if role == "cluster":
-            settings["clusters"] = codes
-            continue
-        if role == "treatment" and control is not None:
-            if label(control) not in (known := [label(level) for level in levels]):
+        if role == "treatment":
+            known = [label(level) for level in levels]
+            if control is not None and label(control) not in known:
                 raise DataError(
                     f"{name!r} has no level {label(control)!r}. {suggest(control, known)}"
                 )
-            if label(control) == known[1]:
+            if control is not None and label(control) == known[1]:
                 codes, levels = 1 - codes, levels[::-1]
-        labels = tuple(f"{name}={label(level)}" for level in levels)
-        if role == "by":
-            settings |= {"groups": codes, "group_labels": labels}
-        else:
-            settings |= {"treated": codes == 1, "arm_labels": labels}
-            for level in levels:
-                constant = pd.Series(level, frame.index, frame[alias].dtype)
-                arms.append(frame.assign(**{alias: constant}))
+            constants = (pd.Series(level, frame.index, frame[alias].dtype) for level in levels)
+            arms = [frame.assign(**{alias: constant}) for constant in constants]
+        settings[field] = codes
+        settings[f"{field}_labels"] = tuple(f"{name}={label(level)}" for level in levels)
     return settings, arms

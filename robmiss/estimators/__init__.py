@@ -1,1 +1,1 @@
-"""The estimators of μ and σ, and the inference that their influence values give."""
+"""How it is estimated: the table of methods, and the engine that runs them."""

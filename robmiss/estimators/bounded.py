@@ -2,30 +2,28 @@
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Vector
 from robmiss.errors import FitError
-from robmiss.estimators.equations import Equations, Mixture, moments
+from robmiss.estimands.mean_sd import MeanSD
+from robmiss.estimators.equations import Equations, Mixture, solve
 from robmiss.estimators.problem import Estimate, Problem
 from robmiss.estimators.roots import find_root
-from robmiss.estimators.scores import Pair
-from robmiss.psi import named, normal_square
-from robmiss.spread import MAD_TO_SD, weighted_median
+from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.psi import named, normal_square
+from robmiss.numerics.spread import MAD_TO_SD, median
 
 
 def ripw(problem: Problem) -> Estimate:
     """Σ w·g = 0 for g = (ψ(t), ψ²(t) − E ψ²(Z)), t = (y − μ)/σ."""
     mixture = Mixture.weighted(problem)
     y, weights = problem.sample.y[problem.seen], problem.represents[problem.seen]
-    if not y.size:
-        raise FitError("no outcome is observed")
-    centre = weighted_median(y, weights)
-    spread = MAD_TO_SD * weighted_median(np.abs(y - centre), weights)
+    centre = median(y, weights)
+    spread = MAD_TO_SD * median(np.abs(y - centre), weights)
     if spread == 0:
         raise FitError(
             "one value of the outcome has half or more of the weight, so the robust scale "
             "collapses to 0; look for tied outcomes or extreme weights"
         )
-    target = np.array([0, normal_square(_psi(problem)[1])])
+    target = np.array([0, normal_square(_psi(problem).psi_sigma)])
     return _estimate(problem, mixture, target, np.array([centre, spread]), None)
 
 
@@ -36,18 +34,18 @@ def raipw(problem: Problem) -> Estimate:
     estimates too, and the influence values allow for that.
     """
     psi, mixture = _psi(problem), Mixture.augmented(problem)
-    key = ("plug-in", problem.outcome, problem.arm, psi)  # whatever the missingness model
+    key = ("plug-in", problem.outcome, problem.arm, problem.tuning.scale, psi)  # whatever π is
     start, target, on_target = problem.models.once(key, lambda: _plug_in(problem, psi))
     return _estimate(problem, mixture, target, start, on_target)
 
 
-def _plug_in(problem: Problem, psi: Pair) -> tuple[Vector, Vector, Matrix]:
+def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix]:
     """The model moments, (A, B), and each row's influence on A and B."""
     model = Mixture(prediction=problem.predict(problem.outcome), on_model=problem.sample.weights)
-    at = moments(model)
+    at = solve(problem.estimand, model)
     equations = Equations(model, psi, at.value)
     on_target = equations.influence_on_sum() / model.total
-    on_target -= equations.slope / at.value[1] @ at.influence
+    on_target += equations.jacobian @ at.influence
     return at.value, equations.mean, on_target
 
 
@@ -56,10 +54,10 @@ def _estimate(
 ) -> Estimate:
     psi = _psi(problem)
     root, equations = find_root(mixture, psi, target, start)
-    psi_weights = psi[0].weight((problem.sample.filled - root[0]) / root[1])
+    psi_weights = psi.psi_mu.weight((problem.sample.filled - root[0]) / root[1])
     return Estimate(root, equations.influence(on_target), psi_weights)
 
 
-def _psi(problem: Problem) -> Pair:
+def _psi(problem: Problem) -> MeanSD:
     tuning = problem.tuning
-    return named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma)
+    return MeanSD(named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.arrays import Mask, Matrix, Vector
 from robmiss.errors import FitError
 from robmiss.estimators.problem import Estimate, Problem
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.plugins import load_function
 
 
@@ -23,6 +23,13 @@ class EstimatorInput:
         inverse_propensity: R/π, or None if the estimator names no missingness model.
         x, prediction, residual_scale: the outcome model's matrix (rows × coefficients), h(x)
             and s, or None if the estimator names no outcome model.
+
+    Examples:
+        >>> import numpy as np, robmiss
+        >>> y = np.array([1.0, np.nan, 3.0])
+        >>> data = robmiss.EstimatorInput(y, ~np.isnan(y), np.ones(3))
+        >>> print(data.y[data.observed].mean())
+        2.0
     """
 
     y: Vector

@@ -1,136 +1,77 @@
-"""Apply estimators to a sample: in each subgroup and arm, with the differences between them."""
+"""Run estimators on a sample, in each of its cells. The API and the workflow both use this."""
 
-from __future__ import annotations
-
-import keyword
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from itertools import combinations
+from collections.abc import Sequence
 
 import numpy as np
 
-from robmiss.arrays import Codes, Matrix, Vector
 from robmiss.errors import FitError
+from robmiss.estimands.base import Estimand
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.cells import cells_of
 from robmiss.estimators.custom import custom
-from robmiss.estimators.methods import METHODS, Estimator
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS
 from robmiss.estimators.problem import Estimate, Problem
-from robmiss.models.working import Solutions, WorkingModels
-from robmiss.sample import Sample
-
-_ALL_PAIRS = 6  # with more subgroups than this, each is compared with the first only
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """Every parameter of one estimator, in the order of `Engine.parameters`."""
-
-    value: Vector
-    influence: Matrix
-    cells: list[Estimate]  # for each subgroup in turn, each arm's own estimate
-    capped: int  # rows whose inverse-propensity weight was capped
-
-
-def covariance(influence: Matrix, clusters: Codes | None) -> Matrix:
-    """The sandwich: the sum of squared influence values, totalled first within any clusters."""
-    if clusters is None:
-        return influence @ influence.T
-    totals = np.array([np.bincount(clusters, row) for row in influence])
-    return totals @ totals.T * (totals.shape[1] / (totals.shape[1] - 1))
+from robmiss.estimators.subgroup import Stored, Subgroup
+from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Codes
 
 
 class Engine:
-    """One sample and its working models, shared by all the estimators applied to it."""
+    """One sample with its screens and working models, shared by the estimators applied to it."""
 
-    def __init__(self, sample: Sample, solved: Sequence[Solutions] = ()) -> None:
-        self.sample = sample
-        self.models = [
-            WorkingModels(part, solved[index] if solved else None)
+    def __init__(self, sample: Sample, stored: Sequence[Stored] = ()) -> None:
+        self.sample, self.cells = sample, cells_of(sample)
+        self.subgroups = [
+            Subgroup(part, stored[index] if stored else None)
             for index, (_, part) in enumerate(sample.subgroups)
         ]
-        self.arms: Sequence[int | None] = (None,) if sample.treated is None else (0, 1)
-        self.parameters, self._combination = _layout(
-            tuple(sample.group_labels), () if sample.treated is None else tuple(sample.arm_labels)
-        )
-        # Intervals use Student's t with these degrees of freedom.
-        self.df = math.inf if sample.clusters is None else float(sample.clusters.max())
 
-    def problems(self, estimator: Estimator) -> list[Problem]:
-        return [Problem(models, estimator, arm) for models in self.models for arm in self.arms]
+    def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
+        return [Problem(self.subgroups[c.group], c, estimator, estimand) for c in self.cells]
 
-    def estimate(self, estimator: Estimator) -> Estimates:
-        """Raises FitError unless every parameter has an estimate."""
-        problems, labels = self.problems(estimator), self.sample.group_labels
-        cells = []
-        for index, problem in enumerate(problems):
+    def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
+        """For each cell. Raises FitError unless every cell has an estimate."""
+        found = []
+        for problem in self.problems(estimator, estimand):
             try:
-                cells.append(_solve(problem))
+                found.append(_solve(problem))
             except FitError as error:
-                where = f"for {labels[index // len(self.arms)]}, " if labels else ""
-                raise FitError(f"{where}{error}") from None
-        capped = 0
-        if "missingness" in estimator.terms:
-            capped = sum(problem.inverse.capped for problem in problems[:: len(self.arms)])
-        return Estimates(*self.combine(cells), cells, capped)
+                label = problem.cell.group_label
+                raise FitError(f"for {label}, {error}" if label else str(error)) from None
+        return found
 
-    def combine(self, cells: Sequence[Estimate]) -> tuple[Vector, Matrix]:
-        """The values and influence values of all parameters, from those of the cells."""
-        if len(cells) == 1:
-            return cells[0].value, cells[0].influence
-        influence = np.zeros((2 * len(cells), self.sample.y.size))
-        for index, cell in enumerate(cells):
-            rows = self.sample.subgroups[index // len(self.arms)][0]
-            influence[2 * index : 2 * index + 2, rows] = cell.influence
-        values = np.concatenate([cell.value for cell in cells])
-        value, combined = self._combination @ values, self._combination @ influence
-        # Where a model makes a difference 0, its rounding error must not pass for a finding.
-        exact = np.abs(combined).max(axis=1) < 1e-10 * np.abs(influence).max()
-        exact &= np.abs(value) < 1e-10 * np.abs(values).max()
-        value[exact] = combined[exact] = 0.0
-        return value, combined
+    def suspects(self, terms: str) -> Codes:
+        """The rows of the whole sample that the screen with these terms flags."""
+        places, pairs = (
+            np.arange(self.sample.y.size),
+            zip(self.sample.subgroups, self.subgroups, strict=True),
+        )
+        return np.concatenate(
+            [places[rows][own.screening(terms).suspects] for (rows, _), own in pairs]
+        )
 
-    def standard_errors(self, influence: Matrix) -> Vector:
-        return np.sqrt(covariance(influence, self.sample.clusters).diagonal())
+    def capped(self, estimator: Estimator) -> int:
+        """The rows whose inverse-propensity weight was capped."""
+        if "missingness" not in estimator.terms or estimator.tuning.max_weight is None:
+            return 0
+        return sum(p.inverse.capped for p in self.problems(estimator) if not p.arm)
 
 
 def _solve(problem: Problem) -> Estimate:
-    function = _function(problem.estimator.method)
+    method = METHODS.get(problem.estimator.method)
+    if problem.estimand is not MEAN_SD and not (method and method.general):
+        raise FitError(f"it cannot estimate {', '.join(problem.estimand.names)}; TAIPW can")
+    if (seen := np.count_nonzero(problem.seen)) < 2:
+        raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            estimate = function(problem)
+            estimate = method.function(problem) if method else custom(problem)
             # A user's estimator may go without influence values, and so without standard errors.
-            spread = 0.0 if function is custom else np.vdot(estimate.influence, estimate.influence)
+            spread = np.vdot(estimate.influence, estimate.influence) if method else 0.0
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     if not math.isfinite(estimate.value.sum() + spread):
         raise FitError("its result is not a finite number; look for astronomically large values")
     return estimate
-
-
-@cache
-def _function(method: str) -> Callable[[Problem], Estimate]:
-    if method not in METHODS:
-        return custom
-    module = import_module(f"robmiss.estimators.{METHODS[method].module}")
-    return getattr(module, method + "_" * keyword.iskeyword(method))
-
-
-@cache
-def _layout(groups: tuple[str, ...], arms: tuple[str, ...]) -> tuple[list[str], Matrix]:
-    """The parameters' names, and the matrix that makes them from the cells' μ and σ."""
-    cells = np.eye(max(len(groups), 1) * max(len(arms), 1))
-    named, headline = [], []
-    for group, own in zip(groups or ("",), np.split(cells, len(groups) or 1), strict=True):
-        if arms:
-            labels = [f"{group}, {arm}" if group else arm for arm in arms]
-            named += list(zip(labels, own, strict=True))
-        headline.append(own[1] - own[0] if arms else own[0])
-        named.append((group, headline[-1]))
-    for first, second in combinations(range(len(groups)), 2):
-        if first == 0 or len(groups) <= _ALL_PAIRS:
-            label = f"{groups[second]} - {groups[first]}"
-            named.append((label, headline[second] - headline[first]))
-    names = [f"{p}[{label}]" if label else p for label, _ in named for p in ("mu", "sigma")]
-    return names, np.kron(np.array([row for _, row in named]), np.eye(2))

@@ -1,32 +1,43 @@
 """The table of methods. A new estimator is one function and one entry here."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from robmiss.errors import ConfigError, suggest
+from robmiss.estimators.bounded import raipw, ripw
+from robmiss.estimators.classical import aipw, cc, ipw, or_
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.problem import Estimate, Problem
+from robmiss.estimators.regression import ror, rwor, saipw
+from robmiss.estimators.taipw import taipw
 from robmiss.estimators.tuning import Tuning
-from robmiss.models import Model, Role
+from robmiss.models import Role
 
 
 @dataclass(frozen=True)
 class Method:
-    """What robmiss needs to know of a method without loading it.
+    """A function from a `Problem` to an `Estimate`, and what else robmiss needs to know of it.
 
     Attributes:
-        module: where its function is, under the method's name: a `Problem` in, an `Estimate` out.
         weighted, regression: whether it uses the propensity models, and the outcome model.
+        robust: whether those models are the robust ones, which take residuals to be normal.
+        screened: whether it is given only the outcomes that pass the screen.
+        general: whether it can estimate any estimand, and not only μ and σ.
         from_model: whether its μ and σ are the outcome model's moments.
-        twin: for a robust method, the classical one that it is compared with.
-        constants: the fields of `Tuning` that it reads, apart from `max_weight`.
+        twin: the classical method that it is compared with.
+        constants: the fields of `Tuning` that it reads, apart from `max_weight` and `scale`.
         dials: for μ and for σ, the constants that may be turned to reach an efficiency, in order.
         ours: whether it is robmiss's own, rather than the paper's.
     """
 
-    module: str
+    function: Callable[[Problem], Estimate]
     title: str
     weighted: bool = False
     regression: bool = False
+    robust: bool = False
+    screened: bool = False
+    general: bool = False
     from_model: bool = False
     twin: str | None = None
     constants: tuple[str, ...] = ()
@@ -34,58 +45,84 @@ class Method:
     ours: bool = False
 
     @property
-    def robust(self) -> bool:
-        return self.twin is not None
+    def settings(self) -> list[str]:
+        """All the fields of `Tuning` that it reads."""
+        shared = {"max_weight": self.weighted, "scale": self.regression and not self.screened}
+        return [*self.constants, *(name for name, read in shared.items() if read)]
 
 
 METHODS = {
-    "cc": Method("classical", "complete cases"),
-    "ipw": Method("classical", "inverse probability weighting", weighted=True),
-    "aipw": Method("classical", "augmented IPW", weighted=True, regression=True),
-    "or": Method("classical", "outcome regression", regression=True, from_model=True),
+    "cc": Method(cc, "complete cases", general=True),
+    "ipw": Method(ipw, "inverse probability weighting", weighted=True, general=True),
+    "aipw": Method(aipw, "augmented IPW", weighted=True, regression=True, general=True),
+    "or": Method(or_, "outcome regression", regression=True, from_model=True, general=True),
     "ripw": Method(
-        "bounded", "robust IPW", weighted=True, twin="ipw", constants=("psi", "c_mu", "c_sigma")
+        ripw,
+        "robust IPW",
+        weighted=True,
+        robust=True,
+        twin="ipw",
+        constants=("psi", "c_mu", "c_sigma"),
     ),
     "raipw": Method(
-        "bounded",
+        raipw,
         "robust augmented IPW",
         weighted=True,
         regression=True,
+        robust=True,
         twin="aipw",
         constants=("psi", "c_mu", "c_sigma"),
         dials=(("c_mu",), ("c_sigma",)),
     ),
     "ror": Method(
-        "regression",
+        ror,
         "robust outcome regression",
         regression=True,
         from_model=True,
+        robust=True,
         twin="or",
         constants=("ror_c_mu", "ror_c_sigma", "ror_c_scale"),
         dials=(("ror_c_mu",), ("ror_c_sigma", "ror_c_scale")),
     ),
     "rwor": Method(
-        "regression",
+        rwor,
         "robust weighted outcome regression",
         weighted=True,
         regression=True,
         from_model=True,
+        robust=True,
         twin="aipw",
         constants=("rwor_c_mu", "rwor_c_sigma", "rwor_c_scale"),
         dials=(("rwor_c_mu",), ("rwor_c_sigma", "rwor_c_scale")),
         ours=True,
     ),
     "saipw": Method(
-        "regression",
+        saipw,
         "screened AIPW",
         weighted=True,
         regression=True,
         from_model=True,
+        robust=True,
         twin="aipw",
         constants=("rwor_c_sigma", "rwor_c_scale", "screen_start", "screen_end"),
         ours=True,
     ),
+    "taipw": Method(
+        taipw,
+        "tail-screened AIPW",
+        weighted=True,
+        regression=True,
+        screened=True,
+        general=True,
+        twin="aipw",
+        ours=True,
+    ),
 }
+# The same names, for editors and type checkers.
+MethodName: TypeAlias = Literal[
+    "cc", "ipw", "aipw", "or", "ripw", "raipw", "ror", "rwor", "saipw", "taipw"
+]
+RECOMMENDED = "taipw"
 OK = "ok"  # the status of an estimate; any other status is the reason that it failed
 
 
@@ -102,30 +139,12 @@ def tuned_by(method: str) -> str | None:
     return next((name for name, m in METHODS.items() if m.dials and m.dials[0][0] in own), None)
 
 
-@dataclass(frozen=True)
-class Estimator:
-    """A method with its tuning, and the names of the terms that its working models use.
-
-    A user's own estimator has the method "FILE.py:FUNCTION", and says whether it is robust.
-    """
-
-    method: str
-    terms: Mapping[Role, str]
-    robust: bool
-    tuning: Tuning = field(default_factory=Tuning)
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def built_in(cls, name: str, terms: Mapping[Role, str], tuning: Tuning) -> "Estimator":
-        """The method `name`, with those of the terms that it uses."""
-        method = METHODS[name]
-        used = {
-            role: value
-            for role, value in terms.items()
-            if (method.regression if role == "outcome" else method.weighted)
-        }
-        return cls(name, used, method.robust, tuning)
-
-    @property
-    def models(self) -> dict[Role, Model]:
-        return {role: Model(role, terms, self.robust) for role, terms in sorted(self.terms.items())}
+def built_in(name: str, terms: Mapping[Role, str], tuning: Tuning) -> Estimator:
+    """The method `name`, with those of the terms that it uses."""
+    method = METHODS[name]
+    used = {
+        role: value
+        for role, value in terms.items()
+        if (method.regression if role == "outcome" else method.weighted)
+    }
+    return Estimator(name, used, method.robust, tuning, screened=method.screened)

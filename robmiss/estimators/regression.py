@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from robmiss.arrays import Matrix
 from robmiss.errors import FitError
-from robmiss.estimators.equations import model_moments
+from robmiss.estimators.equations import under_model
 from robmiss.estimators.problem import Estimate, Problem
 from robmiss.models import HUBER_C
 from robmiss.models.linear import LinearEquations, LinearFit
-from robmiss.psi import huber, tukey
+from robmiss.numerics.arrays import Matrix
+from robmiss.numerics.psi import huber, tukey
 
 
 def ror(problem: Problem) -> Estimate:
@@ -36,32 +36,31 @@ def saipw(problem: Problem) -> Estimate:
     """
     tuning = problem.tuning
     screen = _weighted_fit(problem, tuning.rwor_c_sigma, tuning.rwor_c_scale)
-    t, width = screen.residual, tuning.screen_end - tuning.screen_start
+    width = tuning.screen_end - tuning.screen_start
+    scales = problem.scales(screen)
+    t = np.sum([rows * fit.residual for rows, fit in scales], axis=0)
     u = np.clip((np.abs(t) - tuning.screen_start) / width, 0, 1)
     kept = tukey(1.0).weight(u)
-    # −∂log k/∂t, divided by s since t = (y − xβ)/s. A row with k = 0 has no gradient to pass on.
-    fading = np.divide(4 * u, 1 - u**2, out=np.zeros(u.size), where=u < 1)
-    fading *= np.sign(t) / (width * screen.scale)
+    # −∂log k/∂t. A row with k = 0 has no gradient to pass on.
+    fading = np.divide(4 * u, 1 - u**2, out=np.zeros(u.size), where=u < 1) * np.sign(t) / width
 
     def through_weights(gradient: Matrix) -> Matrix:
-        in_screen = gradient * fading
-        in_solution = np.column_stack([in_screen @ screen.x.T, in_screen @ t])
-        return problem.inverse.influence(gradient) + screen.influence(in_solution)
+        total = problem.inverse.influence(gradient)
+        for rows, fit in scales:  # t = (y − xβ)/s
+            in_screen = gradient * (fading * rows / fit.scale)
+            total += fit.influence(np.column_stack([in_screen @ fit.x.T, in_screen @ t]))
+        return total
 
     weights = screen.equations.weights * kept
     equations = LinearEquations(screen.x, screen.equations.y, weights, corrected=False)
     fit = LinearFit(equations, equations.least_squares(), through_weights)
-    return replace(_moments(problem, fit), psi_weights=kept)
-
-
-def _moments(problem: Problem, fit: LinearFit) -> Estimate:
-    return model_moments(problem.predict(fit), problem.sample.weights)
+    return replace(under_model(problem, fit), psi_weights=kept)
 
 
 def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> Estimate:
     """μ from one fit and σ from another, since no one constant makes both equally efficient."""
-    mu = _moments(problem, for_mu)
-    sigma = mu if for_sigma is for_mu else _moments(problem, for_sigma)
+    mu = under_model(problem, for_mu)
+    sigma = mu if for_sigma is for_mu else under_model(problem, for_sigma)
     return Estimate(
         np.array([mu.value[0], sigma.value[1]]),
         np.array([mu.influence[0], sigma.influence[1]]),

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from robmiss.arrays import Vector
 from robmiss.errors import FitError
+from robmiss.estimands.mean_sd import MeanSD
 from robmiss.estimators.equations import Equations, Mixture
-from robmiss.estimators.scores import Pair
+from robmiss.numerics.arrays import Vector
 
 _FARTHEST = 5.0  # a root is believed within this factor of the starting σ, and as many σ in μ
 _RESTARTS = (1.0, 1.5, 0.7)  # multiples of the starting σ
@@ -16,17 +16,17 @@ _LAST_STEP = 1e-6  # in σ; Newton's method squares the error, so a step this sm
 Root = tuple[Vector, Equations]
 
 
-def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Root:
+def find_root(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> Root:
     """The root near `start`, and the equations as evaluated one last step short of it.
 
     With Tukey's ψ the average of ψ² rises and then falls as σ grows, so it meets its target
-    twice. The true root is on the falling side, where the slope matrix has a positive diagonal
+    twice. The true root is on the falling side, where minus the Jacobian has a positive diagonal
     entry for μ and a positive determinant.
     """
     for widen in _RESTARTS:
         root = _newton(mixture, psi, target, start * (1, widen))
         if root is not None:
-            (mu, sigma), ((a, b), (c, d)) = root[0], root[1].slope
+            (mu, sigma), ((a, b), (c, d)) = root[0], -root[1].jacobian
             near = abs(mu - start[0]) < _FARTHEST * start[1]
             if near and 1 / _FARTHEST < sigma / start[1] < _FARTHEST and a > 0 and a * d > b * c:
                 return root
@@ -36,12 +36,12 @@ def find_root(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Roo
     )
 
 
-def _newton(mixture: Mixture, psi: Pair, target: Vector, start: Vector) -> Root | None:
+def _newton(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> Root | None:
     """Newton's method in (μ/σ, log σ), halving each step until it helps."""
     here = Equations(mixture, psi, start)
     for _ in range(50):
         (mu, sigma), (f, g) = here.at.tolist(), (here.mean - target).tolist()
-        (a, b), (c, d) = here.slope.tolist()
+        (a, b), (c, d) = (-sigma * here.jacobian).tolist()
         if not abs(determinant := a * d - b * c) > 0:
             return None
         shift, stretch = (d * f - b * g) / determinant, (a * g - c * f) / determinant

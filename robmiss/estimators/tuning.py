@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Literal
 
-from robmiss.errors import ConfigError, suggest
+from robmiss.errors import ConfigError, require
 from robmiss.models import HUBER_C, TUKEY_C
 
 LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
-_FAMILIES = ("tukey", "huber", "identity")
-NOT_FROM_EFFICIENCY = ("screen_start", "screen_end", "max_weight", "efficiency")
+CHOICES = {"psi": ("tukey", "huber", "identity"), "scale": ("pooled", "arm")}
+NOT_FROM_EFFICIENCY = ("screen_start", "screen_end", "max_weight", "efficiency", "scale")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +25,17 @@ class Tuning:
         rwor_c_mu, rwor_c_sigma, rwor_c_scale: the same for RWOR. SAIPW screens by its fit for σ.
         screen_start, screen_end: the residuals between which SAIPW's weights fall from 1 to 0.
         max_weight: a cap on inverse-propensity weights, for every method that uses them.
+        scale: in a contrast, whether the outcome model has one residual scale, or one for each arm.
+            OR, ROR, RWOR and SAIPW need "arm" to see a treatment change the residual spread.
+            TAIPW always has one for each arm.
         efficiency: choose the `c` constants instead, to give this share (say 0.95) of the
             classical method's efficiency when the fitted working models are true. RIPW borrows
             RAIPW's constants, and SAIPW, which loses almost nothing, keeps its defaults.
+
+    Examples:
+        >>> import robmiss
+        >>> robmiss.Tuning(c_mu=3.5, max_weight=20).c_mu
+        3.5
     """
 
     c_mu: float = 4.0
@@ -43,17 +51,16 @@ class Tuning:
     screen_end: float = 6.0
     max_weight: float | None = None
     efficiency: float | None = None
+    scale: Literal["pooled", "arm"] = "pooled"
 
     def __post_init__(self) -> None:
-        if self.psi not in _FAMILIES:
-            raise ConfigError(
-                f"There is no ψ function {self.psi!r}. {suggest(self.psi, _FAMILIES)}"
-            )
+        require(self.psi, CHOICES["psi"], "ψ function")
+        require(self.scale, CHOICES["scale"], "kind of scale")
         if self.psi != "tukey" and self.efficiency is not None:
             raise ConfigError("efficiency is for Tukey's ψ only; give c_mu and c_sigma instead.")
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "psi" or (value is None and field.default is None):
+            if field.name in CHOICES or (value is None and field.default is None):
                 continue
             if isinstance(value, bool) or not (
                 isinstance(value, Real) and 0 < float(value) < math.inf

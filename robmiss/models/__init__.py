@@ -4,7 +4,9 @@ Throughout the core, a row's influence on θ is ∂θ/∂log(its weight). So inf
 and the sum of their squares is the sandwich variance.
 """
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
+
+from robmiss.numerics.arrays import Matrix, Vector
 
 TUKEY_C = 4.685  # 95% efficient regression coefficients at the normal
 HUBER_C = 1.345  # for the residual scale, and for the logistic models
@@ -18,3 +20,16 @@ class Model(NamedTuple):
     role: Role
     terms: str
     robust: bool
+
+
+class WorkingModel(Protocol):
+    """A fitted model of any kind. `working.py` says which kind each role has, and fits it."""
+
+    x: Matrix
+    solution: Vector  # the coefficients, and then any scale
+
+    def predict(self, x: Matrix) -> Vector:
+        """The mean of what it explains, for rows with these terms."""
+
+    def influence(self, gradient: Matrix) -> Matrix:
+        """Each row's influence on quantities with this gradient in the solution."""

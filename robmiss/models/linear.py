@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Output, Vector
-from robmiss.compiled import kernel
 from robmiss.errors import FitError
-from robmiss.models.linalg import cross, dot, newton_step, predict, predict_into, score_into
-from robmiss.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
+from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
+from robmiss.numerics.compiled import kernel
+from robmiss.numerics.linalg import cross, dot, newton_step, predict, predict_into, score_into
+from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
 COLLAPSED = 1e-9  # a residual scale this small, beside the outcome's spread, is an exact fit
@@ -158,6 +158,9 @@ class LinearFit:
         self.fitted = predict(self.x, self.coefficients)
         self.residual = (equations.y - self.fitted) / self.scale  # t
 
+    def predict(self, x: Matrix) -> Vector:
+        return self.fitted if x is self.x else predict(x, self.coefficients)
+
     @cached_property
     def psi_weights(self) -> Vector:
         return self.equations.psi.weight(self.residual)
@@ -174,6 +177,14 @@ class LinearFit:
         bread, scores = self._linearised
         direct = np.empty((len(gradient), self.residual.size))
         _influence(direct, gradient @ bread, self.x, scores)
+        return self.with_weights(direct)
+
+    def pull(self, rows: Codes, scores: Vector) -> Matrix:
+        """To first order, how the coefficients move if each row adds score·x to its equations."""
+        return self._linearised[0][:-1, :-1] @ self.x[:, rows] * (scores / self.scale)
+
+    def with_weights(self, direct: Matrix) -> Matrix:
+        """Influence values, with what comes through any estimated weights added."""
         return direct if self._through_weights is None else direct + self._through_weights(direct)
 
 

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Output, Vector
-from robmiss.compiled import kernel
 from robmiss.errors import FitError
-from robmiss.models.linalg import cross, newton_step, predict, predict_into, score_into
+from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.compiled import kernel
+from robmiss.numerics.linalg import cross, newton_step, predict, predict_into, score_into
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -95,10 +95,13 @@ class LogisticFit:
     def __init__(
         self, x: Matrix, event: Vector, weights: Vector, c: float, coefficients: Vector
     ) -> None:
-        self.x, self.event, self.coefficients = x, event, coefficients
+        self.x, self.event, self.solution = x, event, coefficients
         rows = np.empty((4, event.size))
         _rows(rows, x, event, weights, coefficients, c)
         self.probability, self._score, _, self._slope = rows
+
+    def predict(self, x: Matrix) -> Vector:
+        return (1 + np.tanh(predict(x, self.solution) / 2)) / 2
 
     @cached_property
     def _bread(self) -> Matrix:

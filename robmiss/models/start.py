@@ -8,32 +8,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from robmiss.arrays import Matrix, Output, Vector
-from robmiss.compiled import kernel
 from robmiss.errors import FitError
-from robmiss.models.linalg import newton_step, predict_into
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, SINGULAR, UNDETERMINED
-from robmiss.spread import MAD_TO_SD, median, median_in_place, outlyingness
+from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.compiled import kernel
+from robmiss.numerics.linalg import newton_step, predict_into
+from robmiss.numerics.spread import MAD_TO_SD, median, outlyingness
 
 TIED = (
-    "half or more of the observed outcomes are equal, so the robust scale collapses to 0; "
-    "use a classical method"
+    "one value has half or more of the observed outcomes' weight, so the robust scale collapses "
+    "to 0; use TAIPW"
 )
 _STEPS = 3
 
 
 @kernel
 def _refit(
-    work: Output, x: Matrix, y: Vector, distance: Vector, limit: float, power: int
+    work: Output, x: Matrix, y: Vector, weights: Vector, distance: Vector, limit: float, power: int
 ) -> Vector:
-    """Least squares, with weights that fall fast as `distance` passes `limit`.
+    """Least squares, with the weights cut down fast as `distance` passes `limit`.
 
     They never reach 0, so that rare levels stay estimable. Both rows of `work` end as the absolute
     residuals.
     """
     for i in range(y.size):
-        weight = 1 / (1 + min(distance[i] * (1 / limit), 1e70) ** 4)
-        work[0, i] = weight * weight if power == 2 else weight
+        kept = 1 / (1 + min(distance[i] * (1 / limit), 1e70) ** 4)
+        work[0, i] = weights[i] * (kept * kept if power == 2 else kept)
         work[1, i] = work[0, i] * y[i]
     coefficients = newton_step(x, work[0], work[1], SINGULAR)
     predict_into(work, 0, x, coefficients)
@@ -42,23 +42,24 @@ def _refit(
     return coefficients
 
 
-def resistant_start(x: Matrix, y: Vector) -> Vector:
-    """Coefficients, and then a residual scale."""
-    centre = median(y)
+def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -> Vector:
+    """Coefficients, and then a residual scale. Ties cannot bring that below a positive `least`."""
+    unequal = None if weights.min() == weights.max() else weights
+    centre = median(y, unequal)
     y = y - centre
-    if 2 * np.count_nonzero(y) <= y.size:
+    if not least and 2 * (weights @ (y != 0)) <= weights.sum():
         raise FitError(TIED)
-    spread = MAD_TO_SD * median(np.abs(y))
+    spread = max(MAD_TO_SD * median(np.abs(y), unequal), least)
     vertical = np.abs(y) / spread
     either = vertical.copy()  # the farthest that a row lies, in y or in any covariate
     for column in x[1:]:
-        np.maximum(either, outlyingness(column), out=either)
+        np.maximum(either, outlyingness(column, unequal), out=either)
 
     best, smallest, work = None, np.inf, np.empty((2, y.size))
     for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
         for _ in range(_STEPS):
-            coefficients = _refit(work, x, y, distance, limit, power)
-            scale = MAD_TO_SD * median_in_place(work[1])
+            coefficients = _refit(work, x, y, weights, distance, limit, power)
+            scale = max(MAD_TO_SD * median(work[1], unequal, overwrite=True), least)
             if not scale > COLLAPSED * spread:
                 break
             distance, limit, power = work[0], 2 * scale, 1

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from robmiss.arrays import Matrix, Vector
 from robmiss.errors import FitError
-from robmiss.models import HUBER_C, TUKEY_C, Model
+from robmiss.models import HUBER_C, TUKEY_C, Model, WorkingModel
 from robmiss.models.linear import LinearEquations, LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
+from robmiss.models.sample import Sample, Terms
 from robmiss.models.start import resistant_start
 from robmiss.models.weighting import InverseWeights
-from robmiss.psi import huber, tukey
-from robmiss.sample import Sample
+from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.psi import huber, tukey
 
 T = TypeVar("T")
 Solutions = Mapping[Model, Vector | FitError]
@@ -39,6 +39,14 @@ class WorkingModels:
         """The coefficients, followed for an outcome model by the residual scale."""
         return self.once(model, lambda: self._solve(model))
 
+    def terms(self, model: Model) -> Terms:
+        """What changes with the treatment cannot explain who is given it."""
+        terms = self.sample.terms[model.terms]
+        return terms.before_treatment if model.role == "assignment" else terms
+
+    def fit(self, model: Model) -> WorkingModel:
+        return self.linear(model) if model.role == "outcome" else self.logistic(model)
+
     def logistic(self, model: Model) -> LogisticFit:
         return self.once(
             ("fit", model), lambda: LogisticFit(*self._logistic(model), self.solution(model))
@@ -64,7 +72,7 @@ class WorkingModels:
                 return solve_logistic(*self._logistic(model), start)
             equations = self._linear(model)
             if model.robust:
-                return equations.solve(resistant_start(*equations.used[:2]))
+                return equations.solve(resistant_start(*equations.used))
             return equations.least_squares()
         except FitError as error:
             kind = "robust " if model.robust else ""
@@ -72,10 +80,10 @@ class WorkingModels:
 
     def _logistic(self, model: Model) -> tuple[Matrix, Vector, Vector, float]:
         sample = self.sample
-        event = sample.observed if model.role == "missingness" else sample.treated
+        event = sample.observed if model.role == "missingness" else sample.arm
         assert event is not None
         c = HUBER_C if model.robust else math.inf
-        return sample.terms[model.terms].x, event.astype(float), sample.weights, c
+        return self.terms(model).x, event.astype(float), sample.weights, c
 
     def _linear(self, model: Model) -> LinearEquations:
         sample = self.sample

@@ -1,1 +1,1 @@
-"""Figures and HTML pages."""
+"""Figures and pages. They draw results, and compute none."""

@@ -10,7 +10,8 @@ import jinja2
 import pandas as pd
 
 import robmiss
-from robmiss.files import write_text
+from robmiss.io.files import write_text
+from robmiss.io.output import number
 
 
 def write_page(path: Path, template: str, **content: Any) -> None:
@@ -26,21 +27,6 @@ def write_page(path: Path, template: str, **content: Any) -> None:
     versions = [f"robmiss {robmiss.__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in libraries]
     write_text(path, environment.get_template(template).render(versions=versions, **content))
-
-
-def number(value: Any, decimals: int | None = None) -> str:
-    """A table's cell. Without `decimals`, a number has four significant digits."""
-    if isinstance(value, bool) or not isinstance(value, float | int):
-        return str(value)
-    if pd.isna(value):
-        return "–"
-    if isinstance(value, int):
-        return f"{value:,}"
-    if decimals is None or abs(value) >= 1e9 or decimals > 8:
-        text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    else:
-        text = f"{round(value, decimals) + 0:,.{decimals}f}"
-    return "−" + text[1:] if text.startswith("-") else text
 
 
 def _embed(svg: bytes) -> str:

@@ -28,7 +28,6 @@ FAMILIES = {
     "robust (new in robmiss)": GREEN,
     "user's own": PURPLE,
 }
-SYMBOLS = {"mu": "μ", "sigma": "σ"}
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a $ in a column's name is a $
@@ -72,12 +71,6 @@ def family(method: str) -> str:
 
 def colour(method: str) -> str:
     return FAMILIES[family(method)]
-
-
-def symbol(parameter: str) -> str:
-    """A parameter as it is printed: mu[sex=1] is μ[sex=1]."""
-    name, bracket, rest = parameter.partition("[")
-    return SYMBOLS[name] + bracket + rest
 
 
 def short(text: str, length: int = 34) -> str:

@@ -3,32 +3,34 @@
 import numpy as np
 import pandas as pd
 
+from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, OK
 
 
 def side_by_side(tidy: pd.DataFrame) -> pd.DataFrame:
-    """A tidy table with μ and σ on one row."""
-    parts = tidy["parameter"].str.extract(r"(?s)^(mu|sigma)\[?(.*?)\]?$")
-    contrast = bool((parts[1] != "").any())
-    rows = tidy.assign(method=tidy["method"].str.upper(), name=tidy["method"].map(_full_name))
-    rows["for"] = parts[1].replace("", "difference")
-    mu, sigma = (rows[parts[0] == name].reset_index(drop=True) for name in ("mu", "sigma"))
-    table = mu[["method", *["for"] * contrast]].copy()
-    for name, part in (("μ", mu), ("σ", sigma)):
-        table[[name, f"{name} s.e.", f"{name} low", f"{name} high"]] = part[
-            ["estimate", "se", "ci_low", "ci_high"]
-        ]
-    table["name"] = mu["name"]
+    """A tidy table with all of a contrast's parameters on one row."""
+    parts = tidy["parameter"].str.extract(r"(?s)^([^\[]*)(?:\[(.*)\])?$")
+    rows = tidy.assign(name=tidy["method"].map(_full_name), method=tidy["method"].str.upper())
+    rows["for"] = parts[1].fillna("difference")
+    each = {name: own.reset_index(drop=True) for name, own in rows.groupby(parts[0], sort=False)}
+    first = next(iter(each.values()))
+    table = first[["method", "for"] if parts[1].notna().any() else ["method"]].copy()
+    for name, own in each.items():
+        symbol = SYMBOLS.get(name, name)
+        columns = [symbol, f"{symbol} s.e.", f"{symbol} low", f"{symbol} high"]
+        table[columns] = own[["estimate", "se", "ci_low", "ci_high"]]
+    table["name"] = first["name"]
     for column in ("capped", "failed_resamples"):
-        if column in mu:
-            table[column.replace("_", " ")] = mu[column]
-    if (mu["status"] != OK).any():
-        table["status"] = mu["status"]
-    return table.iloc[np.argsort(pd.factorize(mu["for"])[0], kind="stable")]
+        if column in first:
+            table[column.replace("_", " ")] = first[column]
+    if (first["status"] != OK).any():
+        table["status"] = first["status"]
+    return table.iloc[np.argsort(pd.factorize(first["for"])[0], kind="stable")]
 
 
 def _full_name(method: str) -> str:
-    return METHODS[method].title + " (new in robmiss)" * METHODS[method].ours
+    title = METHODS[method].title
+    return f"{title} (new in robmiss)" if METHODS[method].ours else title
 
 
 def movement(estimates: pd.DataFrame) -> pd.DataFrame | None:

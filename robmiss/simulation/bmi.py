@@ -34,6 +34,11 @@ def synthetic_bmi(seed: int = 0) -> pd.DataFrame:
     """7,555 synthetic men: baseline covariates, and the 10-year `change` in BMI if they return.
 
     About 2,000 drop out, and six rows hold gross errors, one of them a baseline BMI near 100.
+
+    Examples:
+        >>> import robmiss
+        >>> robmiss.synthetic_bmi().shape
+        (7555, 14)
     """
     rng, n = np.random.default_rng(seed), 7555
 

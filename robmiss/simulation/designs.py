@@ -1,42 +1,52 @@
-"""Designs: how to draw one clean data set, and the true values of its parameters.
+"""Designs: how to draw one clean data set, and the true values of its parameters."""
 
-A draw is a dict of columns. `y` is NaN where it is missing, and `y_true` is what it would have
-been. The columns `treated`, `weight` and `cluster` switch on those features of the estimators; a
-column named `c@0` or `c@1` is what `c` would be under that treatment.
-"""
-
-import hashlib
 import json
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
 
-from robmiss.arrays import Matrix, Vector
 from robmiss.errors import ConfigError
+from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.plugins import load_function
+from robmiss.simulation.source import Columns, DataSource, Truth, covariate
 
-Columns = dict[str, np.ndarray]
-Truth = dict[str, float]
+USUAL_ROLES = {"treatment": "treated", "weights": "weight", "cluster": "cluster"}
 
 _CENTRE = np.array([1.0, 1.0, -1.0, -1.0])  # of (x1, v1, x2, v2) when x3 = 1; negated when 0
 _COVARIANCE = (np.outer(_CENTRE, _CENTRE) + np.eye(4)) / 2
 _X3, _V3 = 0.2, (0.25, 0.75)  # Pr(x3 = 1), and Pr(v3 = 1 | x3)
 
 
-class Design(Protocol):
+class Design(DataSource):
+    """A source that draws its columns under plain names.
+
+    `y` is NaN where it is missing, and `y_true` is what it would have been. A column named `c@0`
+    or `c@1` is what `c` would be under that treatment.
+    """
+
+    @abstractmethod
     def draw(self, rng: Generator, n: int) -> Columns: ...
 
-    def true_values(self) -> Truth: ...
+    @property
+    def roles(self) -> Mapping[str, str | None]:
+        """The columns that, if drawn, are the treatment, the sampling weights and the clusters."""
+        return USUAL_ROLES
 
-
-def stream(seed: int, design: str, n: int, replicate: int, use: str) -> Generator:
-    """The random numbers of one replicate, which depend on these arguments and nothing else."""
-    digest = hashlib.sha256(repr((seed, design, n, replicate, use)).encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest))
+    def replicate(self, rng: Generator, n: int) -> Columns:
+        drawn, columns = self.draw(rng, n), {}
+        for name, values in drawn.items():
+            plain, _, arm = name.rpartition("@")
+            key = covariate(plain, int(arm)) if plain and arm in ("0", "1") else covariate(name)
+            columns[name if name in ("y", "y_true") else key] = values
+        own = {role: drawn[name] for role, name in self.roles.items() if name in drawn}
+        if "treatment" in own:
+            own["arm"] = own.pop("treatment").astype(np.intp)
+        return columns | own
 
 
 def _chance(rng: Generator, log_odds: Vector) -> np.ndarray:
@@ -52,7 +62,7 @@ def _hide(columns: Columns, y: Vector, missing: np.ndarray) -> Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper:
+class Paper(Design):
     """Cantoni and de Luna's design, which is Lunceford and Davidian's (2004).
 
     logit Pr(missing) = gamma·(1, x1, x2, x3), and
@@ -182,7 +192,7 @@ class Clustered(Paper):
 
 
 @dataclass(frozen=True, kw_only=True)
-class KangSchafer:
+class KangSchafer(Design):
     """Kang and Schafer's (2007) design. Models in z1–z4 are right; those in x1–x4 are wrong."""
 
     OUTCOME: ClassVar = (210.0, 27.4, 13.7, 13.7, 13.7)
@@ -205,12 +215,22 @@ class KangSchafer:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Custom:
-    """A user's `function(rng, n, **parameters)`, which returns columns as described above."""
+class Custom(Design):
+    """A user's `function(rng, n, **parameters)`, which returns the columns of a `Design`.
+
+    `columns` names those with a role, where that is not the usual name; None for no such column.
+    """
 
     function: str
     truth: Truth
     parameters: dict[str, Any] = field(default_factory=dict)
+    columns: dict[Literal["treatment", "weights", "cluster"], str | None] = field(
+        default_factory=dict
+    )
+
+    @property
+    def roles(self) -> Mapping[str, str | None]:
+        return {**USUAL_ROLES, **self.columns}  # type: ignore[dict-item]
 
     def __post_init__(self) -> None:
         if not {"mu", "sigma"} <= self.truth.keys():
@@ -234,16 +254,21 @@ class Custom:
         for name, column in columns.items():
             if np.isinf(column).any() or (name != "y" and np.isnan(column).any()):
                 raise ConfigError(f"{self.function} gave {name!r} a value that is not finite.")
-        if ("treated" in columns) != ("mu[1]" in self.truth):
+        for role, named in self.columns.items():
+            if named is not None and named not in columns:
+                raise ConfigError(f"{self.function} gave no column {named!r} for the {role}.")
+        treated, weights = self.roles["treatment"], self.roles["weights"]
+        if (treated in columns) != ("mu[1]" in self.truth):
             raise ConfigError(
-                f"{self.function}: a column 'treated' and the true values mu[0], sigma[0], mu[1] "
-                "and sigma[1] go together; give both or neither."
+                f"{self.function}: a treatment column ({treated!r}) and the true values mu[0], "
+                "sigma[0], mu[1] and sigma[1] go together; give both, or neither with "
+                "columns: {treatment: null}."
             )
-        if "treated" in columns:
-            if not np.isin(columns["treated"], (0, 1)).all():
-                raise ConfigError(f"{self.function} must give 'treated' as 0 or 1.")
-            columns |= {"treated@0": np.zeros(n), "treated@1": np.ones(n)}
-        if "weight" in columns and columns["weight"].min() <= 0:
+        if treated in columns:
+            if not np.isin(columns[treated], (0, 1)).all():
+                raise ConfigError(f"{self.function} must give {treated!r} as 0 or 1.")
+            columns |= {f"{treated}@0": np.zeros(n), f"{treated}@1": np.ones(n)}
+        if weights in columns and columns[weights].min() <= 0:
             raise ConfigError(f"{self.function} gave a sampling weight that is not positive.")
         return columns
 
@@ -259,8 +284,3 @@ KINDS: dict[str, type] = {
     "kang_schafer": KangSchafer,
     "custom": Custom,
 }
-
-
-def build_design(settings: Mapping[str, Any]) -> Design:
-    """From its `kind` and its fields."""
-    return KINDS[settings["kind"]](**{k: v for k, v in settings.items() if k != "kind"})

@@ -42,3 +42,32 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
             "coverage_mcse": np.sqrt(coverage * (1 - coverage) / count["coverage"]),
         }
     ).reset_index()
+
+
+def losses(summary: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
+    """The summary with each row's `loss`: its RMSE over AIPW's on the same draws without errors.
+
+    `baselines` has that AIPW's name and the clean scheme's, for each `design` and `estimator`.
+    """
+    names = {"estimator": "baseline", "contamination": "clean", "rmse": "clean_rmse"}
+    clean = summary[["design", "n", "parameter", *names]].rename(columns=names)
+    table = summary.merge(baselines).merge(clean)
+    return table.assign(loss=table["rmse"] / table["clean_rmse"].where(table["clean_rmse"] > 0))
+
+
+def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:
+    """For each size, scheme and estimator: the geometric mean loss, and the mean of each share."""
+    keys = ["n", "contamination", "estimator"]
+    by = table.assign(log=np.log(table["loss"])).groupby([*keys, "parameter"], sort=False)
+    measures = {"loss": np.exp(by["log"].mean()), "coverage": by["coverage"].mean()}
+    found = table.groupby(keys, sort=False)["design"].nunique().to_frame("designs")
+    for name, values in measures.items():
+        found = found.join(values.unstack(sort=False).add_prefix(f"{name} of "))
+    screening = screening.merge(table[["design", *keys]].drop_duplicates())
+    shares = screening.assign(
+        caught=screening["caught"] / screening["errors"].where(screening["errors"] > 0),
+        flagged=screening["false_alarms"] / screening["good"],
+    )
+    shares = shares.groupby(keys)[["caught", "flagged"]].mean()
+    shares.columns = ["errors caught", "good values flagged"]
+    return found.join(shares).reset_index()

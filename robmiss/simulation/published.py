@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from robmiss.estimators.tuning import Tuning
-from robmiss.pipeline.config import Study
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.designs import Design, Paper
+from robmiss.simulation.experiment import Experiment
 
 SIZE = REPLICATES = 1000
 CONSTANT_NAMES = ("c_mu", "c_sigma", "ror_c_mu", "ror_c_sigma")
@@ -45,7 +45,7 @@ def paper_design(design: Design) -> str | None:
     return next((name for name, theirs in named.items() if theirs == design), None)
 
 
-def beside_published(summary: pd.DataFrame, study: Study) -> pd.DataFrame:
+def beside_published(summary: pd.DataFrame, study: Experiment) -> pd.DataFrame:
     """Our bias and SD beside the paper's, wherever the settings are the paper's.
 
     `bias_z` is the difference in bias over its joint Monte Carlo error.
@@ -63,7 +63,7 @@ def beside_published(summary: pd.DataFrame, study: Study) -> pd.DataFrame:
     return both[[*_KEYS, "parameter", *shown]]
 
 
-def _links(study: Study, labels: set[str]) -> Iterator[tuple[str, ...]]:
+def _links(study: Experiment, labels: set[str]) -> Iterator[tuple[str, ...]]:
     """Each (design, scheme, estimator) of the study that is the paper's, with its names there."""
     by_settings = {}
     for label in labels:

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import robmiss
-from robmiss.analysis import Analysis
-from robmiss.data.request import Request
-from robmiss.estimators.methods import METHODS, Estimator
+from robmiss.analysis.analysis import Analysis
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS
+from robmiss.options import Request
 from tests.helpers import MODELS, XV, X, assert_as_expected, assert_same, compare, draw, load
 
 FORMULA = f"y ~ {XV}"
@@ -23,10 +24,10 @@ def test_all_methods_match_an_independent_implementation(name):
 def test_identity_psi_with_classical_models_gives_the_classical_twin(robust, classical):
     analysis = Analysis(load("sample"), Request(formula=FORMULA, missingness=X), None, None)
     twin = analysis.estimator(classical)
-    ours = analysis.engine.estimate(
+    ours = analysis.estimation.of(
         Estimator(robust, twin.terms, False, robmiss.Tuning(psi="identity"))
     )
-    theirs = analysis.engine.estimate(twin)
+    theirs = analysis.estimation.of(twin)
     assert_allclose(ours.value, theirs.value, atol=1e-9)
     assert_allclose(ours.influence, theirs.influence, atol=1e-7)
 
@@ -61,7 +62,7 @@ def test_one_gross_error_moves_a_robust_method_by_a_bounded_amount():
     data.loc[row, "y"] = 1e12
     moved = (compare(FORMULA, data, X)["estimate"] - before).abs()
     for name, method in METHODS.items():
-        assert moved[name].max() < 0.1 if method.robust else moved[name].min() > 1e6
+        assert moved[name].max() < 0.1 if method.twin else moved[name].min() > 1e6
 
 
 def test_saipw_without_large_residuals_is_weighted_least_squares():

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from robmiss.analysis import Analysis
-from robmiss.data.request import Request
+from robmiss.analysis.analysis import Analysis
+from robmiss.options import Request
 from tests.helpers import FILES, MODELS, load, surveyed
 
 

@@ -8,19 +8,19 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from robmiss.analysis import Analysis
-from robmiss.data.request import Request
+from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.diagnostics import working_models
 from robmiss.errors import FitError
 from robmiss.models import Model
-from robmiss.models.linalg import cross, newton_step, predict
 from robmiss.models.logistic import solve_logistic
-from robmiss.report.analysis_tables import working_models
+from robmiss.numerics.linalg import cross, newton_step, predict
+from robmiss.options import Request
 from tests.helpers import BASE, MODELS, XV, X, draw, load, surveyed
 from tests.models.r_reference import analysis_of, ask_r, frozen
 
 
 def solution(analysis, role, robust):
-    return analysis.engine.models[0].solution(Model(role, role, robust))
+    return analysis.engine.subgroups[0].models().solution(Model(role, role, robust))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -42,14 +42,14 @@ def test_frozen_answers_are_what_r_says():
 @pytest.mark.parametrize("name", MODELS)
 def test_classical_models_match_statsmodels(name):
     analysis = analysis_of(name)
-    sample, models = analysis.sample, analysis.engine.models[0]
+    sample, models = analysis.sample, analysis.engine.subgroups[0].models()
     ols = sm.OLS(sample.y, sample.terms["outcome"].x.T, missing="drop").fit(cov_type="HC0")
     logit = sm.Logit(sample.observed, sample.terms["missingness"].x.T).fit(disp=0, cov_type="HC0")
     linear = models.linear(Model("outcome", "outcome", False))
     logistic = models.logistic(Model("missingness", "missingness", False))
     assert linear.scale == pytest.approx(np.sqrt(ols.scale))
     for ours, theirs, extra in ((linear, ols, 1), (logistic, logit, 0)):
-        assert_allclose(ours.coefficients, theirs.params, atol=1e-7)
+        assert_allclose(ours.solution[: len(theirs.params)], theirs.params, atol=1e-7)
         influence = ours.influence(np.eye(len(theirs.params) + extra))[: len(theirs.params)]
         assert_allclose(np.linalg.norm(influence, axis=1), theirs.bse, rtol=1e-6)
 

@@ -6,9 +6,9 @@ from dataclasses import fields
 import pytest
 
 import robmiss
-from robmiss.data.request import Request
-from robmiss.pipeline.configfiles import load_study, read_yaml
-from robmiss.stages import store
+from robmiss.io import store
+from robmiss.options import Request
+from robmiss.study.configfiles import load_study, read_yaml
 from tests.helpers import FILES
 
 SIGNATURES = {

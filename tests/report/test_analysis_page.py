@@ -8,6 +8,11 @@ from xml.etree import ElementTree
 import pytest
 
 import robmiss
+from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.examine import examine
+from robmiss.analysis.findings import Findings
+from robmiss.options import Request
+from robmiss.report.analysis.page import write_analysis_page
 from tests.helpers import BASE, FILES, XV, X, load, surveyed
 
 
@@ -21,7 +26,7 @@ def test_the_page_is_whole_offline_and_its_call_reproduces_it(command, tmp_path,
     (tmp_path / "my data.csv").write_bytes(raw := (FILES / "spreadsheet_export.csv").read_bytes())
     first = command("fit", "my data.csv", BASE, "--na", "-99", "--report", "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert first.code == 0 and len(figures(page)) == 11
+    assert first.code == 0 and len(figures(page)) == 13
     assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
     for words in ("What was found", "Outcome model", "effective size", "RAIPW − AIPW", "cσ varies"):
         assert words in page
@@ -78,3 +83,23 @@ def test_a_contrast_shows_its_design_and_tipping_point(tmp_path):
 def test_hard_data_still_get_a_page(file, words, tmp_path):
     robmiss.write_report(BASE, FILES / f"{file}.csv", tmp_path / "page.html")
     assert words in (tmp_path / "page.html").read_text()
+
+
+def test_stored_findings_give_the_same_page_which_opens_with_the_answer(tmp_path):
+    data = load("base").rename(index=lambda row: f"<b>{row}")
+    analysis = Analysis(data, Request(formula=BASE, keep=["<b>1"]), ["ror", "taipw"])
+    findings = examine(analysis, analysis.table(), "a.html")
+    findings.save(tmp_path / "findings")
+    write_analysis_page(findings, tmp_path / "a.html")
+    write_analysis_page(Findings.load(tmp_path / "findings"), tmp_path / "b.html")
+    page = (tmp_path / "a.html").read_text()
+    assert page == (tmp_path / "b.html").read_text()
+    order = [
+        "(TAIPW), the mean",
+        "&lt;b&gt;0",
+        "With and without",
+        "Errors break away",
+        "All methods</h2",
+    ]
+    assert sorted(order, key=page.index) == order and "<b>" not in page
+    assert "keep=['<b>1']" in html.unescape(page)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robmiss.pipeline.configfiles import load_study
 from robmiss.simulation.performance import MEASURES, summarise
 from robmiss.simulation.published import beside_published
+from robmiss.study.configfiles import load_study
 from tests.helpers import ROOT
 
 

@@ -10,7 +10,7 @@ from collections import Counter
 import pandas as pd
 import yaml
 
-from robmiss.pipeline.folder import create_study
+from robmiss.study.folder import create_study
 from tests.helpers import BASE, FILES
 
 DESIGN = {"gamma": [0, 0.3, -0.3, 0.3], "xi": [-0.5, 0.5, 0.5]}

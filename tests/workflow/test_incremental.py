@@ -17,7 +17,7 @@ def each(stages, *sources):
 def test_an_edit_reruns_what_depends_on_it_and_nothing_else(tmp_path):
     study = Folder(tmp_path / "edited", analyses={"a": dict(ANALYSIS)})
     config, data = study.config, study.path / ANALYSIS["file"]
-    analysis = each(("ingest", *STAGES[1:]), "analysis-a")
+    analysis = each(("ingest", "screen", *STAGES[1:]), "analysis-a")
     assert study.work()[0] == each(STAGES, "one-n200") | analysis
 
     # The order of keys, a comment, and a file's date
@@ -66,7 +66,7 @@ def test_an_edit_reruns_what_depends_on_it_and_nothing_else(tmp_path):
     config["analyses"]["a"] |= {"contaminations": {"b": {"fraction": 0.1, "shift": 9}}}
     for copies in (2, 3):
         config["analyses"]["a"]["replicates"] = copies
-        assert study.work()[0] == each(downstream, "analysis-a")
+        assert study.work()[0] == each(("screen", *downstream), "analysis-a")
     assert {log.parent.name for log in study.path.glob("results/logs/estimate/**/*.log")} == {"2-2"}
 
     # As when results/ is copied from a cluster

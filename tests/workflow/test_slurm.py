@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from robmiss.pipeline.plan import Plan
+from robmiss.study.plan import Plan
 from tests.workflow.studies import Folder
 
 CONF = Path("/etc/slurm/slurm.conf")

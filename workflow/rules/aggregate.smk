@@ -8,6 +8,7 @@ rule aggregate:
         summary="results/summary.parquet",
         csv="results/summary.csv",
         config="results/config.yaml",
+        screening="results/screening.parquet",
     log:
         "results/logs/aggregate.log",
     localrule: True
@@ -34,5 +35,26 @@ rule aggregate_analysis:
         ENVIRONMENT
     params:
         settings=plan.summary_settings("aggregate_analysis"),
+    script:
+        STAGE
+
+
+rule examine:
+    """Work out one data file's suspects, doubts and diagnostics."""
+    input:
+        file=ancient(plan.analysis_file),
+        estimates=rules.aggregate_analysis.output.estimates,
+    output:
+        findings=directory("results/analyses/{name}/findings"),
+        suspects="results/analyses/{name}/suspects.csv",
+    log:
+        "results/logs/examine/{name}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.analysis_resource(plan.mem_mb),
+        runtime=plan.analysis_resource(plan.runtime),
+    params:
+        settings=plan.summary_settings("examine"),
     script:
         STAGE

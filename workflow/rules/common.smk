@@ -1,6 +1,6 @@
 # What all rules share. A `job` is a folder and a digest of all that the job depends on.
 
-from robmiss.pipeline import startup
+from robmiss.study import startup
 
 ENVIRONMENT = "../../envs/conda.yaml"
 STAGE = "../scripts/stage.py"

@@ -16,7 +16,7 @@ rule generate:
 
 
 rule ingest:
-    """Read a data file into a batch of one replicate. Its checksum is in the job's name."""
+    """Make a batch from a data file or a real population. Its checksum is in the job's name."""
     input:
         file=ancient(plan.input("file")),
     output:

@@ -22,8 +22,8 @@ rule estimate:
     input:
         data=plan.input("data"),
         errors=plan.input("errors"),
-        missingness=plan.input("missingness"),
-        regressions=plan.input("regressions"),
+        screens=plan.input("screens"),
+        fits=plan.input("fits"),
         constants=plan.input("constants"),
     output:
         "results/cache/estimate/{job}.parquet",

@@ -3,6 +3,7 @@ rule fit_missingness:
     input:
         data=plan.input("data"),
         errors=plan.input("errors"),
+        screens=plan.input("screens"),
     output:
         "results/cache/fit_missingness/{job}.parquet",
     log:
@@ -19,10 +20,11 @@ rule fit_missingness:
 
 
 rule fit_outcome:
-    """Fit the outcome regressions to one contaminated batch."""
+    """Fit the models that errors change: the regressions, and any model of screened data."""
     input:
         data=plan.input("data"),
         errors=plan.input("errors"),
+        screens=plan.input("screens"),
     output:
         "results/cache/fit_outcome/{job}.parquet",
     log:

@@ -3,6 +3,7 @@ rule figures:
     input:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
+        screening=rules.aggregate.output.screening,
     output:
         directory("results/figures"),
     log:
@@ -21,6 +22,7 @@ rule tables:
     input:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
+        screening=rules.aggregate.output.screening,
         constants=plan.tuning_files,
         analyses=plan.analysis_files("estimates.parquet"),
     output:
@@ -39,11 +41,10 @@ rule tables:
 rule analysis_report:
     """Write the page of one data file, as `robmiss fit --report` does."""
     input:
-        file=ancient(plan.analysis_file),
+        findings=rules.examine.output.findings,
         estimates=rules.aggregate_analysis.output.estimates,
     output:
         page="results/analyses/{name}/report.html",
-        notes="results/analyses/{name}/notes.json",
     log:
         "results/logs/analysis_report/{name}.log",
     localrule: True
@@ -60,9 +61,11 @@ rule report:
     input:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
+        screening=rules.aggregate.output.screening,
         constants=plan.tuning_files,
         analyses=plan.analysis_files("estimates.parquet"),
-        notes=plan.analysis_files("notes.json"),
+        findings=plan.analysis_files("findings"),
+        pages=plan.analysis_files("report.html"),
         figures=rules.figures.output,
         tables=rules.tables.output,
     output:

@@ -4,6 +4,6 @@ import sys
 
 sys.path.append(snakemake.config["robmiss_path"])
 
-from robmiss.stages.run import run
+from robmiss.study.stages.run import run
 
 run(snakemake)

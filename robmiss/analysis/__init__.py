@@ -1,0 +1,1 @@
+"""One data set, from request to result, with its doubts."""

@@ -1,0 +1,153 @@
+"""One analysis of one data set: what the API, the command and the workflow all draw on."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import TypeAlias
+
+import pandas as pd
+
+from robmiss.data.prepare import prepare
+from robmiss.errors import ConfigError, FitError
+from robmiss.estimands.base import Estimand
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS, RECOMMENDED, built_in, method_name, tuned_by
+from robmiss.estimators.tuning import Tuning
+from robmiss.inference.bootstrap import bootstrap
+from robmiss.inference.efficiency import Constants, tune, with_constants
+from robmiss.inference.inference import Estimation, Inference, Outcome
+from robmiss.inference.shift import Arm, Shift
+from robmiss.io.output import tidy_table
+from robmiss.io.read import load
+from robmiss.options import Request, option
+
+Data: TypeAlias = pd.DataFrame | str | PathLike[str]
+
+
+class Analysis:
+    """Reads and checks the data at once; fits the methods when their results are first needed.
+
+    `by_line` says that the request names rows by their lines, and not by index labels.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        request: Request,
+        methods: Sequence[str] | None = None,
+        tuning: Tuning | None = None,
+        by_line: bool = False,
+        estimands: Sequence[Estimand] = (MEAN_SD,),
+    ) -> None:
+        if not isinstance(tuning, Tuning | None):
+            raise ConfigError("tuning must be a robmiss.Tuning, such as Tuning(c_mu=4, c_sigma=5).")
+        if isinstance(methods, str):
+            methods = [methods]
+        asked = [] if methods is None else list(map(method_name, methods))
+        self.methods = list(dict.fromkeys(asked or METHODS))
+        if (request.keep or request.suspect) and RECOMMENDED not in self.methods:
+            raise ConfigError(
+                f"{option('keep')} and {option('suspect')} overrule TAIPW's screen, and no other "
+                f"method has one. Ask for {option('method', RECOMMENDED)}."
+            )
+        self.request, self.tuning = request, tuning or Tuning()
+        self.prepared = prepare(load(data, request), request, by_line)
+        self.estimation = Estimation(self.prepared.data, estimands)
+        self.sample, self.engine = self.prepared.sample, self.estimation.engine
+        self._sandwich: dict[str, Outcome] = {}
+
+    @cached_property
+    def constants(self) -> dict[str, Constants]:
+        """If an efficiency was asked for, the constants found for each method that sets some."""
+        if self.tuning.efficiency is None:
+            return {}
+        return tune(self.sample, self.prepared.roles, self.methods, self.tuning)
+
+    def untuned(self, method: str) -> Estimator:
+        return built_in(method, self.prepared.roles, replace(self.tuning, efficiency=None))
+
+    def tuned(self, method: str) -> Estimator | FitError:
+        return with_constants(self.untuned(method), self.constants.get(tuned_by(method) or ""))
+
+    def estimator(self, method: str) -> Estimator:
+        if isinstance(estimator := self.tuned(method), FitError):
+            raise estimator
+        return estimator
+
+    def sandwich(self, method: str) -> Outcome:
+        """Any method's result without the bootstrap, whether or not it was asked for."""
+        if method not in self._sandwich:
+            self._sandwich |= self.estimation.run({method: self.tuned(method)})
+        return self._sandwich[method]
+
+    @property
+    def solved(self) -> dict[str, Inference]:
+        """The same, for those of the methods asked for that have an estimate."""
+        found = {method: self.sandwich(method) for method in self.methods}
+        return {method: result for method, result in found.items() if isinstance(result, Inference)}
+
+    @cached_property
+    def results(self) -> dict[str, Outcome]:
+        """With the kind of interval that was asked for."""
+        estimators = {method: self.tuned(method) for method in self.methods}
+        results, request = {m: self.sandwich(m) for m in self.methods}, self.request
+        return bootstrap(
+            self.estimation, estimators, results, request.bootstrap, request.seed, _bar
+        )
+
+    def table(self) -> pd.DataFrame:
+        return self.tidy(self.results, self.request.bootstrap)
+
+    def tidy(self, results: Mapping[str, Outcome], resamples: int = 0) -> pd.DataFrame:
+        rows = [
+            {"method": method, **row}
+            for method, result in results.items()
+            for row in self.estimation.rows(result)
+        ]
+        return tidy_table(pd.DataFrame(rows), self.tuning.max_weight, resamples)
+
+    def shift(self, method: str, arm: Arm = "treated") -> Shift:
+        if isinstance(result := self.sandwich(method), FitError):
+            raise result
+        if len(self.estimation.estimands) > 1:
+            raise FitError("only μ and σ can be shifted")
+        try:
+            estimator = replace(self.estimator(method), terms=self.prepared.roles)
+            return Shift(self.estimation, estimator, result, arm)
+        except FitError as error:
+            raise FitError(f"a shift needs both working models, and {error}") from None
+
+    def shifted_table(self, deltas: Sequence[float]) -> pd.DataFrame:
+        """The tidy table with a `delta` column: each method's estimates under each shift."""
+        parts = []
+        for method in self.methods:
+            try:
+                shift = self.shift(method)
+                parts += [self.tidy({method: shift.at(d)}).assign(delta=d) for d in deltas]
+            except FitError as error:
+                parts.append(self.tidy({method: error}).assign(delta=float("nan")))
+        table = pd.concat(parts, ignore_index=True)
+        table.insert(1, "delta", table.pop("delta"))
+        return table
+
+    def describe(self) -> list[str]:
+        """What was read, and any choice that was made for the analyst."""
+        lines = self.prepared.describe()
+        for method, constants in self.constants.items():
+            if not isinstance(constants, FitError):
+                found = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
+                percent = 100 * (self.tuning.efficiency or 0)
+                lines.append(f"For {percent:g}% efficiency of {method.upper()}: {found}.")
+        return lines
+
+
+def _bar(resamples: range) -> Iterable[int]:
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(file=sys.stderr)
+    hidden = not (console.is_terminal or console.is_jupyter)
+    return track(resamples, "Bootstrap", console=console, transient=True, disable=hidden)

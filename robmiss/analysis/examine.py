@@ -1,0 +1,114 @@
+"""Work out an analysis's findings."""
+
+import pandas as pd
+
+from robmiss.analysis import diagnostics, sensitivity, wording
+from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.doubts import doubts
+from robmiss.analysis.findings import Findings
+from robmiss.analysis.suspects import screened_rows, suspects, with_suspects_kept
+from robmiss.estimators.methods import METHODS, RECOMMENDED
+from robmiss.io.cells import label
+from robmiss.io.output import decimals
+
+MOST_POINTS = 20_000  # of each kind of row, in a plot; more would only make the page slow
+
+
+def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
+    """`tidy` is the analysis's table, so that no bootstrap is repeated. `page` is a file name."""
+    sample, prepared, ranked = analysis.sample, analysis.prepared, wording.ranked(tidy)
+    lead = next(iter(ranked), None)
+    robust = next((method for method in ranked if METHODS[method].robust), None)
+    weights = diagnostics.row_weights(analysis, robust) if robust else None
+    details, problems = (
+        diagnostics.row_details(analysis, weights),
+        diagnostics.weighting_problems(analysis),
+    )
+    models, covariate = list(diagnostics.working_models(analysis)), _covariate(analysis, details)
+
+    tables = {"tidy": tidy, "titled": diagnostics.titled(analysis, tidy)}
+    tables |= {f"model-{place}": table for place, (_, table, _) in enumerate(models)}
+    tables["tests"] = diagnostics.twin_tests(analysis)
+    tables["constants"], tipping = sensitivity.over_constants(analysis), ""
+    if lead and not sample.observed.all():
+        tables["shifts"], tipping = sensitivity.over_shifts(analysis, lead)
+    if robust:
+        tables["downweighted"] = diagnostics.most_downweighted(analysis, details)
+    if problems:
+        tables["sizes"] = diagnostics.effective_sizes(problems)
+        tables["propensities"] = diagnostics.propensities([*problems.values()][-1])
+        tables["balance"] = diagnostics.balance(problems).reset_index()
+    if RECOMMENDED in analysis.methods:
+        tables |= _screen(analysis, tidy)
+    rows = details
+    if covariate:
+        column = prepared.covariates[covariate]
+        factor = column.dtype == "category"
+        rows = rows.assign(covariate=column.cat.rename_categories(label) if factor else column)
+    kinds = [rows["outcome"].isna(), rows["least"] < 0.1]
+    heaviest = rows.nlargest(50, "inverse_propensity").index if robust else []
+    tables["rows"] = _thinned(rows, kinds, heaviest)
+
+    first = [RECOMMENDED] if RECOMMENDED in analysis.methods else []
+    words = {
+        "outcome": prepared.outcome,
+        "formula": analysis.request.formula,
+        "answers": [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])],
+        "doubts": doubts(analysis, tidy),
+        "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
+        "robust": robust,
+        "arms": list(sample.arm_labels),
+        "several_cells": len(analysis.engine.cells) > 1,
+        "resamples": analysis.request.bootstrap,
+        "decimals": decimals(tidy),
+        "covariate": covariate,
+        "thinned": len(details) > MOST_POINTS,
+        "models": [(title, notes) for title, _, notes in models],
+        "propensity_kind": next(reversed(problems), None),
+        "tipping": tipping,
+        "described": analysis.describe(),
+        "call": wording.call(analysis, page),
+        "checksum": wording.checksum(analysis),
+    }
+    return Findings(words, {name: table for name, table in tables.items() if table is not None})
+
+
+def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The suspects, every screened row, and TAIPW's estimates without the suspects and with."""
+    found, prepared = suspects(analysis), analysis.prepared
+    rows = screened_rows(analysis).dropna(subset=["value", "expected"])
+    residual = ((rows["value"] - rows["expected"]) / rows["spread"]).abs()
+    rows["rank"] = ((rows["value"] - rows["expected"]) / rows["spread"]).rank(method="first")
+    rows["rank"] = (rows["rank"] - 0.5) / len(rows)
+    rows["where"] = pd.Series(prepared.table.numbers()[prepared.rows])
+    tables = {
+        "suspects": found,
+        "screened": _thinned(rows, [rows["flagged"]], residual.nlargest(2000).index),
+    }
+    if len(found):
+        aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
+        kept = analysis.tidy({RECOMMENDED: with_suspects_kept(analysis)}).assign(suspects="kept")
+        tables["with_and_without"] = diagnostics.titled(analysis, pd.concat([aside, kept]))
+        if prepared.table.path is None:
+            labels = prepared.table.frame.index[prepared.rows[found.index]]
+            tables["suspects"] = found.assign(label=[str(each) for each in labels])
+    return tables
+
+
+def _thinned(rows: pd.DataFrame, kinds: list[pd.Series], wanted: pd.Index) -> pd.DataFrame:
+    groups = rows.groupby(kinds)
+    every = 1 + groups[rows.columns[0]].transform("size") // MOST_POINTS
+    return rows[(groups.cumcount() % every == 0) | rows.index.isin(wanted)]
+
+
+def _covariate(analysis: Analysis, details: pd.DataFrame) -> str | None:
+    """To plot against: a continuous one, and of those the one that the prediction follows most."""
+    predicted, covariates = details["predicted"], analysis.prepared.covariates
+
+    def interest(name: str) -> tuple[bool, float]:
+        column = covariates[name]
+        if column.dtype == "category" or column.nunique() < 10 or not predicted.std() > 0:
+            return False, 0.0
+        return True, abs(column.corr(predicted))
+
+    return max(covariates, key=interest, default=None)

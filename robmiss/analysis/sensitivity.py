@@ -1,0 +1,65 @@
+"""How the main result moves with the tuning constants, and if missing at random is wrong."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.diagnostics import titled
+from robmiss.errors import FitError
+from robmiss.io.output import number
+
+_GRIDS = {"c_mu": np.linspace(2, 6, 9), "c_sigma": np.linspace(3, 7, 9)}
+
+
+def _headline(analysis: Analysis) -> list[str]:
+    """The parameters to follow: with subgroups, those of the first difference between them."""
+    contrasts = analysis.estimation.contrasts
+    last = max(place for place, contrast in enumerate(contrasts) if contrast.group is not None)
+    chosen = contrasts[min(last + 1, len(contrasts) - 1)]
+    return [p.name for p in analysis.estimation.parameters if p.contrast == chosen]
+
+
+def over_constants(analysis: Analysis) -> pd.DataFrame | None:
+    """RAIPW's and RIPW's estimates as each of their constants varies."""
+    parts = []
+    for method in ("raipw", "ripw"):
+        if method in analysis.methods and not isinstance(used := analysis.tuned(method), FitError):
+            for name, grid in _GRIDS.items():
+                for c in grid:
+                    estimator = replace(used, tuning=replace(used.tuning, **{name: c}))
+                    rows = analysis.tidy(analysis.estimation.run({method: estimator}))
+                    parts.append(rows.assign(constant=name, c=c, used=getattr(used.tuning, name)))
+    if not parts:
+        return None
+    table = pd.concat(parts, ignore_index=True)
+    return titled(analysis, table[table["parameter"].isin(_headline(analysis))])
+
+
+def over_shifts(analysis: Analysis, method: str) -> tuple[pd.DataFrame | None, str]:
+    """The estimates as the unseen outcomes shift, and a sentence on any tipping point."""
+    try:
+        shift, result, names = analysis.shift(method), analysis.solved[method], _headline(analysis)
+        reach, tipping, sentence = float(result.value[1]), math.nan, ""
+        difference, index = len(result.cells) > 1, analysis.estimation.names.index(names[0])
+        zero, interval = shift.tipping_point(index, 0.05) if difference else (math.nan, math.nan)
+        if not math.isnan(interval):
+            low, high = shift.at(0).interval()
+            sentence = (
+                f"The interval of the difference in means "
+                f"{'reaches' if low[index] * high[index] > 0 else 'leaves'} 0 at "
+                f"δ = {number(float(interval))}, its tipping point, and the estimate is 0 at "
+                f"δ = {number(float(zero))}. For scale, the outcome's SD is about {number(reach)}."
+            )
+            if abs(interval) < 10 * reach:
+                reach, tipping = max(reach, 1.2 * abs(interval)), interval
+        table = pd.concat(
+            analysis.tidy({method: shift.at(delta)}).assign(delta=delta)
+            for delta in np.linspace(-reach, reach, 17)
+        )
+    except FitError:
+        return None, ""
+    table = table[table["parameter"].isin(names)].assign(tipping=tipping, difference=difference)
+    return titled(analysis, table), sentence

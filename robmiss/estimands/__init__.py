@@ -1,0 +1,1 @@
+"""What is wanted: each estimand is one file, with its parameters and their equations."""

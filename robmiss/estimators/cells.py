@@ -1,0 +1,43 @@
+"""The cells of a sample: each subgroup under each arm. Every cell has estimates of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Codes, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The outcome of a subgroup's rows; if there is an arm, had all of them been given it."""
+
+    group: int
+    rows: Codes | slice  # the subgroup's, in the whole sample
+    arm: int | None = None
+    group_label: str = ""
+    arm_label: str = ""
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, (self.group_label, self.arm_label)))
+
+    def holds(self, subgroup: Sample) -> Mask:
+        """Which of the subgroup's rows could show that outcome."""
+        if subgroup.arm is None:
+            return np.ones(subgroup.y.size, bool)
+        return subgroup.arm == self.arm
+
+    def members(self, whole: Sample) -> Codes:
+        """The same rows, by their places in the whole sample."""
+        return np.arange(whole.y.size)[self.rows][self.holds(whole.subgroups[self.group][1])]
+
+
+def cells_of(sample: Sample) -> list[Cell]:
+    arms = list(enumerate(sample.arm_labels)) or [(None, "")]  # type: ignore[list-item]
+    groups = zip(sample.subgroups, sample.group_labels or [""], strict=True)
+    return [
+        Cell(group, rows, arm, group_label, arm_label)
+        for group, ((rows, _), group_label) in enumerate(groups)
+        for arm, arm_label in arms
+    ]

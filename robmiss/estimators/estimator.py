@@ -1,0 +1,32 @@
+"""An estimator: a method, with all that was chosen for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from robmiss.estimators.tuning import Tuning
+from robmiss.models import Model, Role
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A method with its tuning, and the names of the terms that its working models use.
+
+    A user's own estimator has the method "FILE.py:FUNCTION", and says whether it is robust.
+    If `screened`, outcomes first pass the screen, which uses the outcome model's terms.
+    """
+
+    method: str
+    terms: Mapping[Role, str]
+    robust: bool
+    tuning: Tuning = field(default_factory=Tuning)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    screened: bool = False
+
+    @property
+    def models(self) -> dict[Role, Model]:
+        return {role: Model(role, terms, self.robust) for role, terms in sorted(self.terms.items())}
+
+    @property
+    def screened_by(self) -> str | None:
+        return self.terms["outcome"] if self.screened else None

@@ -1,0 +1,44 @@
+"""What is fitted to one subgroup, and shared by its arms and by all the estimators."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from robmiss.errors import FitError
+from robmiss.models import Model
+from robmiss.models.sample import Sample
+from robmiss.models.working import WorkingModels
+from robmiss.numerics.arrays import Vector
+from robmiss.screening.screen import Screening, screen
+
+
+@dataclass
+class Stored:
+    """What was found earlier. A screen is known by its terms, and None stands for no screen."""
+
+    screenings: dict[str, Screening] = field(default_factory=dict)
+    solutions: dict[str | None, dict[Model, Vector | FitError]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+
+
+class Subgroup:
+    """Screens and fits on demand, each thing once."""
+
+    def __init__(self, sample: Sample, stored: Stored | None = None) -> None:
+        self.sample, self._stored = sample, stored or Stored()
+        self._models: dict[str | None, WorkingModels] = {}
+
+    def screening(self, terms: str) -> Screening:
+        known, sample = self._stored.screenings, self.sample
+        if terms not in known:
+            known[terms] = screen(sample.terms[terms].x, sample.y, sample.overruled)
+        return known[terms]
+
+    def models(self, screened_by: str | None = None) -> WorkingModels:
+        """Of the outcomes as they are, or of those that a screen leaves."""
+        if screened_by not in self._models:
+            sample = self.sample
+            if screened_by is not None:
+                sample = sample.without(self.screening(screened_by).suspects)
+            self._models[screened_by] = WorkingModels(sample, self._stored.solutions[screened_by])
+        return self._models[screened_by]

@@ -1,0 +1,1 @@
+"""From influence values to intervals: the survey design, contrasts and the bootstrap."""

@@ -1,0 +1,110 @@
+"""Tidy tables, and writing them so that users' text stays text."""
+
+import json
+import re
+from typing import Any
+
+import pandas as pd
+
+from robmiss.errors import printable
+
+TIDY = ["method", "parameter", "estimate", "se", "ci_low", "ci_high", "status"]
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+    "μ": r"$\mu$",
+    "σ": r"$\sigma$",
+}
+
+
+def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
+    """The tidy columns, and the counts that go with any cap and any bootstrap."""
+    counts = {"capped": max_weight is not None, "failed_resamples": bootstrap}
+    return rows[TIDY + [name for name, wanted in counts.items() if wanted]].reset_index(drop=True)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which a spreadsheet cannot take any text for a formula."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(
+            lambda cell: (
+                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+            )
+        )
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    """A booktabs tabular, with numbers to three decimals."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return "--" if pd.isna(value) else f"${value:.3f}$"
+        return "".join(_LATEX.get(char, char) for char in str(value))
+
+    align = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
+    head, *body = (
+        " & ".join(map(cell, row)) + r" \\"
+        for row in (table.columns, *table.itertuples(index=False))
+    )
+    lines = [
+        rf"\begin{{tabular}}{{{align}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+    ]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def decimals(table: pd.DataFrame) -> int:
+    """Enough decimals to show about two digits of the smaller standard errors."""
+    small = table["se"][table["se"] > 0].quantile(0.25)
+    return 3 if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
+
+
+def to_text(table: pd.DataFrame) -> str:
+    """A tidy table for the terminal. A failed method has one line, with its reason."""
+    places = decimals(table)
+    solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
+    lines = []
+    if len(solved):
+        first = {name: order for order, name in enumerate(table["parameter"].unique())}
+        solved = solved.sort_values("parameter", key=lambda names: names.map(first), kind="stable")
+        shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
+        lines = shown.to_string(index=False, float_format=lambda x: f"{x:.{places}f}").splitlines()
+    reasons = failed.drop_duplicates("method")
+    lines += [printable(f"{row.method} {row.status}") for row in reasons.itertuples()]
+    return "\n".join(lines)
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """A list of rows, with null for a number that there is none of."""
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return json.dumps(rows, indent=1, ensure_ascii=False)
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """A table's cell. Without `decimals`, a number has four significant digits."""
+    if isinstance(value, bool) or not isinstance(value, float | int):
+        return str(value)
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if decimals is None or abs(value) >= 1e9 or decimals > 8:
+        text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    else:
+        text = f"{round(value, decimals) + 0:,.{decimals}f}"
+    return "−" + text[1:] if text.startswith("-") else text

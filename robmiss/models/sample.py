@@ -1,0 +1,123 @@
+"""One data set as arrays: all that the numerical core knows of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+
+_ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
+_BLOCK = 8192  # rows at a time, rather than a copy of them all
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model matrix, one row of `x` for each coefficient, the intercept first."""
+
+    x: Matrix
+    names: Sequence[str]
+    arms: tuple[Matrix, ...] = ()  # x with everyone's treatment set to each arm
+
+    @cached_property
+    def changes(self) -> Mask:
+        """The columns that change with the treatment."""
+        same = [(x == self.x).all(axis=1) for x in self.arms]
+        return ~np.all([np.ones(len(self.x), bool), *same], axis=0)
+
+    @cached_property
+    def before_treatment(self) -> Terms:
+        return self.take(np.flatnonzero(~self.changes), axis=0) if self.changes.any() else self
+
+    @property
+    def additive(self) -> bool:
+        """Whether the treatment moves every row's prediction alike."""
+        return not any(np.ptp(x - self.arms[0], axis=1).any() for x in self.arms[1:])
+
+    def under(self, arm: int | None) -> Matrix:
+        return self.x if arm is None or not self.arms else self.arms[arm]
+
+    def take(self, index: Codes, axis: int = 1) -> Terms:
+        """Some rows of data (axis 1), or some coefficients (axis 0)."""
+        names = self.names if axis else [self.names[j] for j in index]
+        return Terms(self.x.take(index, axis), names, tuple(x.take(index, axis) for x in self.arms))
+
+    def independent(self) -> Terms:
+        """Without the columns that earlier ones determine."""
+        kept = independent_columns(self.x)
+        return self if kept.size == len(self.names) else self.take(kept, axis=0)
+
+
+def independent_columns(x: Matrix) -> Codes:
+    """The intercept, and each column that is no linear combination of those before it."""
+    blocks = np.array_split(x[1:], 1 + x.shape[1] // _BLOCK, axis=1)
+    first = x[1:, :1]  # shifting by one row's values makes a constant column exactly zero
+    mean = sum((block - first).sum(axis=1, keepdims=True) for block in blocks) / x.shape[1]
+    rest = np.zeros((len(first), len(first)))
+    for centred in (block - first - mean for block in blocks):
+        rest += centred @ centred.T
+    variance, kept = rest.diagonal().copy(), [0]
+    for j in range(len(rest)):
+        if rest[j, j] > _ALIASED * variance[j]:
+            kept.append(j + 1)
+            rest -= np.outer(rest[j], rest[j] / rest[j, j])
+    return np.array(kept)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The outcome (NaN where missing), named model matrices, and what else each row has."""
+
+    y: Vector
+    terms: Mapping[str, Terms]
+    sampling_weights: Vector | None = None
+    arm: Codes | None = None  # 0 for the control
+    group: Codes | None = None
+    overruled: Vector | None = None  # 1 where the analyst suspects the outcome, −1 to keep it
+    arm_labels: Sequence[str] = ()
+    group_labels: Sequence[str] = ()
+
+    @cached_property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.y)
+
+    @cached_property
+    def weights(self) -> Vector:
+        """The sampling weights, scaled to mean 1."""
+        given = self.sampling_weights
+        return np.ones(self.y.size) if given is None else given / given.mean()
+
+    @cached_property
+    def filled(self) -> Vector:
+        """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
+        return np.where(self.observed, self.y, self.y[self.observed.argmax()])
+
+    def take(self, rows: Codes) -> Sample:
+        """Some rows, without the model columns that they make redundant."""
+        optional = {
+            name: values[rows]
+            for name in ("sampling_weights", "arm", "group", "overruled")
+            if (values := getattr(self, name)) is not None
+        }
+        terms = {name: terms.take(rows).independent() for name, terms in self.terms.items()}
+        return replace(self, y=self.y[rows], terms=terms, **optional)
+
+    def without(self, rows: Codes) -> Sample:
+        """With the outcomes of these rows missing too."""
+        y = self.y.copy()
+        y[rows] = np.nan
+        return replace(self, y=y)
+
+    @property
+    def subgroups(self) -> list[tuple[Codes | slice, Sample]]:
+        """Each subgroup's rows and sample; without subgroups, the whole."""
+        # Caching a list that holds `self` would keep its arrays alive until the next collection.
+        return [(slice(None), self)] if self.group is None else self._parts
+
+    @cached_property
+    def _parts(self) -> list[tuple[Codes | slice, Sample]]:
+        members = [np.flatnonzero(self.group == code) for code in range(len(self.group_labels))]
+        return [(rows, replace(self.take(rows), group=None, group_labels=())) for rows in members]

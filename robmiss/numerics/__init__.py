@@ -1,0 +1,1 @@
+"""ψ functions, linear algebra, medians, and the compiler of the inner loops."""

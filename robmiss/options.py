@@ -1,0 +1,190 @@
+"""The options of an analysis. The functions, the command and the config all take them from here."""
+
+import inspect
+import json
+import shlex
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, fields
+from functools import wraps
+from numbers import Integral
+from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar
+
+from robmiss.errors import ConfigError, suggest
+
+P = ParamSpec("P")
+T = TypeVar("T")
+MAX_RESAMPLES = 100_000
+_ROWS = "Lines of the file; in Python, index labels."
+_OFTEN_TUNED = ("efficiency", "max_weight", "scale", "psi", "c_mu", "c_sigma")
+Interface: TypeAlias = Literal["python", "command", "config"]
+MissingCodes: TypeAlias = str | float | Iterable[str | float] | Mapping[str, Any] | None
+
+_interface: ContextVar[Interface] = ContextVar("interface", default="python")
+
+
+@contextmanager
+def speaking(interface: Interface) -> Iterator[None]:
+    """Inside this, messages name options as a user of this interface types them."""
+    token = _interface.set(interface)
+    try:
+        yield
+    finally:
+        _interface.reset(token)
+
+
+def option(name: str, value: Any = None) -> str:
+    """An option, and any value for it, as the present user would type it."""
+    if _interface.get() == "command":
+        flag, values = f"--{name.replace('_', '-')}", value if isinstance(value, list) else [value]
+        bare = value is None or value is True
+        return flag if bare else " ".join(f"{flag} {shlex.quote(str(v))}" for v in values)
+    if value is None:
+        return name
+    return f"{name}={value!r}" if _interface.get() == "python" else f"{name}: {json.dumps(value)}"
+
+
+def constant(name: str, value: Any) -> str:
+    """The same for a field of `Tuning`."""
+    if _interface.get() == "python":
+        return f"tuning=Tuning({option(name, value)})"
+    if _interface.get() == "config":
+        return f"tuning: {{{option(name, value)}}}"
+    return option(name, value) if name == "max_weight" else option("tuning", f"{name}={value}")
+
+
+def _option(default: Any, metavar: str, text: str, typed: Any = str) -> Any:
+    """`metavar` stands for its value on the command line, where it is read as `typed`."""
+    return field(default=default, metadata={"metavar": metavar, "help": text, "typed": typed})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a file. Whatever is None is detected."""
+
+    na: Sequence[str | float] = _option(
+        (), "CODE", "Further codes for missing, such as -99; COLUMN=CODE for one column.", list[str]
+    )
+    encoding: str | None = _option(None, "NAME", "Such as cp1252. Default: detected.")
+    sep: str | None = _option(None, "CHAR", "The separator, or 'tab'. Default: detected.")
+    decimal: str | None = _option(None, "CHAR", "'.' or ','. Default: detected.")
+    sheet: str | None = _option(None, "NAME", "The sheet of a workbook.")
+    header_line: int | None = _option(None, "N", "The line of column names, from 1.", int)
+
+    def __post_init__(self) -> None:
+        for name, own in self.__dataclass_fields__.items():
+            if own.type == str | None and not isinstance(getattr(self, name), str | None):
+                raise ConfigError(f"{option(name)} must be text. {own.metadata['help']}")
+        object.__setattr__(self, "na", tuple(_codes(self.na)))
+        object.__setattr__(self, "sep", "\t" if self.sep in ("tab", r"\t") else self.sep)
+        if self.sep is not None and (len(self.sep) != 1 or self.sep in '"\r\n'):
+            raise ConfigError(f"{option('sep')} must be one character, or 'tab', not {self.sep!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise ConfigError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
+        line = 1 if self.header_line is None else self.header_line
+        if not isinstance(line, Integral) or line < 1:
+            raise ConfigError(f"{option('header_line')} is a whole number, and counts from 1.")
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those of a function's arguments that are its fields."""
+        return cls(**{own.name: arguments[own.name] for own in fields(cls)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request(Reading):
+    """The models, the study's design, and the kind of interval."""
+
+    formula: str
+    missingness: str | None = _option(
+        None, "TERMS", "The terms that explain who is observed. Default: the formula's."
+    )
+    treatment: str | None = _option(
+        None, "COLUMN", "A column whose two levels are contrasted. The formula must include it."
+    )
+    control: str | float | None = _option(None, "LEVEL", "The treatment's first level.")
+    assignment: str | None = _option(
+        None, "TERMS", "The terms that explain who is treated. Default: the formula's others."
+    )
+    by: str | None = _option(None, "COLUMN", "A column within whose levels to estimate.")
+    weights: str | None = _option(None, "COLUMN", "The column of sampling weights.")
+    cluster: str | None = _option(None, "COLUMN", "The column that labels clusters of rows.")
+    keep: Sequence[Hashable] = _option(
+        (),
+        "LINE",
+        f"Rows whose outcome TAIPW is to keep, whatever its screen says. {_ROWS}",
+        list[int],
+    )
+    suspect: Sequence[Hashable] = _option(
+        (), "LINE", f"Rows whose outcome TAIPW is to set aside as an error. {_ROWS}", list[int]
+    )
+    drop_incomplete: bool = _option(
+        False, "", "Drop rows that lack a covariate, rather than refuse them.", bool
+    )
+    bootstrap: int = _option(0, "N", "Intervals from this many resamples, not the sandwich.", int)
+    seed: int = _option(0, "N", "The bootstrap's seed. Default: 0.", int)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.formula, str):
+            raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
+        for name in ("keep", "suspect"):
+            object.__setattr__(self, name, tuple(_several(getattr(self, name))))
+        if self.treatment is None and (self.assignment, self.control) != (None, None):
+            raise ConfigError(
+                f"{option('assignment')} and {option('control')} go with {option('treatment')}; "
+                "name its column too."
+            )
+        if self.drop_incomplete not in (True, False, None):
+            raise ConfigError(f"drop_incomplete is True or False, not {self.drop_incomplete!r}.")
+        if not isinstance(self.bootstrap, Integral) or not (
+            self.bootstrap == 0 or 20 <= self.bootstrap <= MAX_RESAMPLES
+        ):
+            raise ConfigError(
+                f"{option('bootstrap')} is a number of resamples from 20 to {MAX_RESAMPLES:,} "
+                "(say 1000), or 0 for the sandwich."
+            )
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise ConfigError(f"{option('seed')} must be a whole number, 0 or more.")
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        return {f.name: v for f in fields(Request) if (v := getattr(self, f.name)) != f.default}
+
+
+OPTIONS = {own.name: own for own in fields(Request) if own.metadata}
+
+
+def takes_options(function: Callable[P, T]) -> Callable[P, T]:
+    """Adds the options among its keywords to its docstring, and helps with a misspelt one."""
+    known = inspect.signature(function).parameters
+    head, examples, rest = inspect.cleandoc(function.__doc__ or "").partition("Examples:")
+    lines = [
+        f"    {name}: {own.metadata['help']}\n" for name, own in OPTIONS.items() if name in known
+    ]
+
+    @wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for name in keywords.keys() - known:
+            hint = "Call .shift() on the result." if name == "shift" else suggest(name, known)
+            if name in _OFTEN_TUNED:
+                hint = f"Give it as tuning=robmiss.Tuning({name}=...)."
+            raise ConfigError(f"There is no option {name!r}. {hint}")
+        return function(*arguments, **keywords)
+
+    checked.__doc__ = f"{head}Keyword Args:\n{''.join(lines)}\n{examples}{rest}"
+    return checked
+
+
+def _several(given: Any) -> list[Any]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def _codes(na: Any) -> list[str]:
+    """As CODE or COLUMN=CODE, from a code, several, or a mapping from columns to either."""
+    if isinstance(na, Mapping):
+        return [f"{column}={code}" for column, own in na.items() for code in _codes(own)]
+    return [str(code) for code in _several(na)]

@@ -1,0 +1,252 @@
+"""The figures of an analysis's page. Each is half a page wide, so that they stack on a phone."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short
+
+_WIDTH = 5.0
+
+
+def _panel(height: float = 3.5) -> tuple[Figure, Axes]:
+    figure, axes = panels(1, 1, _WIDTH, height)
+    return figure, axes[0, 0]
+
+
+def _legend(figure: Figure) -> None:
+    figure.legend(loc="outside upper center", ncols=3, handletextpad=0.3, columnspacing=1.2)
+
+
+def forest(rows: pd.DataFrame) -> Figure:
+    """One parameter's rows of a tidy table."""
+    figure, axes = _panel(0.7 + 0.27 * len(rows))
+    for place, row in enumerate(rows.itertuples()):
+        axes.plot([row.ci_low, row.ci_high], [place] * 2, color=colour(row.method), linewidth=2)
+        axes.plot(row.estimate, place, "o", color=colour(row.method))
+        if np.isnan(row.estimate):
+            axes.text(
+                0.5,
+                place,
+                "no estimate",
+                color=GREY,
+                ha="center",
+                va="center",
+                transform=axes.get_yaxis_transform(),
+            )
+    axes.set_yticks(range(len(rows)), rows["method"].str.upper())
+    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(rows["parameter"].iloc[0], 60))
+    axes.grid(axis="x")
+    return figure
+
+
+def _screened(axes: Axes, rows: pd.DataFrame, x: pd.Series, y: pd.Series) -> None:
+    """Kept values, doubtful ones and flagged ones, with the farthest flagged ones numbered."""
+    flagged = rows["flagged"]
+    unsure = ~flagged & (rows["chance"] > 0.1)
+    for which, size, shade, marker, label in (
+        (~flagged & ~unsure, 12 if len(rows) < 1000 else 5, BLUE, "o", "kept"),
+        (unsure, 24, ORANGE, "s", "kept, but doubtful"),
+        (flagged, 34, RED, "X", "set aside"),
+    ):
+        if which.any():
+            look: dict[str, Any] = {
+                "marker": marker,
+                "alpha": 0.45 if shade == BLUE else 1,
+                "label": label,
+            }
+            axes.scatter(x[which], y[which], size, shade, linewidths=0, rasterized=True, **look)
+    axes.margins(0.08)
+    if flagged.sum() <= 8:
+        for place, row in enumerate(y[flagged].sort_values().index):
+            offset, side = ((5, 0), "left") if place % 2 else ((-5, 0), "right")
+            look = {"textcoords": "offset points", "ha": side, "va": "center", "fontsize": 7}
+            axes.annotate(str(rows.at[row, "where"]), (x[row], y[row]), offset, **look)
+
+
+def _compress(axes: Axes, values: pd.Series, reach: float, label: str) -> None:
+    """Beyond ±reach the scale is logarithmic, if some value is far enough out to need it."""
+    axes.set_ylabel(label)
+    if values.abs().max() > 4 * reach > 0:
+        axes.set_ylabel(f"{label} (far values squeezed)")
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=1.5)
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,g}".replace("-", "−"))
+
+
+def suspects_against_expected(rows: pd.DataFrame, outcome: str) -> Figure:
+    figure, axes = _panel()
+    _compress(
+        axes, rows["value"], rows.loc[~rows["flagged"], "value"].abs().max(), short(outcome, 24)
+    )
+    _screened(axes, rows, rows["expected"], rows["value"])
+    diagonal = np.linspace(rows["expected"].min(), rows["expected"].max())
+    axes.plot(diagonal, diagonal, color=GREY, linewidth=0.8)
+    axes.set_xlabel("expected value")
+    _legend(figure)
+    return figure
+
+
+def suspects_in_the_tails(rows: pd.DataFrame) -> Figure:
+    """A normal quantile plot of the residuals."""
+    figure, axes = _panel()
+    residual, normal = (rows["value"] - rows["expected"]) / rows["spread"], ndtri(rows["rank"])
+    _compress(axes, residual, 10, "residual in SDs")
+    ends = np.array([normal.min(), normal.max()])
+    axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)
+    _screened(axes, rows, normal, residual)
+    axes.set_xlabel("where a normal residual of that rank lies")
+    _legend(figure)
+    return figure
+
+
+def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str) -> Figure:
+    """A scatter plot with downweighted rows ringed, and the missing ones as a rug beneath."""
+    figure, axes = _panel()
+    if x.dtype == "category":
+        levels = [short(str(level), 14) for level in x.cat.categories]
+        axes.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
+        x = x.cat.codes + (np.arange(len(x)) * 0.618 % 1 - 0.5) / 2
+    rows = details.assign(x=x.to_numpy())
+    missing, low = rows["outcome"].isna(), rows["least"] < 0.1
+    kept, ringed, rug = (rows[which] for which in (~missing & ~low, ~missing & low, missing))
+    size = 12 if len(kept) < 1000 else 5
+    axes.scatter(
+        kept["x"],
+        kept["outcome"],
+        size,
+        BLUE,
+        alpha=0.45,
+        linewidths=0,
+        label="observed",
+        rasterized=True,
+    )
+    if len(ringed):
+        axes.scatter(
+            ringed["x"],
+            ringed["outcome"],
+            22,
+            "none",
+            edgecolors=RED,
+            label="weight under 0.1",
+            rasterized=True,
+        )
+    if len(rug):
+        axes.margins(y=0.1)
+        axes.plot(
+            rug["x"],
+            np.full(len(rug), 0.025),
+            "|",
+            color=ORANGE,
+            alpha=0.6,
+            label="outcome missing",
+            transform=axes.get_xaxis_transform(),
+            rasterized=True,
+        )
+    axes.set(xlabel=short(name, 50), ylabel=short(outcome))
+    _legend(figure)
+    return figure
+
+
+def weights(details: pd.DataFrame) -> Figure:
+    """The paper's plot: ψ weights against inverse-propensity weights, and against their product."""
+    figure, axes = panels(1, 2, _WIDTH, 3.5, sharey=True)
+    rows = details.dropna(subset="compound")
+    labels = {"inverse_propensity": "inverse-propensity weight", "compound": "compound weight"}
+    for panel, (column, label) in zip(axes[0], labels.items(), strict=True):
+        panel.scatter(
+            rows[column],
+            rows["psi"],
+            10,
+            np.where(rows["psi"] < 0.1, RED, BLUE),
+            alpha=0.55,
+            linewidths=0,
+            rasterized=True,
+        )
+        panel.set_xlabel(label)
+    axes[0, 0].set(ylabel="ψ weight", ylim=(-0.05, 1.05))
+    return figure
+
+
+def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
+    """Histograms of a fitted probability, for rows with the event above and the others below."""
+    figure, axes = _panel()
+    edges = [*bins["low"], bins["high"].iloc[-1]]
+    for counts, shade, label in (
+        (bins["with"], BLUE, labels[1]),
+        (-bins["without"], ORANGE, labels[0]),
+    ):
+        axes.stairs(counts, edges, fill=True, color=shade, label=short(label))
+    axes.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,g}")
+    axes.set(xlabel=axis, ylabel="rows")
+    _legend(figure)
+    return figure
+
+
+def balance(gaps: pd.DataFrame) -> Figure:
+    figure, axes = _panel(max(2.2, 1.1 + 0.2 * len(gaps)))
+    looks = {
+        "unweighted": (GREY, "o"),
+        "classical weights": (ORANGE, "s"),
+        "robust weights": (BLUE, "+"),
+    }
+    for kind in gaps:
+        axes.plot(
+            gaps[kind],
+            range(len(gaps)),
+            looks[kind][1],
+            color=looks[kind][0],
+            label=kind,
+            markersize=5,
+            clip_on=False,
+        )
+    axes.axvline(0.1, color=GREY, linestyle=":")
+    axes.set_yticks(range(len(gaps)), [short(term, 26) for term in gaps.index])
+    axes.set(xlim=(0, None), ylim=(len(gaps) - 0.5, -0.5), xlabel="gap in means, in SDs")
+    axes.grid(axis="y")
+    _legend(figure)
+    return figure
+
+
+def curves(
+    rows: pd.DataFrame, along: str, axis: str, marks: Mapping[str, float], zero: bool = False
+) -> Figure:
+    """Estimates and their intervals along the column `along`, a panel for each parameter."""
+    parameters = rows["parameter"].unique()
+    figure, axes = panels(len(parameters), 1, _WIDTH, 1.4 + 1.5 * len(parameters), sharex=True)
+    for panel, parameter in zip(axes[:, 0], parameters, strict=True):
+        own = rows[rows["parameter"] == parameter]
+        for shade, (method, line) in zip(
+            (BLUE, PURPLE), own.groupby("method", sort=False), strict=False
+        ):
+            first = panel is axes[0, 0]
+            panel.fill_between(
+                line[along], line["ci_low"], line["ci_high"], color=shade, alpha=0.15, linewidth=0
+            )
+            panel.plot(
+                line[along],
+                line["estimate"],
+                ".-" if shade == BLUE else "--",
+                color=shade,
+                label=method.upper() if first else None,
+            )
+        for style, (label, at) in zip((":", "--"), marks.items(), strict=False):
+            panel.axvline(
+                at,
+                color=INK,
+                linestyle=style,
+                linewidth=0.9,
+                label=label if panel is axes[0, 0] else None,
+            )
+        if zero:
+            panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.set_ylabel(short(parameter, 24))
+    axes[-1, 0].set(xlabel=axis)
+    axes[-1, 0].update_datalim([(at, 0) for at in rows[along]], updatey=False)
+    axes[-1, 0].autoscale_view()
+    _legend(figure)
+    return figure

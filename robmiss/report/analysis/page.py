@@ -1,0 +1,116 @@
+"""One data set's page: the same for the API, the command and the workflow."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from robmiss.analysis.findings import Findings
+from robmiss.report.analysis import figures as draw
+from robmiss.report.page import write_page
+from robmiss.report.style import house_style, render
+from robmiss.report.tidy_tables import side_by_side
+
+Figures = Iterator[tuple[str, Figure]]  # each with its caption
+_CONSTANTS = {"c_mu": "cμ", "c_sigma": "cσ"}
+_MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS = 24, 25, 1000
+_THINNED = " Crowded kinds of row are thinned."
+
+
+def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | None = None) -> None:
+    """`moved` is the table of any contamination experiment."""
+    with house_style():
+        figures = {
+            kind.__name__.lstrip("_"): [
+                (text, render(each, "svg")) for text, each in kind(findings)
+            ]
+            for kind in (_screen, _forests, _rows, _overlap, _tuning, _shift)
+        }
+    tables = {**findings.tables, "estimates": side_by_side(findings.tables["tidy"])}
+    if (found := tables.get("suspects")) is not None:
+        titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
+        largest = found["effect"].abs().fillna(0).nlargest(_MOST_SUSPECTS).index.sort_values()
+        tables["listed"] = found.loc[largest].astype({"line": str}).rename(columns=titles)
+    write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
+
+
+def _screen(findings: Findings) -> Figures:
+    if (rows := findings.tables.get("screened")) is None or rows.empty:
+        return
+    yield (
+        "Each outcome against what its covariates predict. Numbers are lines."
+        + (_THINNED if findings.words["thinned"] else ""),
+        draw.suspects_against_expected(rows, findings.words["outcome"]),
+    )
+    yield (
+        "The residuals in order. A real tail may bend far from the line, but it does so smoothly. "
+        "Errors break away from it.",
+        draw.suspects_in_the_tails(rows),
+    )
+
+
+def _forests(findings: Findings) -> Figures:
+    tidy = findings.tables["titled"]
+    for parameter in tidy["parameter"].unique()[:_MOST_FORESTS]:
+        caption = f"By each method: {parameter}, with its 95% interval."
+        yield caption, draw.forest(tidy[tidy["parameter"] == parameter])
+
+
+def _rows(findings: Findings) -> Figures:
+    rows, words = findings.tables["rows"], findings.words
+    outcome, thinned = words["outcome"], _THINNED if words["thinned"] else ""
+    if rows["predicted"].notna().any():
+        caption = "The outcome against its prediction. Ticks mark rows whose outcome is missing."
+        figure = draw.outcome_against(rows["predicted"], rows, "predicted outcome", outcome)
+        yield caption + thinned, figure
+    if name := words["covariate"]:
+        figure = draw.outcome_against(rows["covariate"], rows, name, outcome)
+        yield f"The outcome against {name}.{thinned}", figure
+    if robust := words["robust"]:
+        caption = (
+            f"{robust.upper()}'s weights. The inverse propensity raises rows that stand for many "
+            "missing ones, ψ lowers outlying ones, and the compound weight is their product."
+        )
+        yield caption + thinned, draw.weights(rows)
+
+
+def _overlap(findings: Findings) -> Figures:
+    if (kind := findings.words["propensity_kind"]) is None:
+        return
+    axes = {
+        "missingness": (("missing", "observed"), "fitted chance of being observed"),
+        "assignment": (findings.words["arms"], "fitted chance of the second treatment"),
+    }
+    for role, bins in findings.tables["propensities"].groupby("role"):
+        caption = f"Propensities from the {kind} {role} model. The halves should span one range."
+        yield caption, draw.overlap(bins, *axes[role])
+    if len(gaps := findings.tables["balance"].set_index("term")):
+        caption = "Balance: the gap between each term's mean in the observed rows and in all rows"
+        caption += ", in the worst arm or subgroup" if findings.words["several_cells"] else ""
+        caption += ". Under 0.1 is usually thought small."
+        if len(gaps) > _MOST_TERMS:
+            caption += f" These are the {_MOST_TERMS} widest."
+        yield caption, draw.balance(gaps.nlargest(_MOST_TERMS, "unweighted"))
+
+
+def _tuning(findings: Findings) -> Figures:
+    if (table := findings.tables.get("constants")) is None:
+        return
+    for name, rows in table.groupby("constant"):
+        if rows["estimate"].notna().any():
+            label = _CONSTANTS[name]
+            caption = f"Estimates and sandwich intervals as {label} varies; smaller is more robust."
+            if rows["estimate"].isna().any():
+                caption += " A gap is a constant at which there is no root."
+            yield caption, draw.curves(rows, "c", label, {"constant used": rows["used"].iloc[0]})
+
+
+def _shift(findings: Findings) -> Figures:
+    if (table := findings.tables.get("shifts")) is None:
+        return
+    tipping, difference = table[["tipping", "difference"]].iloc[0]
+    marks = {"missing at random": 0.0} | ({} if pd.isna(tipping) else {"tipping point": tipping})
+    for name, rows in table.groupby("parameter", sort=False):
+        caption = f"As the unseen outcomes shift by δ: {name}, with its sandwich interval."
+        yield caption, draw.curves(rows, "delta", "δ", marks, difference)

@@ -1,0 +1,121 @@
+"""A finished study, arranged for its figures, tables and page."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.estimators.estimator import Estimator
+from robmiss.simulation.experiment import Experiment
+from robmiss.simulation.performance import losses, over_designs
+from robmiss.simulation.published import beside_published
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """`cells` gives the rows of estimates.parquet, for one design, size and scheme at a time."""
+
+    study: Experiment
+    whole_summary: pd.DataFrame
+    screening: pd.DataFrame
+    cells: Callable[[], Iterator[pd.DataFrame]]
+
+    @cached_property
+    def estimators(self) -> dict[str, Estimator]:
+        """Each as it is in the first design that has it, the leading design coming first."""
+        found: dict[str, Estimator] = {}
+        for design in self.designs:
+            found = self.study.estimators_of(design) | found
+        return {name: found[name] for name in self.study.estimators if name in found}
+
+    @cached_property
+    def designs(self) -> list[str]:
+        """With the paper's main design first, if it is there."""
+        return sorted(self.study.designs, key=lambda name: name != "moderate_moderate")
+
+    @cached_property
+    def truths(self) -> dict[str, dict[str, float]]:
+        by_design = self.whole_summary.groupby("design")
+        return {name: dict(zip(r["parameter"], r["truth"], strict=True)) for name, r in by_design}
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        """The summary with a `loss`, wherever AIPW with the same models was run on clean data."""
+        links = [
+            (design, name, baseline, clean)
+            for design in self.designs
+            for clean in [k for k, s in self.study.schemes_of(design).items() if not s.fraction][:1]
+            for name, baseline in _baselines(self.study.estimators_of(design)).items()
+        ]
+        columns = ["design", "estimator", "baseline", "clean"]
+        return losses(self.summary, pd.DataFrame(links, columns=columns, dtype=str))
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        return over_designs(self.losses, self.screening)
+
+    @cached_property
+    def real(self) -> bool:
+        """Whether every design is a real population, and there are losses to compare them by."""
+        kinds = {entry.kind for entry in self.study.designs.values()}
+        return kinds == {"population"} and not self.losses.empty
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The rows for μ and σ (in a contrast, their differences), with what plots need."""
+        rows = self.whole_summary[self.whole_summary["parameter"].isin(list(SYMBOLS))]
+        schemes = self.study.contaminations
+        return rows.assign(
+            method=rows["estimator"].map({name: e.method for name, e in self.estimators.items()}),
+            fraction=rows["contamination"].map({name: s.fraction for name, s in schemes.items()}),
+            spread=rows["design"].map(
+                {d: t.get("sigma[0]", t["sigma"]) for d, t in self.truths.items()}
+            ),
+        )
+
+    @cached_property
+    def fullest(self) -> pd.DataFrame:
+        """The summary at the smallest size, for each method's estimator with the most terms."""
+        best: dict[str, str] = {}
+        terms = {name: "+".join(e.terms.values()).count("+") for name, e in self.estimators.items()}
+        for name in sorted(terms, key=lambda name: -terms[name]):
+            best.setdefault(self.estimators[name].method, name)
+        rows = self.summary
+        return rows[rows["estimator"].isin(best.values()) & (rows["n"] == self.study.sizes[0])]
+
+    @cached_property
+    def published(self) -> pd.DataFrame:
+        return beside_published(self.whole_summary, self.study)
+
+    @cached_property
+    def breakdowns(self) -> dict[str, pd.DataFrame]:
+        """Wherever a design has three or more schemes that differ only in their fraction."""
+        found = {}
+        for design in self.designs:
+            schemes, series = self.study.schemes_of(design), defaultdict(list)
+            for name, scheme in schemes.items():
+                if scheme.fraction:
+                    series[repr(replace(scheme, fraction=0.5))].append(name)
+            rows = self.fullest[self.fullest["design"] == design]
+            for names in series.values():
+                if len(names) >= 3:
+                    chosen = rows["contamination"].isin(names) | (rows["fraction"] == 0)
+                    found[f"breakdown.{design}.{names[0]}"] = rows[chosen]
+        return found
+
+    @cached_property
+    def main_schemes(self) -> list[str]:
+        """Up to five, for the plots across designs: those that most designs have."""
+        counts = self.summary.groupby("contamination", sort=False)["design"].nunique()
+        chosen = counts.sort_values(ascending=False, kind="stable").index[:5]
+        return [name for name in self.study.contaminations if name in chosen]
+
+
+def _baselines(estimators: dict[str, Estimator]) -> dict[str, str]:
+    """For each estimator that has one, an AIPW that has its working models."""
+    aipw = {name: e.terms.items() for name, e in estimators.items() if e.method == "aipw"}
+    matches = {k: [a for a in aipw if e.terms.items() <= aipw[a]] for k, e in estimators.items()}
+    return {name: found[0] for name, found in matches.items() if found}

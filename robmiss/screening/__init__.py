@@ -1,0 +1,1 @@
+"""Which observed outcomes are gross errors, and their likely cause."""

@@ -1,0 +1,171 @@
+"""Decide which observed outcomes are gross errors. docs/taipw.md explains the method.
+
+A value is not an error for being far out, since real tails are far too. It is one if the values
+about it are better explained as a lump of their own than as the continuation of the tail.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.spread import MAD_TO_SD, median
+from robmiss.screening.pilot import pilot
+from robmiss.screening.tails import Beliefs, Lump, Tail, chance
+from robmiss.screening.ties import Ties, find_ties
+
+_RESIDUALS = Beliefs(odds=0.07, width=0.2, trust=40, nearest=3.2, skirt=0.3, least=3.0)
+_OUTCOMES = Beliefs(odds=0.2, width=0.3, trust=15, nearest=2.8, skirt=0.1, least=2.3)
+# A good value may have been multiplied by one of these, with these prior odds; or divided, which
+# is given a tenth of them.
+_FACTORS = np.array([1.6, 2.2, 2.6, 3.5, 10, 100])
+_FACTOR_ODDS = np.array([0.015, 0.045, 0.045, 0.015, 0.12, 0.03])
+_MEMBER = 0.4  # the chance of being in a lump at which a value goes with it
+_UNSURE = (-1.0, 2.0)  # between these log odds, only that share of a lump is flagged
+_CAUTIOUS = 0.7  # the lower of those for counts, and outcomes with a floor or a ceiling
+_REMOTE = 0.01  # a chance that is not worth keeping
+FEWEST = 10  # observed outcomes, outside any mass, that can be screened
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The rows that may be errors, in order, with their chances and whether each is flagged.
+
+    `expected` and `spread` are the pilot's, for every row: NaN where it had no say. A stored
+    screening goes without them.
+    """
+
+    rows: Codes
+    chances: Vector
+    flagged: Mask
+    expected: Vector | None = None
+    spread: Vector | None = None
+
+    @property
+    def suspects(self) -> Codes:
+        return self.rows[self.flagged]
+
+
+def screen(x: Matrix, y: Vector, overruled: Vector | None = None) -> Screening:
+    """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not."""
+    chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
+    expected, spread = np.full((2, y.size), np.nan)
+    rows = np.flatnonzero(~np.isnan(y))
+    if rows.size >= FEWEST and (ties := find_ties(y[rows])).step > 0:
+        rows = rows[~ties.mass]
+        if rows.size >= FEWEST:
+            found = _Screen(x.take(rows, axis=1), y[rows], ties)
+            chances[rows], flagged[rows] = found.chances, found.flagged
+            expected[rows], spread[rows] = found.expected, found.spread
+    if overruled is not None:
+        ruled = overruled != 0
+        chances[ruled] = flagged[ruled] = overruled[ruled] > 0
+    rows = np.flatnonzero(flagged | (chances > _REMOTE))
+    return Screening(rows, chances[rows], flagged[rows], expected, spread)
+
+
+class _Screen:
+    """Each tail is examined twice: in the residuals, and in the outcomes themselves."""
+
+    def __init__(self, x: Matrix, y: Vector, ties: Ties) -> None:
+        self.y, self.doubtful, self.cautious = y, ~ties.real[~ties.mass], ties.bounded
+        self.expected, self.spread = pilot(x, y, ties.step)
+        self.chances, self.flagged = np.zeros(y.size), np.zeros(y.size, bool)
+        self.weights = _records(self.expected, y)
+        centred = y - median(y)
+        self.offset = (centred / max(MAD_TO_SD * median(np.abs(centred)), ties.step)).clip(
+            -1e4, 1e4
+        )
+
+        residual = (y - self.expected) / self.spread
+        by_residual, ordered = residual.argsort(), np.sort(y)
+        self.typical = by_residual[_evenly(y.size, 200, trim=0.015)]
+        self.peers = self.expected.argsort()[_evenly(y.size, 40, trim=0.015)]
+        steps = ties.step / self.spread, np.full(y.size, ties.step)
+        for side in (1, -1):
+            self._examine(
+                Tail(residual, residual[by_residual], steps[0], side, _RESIDUALS),
+                Tail(y, ordered, steps[1], side, _OUTCOMES),
+                away_from_zero=side * ordered[::side][int(0.8 * y.size)] > 0,
+            )
+
+    def _examine(self, residuals: Tail, outcomes: Tail, away_from_zero: bool) -> None:
+        """The view with more evidence goes first, and the other looks at what it leaves."""
+        factors, odds = (
+            (_FACTORS, _FACTOR_ODDS) if away_from_zero else (1 / _FACTORS, _FACTOR_ODDS / 10)
+        )
+        multiplied = self._residual(factors[:, None] * self.y[self.typical], self.typical)
+        shapes = residuals.shapes(multiplied, np.log(odds))
+        in_residuals = residuals.lump(self.weights, shapes)
+
+        def among_outcomes() -> Lump:
+            lump = outcomes.lump(self.weights * ~self.flagged)
+            return self._given_covariates(lump, residuals, in_residuals)
+
+        in_outcomes = among_outcomes()
+        if in_residuals.log_odds > in_outcomes.log_odds:
+            if self._flag(in_residuals, residuals):
+                in_outcomes = among_outcomes()
+            self._flag(in_outcomes, residuals)
+        else:
+            if self._flag(in_outcomes, residuals):
+                in_residuals = residuals.lump(self.weights * ~self.flagged, shapes)
+            self._flag(in_residuals, residuals)
+
+    def _residual(self, y: Matrix, rows: Codes) -> Matrix:
+        return (y - self.expected[rows]) / self.spread[rows]
+
+    def _given_covariates(self, lump: Lump, residuals: Tail, fitted: Lump) -> Lump:
+        """An error could be in any row, but a real extreme is in a row that is prone to one."""
+        rows, chances = lump.rows[lump.chances > 1e-4], lump.chances[lump.chances > 1e-4]
+        if not rows.size:
+            return lump
+        anywhere = residuals.density(self._residual(self.y[rows, None], self.peers), fitted)
+        here = residuals.density(self._residual(self.y[rows], rows), fitted) / self.spread[rows]
+        as_error = chances * (anywhere / self.spread[self.peers]).mean(axis=1) / here
+        either = as_error + 1 - chances
+        return Lump(lump.log_odds + self.weights[rows] @ np.log(either), rows, as_error / either)
+
+    def _flag(self, lump: Lump, residuals: Tail) -> bool:
+        """Returns whether the whole lump was flagged."""
+        rows, chances = lump.rows, lump.chances * self.doubtful[lump.rows]
+        # The more data, the surer it is that a real tail has some quirk.
+        log_odds = lump.log_odds - math.log(max(self.y.size / 1000, 1)) / 2
+        # Keeping a lump of errors costs more than losing a real one, by as much as the lump widens
+        # the interval for σ. The other tail may have errors of its own, so it counts only so far.
+        size = np.maximum(residuals.side * self.offset, -3)
+        fourth = (size**2 * ~(self.flagged & (size > 0))) ** 2
+        total = fourth.sum() + 1e-300
+        log_odds -= 0.6 * math.log(max(1 - chances @ fourth[rows] / total, math.exp(-4)))
+        self.chances[rows] = np.maximum(self.chances[rows], chance(log_odds) * chances)
+        if not (member := chances > _MEMBER).any():
+            return False
+        rows = rows[member][np.argsort(-chances[member] * residuals.distances[rows[member]])]
+        if log_odds >= _UNSURE[1]:
+            self.flagged[rows] = True
+        elif log_odds > (_CAUTIOUS if self.cautious else _UNSURE[0]):
+            # The most extreme, up to that share of their effect on σ.
+            effect = size[rows] ** 2
+            within = rows[effect.cumsum() - effect / 2 < chance(log_odds) * effect.sum()]
+            self.flagged[rows] |= np.isin(residuals.distances[rows], residuals.distances[within])
+        return log_odds >= _UNSURE[1]
+
+
+def _evenly(size: int, most: int, trim: float) -> Codes:
+    """Up to `most` places, symmetric about the middle, less the share `trim` at each end."""
+    lower = (np.linspace(trim, 0.5, min(size, most) // 2, endpoint=False) * size).astype(int)
+    return np.append(lower, size - 1 - lower)
+
+
+def _records(expected: Vector, y: Vector) -> Vector:
+    """Each row's weight as evidence. Copies of one record are one value, and not a lump.
+
+    With few kinds of row, equal ones are to be expected, and each counts.
+    """
+    key = expected + math.pi * y
+    ordered = np.sort(key)
+    if (ordered[1:] > ordered[:-1]).all() or np.unique(expected).size <= 50:
+        return np.ones(y.size)
+    _, record, copies = np.unique(key, return_inverse=True, return_counts=True)
+    return 1 / np.maximum(copies[record], y.size / copies.size / 3)

@@ -1,0 +1,60 @@
+"""What the ties among outcomes say: how finely they are recorded, and which values are real."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robmiss.numerics.arrays import Mask, Vector
+from robmiss.numerics.spread import median
+
+_NEAR = 0.3  # a gap is narrow if under this share of a value's distance from the median
+_SHORT_SCALE = 15  # steps
+
+
+@dataclass(frozen=True)
+class Ties:
+    """
+    Attributes:
+        step: the usual distance between neighbouring values: 1 for counts, near 0 if continuous.
+        mass: the rows in a mass at zero, a floor or a ceiling. They say nothing of the tails.
+        real: the rows that are never errors: masses, heaps, and the points of a short scale.
+        bounded: whether there is a mass, or zero is a usual value, as with counts.
+    """
+
+    step: float
+    mass: Mask
+    real: Mask
+    bounded: bool
+
+
+def find_ties(y: Vector) -> Ties:
+    """`y` must not be constant."""
+    ordered = np.sort(y)
+    rounding = 1e-12 * np.abs(ordered[[y.size // 10, -1 - y.size // 10]]).max()
+    first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > rounding)
+    if not 1 < first.size < y.size:
+        nowhere = np.zeros(y.size, bool)
+        return Ties(median(np.diff(ordered)), nowhere, nowhere, bounded=False)
+    values, counts, centre = ordered[first], np.diff(first, append=y.size), median(y)
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    distance, above = np.abs(values - centre), values > centre
+    widest = np.maximum.accumulate(np.where(above, gaps[:-1], 0))  # on the way from the median
+    widest += np.maximum.accumulate(np.where(values < centre, gaps[1:], 0)[::-1])[::-1]
+    attached = widest < _NEAR * distance
+    last = np.where(above, gaps[1:], gaps[:-1]) > _NEAR * distance
+    neighbours = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+    share, zero = counts / y.size, np.abs(values) <= rounding
+    heap = (counts > 3 * neighbours) & (counts >= 5) & (share >= 0.003)
+    mass = heap & ((share > 0.3) | (attached & (last | (share > 0.15))) | (zero & (share > 0.05)))
+    step = median(np.minimum(gaps[:-1], gaps[1:]), counts * ~mass)
+
+    # A short scale is the unbroken run of values about the median, or the ratings 0 to 10.
+    runs = np.cumsum(gaps[:-1] > 2.5 * step)
+    run = runs == runs[values.searchsorted(centre, "right") - 1]
+    size = values * np.sign(ordered[y.size // 10] + ordered[-1 - y.size // 10] or 1)
+    rating = (size == size.round()) & (size >= 0) & (size <= 10)
+    real = mass | (heap & attached) | (rating & (share @ rating > 0.6))
+    real |= (share > 0.03) & (counts >= 5) & (widest < distance / 2)
+    real |= run & (run.sum() <= _SHORT_SCALE + 1 and share @ run > 0.6)
+    index = values.searchsorted(y, "right") - 1 if real.any() else np.zeros(y.size, int)
+    return Ties(step, mass[index], real[index], bool(mass.any() or counts @ zero > 2))

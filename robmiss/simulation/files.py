@@ -1,0 +1,100 @@
+"""Real data as a source: an analyst's file as it is, or a population to draw samples from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from robmiss.data.prepare import Prepared, prepare
+from robmiss.errors import ConfigError
+from robmiss.io.read import load
+from robmiss.numerics.arrays import Vector
+from robmiss.options import Reading, Request
+from robmiss.simulation.source import BY_ROW, Columns, DataSource, Truth, covariate
+
+ALL_TERMS = "*"  # the name of a population's one set of terms
+
+
+@dataclass(frozen=True)
+class DataFile(DataSource):
+    """One replicate, whose sets of terms are named after their roles."""
+
+    file: str
+    request: Request
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return prepare(load(self.file, self.request), self.request, by_line=True)
+
+    def replicate(self, rng: Generator, n: int) -> Columns:
+        sample, survey = self.prepared.data
+        columns = {name: v for name in ("y", *BY_ROW) if (v := getattr(sample, name)) is not None}
+        for role, names in self.about()["terms"].items():
+            terms = sample.terms[role]
+            for arm, x in [(None, terms.x), *enumerate(terms.arms)]:
+                columns |= {covariate(name, arm): v for name, v in zip(names, x[1:], strict=True)}
+        return columns | survey.columns()
+
+    def about(self) -> dict[str, Any]:
+        sample = self.prepared.sample
+        terms = {
+            role: [f"{role} {j}: {name}" for j, name in enumerate(own.names[1:], 1)]
+            for role, own in sample.terms.items()
+        }
+        labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
+        return {"terms": terms, "copied": True, **labels}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population(Reading, DataSource):
+    """The complete rows of a real data set, drawn with replacement, so that the truth is known.
+
+    The log-odds of being observed are response·(1, z), where z is the population's least-squares
+    prediction, standardised and held within ±2.5.
+    """
+
+    file: str
+    formula: str
+    response: tuple[float, float] = (0.85, -0.6)
+
+    @cached_property
+    def _known(self) -> tuple[Prepared, Vector]:
+        """The complete rows, and the z of each."""
+        request, table = Request(formula=self.formula, drop_incomplete=True), load(self.file, self)
+        first = prepare(table, request)
+        table.frame, table.lines = table.frame.iloc[first.rows[first.sample.observed]], None
+        prepared = prepare(table, request)
+        x, y = prepared.sample.terms["outcome"].x, prepared.sample.y
+        if len(x) == 1:
+            raise ConfigError("A population's formula needs a covariate for missingness to follow.")
+        x = x / np.abs(x).max(axis=1, keepdims=True)
+        prediction = np.linalg.lstsq(x.T, y)[0] @ x
+        return prepared, ((prediction - prediction.mean()) / prediction.std()).clip(-2.5, 2.5)
+
+    @property
+    def prepared(self) -> Prepared:
+        return self._known[0]
+
+    def replicate(self, rng: Generator, n: int) -> Columns:
+        (prepared, z), (level, slope) = self._known, self.response
+        terms, rows = prepared.sample.terms["outcome"], rng.integers(z.size, size=n)
+        y, seen = prepared.sample.y[rows], rng.logistic(size=n) < level + slope * z[rows]
+        x = {covariate(k): v[rows] for k, v in zip(terms.names[1:], terms.x[1:], strict=True)}
+        return x | {"y": np.where(seen, y, np.nan), "y_true": y, "row": rows}
+
+    def true_values(self) -> Truth:
+        y = self.prepared.sample.y
+        return {"mu": float(y.mean()), "sigma": float(y.std())}
+
+    def about(self) -> dict[str, Any]:
+        names = self.prepared.sample.terms["outcome"].names[1:]
+        return {"terms": {ALL_TERMS: names}, "resampled": True}
+
+    def table(self, columns: Columns) -> pd.DataFrame:
+        """A replicate under the data's own names, so that the formula can be used on it."""
+        prepared = self.prepared
+        frame = pd.DataFrame(prepared.covariates, range(prepared.rows.size)).iloc[columns["row"]]
+        return frame.reset_index(drop=True).assign(**{prepared.outcome: columns["y"]})

@@ -1,0 +1,240 @@
+"""A study's config, validated. config/README.md describes each key."""
+
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from robmiss.data.formula import Vocabulary, split_formula
+from robmiss.errors import ConfigError, require
+from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
+from robmiss.estimators.tuning import Tuning
+from robmiss.io.packaged import locate
+from robmiss.options import Request
+from robmiss.simulation import designs
+from robmiss.simulation.contamination import Scheme
+from robmiss.simulation.designs import Custom, Design
+from robmiss.simulation.experiment import Count, DesignEntry, EstimatorEntry, Experiment, chosen
+from robmiss.simulation.files import Population
+from robmiss.simulation.source import stream
+from robmiss.study.fingerprint import function_fingerprint
+from robmiss.study.schema import at, build
+
+T = TypeVar("T")
+KINDS: dict[str, type] = designs.KINDS | {"population": Population}
+NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"  # of whatever gets a folder
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisEntry(Request):
+    file: str
+    keep: tuple[int, ...] = ()
+    suspect: tuple[int, ...] = ()
+    methods: list[str] = field(default_factory=lambda: list(METHODS))
+    tuning: Tuning = field(default_factory=Tuning)
+    contaminations: dict[str, Any] = field(default_factory=dict)
+    replicates: Count = 50
+
+    @property
+    def path(self) -> Path:
+        return locate(self.file)
+
+    @property
+    def request(self) -> Request:
+        return Request(**self.given())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Experiment):
+    """An experiment, and the analyses of some files."""
+
+    batch_size: Count = 500
+    analyses: dict[str, Any] = field(default_factory=dict)
+
+
+def validate(config: Mapping[str, Any]) -> Study:
+    """Raises schema.Invalid at the first key that is unknown or impossible."""
+    with at():
+        study = build(Study, config)
+    study = replace(
+        study,
+        sizes=sorted(set(study.sizes)),
+        designs=_section("designs", study.designs, _design),
+        contaminations=_schemes(study.contaminations),
+        estimators=_estimators(study.estimators),
+        analyses=_section("analyses", study.analyses, validate_analysis),
+    )
+    for name in study.designs:
+        _check_design(study, name)
+    if not (study.designs or study.analyses):
+        with at("designs"):
+            raise ConfigError("There is nothing to run. Give a design or an analysis.")
+    return study
+
+
+def _section(key: str, given: Mapping[str, Any], make: Callable[[Any], T]) -> dict[str, T]:
+    entries: dict[str, T] = {}
+    for name in sorted(given):
+        with at(key, name):
+            if not re.fullmatch(NAME, name):
+                raise ConfigError("A name may have up to 64 letters, digits, '_' and '-'.")
+            if name.lower() in map(str.lower, entries):
+                raise ConfigError("Two names differ only in case, and would share a folder.")
+            entries[name] = make(given[name])
+    return entries
+
+
+def _schemes(given: Mapping[str, Any]) -> dict[str, Scheme]:
+    schemes = _section("contaminations", given, _scheme)
+    return dict(sorted(schemes.items(), key=lambda item: item[1].fraction))
+
+
+def _scheme(given: Any) -> Scheme:
+    scheme = build(Scheme, given)
+    if given and "fraction" not in given:
+        raise ConfigError("The key 'fraction' is missing; write 5% as 0.05.")
+    return scheme
+
+
+def _design(given: Any) -> DesignEntry:
+    own = [field.name for field in fields(DesignEntry) if field.name != "design"]
+    keys = given if isinstance(given, Mapping) else {}
+    with at("kind"):
+        kind = keys.get("kind", "custom" if "function" in keys else "paper")
+        require(kind, KINDS, "kind of design")
+    design: Any = build(KINDS[kind], given, also_known=own)
+    if isinstance(design, Custom):
+        with at("function"):
+            function_fingerprint(design.function)
+    if isinstance(design, Population):
+        _check_file(design.file, design.formula)
+    entry = build(DesignEntry, {key: value for key, value in keys.items() if key in own})
+    return replace(entry, design=design, kind=kind)
+
+
+def _estimators(given: Mapping[str, Any]) -> dict[str, EstimatorEntry]:
+    entries = {}
+    for name in given:
+        with at("estimators", name):
+            if not (name.isprintable() and 0 < len(name) <= 64):
+                raise ConfigError("An estimator's name may have 1 to 64 printable characters.")
+            entries[name] = _estimator(build(EstimatorEntry, given[name]))
+    order = {method: place for place, method in enumerate(METHODS)}
+    ranked = sorted(
+        entries, key=lambda name: (order.get(entries[name].method or "", len(order)), name)
+    )
+    return {name: entries[name] for name in ranked}
+
+
+def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
+    with at("tuning"):
+        tuning = build(Tuning, entry.tuning)
+        if tuning.efficiency is not None:
+            raise ConfigError("Ask for an efficiency in a design's tuning, not an estimator's.")
+    entry = replace(entry, tuning={name: getattr(tuning, name) for name in entry.tuning})
+    if (entry.method is None) == (entry.function is None):
+        raise ConfigError("Give either a method or a function.")
+    if entry.function is not None:
+        with at("function"):
+            function_fingerprint(entry.function)
+        return entry
+    with at("method"):
+        name = method_name(entry.method or "")
+    method = METHODS[name]
+    needed = {"missingness": method.weighted, "outcome": method.regression}
+    for key, wanted in needed.items():
+        if wanted and getattr(entry, key) is None:
+            raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")
+    unused = [key for key, wanted in needed.items() if not wanted and getattr(entry, key)]
+    for key in unused + [
+        key for key in ("robust", "options") if getattr(entry, key) not in (None, {})
+    ]:
+        with at(key):
+            raise ConfigError(f"{name} does not use this key; remove it.")
+    for key in entry.tuning:
+        with at("tuning", key):
+            require(key, method.settings, f"{name} constant")
+    return replace(entry, method=name)
+
+
+def _check_file(file: str, formula: str) -> None:
+    with at("file"):
+        if not locate(file).is_file():
+            raise ConfigError(f"There is no file {file!r}. Paths start from the study folder.")
+    with at("formula"):
+        outcome, terms = split_formula(formula)
+        Vocabulary().outcome(outcome)
+        Vocabulary().terms(terms)
+
+
+def validate_analysis(given: Any) -> AnalysisEntry:
+    entry = build(AnalysisEntry, given)
+    _check_file(entry.file, entry.formula)
+    for key in ("missingness", "assignment"):
+        with at(key):
+            Vocabulary().terms(getattr(entry, key) or "1")
+    with at("methods"):
+        asked = set(map(method_name, entry.methods or METHODS))
+        if (entry.keep or entry.suspect) and RECOMMENDED not in asked:
+            raise ConfigError("keep and suspect overrule TAIPW's screen; add taipw.")
+    schemes = _schemes(entry.contaminations)
+    for name, scheme in schemes.items():
+        with at("contaminations", name):
+            if scheme.move or scheme.in_sds or not scheme.fraction:
+                raise ConfigError(
+                    "An analysis's scheme needs a fraction. It cannot move covariates, or use a "
+                    "true SD, which a file does not have."
+                )
+    return replace(
+        entry, methods=[name for name in METHODS if name in asked], contaminations=schemes
+    )
+
+
+def _check_design(study: Study, name: str) -> None:
+    """Whatever the design refers to exists, and it makes the columns that are asked of it."""
+    entry = study.designs[name]
+    for key in ("contaminations", "estimators"):
+        with at("designs", name, key):
+            for wanted in getattr(entry, key) or ():
+                require(wanted, getattr(study, key), key[:-1])
+            if not chosen(getattr(study, key), getattr(entry, key)):
+                raise ConfigError(f"The design has no {key}; give at least one.")
+    used = [study.terms_of(name, {})]
+    for label, own in chosen(study.estimators, entry.estimators).items():
+        for role in ("missingness", "outcome", "assignment"):
+            with at("estimators", label, role):
+                used.append(study.terms_of(name, {role: s} if (s := getattr(own, role)) else {}))
+    if entry.tuning.efficiency is not None:
+        with at("designs", name, "tuning_terms"):
+            if not {"missingness", "outcome"} <= entry.tuning_terms.keys():
+                raise ConfigError("Give a covariate set for both missingness and outcome.")
+            used.append(study.terms_of(name, entry.tuning_terms))
+    moved = [column for scheme in study.schemes_of(name).values() for column in scheme.move]
+    asked = [c for terms in used for joined in terms.values() for c in joined.split("+") if c]
+    with at("designs", name):
+        if isinstance(entry.design, Design):
+            _check_columns(study, name, moved + asked)
+
+
+def _check_columns(study: Study, name: str, asked: list[str]) -> None:
+    entry = study.designs[name]
+    design, treated = entry.design, entry.design.roles["treatment"]
+    for label, estimator in study.estimators_of(name).items():
+        outcome = estimator.terms.get("outcome")
+        if entry.has_treatment and outcome is not None and treated not in outcome.split("+"):
+            raise ConfigError(f"It has a treatment, so {label}'s outcome set needs {treated!r}.")
+    if isinstance(design, Custom):  # a user's code runs only in jobs
+        for role in ("weights", "cluster"):
+            if role not in design.columns and (column := design.roles[role]) in asked:
+                print(
+                    f"robmiss: in the design {name}, the covariate {column!r} is also taken as the "
+                    f"{role}. Say columns: {{{role}: {column}}} if it is, or {{{role}: null}}.",
+                    file=sys.stderr,
+                )
+        return
+    size = min(study.sizes[0], 2 * getattr(design, "cluster_size", 10))
+    made = design.draw(stream(0, name, 0, 0, ""), size).keys() - {"y", "y_true"}
+    for column in asked:
+        require(column, sorted(made), "column in this design called")

@@ -1,0 +1,61 @@
+"""Where the workflow is installed, and how to make a study folder that uses it."""
+
+import shutil
+from pathlib import Path
+
+from robmiss.errors import ConfigError
+
+_PACKAGE = Path(__file__).parents[1]
+_SNAKEFILE = '''"""A robmiss study. Its settings are in config/; its rules come with the package."""
+
+import robmiss
+
+
+include: robmiss.snakefile()
+
+
+rule study:
+    default_target: True
+    input:
+        rules.all.input,
+'''
+
+
+def _root() -> Path:
+    """A wheel holds the workflow inside the package; a checkout holds it beside."""
+    return _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
+
+
+def snakefile() -> str:
+    """The path of the installed workflow, for a study's Snakefile to include.
+
+    Examples:
+        >>> import robmiss
+        >>> robmiss.snakefile().endswith("Snakefile")
+        True
+    """
+    return str(_root() / "Snakefile")
+
+
+def default_config() -> Path:
+    """The working directory's own config, or else the paper's study."""
+    own = Path("config", "config.yaml")
+    return own if own.is_file() else _root() / own
+
+
+def create_study(folder: Path) -> None:
+    """Copy what a user edits. The rules stay in the package, so they upgrade with it."""
+    try:
+        if folder.exists() and any(folder.iterdir()):
+            raise ConfigError(f"{folder} is not empty. Choose a new or empty folder.")
+        for part in ("config", "profiles", "workflow/profiles"):
+            for source in (_root() / part).rglob("*.*"):
+                if source.suffix in (".yaml", ".md"):
+                    target = folder / source.relative_to(_root())
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(source, target)  # not its mode: the install may be read-only
+        (folder / "Snakefile").write_text(_SNAKEFILE)
+    except OSError as error:
+        raise ConfigError(
+            f"Cannot make {folder}: {error.strerror}. Choose another place."
+        ) from None

@@ -1,0 +1,267 @@
+"""The cached stages of a study, as jobs named after everything that they depend on.
+
+A job's name ends in a digest of its settings, its inputs' names and the code that it runs. So a
+change gives new names to exactly the jobs downstream of it, and Snakemake runs those alone.
+
+A fitting or estimating job computes several *pieces* (working models, estimators), since a job for
+each would be mostly start-up. Pieces have digests of their own, and a job copies any that it finds
+in an earlier file of its folder.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS, built_in
+from robmiss.estimators.tuning import Tuning
+from robmiss.inference.efficiency import dialled_by
+from robmiss.io.files import file_digest
+from robmiss.io.packaged import locate
+from robmiss.models import Role
+from robmiss.simulation.contamination import Scheme
+from robmiss.study.config import AnalysisEntry, Study
+from robmiss.study.fingerprint import code_fingerprint, digest, function_fingerprint
+from robmiss.study.stages import module_of
+
+CACHE = "results/cache"
+_BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
+_PILOT_ROWS = 50_000  # of the one sample on which a design's constants are tuned
+
+
+@dataclass(frozen=True)
+class Job:
+    stage: str
+    name: str
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, str | list[str]] = field(default_factory=dict)
+    n: int = 0  # rows in one replicate, and the number of times that they are worked through,
+    passes: int = 1  # which set its memory and run time
+
+    @property
+    def path(self) -> str:
+        return f"{CACHE}/{self.stage}/{self.name}.parquet"
+
+
+# One source of data under one scheme: for each file of estimates, each estimator's piece in it.
+Cell = dict[str, dict[str, str]]
+
+
+class Jobs:
+    """All cached jobs of a study, by name; and the cells that the summaries read."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.by_name = study, dict[str, Job]()
+        self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
+        self.as_read: dict[str, str] = {}  # by analysis, the job that estimates from its file
+        self.checksums = {name: file_digest(entry.path) for name, entry in study.analyses.items()}
+        self.simulated = {
+            (design, n, scheme): cell
+            for design in study.designs
+            for n in study.sizes
+            for scheme, cell in self._simulate(design, n).items()
+        }
+        self.analysed = {name: self._analyse(name, entry) for name, entry in study.analyses.items()}
+
+    def _add(
+        self,
+        stage: str,
+        folder: str,
+        settings: Mapping[str, Any],
+        inputs: Mapping[str, Job | list[Job] | Path],
+        n: int,
+        passes: int,
+    ) -> Job:
+        """A data file counts by the checksum in the settings, and not by its place."""
+        paths: dict[str, str | list[str]] = {
+            key: value.path if isinstance(value, Job) else [job.path for job in value]
+            for key, value in inputs.items()
+            if not isinstance(value, Path)
+        }
+        name = f"{folder}/{digest(stage, settings, paths, _code(stage))}"
+        paths |= {key: str(value) for key, value in inputs.items() if isinstance(value, Path)}
+        return self.by_name.setdefault(name, Job(stage, name, settings, paths, n, passes))
+
+    def _simulate(self, design: str, n: int) -> dict[str, Cell]:
+        study, entry = self.study, self.study.designs[design]
+        estimators, schemes = study.estimators_of(design), study.schemes_of(design)
+        constants = {}
+        if entry.tuning.efficiency is not None:
+            pilot = self._generate(design, _PILOT_ROWS, replicates=1)[0]
+            terms = study.terms_of(design, entry.tuning_terms)
+            constants = self._tune(pilot, terms, entry.tuning, estimators)
+            self.tuning[design] = [job.path for job in constants.values()]
+        cells = {name: Cell() for name in schemes}
+        for data in self._generate(design, n, study.replicates):
+            draws = data.settings["identity"], data.settings["replicates"]
+            for name, scheme in schemes.items():
+                errors = self._contaminate(data, name, scheme, *draws)
+                self._estimate(cells[name], data, errors, estimators, constants, {})
+        return cells
+
+    def _generate(self, design: str, n: int, replicates: int) -> list[Job]:
+        entry = self.study.designs[design]
+        settings: dict[str, Any] = {
+            "design": {"kind": entry.kind, **asdict(entry.design)},
+            "identity": [self.study.seed, design, n],
+        }
+        stage, inputs = "generate", {}
+        if entry.kind == "custom":
+            settings["code"] = function_fingerprint(entry.design.function)
+        elif entry.kind == "population":
+            stage, inputs = "ingest", {"file": locate(entry.design.file)}
+            settings["checksum"] = file_digest(inputs["file"])
+        folder = f"{design}-n{n}-{digest(settings, _code(stage))[:8]}"
+        size = self._batch_size(n)
+        return [
+            self._add(
+                stage,
+                f"{folder}/{a}-{b - 1}",
+                {**settings, "replicates": [a, b]},
+                inputs,
+                n,
+                b - a,
+            )
+            for a, b in _batches(Path(CACHE, stage, folder), replicates, size)
+        ]
+
+    def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Cell]:
+        """The cell named "" is the file as it is."""
+        request = replace(entry.request, bootstrap=0, seed=0).given()
+        settings = {"file": entry.file, "request": request, "checksum": self.checksums[name]}
+        rows = entry.path.stat().st_size // 20  # a guess, which errs on the high side
+        data = self._add("ingest", f"analysis-{name}", settings, {"file": entry.path}, rows, 1)
+
+        roles: list[Role] = ["outcome", "missingness", "assignment"]
+        terms: dict[Role, str] = {role: role for role in roles[: 3 if entry.treatment else 2]}
+        estimators = {m: built_in(m, terms, entry.tuning) for m in entry.methods}
+        constants = self._tune(data, terms, entry.tuning, estimators)
+        cells, identity = {"": Cell()}, [entry.seed, name, 0]
+        errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
+        bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
+        job = self._estimate(cells[""], data, errors, estimators, constants, bootstrap)
+        self.as_read[name] = job.name
+        for label, scheme in entry.contaminations.items():
+            cells[label] = Cell()
+            folder = f"{label}-{digest(data.name, asdict(scheme), identity)[:8]}"
+            cached = Path(CACHE, "contaminate", _folder(data), folder)
+            for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
+                errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
+                self._estimate(cells[label], data, errors, estimators, constants, {})
+        return cells
+
+    def _batch_size(self, n: int) -> int:
+        return min(self.study.batch_size, max(_BATCH_ROWS // max(n, 1), 1))
+
+    def _contaminate(
+        self, data: Job, name: str, scheme: Scheme, identity: list[Any], replicates: list[int]
+    ) -> Job:
+        settings = {"scheme": asdict(scheme), "identity": identity, "replicates": replicates}
+        folder, passes = f"{_folder(data)}/{name}", replicates[1] - replicates[0]
+        return self._add("contaminate", folder, settings, {"data": data}, data.n, passes)
+
+    def _tune(
+        self,
+        data: Job,
+        terms: Mapping[Role, str],
+        tuning: Tuning,
+        estimators: Mapping[str, Estimator],
+    ) -> dict[str, Job]:
+        methods = {dialled_by(estimator) for estimator in estimators.values()}
+        jobs = {}
+        for method in sorted(filter(None, methods)):
+            settings = _settings(built_in(method, terms, tuning))
+            settings["terms"] = terms
+            settings["tuning"]["efficiency"] = tuning.efficiency
+            jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.n, 50)
+        return jobs
+
+    def _pieces(
+        self, stage: str, wanted: set[Any], source: Job, inputs: Mapping[str, Job | list[Job]]
+    ) -> tuple[list[Job], dict[Any, str]]:
+        """The job for these screens or models of `source`, if any; and each one's digest."""
+        keys = {
+            piece: digest(source.name, piece, _code(stage)) for piece in sorted(wanted, key=repr)
+        }
+        settings = {"pieces": {key: piece for piece, key in keys.items()}}
+        if not wanted:
+            return [], keys
+        return [self._add(stage, _folder(source), settings, inputs, source.n, source.passes)], keys
+
+    def _estimate(
+        self,
+        cell: Cell,
+        data: Job,
+        errors: Job,
+        estimators: Mapping[str, Estimator],
+        constants: Mapping[str, Job],
+        bootstrap: Mapping[str, int],
+    ) -> Job:
+        needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
+        models = {model for own in needs.values() for model in own}
+        inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
+        screens = {estimator.screened_by for estimator in estimators.values()} - {None}
+        inputs["screens"], keys = self._pieces("screen", screens, errors, inputs)
+
+        # Only a screen, or a scheme that moves covariates, can change the logistic models.
+        plain = {model for model in models if model[0] != "outcome" and model[-1] is None}
+        moved = [errors] if errors.settings["scheme"]["move"] else []
+        before: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
+        logistic, logistic_keys = self._pieces("fit_missingness", plain, (*moved, data)[0], before)
+        others, other_keys = self._pieces("fit_outcome", models - plain, errors, inputs)
+        keys |= logistic_keys | other_keys
+
+        pieces, named = {}, {}
+        for name, estimator in estimators.items():
+            tuned = constants.get(dialled_by(estimator) or "")
+            own = _settings(estimator) | {"constants": tuned and tuned.path}
+            used = [keys[model] for model in needs[name]]
+            named[name] = digest(errors.name, own, used, bootstrap, _code("estimate"))
+            pieces[named[name]] = own
+        inputs |= {"fits": logistic + others, "constants": list(constants.values())}
+        settings = {"pieces": dict(sorted(pieces.items())), "bootstrap": bootstrap}
+        passes = errors.passes * (1 + bootstrap.get("resamples", 0)) * (1 + len(pieces) // 10)
+        job = self._add("estimate", _folder(errors), settings, inputs, data.n, passes)
+        cell[job.path] = named
+        return job
+
+
+def _folder(job: Job) -> str:
+    return job.name.rpartition("/")[0]
+
+
+@cache
+def _code(stage: str) -> list[str]:
+    """The stage's code, and the libraries that decide its last digits."""
+    return [code_fingerprint(module_of(stage)), *_libraries()]
+
+
+@cache
+def _libraries() -> list[str]:
+    return [version(name) for name in ("numpy", "numba", "scipy")]
+
+
+def _settings(estimator: Estimator) -> dict[str, Any]:
+    """An estimator as JSON, with the constants that it reads, and the digest of a user's code."""
+    method = METHODS.get(estimator.method)
+    names = method.settings if method else ["max_weight", "scale"]
+    code = None if method else function_fingerprint(estimator.method)
+    return vars(estimator) | {
+        "tuning": {k: getattr(estimator.tuning, k) for k in names},
+        "code": code,
+    }
+
+
+def _batches(folder: Path, replicates: int, size: int) -> Iterator[tuple[int, int]]:
+    """Ranges that cover the replicates. Those in the cache are kept, whatever their size."""
+    cached = (re.fullmatch(r"(\d+)-(\d+)", file.parent.name) for file in folder.glob("*/*.parquet"))
+    stops = dict(sorted((int(match[1]), int(match[2]) + 1) for match in cached if match))
+    start = 0
+    while start < replicates:
+        stop = stops.get(start) or min(start + size, replicates, *(a for a in stops if a > start))
+        yield start, stop
+        start = stop

@@ -1,0 +1,87 @@
+"""Gather the batches' estimates into the result tables."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import yaml
+
+from robmiss.errors import printable
+from robmiss.estimators.methods import OK
+from robmiss.io import store
+from robmiss.io.files import write_text
+from robmiss.io.output import tidy_table, to_csv
+from robmiss.simulation.performance import summarise
+from robmiss.study.config import validate, validate_analysis
+from robmiss.study.stages.task import SCREEN_COUNTS, Task
+
+_KEYS = ["design", "n", "contamination", "estimator", "parameter"]
+_ESTIMATES = pa.schema(
+    {"design": pa.string(), "n": pa.int64(), "contamination": pa.string(), "estimator": pa.string()}
+    | {"replicate": pa.int64(), "parameter": pa.string()}
+    | dict.fromkeys(("truth", "estimate", "se", "ci_low", "ci_high"), pa.float64())
+    | {"status": pa.string(), "capped": pa.int64()}
+)
+_SCREENING = pa.schema([*list(_ESTIMATES)[:4], *((name, pa.int64()) for name in SCREEN_COUNTS)])
+
+
+def aggregate(task: Task) -> None:
+    """Write estimates.parquet one cell at a time, and summarise each cell on the way."""
+    study, summaries = validate(task.settings["config"]), []
+    estimates_file, summary_file, csv_file, config_file, screening_file = task.outputs
+    screens = []
+    failures = Counter[tuple[str, str]]()
+
+    def cells() -> Iterator[pa.Table]:
+        yield _ESTIMATES.empty_table()
+        for (design, n, scheme), files in task.settings["cells"]:
+            rows = _gather(files, list(study.estimators_of(design)), "estimator")
+            rows = rows[rows["replicate"] < study.replicates]
+            truth = rows["parameter"].map(study.designs[design].design.true_values())
+            rows = rows.assign(design=design, n=n, contamination=scheme, truth=truth)
+            failed = rows[(rows["status"] != OK) & (rows["parameter"] == "mu")]
+            failures.update(zip(failed["estimator"], failed["status"], strict=True))
+            once = rows[rows["parameter"] == "mu"].dropna(subset=SCREEN_COUNTS)
+            screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
+            summaries.append(summarise(rows, _KEYS))
+            yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
+
+    store.write(estimates_file, cells())
+    summary = pd.concat(summaries or [summarise(_ESTIMATES.empty_table().to_pandas(), _KEYS)])
+    store.write(summary_file, [pa.Table.from_pandas(summary, preserve_index=False)])
+    write_text(csv_file, to_csv(summary))
+    counts = pd.concat(screens) if screens else pd.DataFrame(columns=_SCREENING.names)
+    store.write(screening_file, [pa.Table.from_pandas(counts, _SCREENING, preserve_index=False)])
+    write_text(config_file, yaml.safe_dump(task.settings["config"], default_flow_style=None))
+    for (estimator, status), times in failures.most_common(3):
+        print(printable(f"robmiss: in {times:,} fits, {estimator} {status}"), file=sys.stderr)
+
+
+def aggregate_analysis(task: Task) -> None:
+    """The tidy table of the file as it is, and the estimates of all its contaminated copies."""
+    entry, (csv_file, parquet_file) = validate_analysis(task.settings["entry"]), task.outputs
+    rows = pd.concat(
+        _gather(files, entry.methods, "method").assign(contamination=scheme)
+        for scheme, files in task.settings["cells"]
+    )
+    rows = rows[rows["replicate"] < entry.replicates].drop(columns=SCREEN_COUNTS)
+    store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
+    table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
+    write_text(csv_file, to_csv(table))
+
+
+def _gather(files: Mapping[str, Mapping[str, str]], names: list[str], column: str) -> pd.DataFrame:
+    """A cell's rows by estimator and then replicate, however they were split into batches."""
+    parts: dict[str, list[pa.Table]] = {name: [] for name in names}
+    for file, pieces in files.items():
+        held = dict(
+            zip(store.read_about(Path(file))["pieces"], store.read_parts(Path(file)), strict=True)
+        )
+        for name, piece in pieces.items():
+            part = held[piece].drop_columns("piece")
+            parts[name].append(part.add_column(0, column, pa.repeat(name, len(part))))
+    tables = (pa.concat_tables(own).sort_by("replicate") for own in parts.values())
+    return pa.concat_tables(tables).to_pandas()

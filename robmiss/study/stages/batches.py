@@ -1,0 +1,86 @@
+"""A batch of replicates on disk: equal blocks of rows, one after another."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, islice, repeat
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from robmiss.errors import ConfigError, suggest
+from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.io import store
+from robmiss.numerics.arrays import Codes
+from robmiss.simulation.contamination import corrupt
+from robmiss.simulation.source import (
+    BY_ROW,
+    Columns,
+    DataSource,
+    columns_of,
+    covariate,
+    stream,
+    to_dataset,
+)
+from robmiss.study.stages.task import Task
+
+_GROUP_ROWS = 50_000  # so that memory does not grow with the size of a batch
+
+
+def write_batch(task: Task, source: DataSource) -> None:
+    """The clean replicates that the task asks of any source. A file has only the one."""
+    seed, name, n = task.settings.get("identity", (0, "", 0))
+
+    def draw(number: int) -> Columns:
+        columns = source.replicate(stream(seed, name, n, number, "data"), n)
+        columns.pop("y_true", None)
+        return {"replicate": np.full(columns["y"].size, number), **columns}
+
+    drawn = map(draw, range(*task.settings.get("replicates", (0, 1))))
+    first = next(drawn)
+    replicates, size = chain([first], drawn), first["y"].size
+
+    def parts() -> Iterator[pa.Table]:
+        while group := list(islice(replicates, 1 + _GROUP_ROWS // size)):
+            yield pa.table({key: np.concatenate([c[key] for c in group]) for key in first})
+
+    store.write(task.output, parts(), {"n": size, "truth": source.true_values(), **source.about()})
+
+
+def read_batch(
+    path: Path, covariates: Sequence[str], numbers: range | None = None
+) -> Iterator[tuple[int, Columns]]:
+    """Each replicate's number and columns. An analyst's file stands for each of `numbers`."""
+    about, prefix = store.read_about(path), covariate("")
+    known = [key.removeprefix(prefix) for key in about["columns"] if key.startswith(prefix)]
+    for name in set(covariates) - set(known):
+        raise ConfigError(
+            f"A covariate set or scheme names {name!r}, but the design makes no such column. "
+            f"{suggest(name, known)}"
+        )
+    wanted = {"replicate", "y", *BY_ROW, *SurveyDesign.COLUMNS}
+    wanted |= {covariate(name, arm) for name in covariates for arm in (None, 0, 1)}
+    for part in store.read_parts(path, [key for key in about["columns"] if key in wanted]):
+        whole = {name: part[name].to_numpy() for name in part.column_names}
+        for start in range(0, len(part), about["n"]):
+            columns = {name: values[start : start + about["n"]] for name, values in whole.items()}
+            number = int(columns.pop("replicate")[0])
+            if numbers is not None and about.get("copied"):
+                yield from zip(numbers, repeat(columns))
+            else:
+                yield number, columns
+
+
+def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dataset, Codes]]:
+    """Each replicate's number, its data with these terms and any errors, and the errors' rows."""
+    about, numbers, patch = store.read_about(task.input("data")), None, {}
+    for errors in task.inputs.get("errors", ()):
+        numbers, table = range(*store.read_about(errors)["replicates"]), store.read(errors)
+        patch = {name: table[name].to_numpy() for name in table.column_names}
+    covariates = [name for key in terms for name in columns_of(key, about)]
+    for number, columns in read_batch(task.input("data"), covariates, numbers):
+        rows = np.zeros(0, np.intp)
+        if patch:
+            own = slice(*patch["replicate"].searchsorted([number, number + 1]))
+            rows = patch["row"][own]
+            columns = corrupt(columns, (rows, {name: v[own] for name, v in patch.items()}))
+        yield number, to_dataset(columns, list(terms), about), rows

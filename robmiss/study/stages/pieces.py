@@ -1,0 +1,33 @@
+"""Compute only those pieces of a job that no earlier file in its folder holds already."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from robmiss.errors import CacheError
+from robmiss.io import store
+from robmiss.study.stages.task import Task
+
+log = logging.getLogger("robmiss")
+Compute = Callable[[Mapping[str, Any]], Iterable[dict[str, Any]]]
+
+
+def write_pieces(task: Task, schema: pa.Schema, compute: Compute) -> None:
+    """`compute` takes the settings of some pieces, and gives rows with a "piece" column."""
+    wanted, found = task.settings["pieces"], dict[str, pa.Table]()
+    for earlier in sorted(task.output.parent.glob("*.parquet")):
+        try:
+            held = store.read_about(earlier)["pieces"]
+            if earlier != task.output and (wanted.keys() - found.keys()) & set(held):
+                found |= dict(zip(held, store.read_parts(earlier), strict=True))
+        except CacheError as error:
+            log.warning("not reused: %s", error)
+
+    rows: dict[str, list[dict[str, Any]]] = {key: [] for key in wanted if key not in found}
+    log.info("computing %d pieces, reusing %d", len(rows), len(wanted) - len(rows))
+    for row in compute({key: wanted[key] for key in rows}) if rows else ():
+        rows[row["piece"]].append(row)
+    found |= {key: pa.Table.from_pylist(own, schema) for key, own in rows.items()}
+    store.write(task.output, (found[key] for key in wanted), {"pieces": list(wanted)})

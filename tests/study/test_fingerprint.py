@@ -1,0 +1,66 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from robmiss.study.fingerprint import function_fingerprint
+from tests.helpers import ROOT
+
+FITS = {"screen", "fit_missingness", "fit_outcome"}
+PLAN = """
+import json
+from robmiss.study.plan import Plan
+plan = Plan({}, [])
+jobs = {job.name: job.stage for job in plan.jobs.by_name.values()}
+print(json.dumps(jobs | {plan.summary_settings(s)({}): s for s in ("aggregate", "figures")}))
+"""
+
+
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("copy")
+    for name in ("robmiss", "config"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    return folder, jobs(folder)
+
+
+def jobs(folder):
+    return json.loads(subprocess.check_output([sys.executable, "-c", PLAN], cwd=folder))
+
+
+@pytest.mark.parametrize(
+    ("file", "stages"),
+    [
+        ("cli.py", set()),
+        ("report/study/figures.py", {"figures"}),
+        ("simulation/performance.py", {"aggregate"}),
+        ("estimators/roots.py", {"estimate", "aggregate"}),
+        ("estimators/taipw.py", {"estimate", "aggregate"}),
+        ("screening/shapes.py", {*FITS, "estimate", "aggregate"}),
+        ("models/start.py", {*FITS, "estimate", "aggregate"}),
+    ],
+)
+def test_a_change_to_the_code_reruns_the_stages_that_use_it(copy, file, stages):
+    folder, before = copy
+    path = folder / "robmiss" / file
+    path.write_text((source := path.read_text()) + "\nCHANGED = True\n")
+    changed = {stage for name, stage in jobs(folder).items() if name not in before}
+    path.write_text(source)
+    # The figures follow the summaries in any case.
+    assert changed - ({"figures"} if "aggregate" in changed else set()) == stages
+
+
+def test_a_users_function_depends_on_what_it_uses(tmp_path):
+    source = (
+        "import shared\ndef helper():\n return 1\ndef f():\n return helper()\ndef g():\n return 2\n"
+    )
+
+    def fingerprint(main=source, shared="A = 1"):
+        (tmp_path / "mine.py").write_text(main)
+        (tmp_path / "shared.py").write_text(shared)
+        return function_fingerprint(f"{tmp_path / 'mine.py'}:f")
+
+    assert fingerprint(source.replace("2", "3")) == fingerprint()
+    assert fingerprint(source.replace("1", "3")) != fingerprint() != fingerprint(shared="A = 2")

@@ -1,0 +1,18 @@
+rule screen:
+    """Find the gross errors in one contaminated batch, for TAIPW."""
+    input:
+        data=plan.input("data"),
+        errors=plan.input("errors"),
+    output:
+        "results/cache/screen/{job}.parquet",
+    log:
+        "results/logs/screen/{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb,
+        runtime=plan.runtime,
+    params:
+        settings=plan.settings,
+    script:
+        STAGE
