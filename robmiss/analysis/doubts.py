@@ -31,6 +31,7 @@ def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     return [
         *analysis.prepared.doubts,
         *_screen_doubts(analysis),
+        *_mass_doubts(analysis),
         *(
             f"{method.upper()} is more efficient than asked even at Tukey's c = "
             f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
@@ -90,12 +91,33 @@ def _screen_doubts(analysis: Analysis) -> Iterator[str]:
         )
 
 
+def _mass_doubts(analysis: Analysis) -> Iterator[str]:
+    """The screen takes a mass of equal values as real, even if it lies far from the others."""
+    if RECOMMENDED not in analysis.methods:
+        return
+    found = set()
+    for subgroup in analysis.engine.subgroups:
+        y, expected = subgroup.sample.y, subgroup.screening("outcome").expected
+        assert expected is not None
+        mass, rest = y[subgroup.sample.observed & np.isnan(expected)], y[~np.isnan(expected)]
+        if mass.size and rest.size:
+            low, high = np.quantile(rest, [0.1, 0.9])
+            found |= {v for v in np.unique(mass) if np.abs(rest - v).min() > high - low > 0}
+    for value in sorted(found):
+        yield (
+            f"The outcome is {value:g} in {count(int((analysis.sample.y == value).sum()), 'row')}, "
+            "far from its other values. TAIPW takes so many equal values as real. If they stand "
+            f"for missing ones, declare that with {option('na')}."
+        )
+
+
 def _weight_doubts(analysis: Analysis) -> Iterator[str]:
     """A few rows with most of the weight: by sampling alone, or else for want of overlap."""
     sample, thin, unrepresented = analysis.sample, [], 0
     if sample.sampling_weights is not None:
         members = [cell.members(sample) for cell in analysis.engine.cells]
-        if uneven := _uneven([sample.sampling_weights[r[sample.observed[r]]] for r in members]):
+        members += [rows[sample.observed[rows]] for rows in members]
+        if uneven := _uneven([sample.sampling_weights[rows] for rows in members]):
             yield (
                 f"The sampling weights are very uneven: {uneven}. Every estimate leans on a few "
                 "rows, and its interval may be too short. Check the largest weights."
@@ -126,6 +148,8 @@ def _weight_doubts(analysis: Analysis) -> Iterator[str]:
 
 def _uneven(cells: list[Vector]) -> str | None:
     """How the worst cell's weights are spread, if that is worth a warning."""
+    if not cells:
+        return None
     worst = max(cells, key=lambda weights: weights.max() / weights.mean())
     size = effective_size(worst)
     if worst.max() > _HEAVY * median(worst) or size < worst.size / 3:

@@ -56,6 +56,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "answers": [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])],
         "doubts": doubts(analysis, tidy),
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
+        "no_suspects": wording.no_suspects(analysis) if first else None,
         "robust": robust,
         "arms": list(sample.arm_labels),
         "several_cells": len(analysis.engine.cells) > 1,

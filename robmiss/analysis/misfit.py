@@ -43,7 +43,8 @@ def misfit_doubts(analysis: Analysis) -> Iterator[str]:
     if "are skewed to the right" in features and np.nanmin(analysis.sample.y) > 0:
         remedy += f", or a transform such as log({analysis.prepared.outcome})"
     yield (
-        f"The assumptions of {', '.join(moved)} fail here: even without any errors, the residuals "
+        f"The assumptions of {', '.join(moved)} fail here: apart from any values that TAIPW's "
+        "screen flags, the residuals "
         f"{'; they '.join(features)}. Normal-theory methods take that for contamination, and "
         f"{worst} is {moved[worst]:.1f} of its standard errors from TAIPW, which assumes no shape. "
         f"{remedy}."

@@ -64,7 +64,8 @@ def _effects(
     assert estimate.screened is not None
     rows, _, flagged, effects = estimate.screened
     (on_mu, first_order), sigma = effects[:2, flagged], estimate.value[1]
-    on_sigma = np.sqrt(np.maximum(sigma**2 + 2 * sigma * first_order - on_mu**2, 0)) - sigma
+    with np.errstate(over="ignore", invalid="ignore"):
+        on_sigma = np.sqrt(np.maximum(sigma**2 + 2 * sigma * first_order - on_mu**2, 0)) - sigma
     rows, found = rows[flagged], np.c_[on_mu, on_sigma] * (-1 if cell.arm == 0 else 1)
     subgroup = analysis.engine.subgroups[cell.group]
     screening = subgroup.screening("outcome")

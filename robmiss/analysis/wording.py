@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 
+import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
@@ -65,10 +66,20 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     return f"By {METHODS[method].title} ({method.upper()}), {'; '.join(clauses)}.{basis}"
 
 
+def no_suspects(analysis: Analysis) -> str:
+    """What to say if nothing is flagged."""
+    pilots = [subgroup.screening("outcome").expected for subgroup in analysis.engine.subgroups]
+    if any(pilot is not None and np.isnan(pilot).all() for pilot in pilots):
+        return "No value was set aside, but there were too few to screen them all."
+    if analysis.request.keep:
+        return "No value was set aside."
+    return "No value looks like a gross error."
+
+
 def list_suspects(analysis: Analysis) -> str:
     """For the terminal: those with the most effect."""
     if (table := suspects(analysis)).empty:
-        return "No value looks like a gross error."
+        return no_suspects(analysis)
     shown = table.loc[table["effect"].abs().fillna(0).nlargest(_MOST_SUSPECTS).index.sort_values()]
     digits = {
         "value": "{:.6g}",

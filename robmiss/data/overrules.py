@@ -16,12 +16,19 @@ def overruled(
     if not (request.keep or request.suspect):
         return None
     labels = pd.Index(table.numbers()) if by_line else table.frame.index
-    labels, kind, found = labels[rows], "line" if by_line else "index label", np.zeros(y.size)
+    labels, kind, found = (
+        labels[rows].to_flat_index(),
+        "line" if by_line else "index label",
+        np.zeros(y.size),
+    )
     for name, sign in (("keep", -1), ("suspect", 1)):
         for wanted in getattr(request, name):
             if isinstance(wanted, bool | np.bool_) or not pd.api.types.is_hashable(wanted):
                 raise DataError(f"{option(name)} is a list of {kind}s; {wanted!r} is not one.")
-            places, said = labels.get_indexer_for([wanted]), f"{option(name)} names {kind} {wanted}"
+            places, said = (
+                labels.get_indexer_for(pd.Index([wanted], tupleize_cols=False)),
+                f"{option(name)} names {kind} {wanted}",
+            )
             if places[0] < 0:
                 raise DataError(f"{said}, which is not among the rows analysed.")
             if places.size > 1:

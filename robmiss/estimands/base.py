@@ -40,6 +40,11 @@ class Estimand(ABC):
     def names(self) -> tuple[str, ...]:
         """Of its parameters."""
 
+    @property
+    def positive(self) -> tuple[str, ...]:
+        """Those of its parameters that must be above 0."""
+        return ()
+
     @abstractmethod
     def scores(self, part: Part, at: Vector) -> Scores:
         """At θ = `at`. A constant may be added to g."""

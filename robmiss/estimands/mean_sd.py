@@ -34,6 +34,10 @@ class MeanSD(Estimand):
     def names(self) -> tuple[str, ...]:
         return tuple(SYMBOLS)
 
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return ("sigma",)
+
     def scores(self, part: Part, at: Vector) -> Scores:
         rows, (mu, sigma) = np.empty((4, part.centre.size)), at.tolist()
         totals = _evaluate(rows, mu, sigma, *part, *self.psi_mu, *self.psi_sigma)

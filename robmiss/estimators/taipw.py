@@ -2,17 +2,27 @@
 
 import numpy as np
 
+from robmiss.errors import FitError
 from robmiss.estimands.base import Part
 from robmiss.estimators.equations import Equations, Mixture, at_root
 from robmiss.estimators.problem import Estimate, Problem, Screened
+from robmiss.options import constant
 
 
 def taipw(problem: Problem) -> Estimate:
     """AIPW with weights scaled to mean 1, once what the screen flags has become missing."""
     equations = at_root(problem.estimand, Mixture.augmented(problem, normalised=True))
+    influence, names = equations.influence(), problem.estimand.names
+    for name, value, own in zip(names, equations.at, influence, strict=True):
+        # Only the negative weights 1 − w can bring such a parameter within its error of 0.
+        if name in problem.estimand.positive and own @ own > value**2:
+            raise FitError(
+                f"extreme weights all but cancel its {name}; cap them, as with "
+                f"{constant('max_weight', 20)}"
+            )
     kept = np.ones(problem.seen.size)
     kept[problem.screening.suspects] = 0
-    return Estimate(equations.at, equations.influence(), kept, _screened(problem, equations))
+    return Estimate(equations.at, influence, kept, _screened(problem, equations))
 
 
 def _screened(problem: Problem, equations: Equations) -> Screened:

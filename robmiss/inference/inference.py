@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ from robmiss.estimators.subgroup import Stored
 from robmiss.inference.contrasts import Contrast, Parameter, combination, contrasts_of
 from robmiss.inference.intervals import Shape, percentiles, screened_shape
 from robmiss.inference.survey import Dataset
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,7 @@ class Inference:
     def interval(self, alpha: float = 0.05) -> tuple[Vector, Vector]:
         if self.draws is not None:
             return percentiles(self.draws, alpha)
-        below, above = self.shape.reach(self.standard_errors, alpha)
-        return self.value - below, self.value + above
+        return self.shape.interval(self.value, self.standard_errors, alpha)
 
 
 Outcome: TypeAlias = Inference | FitError
@@ -65,6 +65,12 @@ class Estimation:
         self.names = [parameter.name for parameter in self.parameters]
         self._combination = combination(tuple(self.contrasts), len(names))
         self._df = np.repeat([self._degrees_of_freedom(c) for c in self.contrasts], len(names))
+
+    @cached_property
+    def _positive(self) -> Mask:
+        names = [name for estimand in self.estimands for name in estimand.positive]
+        alone = np.abs(self._combination).sum(axis=1) == 1
+        return alone & np.isin([parameter.quantity for parameter in self.parameters], names)
 
     def _degrees_of_freedom(self, contrast: Contrast) -> float:
         """Of the rows that it rests on."""
@@ -99,6 +105,7 @@ class Estimation:
             chances = np.concatenate([s.chances for s in screened])
             flagged = np.concatenate([s.flagged for s in screened])
             shape = screened_shape(df, self.survey.totals(influence), effects, chances, flagged)
+            shape = replace(shape, positive=self._positive)
         return Inference(value, influence, self.survey.covariance(influence), shape, cells, capped)
 
     def _differences(self, cells: Sequence[Estimate]) -> tuple[Vector, Matrix, Vector]:

@@ -34,12 +34,22 @@ class Shape:
         df: the degrees of freedom of that standard error.
         skewness: the estimate's.
         below, above: how far the estimate would move if the screen were wrong.
+        positive: whether its interval is to stay above 0.
     """
 
     df: Vector
     skewness: Vector | float = 0.0
     below: Vector | float = 0.0
     above: Vector | float = 0.0
+    positive: Mask | None = None
+
+    def interval(self, value: Vector, errors: Vector, alpha: float) -> tuple[Vector, Vector]:
+        """Past half of a positive estimate, the lower end goes on by ratios and not by steps."""
+        below, above = self.reach(errors, alpha)
+        low = value - below
+        if self.positive is not None and (bent := self.positive & (low < value / 2)).any():
+            low[bent] = value[bent] / 2 * np.exp(1 - 2 * below[bent] / value[bent])
+        return low, value + above
 
     def reach(self, standard_errors: Vector, alpha: float) -> tuple[Vector, Vector]:
         """How far an interval goes below the estimate, and above it.

@@ -15,16 +15,18 @@ class OwnScale:
 
     def __init__(self, fit: LinearFit, rows: Mask) -> None:
         self._fit, self.x, self.predict, of = fit, fit.x, fit.predict, fit.equations
-        weights, ratio = of.weights * rows, 1.0
+        weights = of.weights * rows
         if not weights.any():
             raise FitError("no outcome is observed")
+        # Measured by these rows alone, since errors elsewhere may have inflated the fit's scale.
+        ratio = first = min(weights @ np.abs(fit.residual) / weights.sum(), 1.0) or 1.0
         for _ in range(1000):
             self.residual = fit.residual / ratio
             squares, slope, in_scale = of.chi.expect(2, self.residual)
             stretch = np.sqrt(weights @ squares / (of.target * weights.sum()))
             if abs(stretch - 1) < 1e-12:
                 break
-            if not (ratio := ratio * stretch) > COLLAPSED:
+            if not (ratio := ratio * stretch) > COLLAPSED * first:
                 raise FitError(f"in one arm {EXACT_FIT}")
         else:
             raise FitError("an arm's residual scale does not converge")

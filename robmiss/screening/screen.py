@@ -51,7 +51,7 @@ def screen(x: Matrix, y: Vector, overruled: Vector | None = None) -> Screening:
     """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not."""
     chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
     expected, spread = np.full((2, y.size), np.nan)
-    rows = np.flatnonzero(~np.isnan(y))
+    rows, y = np.flatnonzero(~np.isnan(y)), y.clip(-1e150, 1e150)  # so that squares are finite
     if rows.size >= FEWEST and (ties := find_ties(y[rows])).step > 0:
         rows = rows[~ties.mass]
         if rows.size >= FEWEST:

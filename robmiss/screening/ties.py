@@ -45,7 +45,8 @@ def find_ties(y: Vector) -> Ties:
     neighbours = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
     share, zero = counts / y.size, np.abs(values) <= rounding
     heap = (counts > 3 * neighbours) & (counts >= 5) & (share >= 0.003)
-    mass = heap & ((share > 0.3) | (attached & (last | (share > 0.15))) | (zero & (share > 0.05)))
+    mass = (share > 0.3) | (attached & (last | (share > 0.15)))
+    mass = heap & (mass | (zero & (share > np.where(attached, 0.05, 0.025))))
     step = median(np.minimum(gaps[:-1], gaps[1:]), counts * ~mass)
 
     # A short scale is the unbroken run of values about the median, or the ratings 0 to 10.

@@ -181,12 +181,15 @@ class Jobs:
         return jobs
 
     def _pieces(
-        self, stage: str, wanted: set[Any], source: Job, inputs: Mapping[str, Job | list[Job]]
+        self,
+        stage: str,
+        wanted: set[Any],
+        source: Job,
+        inputs: Mapping[str, Job | list[Job]],
     ) -> tuple[list[Job], dict[Any, str]]:
         """The job for these screens or models of `source`, if any; and each one's digest."""
-        keys = {
-            piece: digest(source.name, piece, _code(stage)) for piece in sorted(wanted, key=repr)
-        }
+        code = _code(stage), _code("screen")  # a model may be one of screened data
+        keys = {piece: digest(source.name, piece, code) for piece in sorted(wanted, key=repr)}
         settings = {"pieces": {key: piece for piece, key in keys.items()}}
         if not wanted:
             return [], keys

@@ -113,11 +113,30 @@ def test_a_lone_error_at_the_edge_of_the_covariates_with_nothing_else_missing():
         ),
         (lambda d: d.assign(rare=d["x2"], y=d["y"] * (d.index < 6)), "needs 10 outcomes"),
         (lambda d: d.assign(rare=d["x2"], y=d["y"] + 50 * (d.index < 40)), "may be a real group"),
+        (lambda d: d.assign(rare=d["x2"], y=(d["y"] + 50) * (d.index > 15)), "is 0 in 16 rows"),
     ],
 )
 def test_what_the_screen_cannot_judge_is_said(change, message):
     with pytest.warns(robmiss.RobmissWarning, match=message):
         taipw(change(draw(200).assign(y=lambda d: d["y_true"])), "y ~ x1 + rare")
+
+
+def test_extreme_values_and_weights_give_no_absurd_number():
+    data = load("base")
+    assert taipw(data, keep=[3]).conf_int()["ci_low"]["sigma"] > 0
+    data.loc[0, "change"] = 1e300
+    assert taipw(data).suspects.index.tolist() == [0, 1, 2, 3, 4]
+    with pytest.raises(robmiss.FitError, match="all but cancel its sigma"):
+        taipw(load("thin_overlap"))
+    with pytest.raises(robmiss.FitError, match="no outcome is observed"):
+        taipw(data, suspect=data.dropna().index)
+
+
+def test_a_row_of_a_multi_index_is_named_in_full():
+    data = load("base").set_index(["clinic", "age"], append=True, drop=False)
+    assert len(taipw(data, keep=[data.index[0]]).suspects) == 4
+    with pytest.raises(robmiss.DataError, match="not among the rows"):
+        taipw(data, keep=[(0,)])
 
 
 def test_intervals_for_the_sd_of_a_skewed_population_beat_walds():

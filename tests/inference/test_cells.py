@@ -21,6 +21,14 @@ def test_a_huge_value_in_one_subgroup_leaves_the_others_alone():
         assert_same(after.xs(name, level=1), before.xs(name, level=1))
 
 
+def test_a_huge_value_in_one_arm_leaves_the_others_own_scale_alone():
+    data, options = surveyed(), {"treatment": "arm", "tuning": robmiss.Tuning(scale="arm")}
+    before = compare("y ~ x1 * arm", data, methods=["or"], **options)["estimate"]
+    data.loc[data.query("arm == 1")["y"].first_valid_index(), "y"] = 1.7e12
+    after = compare("y ~ x1 * arm", data, methods=["or"], **options)["estimate"]
+    assert after["or", "sigma[arm=0]"] == pytest.approx(before["or", "sigma[arm=0]"], rel=1e-3)
+
+
 def test_a_subgroups_interval_counts_its_own_clusters():
     data = surveyed().assign(few=lambda d: 1 * (d["school"] < 5))
     table = compare("y ~ x1", data, methods=["cc"], by="few", cluster="school").loc["cc"]
@@ -41,9 +49,10 @@ def test_a_tiny_arm_is_refused_and_a_small_one_doubted():
 
 
 @pytest.mark.parametrize("method", ["cc", "aipw", "taipw"])
-def test_one_huge_sampling_weight_is_doubted(method):
+@pytest.mark.parametrize("missing", [False, True])
+def test_one_huge_sampling_weight_is_doubted(method, missing):
     data = load("base").assign(w=1.0)
-    data.loc[data["change"][5:].first_valid_index(), "w"] = 5000
+    data.loc[(data["change"][5:].isna() == missing).idxmax(), "w"] = 5000
     with pytest.warns(robmiss.RobmissWarning, match="largest weight is 5,000"):
         robmiss.compare(BASE, data, methods=[method], weights="w")
 
