@@ -102,7 +102,7 @@ def _as_numbers(
     advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name, na=option("na"))
     raise DataError(
         f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {first!r}"
-        f"{more * (rows.size > 1)}. {advice}"
+        f"{more if rows.size > 1 else ''}. {advice}"
     )
 
 

@@ -109,7 +109,7 @@ class Vocabulary:
             if name not in allowed:
                 raise FormulaError(
                     f"A formula cannot use {token['name'] + use!r}. "
-                    f"It may use {', '.join(allowed)}.{' C() makes a factor.' * ('factor' in name)}"
+                    f"It may use {', '.join(allowed)}.{(' C() makes a factor.' if 'factor' in name else '')}"
                 )
             return name + use
         if token["quoted"] or token["name"]:

@@ -73,11 +73,11 @@ class Estimation:
         return alone & np.isin([parameter.quantity for parameter in self.parameters], names)
 
     def _degrees_of_freedom(self, contrast: Contrast) -> float:
-        """Of the rows that it rests on."""
+        """Of its subgroups' rows; or of its arms' own, if those are confined to fewer units."""
         cells = [cell for cell, w in zip(self.engine.cells, contrast.weights, strict=True) if w]
-        return self.survey.degrees_of_freedom(
-            lambda: np.concatenate([cell.members(self.sample) for cell in cells])
-        )
+        whole = self.survey.degrees_of_freedom(cell.rows for cell in cells)
+        own = self.survey.degrees_of_freedom(cell.members(self.sample) for cell in cells)
+        return own if own < 0.8 * whole else whole
 
     def run(self, estimators: Mapping[str, Estimator | FitError]) -> dict[str, Outcome]:
         """Each estimator's sandwich inference, or why it has none. It may have failed already."""

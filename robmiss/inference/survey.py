@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -52,11 +52,12 @@ class SurveyDesign:
     def standard_errors(self, influence: Matrix) -> Vector:
         return np.sqrt(self.covariance(influence).diagonal())
 
-    def degrees_of_freedom(self, rows: Callable[[], Codes]) -> float:
-        """For an estimate from these rows, which are only worked out if they matter."""
+    def degrees_of_freedom(self, rows: Iterable[Codes | slice]) -> float:
+        """For an estimate from these sets of rows."""
         if self.clusters is None:
             return math.inf
-        return max(np.count_nonzero(np.bincount(self.clusters[rows()])) - 1.0, 1.0)
+        held = np.bincount(np.concatenate([self.clusters[own] for own in rows]))
+        return max(np.count_nonzero(held) - 1.0, 1.0)
 
     def resample(self, size: int, rng: np.random.Generator) -> tuple[Codes, SurveyDesign]:
         """Rows drawn with replacement, in whole clusters if there are any; and their design."""

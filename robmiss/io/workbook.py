@@ -64,5 +64,5 @@ def _cell_text(cell: object, decimal: str) -> str:
     """A number is written so that its decimal mark cannot pass for a thousands mark."""
     text = label(cell)
     if isinstance(cell, float):
-        text = (text + "0" * (text[-4:-3] == ".")).replace(".", decimal)
+        text = (f"{text}0" if text[-4:-3] == "." else text).replace(".", decimal)
     return text

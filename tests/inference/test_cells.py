@@ -39,6 +39,13 @@ def test_a_subgroups_interval_counts_its_own_clusters():
     assert multiple["mu[few=1 - few=0]"] == pytest.approx(stats.t.ppf(0.975, welch))
 
 
+def test_so_does_an_arms_when_clusters_were_randomised():
+    data = surveyed().assign(arm=lambda d: 1 * (d["school"] < 5))
+    table = compare("y ~ x1 + arm", data, methods=["or"], treatment="arm", cluster="school")
+    arm = table.loc["or", "mu[arm=1]"]
+    assert arm["ci_high"] == pytest.approx(arm["estimate"] + stats.t.ppf(0.975, 4) * arm["se"])
+
+
 def test_a_tiny_arm_is_refused_and_a_small_one_doubted():
     data = draw(300).assign(y=lambda d: d["y_true"])
     for size in (1, 3):
