@@ -107,9 +107,10 @@ class Vocabulary:
             name, use = token["name"].removeprefix("np."), token["use"].strip()
             allowed = FUNCTIONS if use == "(" else _KEYWORDS
             if name not in allowed:
+                hint = " C() makes a factor." if "factor" in name else ""
                 raise FormulaError(
                     f"A formula cannot use {token['name'] + use!r}. "
-                    f"It may use {', '.join(allowed)}.{(' C() makes a factor.' if 'factor' in name else '')}"
+                    f"It may use {', '.join(allowed)}.{hint}"
                 )
             return name + use
         if token["quoted"] or token["name"]:
