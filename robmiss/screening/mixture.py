@@ -15,12 +15,10 @@ _LOG_SIZES = 1.8  # a lump has about six plausible sizes, each twice the last
 
 
 @kernel
-def count_bins(
-    values: Vector, blur: Vector, weights: Vector, edges: Vector, first: int, last: int
-) -> Vector:
-    """Weighted counts of `values[first:last]`, each smeared over a step of `blur`."""
+def count_bins(values: Vector, blur: Vector, weights: Vector, edges: Vector) -> Vector:
+    """Weighted counts of the values, each smeared over a step of `blur`."""
     counts = np.zeros(edges.size - 1)
-    for i in range(first, last):
+    for i in range(values.size):
         if values[i] + blur[i] > edges[0]:
             for offset in (-1 / 3, 0.0, 1 / 3):
                 value, place = values[i] + offset * blur[i], -1

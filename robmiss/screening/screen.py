@@ -13,7 +13,7 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.pilot import pilot
 from robmiss.screening.tails import Beliefs, Lump, Tail, chance
-from robmiss.screening.ties import Ties, find_ties
+from robmiss.screening.ties import Records, Ties, find_ties
 
 _RESIDUALS = Beliefs(odds=0.07, width=0.2, trust=40, nearest=3.2, skirt=0.3, least=3.0)
 _OUTCOMES = Beliefs(odds=0.2, width=0.3, trust=15, nearest=2.8, skirt=0.1, least=2.3)
@@ -24,6 +24,7 @@ _FACTOR_ODDS = np.array([0.015, 0.045, 0.045, 0.015, 0.12, 0.03])
 _MEMBER = 0.4  # the chance of being in a lump at which a value goes with it
 _UNSURE = (-1.0, 2.0)  # between these log odds, only that share of a lump is flagged
 _CAUTIOUS = 0.7  # the lower of those for counts, and outcomes with a floor or a ceiling
+_LARGE = 1000  # outcomes
 _REMOTE = 0.01  # a chance that is not worth keeping
 FEWEST = 10  # observed outcomes, outside any mass, that can be screened
 
@@ -72,11 +73,10 @@ class _Screen:
         self.y, self.doubtful, self.cautious = y, ~ties.real[~ties.mass], ties.bounded
         self.expected, self.spread = pilot(x, y, ties.step)
         self.chances, self.flagged = np.zeros(y.size), np.zeros(y.size, bool)
-        self.weights = _records(self.expected, y)
+        self.records = Records.of(self.expected, y)
         centred = y - median(y)
-        self.offset = (centred / max(MAD_TO_SD * median(np.abs(centred)), ties.step)).clip(
-            -1e4, 1e4
-        )
+        unit = max(MAD_TO_SD * median(np.abs(centred)), ties.step)
+        self.offset = (centred / unit).clip(-1e4, 1e4)
 
         residual = (y - self.expected) / self.spread
         by_residual, ordered = residual.argsort(), np.sort(y)
@@ -97,21 +97,28 @@ class _Screen:
         )
         multiplied = self._residual(factors[:, None] * self.y[self.typical], self.typical)
         shapes = residuals.shapes(multiplied, np.log(odds))
-        in_residuals = residuals.lump(self.weights, shapes)
+
+        def among_residuals() -> Lump:
+            return residuals.lump(self.records.without(self.flagged), shapes)
 
         def among_outcomes() -> Lump:
-            lump = outcomes.lump(self.weights * ~self.flagged)
+            lump = outcomes.lump(self.records.without(self.flagged))
             return self._given_covariates(lump, residuals, in_residuals)
 
-        in_outcomes = among_outcomes()
+        # The more data, the surer it is that a real tail shows some quirk. So in a large sample a
+        # lump needs much more evidence, except for any of its values that lie beyond a wide gap.
+        in_residuals, size = among_residuals(), math.log(max(self.y.size / _LARGE, 1))
+        if size and self._flag(_beyond_gap(in_residuals, residuals), residuals, size / 2):
+            in_residuals = among_residuals()
+        in_outcomes, surplus = among_outcomes(), 3 * size
         if in_residuals.log_odds > in_outcomes.log_odds:
-            if self._flag(in_residuals, residuals):
+            if self._flag(in_residuals, residuals, surplus):
                 in_outcomes = among_outcomes()
-            self._flag(in_outcomes, residuals)
+            self._flag(in_outcomes, residuals, surplus)
         else:
-            if self._flag(in_outcomes, residuals):
-                in_residuals = residuals.lump(self.weights * ~self.flagged, shapes)
-            self._flag(in_residuals, residuals)
+            if self._flag(in_outcomes, residuals, surplus):
+                in_residuals = among_residuals()
+            self._flag(in_residuals, residuals, surplus)
 
     def _residual(self, y: Matrix, rows: Codes) -> Matrix:
         return (y - self.expected[rows]) / self.spread[rows]
@@ -125,13 +132,14 @@ class _Screen:
         here = residuals.density(self._residual(self.y[rows], rows), fitted) / self.spread[rows]
         as_error = chances * (anywhere / self.spread[self.peers]).mean(axis=1) / here
         either = as_error + 1 - chances
-        return Lump(lump.log_odds + self.weights[rows] @ np.log(either), rows, as_error / either)
+        return Lump(
+            lump.log_odds + self.records.weights[rows] @ np.log(either), rows, as_error / either
+        )
 
-    def _flag(self, lump: Lump, residuals: Tail) -> bool:
-        """Returns whether the whole lump was flagged."""
+    def _flag(self, lump: Lump, residuals: Tail, surplus: float) -> bool:
+        """With the log odds lowered by `surplus`. Returns whether the whole lump was flagged."""
         rows, chances = lump.rows, lump.chances * self.doubtful[lump.rows]
-        # The more data, the surer it is that a real tail has some quirk.
-        log_odds = lump.log_odds - math.log(max(self.y.size / 1000, 1)) / 2
+        log_odds = lump.log_odds - surplus
         # Keeping a lump of errors costs more than losing a real one, by as much as the lump widens
         # the interval for σ. The other tail may have errors of its own, so it counts only so far.
         size = np.maximum(residuals.side * self.offset, -3)
@@ -152,20 +160,15 @@ class _Screen:
         return log_odds >= _UNSURE[1]
 
 
+def _beyond_gap(lump: Lump, tail: Tail) -> Lump:
+    """Those of its values past the first gap that doubles the distance."""
+    distances = tail.distances[lump.rows]
+    ordered = np.sort(np.append(distances, _RESIDUALS.least))
+    apart = distances >= ordered[1:][ordered[1:] > 2 * ordered[:-1]].min(initial=np.inf)
+    return Lump(lump.log_odds, lump.rows[apart], lump.chances[apart])
+
+
 def _evenly(size: int, most: int, trim: float) -> Codes:
     """Up to `most` places, symmetric about the middle, less the share `trim` at each end."""
     lower = (np.linspace(trim, 0.5, min(size, most) // 2, endpoint=False) * size).astype(int)
     return np.append(lower, size - 1 - lower)
-
-
-def _records(expected: Vector, y: Vector) -> Vector:
-    """Each row's weight as evidence. Copies of one record are one value, and not a lump.
-
-    With few kinds of row, equal ones are to be expected, and each counts.
-    """
-    key = expected + math.pi * y
-    ordered = np.sort(key)
-    if (ordered[1:] > ordered[:-1]).all() or np.unique(expected).size <= 50:
-        return np.ones(y.size)
-    _, record, copies = np.unique(key, return_inverse=True, return_counts=True)
-    return 1 / np.maximum(copies[record], y.size / copies.size / 3)

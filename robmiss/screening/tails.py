@@ -10,6 +10,7 @@ from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.mixture import count_bins, weigh
 from robmiss.screening.shapes import EDGES, INNER, lumps, real_tails, tail_prior
+from robmiss.screening.ties import Records
 
 _QUARTILE, _DECILE = 0.6745, 1.2816  # of a normal
 _MIDDLES = (EDGES[1:-1] + EDGES[:-2]) / 2
@@ -80,12 +81,15 @@ class Tail:
     def distance(self, values: Vector) -> Vector:
         return (values - self._origin) * (self.side / self._unit)
 
-    def lump(self, weights: Vector, shapes: tuple[Matrix, Vector] | None = None) -> Lump:
+    def lump(self, records: Records, shapes: tuple[Matrix, Vector] | None = None) -> Lump:
         """Among the rows with a positive weight. `shapes` are more lumps, with their log odds."""
-        rows = np.flatnonzero((self.distances > self._beliefs.least) & (weights > 0))
+        rows = np.flatnonzero((self.distances > self._beliefs.least) & (records.weights > 0))
         if not rows.size:
             return NO_LUMP
-        counts = count_bins(self.distances, self._blur, weights, EDGES, 0, weights.size)
+        counts = count_bins(self.distances, self._blur, records.weights, EDGES)
+        if records.once is not None:
+            distinct = count_bins(self.distances, self._blur, records.once, EDGES)
+            counts = np.maximum(counts, distinct.clip(max=1))
         known, prior = lumps(self._beliefs.nearest, self._beliefs.skirt)
         prior = prior + math.log(self._beliefs.odds)
         if shapes is not None:
@@ -102,10 +106,9 @@ class Tail:
         """
         distances, size = self.distance(values), values.shape[1]
         far = np.flatnonzero(((distances > 1.5).mean(axis=1) > 0.5) & (distances.max(axis=1) > 3))
-        flat, blur, ones = distances.ravel(), np.zeros(distances.size), np.ones(distances.size)
         shares = np.empty((far.size, EDGES.size - 1))
         for place, k in enumerate(far):
-            shares[place] = count_bins(flat, blur, ones, EDGES, k * size, (k + 1) * size)
+            shares[place] = count_bins(distances[k], np.zeros(size), np.ones(size), EDGES)
         shares /= shares.sum(axis=1, keepdims=True)
         shares[:, 1:-1] = 0.7 * shares[:, 1:-1] + 0.15 * (shares[:, 2:] + shares[:, :-2])
         return 0.98 * shares + 0.02 / shares.shape[1], log_odds[far]

@@ -1,6 +1,8 @@
 """What the ties among outcomes say: how finely they are recorded, and which values are real."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,3 +61,30 @@ def find_ties(y: Vector) -> Ties:
     real |= run & (run.sum() <= _SHORT_SCALE + 1 and share @ run > 0.6)
     index = values.searchsorted(y, "right") - 1 if real.any() else np.zeros(y.size, int)
     return Ties(step, mass[index], real[index], bool(mass.any() or counts @ zero > 2))
+
+
+class Records(NamedTuple):
+    """Each row's weight as evidence. Copies of one record are one value, and not a lump.
+
+    Where most records have many copies, a rare one weighs less than 1, so that errors keep their
+    share of the data. `once` then has the weights without that cut, so that a value with nothing
+    near it can still count as one.
+    """
+
+    weights: Vector
+    once: Vector | None = None
+
+    @classmethod
+    def of(cls, expected: Vector, y: Vector) -> "Records":
+        key = expected + math.pi * y
+        if (distinct := np.unique(key).size) == y.size:
+            return cls(np.ones(y.size))
+        # With few kinds of row and few values, equal ones are to be expected, and each counts.
+        if np.unique(expected).size <= 50 and not 100 < distinct < y.size / 10:
+            return cls(np.ones(y.size))
+        _, record, copies = np.unique(key, return_inverse=True, return_counts=True)
+        usual, once = y.size / distinct / 3, 1 / copies[record]
+        return cls(np.minimum(once, 1 / usual), once if usual > 1 else None)
+
+    def without(self, rows: Mask) -> "Records":
+        return Records(self.weights * ~rows, None if self.once is None else self.once * ~rows)
