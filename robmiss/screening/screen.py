@@ -24,6 +24,7 @@ _FACTOR_ODDS = np.array([0.015, 0.045, 0.045, 0.015, 0.12, 0.03])
 _MEMBER = 0.4  # the chance of being in a lump at which a value goes with it
 _UNSURE = (-1.0, 2.0)  # between these log odds, only that share of a lump is flagged
 _CAUTIOUS = 0.7  # the lower of those for counts, and outcomes with a floor or a ceiling
+_CERTAIN = 20  # log odds at which a lump of residuals stands, whatever the outcomes explain
 _LARGE = 1000  # outcomes
 _REMOTE = 0.01  # a chance that is not worth keeping
 FEWEST = 10  # observed outcomes, outside any mass, that can be screened
@@ -116,7 +117,7 @@ class _Screen:
                 in_outcomes = among_outcomes()
             self._flag(in_outcomes, residuals, surplus)
         else:
-            if self._flag(in_outcomes, residuals, surplus):
+            if self._flag(in_outcomes, residuals, surplus) and in_residuals.log_odds < _CERTAIN:
                 in_residuals = among_residuals()
             self._flag(in_residuals, residuals, surplus)
 
