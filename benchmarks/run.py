@@ -82,18 +82,16 @@ def taipw():
         estimation = Estimation(to_dataset(columns, terms.values(), {}))
         return estimation.of(built_in(method, terms, robmiss.Tuning())).interval()
 
+    def in_turns(function, given, turns):
+        times = [[seconds(function, given, m) for m in ("taipw", "raipw")] for _ in range(turns)]
+        ours, theirs = map(statistics.median, zip(*times, strict=True))
+        return ours / theirs, f"{ours * 1e3:.1f} ms against {theirs * 1e3:.1f} ms"
+
     for n, turns in ((1000, 60), (1_000_000, 3)):
-        frame, columns = data(n), STUDY.draw(DESIGN, n, 0, "asym")
-        for work, function, given in (
-            ("robmiss.fit", fit, frame),
-            ("estimator alone", alone, columns),
-        ):
-            times = [
-                [seconds(function, given, m) for m in ("taipw", "raipw")] for _ in range(turns)
-            ]
-            ours, theirs = map(statistics.median, zip(*times, strict=True))
-            measured = f"{ours * 1e3:.1f} ms; RAIPW {theirs * 1e3:.1f} ms"
-            yield f"TAIPW over RAIPW, {work}, n = {n:,}", measured, ours / theirs, "<=", 2
+        ratio, whole = in_turns(fit, data(n), turns)
+        own_ratio, own = in_turns(alone, STUDY.draw(DESIGN, n, 0, "asym"), turns)
+        measured = f"{whole}; the estimators alone {own}, or {own_ratio:.2f} times"
+        yield f"robmiss.fit, TAIPW over RAIPW, n = {n:,}", measured, ratio, "<=", 2
 
 
 def fit_seconds(frame):

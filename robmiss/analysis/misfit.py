@@ -17,7 +17,7 @@ from robmiss.screening.screen import screen
 
 _MOVED = 1.5  # of a method's own standard errors, from TAIPW's estimate
 _CLEAR = 3.0  # standard errors, for a feature of the residuals
-_FAR = 4.0  # residual SDs; with nothing beyond, there is no need to screen
+_FAR = 4.0  # residual SDs
 _ENOUGH = 20_000  # rows, to see the residuals' shape
 
 
@@ -65,8 +65,11 @@ def _features(analysis: Analysis) -> list[str]:
         except FitError:
             found.append("are mostly tied")
             continue
-        residual, kept = fit.residual[rows], np.ones(rows.size, bool)
-        if np.abs(residual).max() > _FAR:
+        residual = fit.residual[rows]
+        kept = np.abs(residual) <= _FAR
+        # A real tail thins out, so far values that are mostly twice as far need no screen.
+        if not kept.all() and median(np.abs(residual[~kept])) < 2 * _FAR:
+            kept[:] = True
             whole = rows.size == sample.observed.sum()
             suspects = (
                 rows.searchsorted(subgroup.screening("outcome").suspects)

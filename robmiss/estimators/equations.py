@@ -21,7 +21,7 @@ from robmiss.models.linear import LinearFit
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import cross
+from robmiss.numerics.linalg import cross, inverse
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,11 @@ class Equations:
         parts, total = self.mixture.parts, self.mixture.total
         self.scores: list[Scores] = []  # the last ones go first, to spare memory
         self.at, self.scores = at, [self.estimand.scores(part, at) for part in parts]
-        self.mean = self.scores[0].rows @ parts[0].weights / total  # the average of g
-        self.jacobian = self.scores[0].in_parameters / total
-        for scores, part in zip(self.scores[1:], parts[1:], strict=True):
-            self.mean += scores.rows @ part.weights / total
-            self.jacobian += scores.in_parameters / total
+        summed, jacobian = self.scores[0].rows.dot(parts[0].weights), self.scores[0].in_parameters
+        if len(parts) > 1:
+            summed += self.scores[1].rows.dot(parts[1].weights)
+            jacobian = jacobian + self.scores[1].in_parameters
+        self.mean, self.jacobian = summed / total, jacobian / total  # of the average of g
 
     def influence_on_sum(self) -> Matrix:
         """Each row's influence on the average of g here, times the total weight."""
@@ -109,7 +109,7 @@ class Equations:
     @property
     def response(self) -> Matrix:
         """How the root moves with the sum of g."""
-        return np.asarray(np.linalg.inv(self.jacobian) / -self.mixture.total)
+        return inverse(self.jacobian) / -self.mixture.total
 
     def influence(self, on_target: Matrix | None = None) -> Matrix:
         """At a root, each row's influence on the parameters, given its influence on the target."""

@@ -38,7 +38,7 @@ class Shape:
     """
 
     df: Vector
-    skewness: Vector | float = 0.0
+    skewness: Vector | None = None
     below: Vector | float = 0.0
     above: Vector | float = 0.0
     positive: Mask | None = None
@@ -58,7 +58,9 @@ class Shape:
         applied as a factor, so that neither end can cross the estimate.
         """
         t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
-        lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
+        lean: Vector | float = 1.0
+        if self.skewness is not None:
+            lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
         return t * standard_errors / lean + self.below, t * standard_errors * lean + self.above
 
 

@@ -31,6 +31,15 @@ def predict(x: Matrix, coefficients: Vector) -> Vector:
     return out[0]
 
 
+def inverse(matrix: Matrix) -> Matrix:
+    """As numpy's, whose overhead is most of the work for two parameters."""
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix.tolist()
+        if determinant := a * d - b * c:
+            return np.array([[d, -b], [-c, a]]) / determinant
+    return np.asarray(np.linalg.inv(matrix), float)
+
+
 @kernel
 def predict_into(out: Output, row: int, x: Matrix, coefficients: Vector) -> None:
     """Xβ as one row of `out`, with β the first entries of `coefficients`."""

@@ -119,7 +119,7 @@ def _moments_by_recurrence(moments: Matrix, edges: Matrix, a: Vector, s: float, 
                 + (k - 1) * s * s * moments[two_back, i]
                 - reach * (edges[1, i] - sign * edges[3, i])
             )
-        reach *= c if c < math.inf else 0.0
+        reach *= c
 
 
 @helper
@@ -163,7 +163,7 @@ def _integrate(out: Output, centres: Vector, s: float, power: int, c: float, ben
     """Sum the polynomial's truncated moments, and add the constant tails. Works at |a|."""
     polynomial = _polynomial(bend, power)
     parity = -1.0 if power == 1 else 1.0
-    tail = value_at(c, c, bend) ** power if c < math.inf else 0.0
+    tail = value_at(c, c, bend) ** power
     moments = np.empty((polynomial.size, _BLOCK))
     edges = np.empty((4, _BLOCK))  # Pr(U > c), φ there, Pr(U < −c), φ there
     sums, distances = np.empty((3, _BLOCK)), np.empty(_BLOCK)
@@ -198,5 +198,10 @@ def expect_into(out: Output, a: Vector, s: float, power: int, c: float, bend: fl
     """`Psi.expect`, for compiled callers."""
     if s == 0:
         _evaluate(out, a, power, c, bend)
+    elif c == math.inf:  # the identity: the spread only adds s² to a square
+        _evaluate(out, a, power, c, bend)
+        for i in range(a.size if power == 2 else 0):
+            out[0, i] += s * s
+            out[2, i] += 2 * s * s
     else:
         _integrate(out, a, s, power, c, bend)

@@ -6,6 +6,7 @@ about it are better explained as a lump of their own than as the continuation of
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class _Screen:
             (_FACTORS, _FACTOR_ODDS) if away_from_zero else (1 / _FACTORS, _FACTOR_ODDS / 10)
         )
         multiplied = self._residual(factors[:, None] * self.y[self.typical], self.typical)
-        shapes = residuals.shapes(multiplied, np.log(odds))
+        shapes = cache(lambda: residuals.shapes(multiplied, np.log(odds)))  # if there is a need
 
         def among_residuals() -> Lump:
             return residuals.lump(self.records.without(self.flagged), shapes)
@@ -139,8 +140,10 @@ class _Screen:
 
     def _flag(self, lump: Lump, residuals: Tail, surplus: float) -> bool:
         """With the log odds lowered by `surplus`. Returns whether the whole lump was flagged."""
-        rows, chances = lump.rows, lump.chances * self.doubtful[lump.rows]
         log_odds = lump.log_odds - surplus
+        if not lump.rows.size:
+            return False
+        rows, chances = lump.rows, lump.chances * self.doubtful[lump.rows]
         # Keeping a lump of errors costs more than losing a real one, by as much as the lump widens
         # the interval for σ. The other tail may have errors of its own, so it counts only so far.
         size = np.maximum(residuals.side * self.offset, -3)

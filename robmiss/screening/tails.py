@@ -1,6 +1,7 @@
 """Look for a lump of errors in one tail of some values: of the outcomes, or of their residuals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from robmiss.screening.mixture import count_bins, weigh
 from robmiss.screening.shapes import EDGES, INNER, lumps, real_tails, tail_prior
 from robmiss.screening.ties import Records
 
+Shapes = tuple[Matrix, Vector]  # some lumps' shares of the bins, and their prior log odds
 _QUARTILE, _DECILE = 0.6745, 1.2816  # of a normal
-_MIDDLES = (EDGES[1:-1] + EDGES[:-2]) / 2
+_MIDDLES, _WIDTHS = (EDGES[1:-1] + EDGES[:-2]) / 2, np.diff(EDGES[:-1])
+_STUDENT = 0.11 * (1 + _MIDDLES**2 / 4) ** -2.5
 
 
 class Beliefs(NamedTuple):
@@ -81,8 +84,8 @@ class Tail:
     def distance(self, values: Vector) -> Vector:
         return (values - self._origin) * (self.side / self._unit)
 
-    def lump(self, records: Records, shapes: tuple[Matrix, Vector] | None = None) -> Lump:
-        """Among the rows with a positive weight. `shapes` are more lumps, with their log odds."""
+    def lump(self, records: Records, shapes: Callable[[], Shapes] | None = None) -> Lump:
+        """Among the rows with a positive weight. `shapes` gives more lumps to try."""
         rows = np.flatnonzero((self.distances > self._beliefs.least) & (records.weights > 0))
         if not rows.size:
             return NO_LUMP
@@ -93,30 +96,33 @@ class Tail:
         known, prior = lumps(self._beliefs.nearest, self._beliefs.skirt)
         prior = prior + math.log(self._beliefs.odds)
         if shapes is not None:
-            known, prior = np.vstack([known, shapes[0]]), np.append(prior, shapes[1])
+            known, prior = (
+                np.concatenate([known, shapes()[0]]),
+                np.concatenate([prior, shapes()[1]]),
+            )
         out, trust = np.zeros((3, counts.size)), self._beliefs.trust
         log_odds = weigh(out, counts, *real_tails(), self._prior, known, prior, INNER, trust)
         chances = out[0, EDGES.searchsorted(self.distances[rows]) - 1].clip(max=1 - 1e-9)
         return Lump(log_odds, rows, chances, out[1] + chance(log_odds) * (out[2] - out[1]))
 
-    def shapes(self, values: Matrix, log_odds: Vector) -> tuple[Matrix, Vector]:
+    def shapes(self, values: Matrix, log_odds: Vector) -> Shapes:
         """Each row of `values` as a lump, if most of it lies in this tail.
 
         Otherwise it is only a wider copy of the real values, which is what a heavy tail is too.
         """
         distances, size = self.distance(values), values.shape[1]
-        far = np.flatnonzero(((distances > 1.5).mean(axis=1) > 0.5) & (distances.max(axis=1) > 3))
-        shares = np.empty((far.size, EDGES.size - 1))
+        far = np.flatnonzero(
+            (2 * (distances > 1.5).sum(axis=1) > size) & (distances.max(axis=1) > 3)
+        )
+        shares, blur, ones = np.empty((far.size, EDGES.size - 1)), np.zeros(size), np.ones(size)
         for place, k in enumerate(far):
-            shares[place] = count_bins(distances[k], np.zeros(size), np.ones(size), EDGES)
+            shares[place] = count_bins(distances[k], blur, ones, EDGES)
         shares /= shares.sum(axis=1, keepdims=True)
         shares[:, 1:-1] = 0.7 * shares[:, 1:-1] + 0.15 * (shares[:, 2:] + shares[:, :-2])
         return 0.98 * shares + 0.02 / shares.shape[1], log_odds[far]
 
     def density(self, values: Matrix, lump: Lump) -> Matrix:
         """Of real values, up to a factor: the fitted tail, plus some of Student's t on 4."""
-        heights = 0.11 * (1 + _MIDDLES**2 / 4) ** -2.5
-        if lump.real is not None:
-            heights = heights + 0.21 * lump.real[:-1] / np.diff(EDGES[:-1])
+        heights = _STUDENT if lump.real is None else _STUDENT + 0.21 * lump.real[:-1] / _WIDTHS
         distances = np.log(np.maximum(self.distance(values), 0.1))
         return np.exp(np.interp(distances, np.log(_MIDDLES), np.log(heights)))
