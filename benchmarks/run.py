@@ -1,6 +1,6 @@
 """Measure robmiss beside its peers, one thread each, and print the ratios.
 
-    python benchmarks/run.py [estimators] [taipw] [large] [workflow] [memory]
+    python benchmarks/run.py [estimators] [taipw] [large] [reading] [workflow] [memory]
 
 With no names it runs them all. It exits with 1 if a target is missed.
 """
@@ -19,6 +19,7 @@ from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
+import release
 from peers import delicatessen_aipw, statsmodels_working_models
 from threadpoolctl import threadpool_limits
 
@@ -162,7 +163,10 @@ def memory():
 
 
 def main(names):
-    parts = {part.__name__: part for part in (estimators, taipw, large, workflow, memory)}
+    parts = {
+        part.__name__: part
+        for part in (estimators, taipw, large, release.reading, workflow, memory)
+    }
     if set(names) - set(parts):
         sys.exit(__doc__)
     print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")

@@ -74,7 +74,9 @@ def _with_options(command: Callable[..., None]) -> Callable[..., None]:
 @app.command()
 @_with_options
 def fit(
-    file: Annotated[str, typer.Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS.")],
+    file: Annotated[
+        str, typer.Argument(help="Text, Excel, Parquet, Feather, R, Stata, SPSS or SAS.")
+    ],
     formula: Annotated[str, typer.Argument(help="The outcome model, as 'change ~ age + bmi'.")],
     method: Annotated[
         list[str] | None, _option("NAME", "One of those above. Repeatable. Default: all.")

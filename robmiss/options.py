@@ -69,7 +69,7 @@ class Reading:
     encoding: str | None = _option(None, "NAME", "Such as cp1252. Default: detected.")
     sep: str | None = _option(None, "CHAR", "The separator, or 'tab'. Default: detected.")
     decimal: str | None = _option(None, "CHAR", "'.' or ','. Default: detected.")
-    sheet: str | None = _option(None, "NAME", "The sheet of a workbook.")
+    sheet: str | None = _option(None, "NAME", "Which table, of a file that holds several.")
     header_line: int | None = _option(None, "N", "The line of column names, from 1.", int)
 
     def __post_init__(self) -> None:

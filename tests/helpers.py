@@ -1,11 +1,15 @@
 """Data that many tests share. The files in files/ are synthetic, or figures."""
 
+import os
+import shutil
+import subprocess
 import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from causaldata import nhefs
 
 import robmiss
@@ -69,3 +73,36 @@ def assert_same(first, second, tolerance=1e-6):
     assert (first["status"] == "ok").all()
     for column in ("estimate", "se"):
         np.testing.assert_allclose(first[column], second[column], rtol=tolerance, atol=1e-9)
+
+
+def run_r(script, *packages, folder=None):
+    """What an R script prints. Skips the test if R or one of the packages is absent."""
+    rscript, loading = shutil.which("Rscript"), "".join(f"library({name});" for name in packages)
+    if (
+        not rscript
+        or subprocess.run([rscript, "-e", f"{loading}0"], capture_output=True).returncode
+    ):
+        pytest.skip(f"needs R with {', '.join(packages) or 'its base'}")
+    run = subprocess.run(
+        [rscript, "-"],
+        input=f"suppressMessages({{{loading}}})\n{script}",
+        capture_output=True,
+        encoding="utf-8",
+        cwd=folder,
+        env=os.environ | {"LC_ALL": "C.UTF-8"},
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def warnings_of(*arguments, **options):
+    """All that `robmiss.compare` warns of, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        robmiss.compare(*arguments, **{"methods": ["aipw"], **options})
+    return "\n".join(str(warning.message) for warning in caught)
+
+
+def save(folder, name, content):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name

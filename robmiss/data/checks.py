@@ -1,4 +1,4 @@
-"""What must hold of the data before any model is fitted, and what deserves a warning."""
+"""What must hold of the data before any model is fitted."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -14,29 +14,28 @@ from robmiss.io.limits import MAX_COLUMNS
 from robmiss.io.table import Table
 from robmiss.models.sample import Sample, Terms, independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Vector
-from robmiss.numerics.spread import median, outlyingness
 from robmiss.options import option
-from robmiss.screening.causes import MISSING_CODES
 
 Columns = Mapping[str, pd.Series]
 
-_WILD = 10  # robust SDs from a covariate's median
-_ENOUGH = 50_000  # values, to place a median well enough for a warning
+_LAST_OF_SPLINE = re.compile(r"\bcr\(.*\)\[(\d+)\]")
 _FEWEST, _FEW = 5, 30  # observed outcomes in a cell: to be refused, and to be warned of
 
 
-def complete_rows(columns: Columns, table: Table, drop: bool, doubts: list[str]) -> Codes:
-    """The rows that have everything but perhaps the outcome."""
-    lacking = {name: gaps for name, c in columns.items() if (gaps := c.isna().to_numpy()).any()}
-    if not lacking:
-        return np.arange(len(table.frame))
+def complete_rows(
+    columns: Columns, wanted: Mask, table: Table, drop: bool, doubts: list[str]
+) -> Codes:
+    """Those of the `wanted` rows that have everything but perhaps the outcome."""
+    absent = {name: column.isna().to_numpy() & wanted for name, column in columns.items()}
+    if not (lacking := {name: gaps for name, gaps in absent.items() if gaps.any()}):
+        return np.flatnonzero(wanted)
     incomplete = np.any(list(lacking.values()), axis=0)
     what = "; ".join(
         f"{name!r} is missing in {count(int(gaps.sum()), 'row')} "
         f"({table.places(np.flatnonzero(gaps))})"
         for name, gaps in lacking.items()
     )
-    if incomplete.all():
+    if incomplete[wanted].all():
         raise DataError(f"No row is complete: {what}. Leave out the empty columns.")
     if not drop:
         raise DataError(
@@ -47,7 +46,7 @@ def complete_rows(columns: Columns, table: Table, drop: bool, doubts: list[str])
         f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
         "The estimates describe the rows that remain."
     )
-    return np.flatnonzero(~incomplete)
+    return np.flatnonzero(wanted & ~incomplete)
 
 
 def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> None:
@@ -105,6 +104,7 @@ def check_identified(
                         f"{', '.join(dropped)} is determined by them. Remove one, or merge levels."
                     )
             dropped = [n for n in dropped if n not in reported and not within.search(n)]
+            dropped = [n for n in dropped if not _completes_spline(n, whole)]
             if dropped:
                 reported.update(dropped)
                 doubts.append(
@@ -112,6 +112,13 @@ def check_identified(
                     "determined by earlier terms to 5 digits. For powers of a large number, "
                     "use poly()."
                 )
+
+
+def _completes_spline(name: str, terms: Terms) -> bool:
+    """A cr() basis sums to 1, so its last column always gives way to the intercept."""
+    if not (match := _LAST_OF_SPLINE.search(name)):
+        return False
+    return f"{name[: match.start(1)]}{int(match[1]) + 1}{name[match.end(1) :]}" not in terms.names
 
 
 def _check_levels(covariates: Columns, observed: Mask, where: str) -> None:
@@ -153,56 +160,3 @@ def check_cells(
     yield from survey.check(seen, places)
     if rows.size < _FEW:
         yield f"With only {few}, intervals tend to be too short; they need about {_FEW}."
-
-
-def suspect_values(
-    outcomes: Columns, covariates: Columns, y: Vector, places: Callable[[Codes], str]
-) -> Iterator[str]:
-    """Warnings of missing-value codes, wild covariate values, and an outcome with few values."""
-    for name, column in {**outcomes, **covariates}.items():
-        if column.dtype == "category":
-            continue
-        values = column.to_numpy()
-        if (code := _missing_code(values)) is not None:
-            yield (
-                f"{name!r} is {code:g} in {count(int((values == code).sum()), 'row')}, far from "
-                "its other values; that looks like a missing-value code. If so, declare it with "
-                f"{option('na', [f'{name}={code:g}'])} (or, for every column, "
-                f"{option('na', [f'{code:g}'])})."
-            )
-        elif name in covariates and (wild := _wild_rows(values)).size:
-            farthest = values[wild[np.abs(values[wild] - values.mean()).argmax()]]
-            yield (
-                f"{name!r} has {count(wild.size, 'value')} far from the rest, out to {farthest:g} "
-                f"({places(wild)}). The robust regression resists such rows, but their covariate "
-                "values still enter the mean of the predictions, and so μ and σ. "
-                "Correct any errors."
-            )
-    seen = y[~np.isnan(y)]
-    middle = median(seen)
-    if np.all((seen == seen.min()) | (seen == seen.max())):
-        yield (
-            "The outcome takes only two values. The classical methods estimate its mean with a "
-            "linear outcome model; the robust methods are for continuous outcomes and do not apply."
-        )
-    elif (tied := np.mean(seen == middle)) > 0.25 and seen.size >= 20:
-        yield (
-            f"{tied:.0%} of the observed outcomes equal {middle:g}. The normal-theory robust "
-            "methods take the other values partly for errors; TAIPW does not."
-        )
-
-
-def _wild_rows(values: Vector) -> Codes:
-    return np.flatnonzero(outlyingness(values, every=1 + values.size // _ENOUGH) > _WILD)
-
-
-def _missing_code(values: Vector) -> float | None:
-    """A usual code at either end of a column, beyond a gap as wide as the bulk of the rest."""
-    for code in {float(np.nanmin(values)), float(np.nanmax(values))} & MISSING_CODES:
-        rest = values[(values != code) & ~np.isnan(values)]
-        repeated = np.count_nonzero(values == code) > 1 or abs(code) >= 99
-        if rest.size and repeated:
-            low, high = np.quantile(rest, [0.05, 0.95])
-            if np.abs(rest - code).min() > high - low > 0 and not (code == -1 and high - low <= 2):
-                return code
-    return None

@@ -252,3 +252,23 @@ def _basis_width(call: ast.Call) -> float:
     except (ValueError, TypeError):
         return math.inf
     return max(sizes, default=3)
+
+
+def uses(code: str) -> dict[str, set[str]]:
+    """How translated terms use each column: in which functions, with "" for as it stands.
+
+    To compare it with a label is to use it as C() does.
+    """
+    found: dict[str, set[str]] = {}
+    pending: list[tuple[ast.AST, str]] = [(ast.parse(code.replace(":", "@"), mode="eval"), "")]
+    while pending:
+        node, function = pending.pop()
+        match node:
+            case ast.Name(id=alias) if _ALIAS.fullmatch(alias):
+                found.setdefault(alias, set()).add(function)
+            case ast.Call(func=ast.Name(id=name)):
+                function = name
+            case ast.Compare(left=left, comparators=[right]):
+                function = "C" if _is_text(left) or _is_text(right) else "I"
+        pending += [(child, function) for child in ast.iter_child_nodes(node)]
+    return found

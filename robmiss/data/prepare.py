@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from robmiss.data import checks
-from robmiss.data.columns import take_column
-from robmiss.data.formula import Vocabulary, aliases, split_formula
+from robmiss.data.columns import take_columns
+from robmiss.data.doubts import column_doubts, outcome_doubts
+from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
 from robmiss.data.matrices import Evaluator, bare_aliases, without_column
 from robmiss.data.overrules import overruled
 from robmiss.errors import DataError, FormulaError, count, suggest
@@ -20,6 +21,8 @@ from robmiss.models import Role
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes
 from robmiss.options import Request
+
+_TAMING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Prepared:
     covariates: dict[str, pd.Series]  # as numbers or as factors
     origins: dict[Role, pd.Series]  # what was taken off each model column
     doubts: list[str]
+    design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
+    left_out: list[str]  # rows, and why
 
     @property
     def sample(self) -> Sample:
@@ -43,23 +48,34 @@ class Prepared:
         return {role: role for role in self.sample.terms}  # type: ignore[misc]
 
     def describe(self) -> list[str]:
-        """What was read, and how each column was taken."""
+        """What was read, what was left out, and how each column was taken."""
         sample, table = self.sample, self.table
         source = table.name or (table.path.name if table.path else "a DataFrame")
-        how = f" ({'; '.join(table.notes)})" if table.notes else ""
+        how = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
+        lines = [f"Read {count(len(table.frame), 'row')} from {source}{how}."]
+        if self.left_out:
+            more = f"; and {len(self.left_out) - 12:,} more" if len(self.left_out) > 12 else ""
+            lines.append(f"Left out: {'; '.join(self.left_out[:12])}{more}.")
         missing = int((~sample.observed).sum())
-        lines = [
-            f"Read {count(len(table.frame), 'row')} from {source}{how}.",
-            f"Outcome {self.outcome}: from {np.nanmin(sample.y):.6g} to {np.nanmax(sample.y):.6g}; "
-            f"{missing:,} of {sample.y.size:,} missing ({missing / sample.y.size:.1%}).",
-        ]
-        for name, column in self.covariates.items():
+        lines.append(
+            f"Outcome {self.outcome}: numbers from {np.nanmin(sample.y):.6g} to "
+            f"{np.nanmax(sample.y):.6g}; {missing:,} of {sample.y.size:,} missing "
+            f"({missing / sample.y.size:.1%})."
+        )
+        for name, column in (self.design | self.covariates).items():
             if column.dtype == "category":
-                levels = [label(level) for level in column.cat.categories]
-                shown = ", ".join(levels[:8]) + (", ..." if len(levels) > 8 else "")
-                lines.append(f"{name}: a factor with {count(len(levels), 'level')} ({shown}).")
+                levels = [label(level) for level in column.cat.categories[:8]]
+                number = len(column.cat.categories)
+                shown = ", ".join(levels) + (", ..." if number > 8 else "")
+                lines.append(f"{name}: a factor with {count(number, 'level')} ({shown}).")
             else:
                 lines.append(f"{name}: numbers from {column.min():.6g} to {column.max():.6g}.")
+        codes = [
+            f"{', '.join(dict.fromkeys(table.missing[name]))} in {name}"
+            for name in table.used
+            if name in table.missing
+        ]
+        lines.append(f"Codes taken as missing: {'; '.join(codes) or 'none, only empty cells'}.")
         if sample.arm_labels:
             lines.append(f"Contrast: {sample.arm_labels[1]} minus {sample.arm_labels[0]}.")
         return [*lines, *self.data.survey.describe()]
@@ -80,18 +96,20 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
         if (name := getattr(request, role)) is not None
     }
     covariates = aliases(" ".join(models.values()))
-    bare = bare_aliases(" ".join(models.values()))
-
-    kinds = dict.fromkeys(design.values(), "factor")
-    kinds |= {alias: "either" if alias in bare else "factor" for alias in covariates}
-    numeric = [
-        alias for role, alias in design.items() if SurveyDesign.COLUMNS.get(role) == "number"
-    ]
-    kinds |= dict.fromkeys([*aliases(outcome), *numeric], "number")
-    columns = {a: take_column(table, vocabulary.names[a], kind) for a, kind in kinds.items()}
-    frame, doubts = pd.DataFrame(columns, copy=False), list(table.doubts)
+    used = uses(" + ".join(models.values()))
+    kinds = _kinds(table, vocabulary, outcome, models, design)
+    columns = take_columns(table, {vocabulary.names[alias]: kind for alias, kind in kinds.items()})
+    frame = pd.DataFrame(dict(zip(kinds, columns.values(), strict=True)), copy=False)
+    doubts, left_out = list(dict.fromkeys(table.doubts)), list(table.left_out)
+    wanted = np.ones(len(frame), bool)
+    if "weights" in design and not (wanted := frame[design["weights"]].to_numpy() != 0).all():
+        if not wanted.any():
+            raise DataError(f"Every weight in {request.weights!r} is 0. Check the column.")
+        left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
     needed = {vocabulary.names[a]: frame[a] for a in (*covariates, *design.values())}
-    rows = checks.complete_rows(needed, table, request.drop_incomplete, doubts)
+    rows = checks.complete_rows(needed, wanted, table, request.drop_incomplete, doubts)
+    if incomplete := int(wanted.sum()) - rows.size:
+        left_out.append(count(incomplete, "incomplete row"))
     if rows.size < len(frame):
         frame = frame.iloc[rows].reset_index(drop=True)
     for alias in frame.select_dtypes("category"):
@@ -121,11 +139,35 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
     full = replace(sample, terms={role: built[code][0] for role, code in models.items()})
     checks.check_identified(full, sample, named, vocabulary.names.get(design.get("by", "")), doubts)
     doubts += checks.check_cells(sample, survey, places)
-    doubts += checks.suspect_values(
-        {vocabulary.names[alias]: frame[alias] for alias in aliases(outcome)}, named, y, places
-    )
+    outcomes = {vocabulary.names[alias]: frame[alias] for alias in aliases(outcome)}
+    logged = [vocabulary.names[alias] for alias in covariates if used[alias] <= _TAMING]
+    grouping = {vocabulary.names[design[r]]: frame[design[r]] for r in design.keys() & {"by"}}
+    doubts += column_doubts(outcomes, grouping | named, logged, sample.observed, places)
+    doubts += outcome_doubts(y)
     origins = {role: pd.Series(built[c][1], built[c][0].names) for role, c in models.items()}
-    return Prepared(table, Dataset(sample, survey), rows, outcome_text, named, origins, doubts)
+    others = {vocabulary.names[alias]: frame[alias] for alias in design.values()}
+    data = Dataset(sample, survey)
+    return Prepared(table, data, rows, outcome_text, named, origins, doubts, others, left_out)
+
+
+def _kinds(
+    table: Table,
+    vocabulary: Vocabulary,
+    outcome: str,
+    models: dict[Role, str],
+    design: dict[str, str],
+) -> dict[str, str]:
+    """For each column that is used: "number", "factor", or "either" to go by its contents."""
+    terms = " + ".join(models.values())
+    bare, kinds = bare_aliases(terms), dict.fromkeys(design.values(), "factor")
+    kinds |= {alias: "either" if alias in bare else "factor" for alias in aliases(terms)}
+    numeric = [a for role, a in design.items() if SurveyDesign.COLUMNS.get(role) == "number"]
+    numeric += [
+        alias
+        for alias, functions in uses(terms).items()
+        if vocabulary.names[alias] in table.labels and functions - {"", "C"}
+    ]
+    return kinds | dict.fromkeys([*aliases(outcome), *numeric], "number")
 
 
 def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[Role, str]]:

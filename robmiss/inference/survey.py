@@ -75,9 +75,9 @@ class SurveyDesign:
 
     def check(self, cells: Sequence[Codes], places: Callable[[Codes], str]) -> Iterator[str]:
         """Raises DataError or gives doubts. `cells` has each cell's rows with an outcome."""
-        if self.weights is not None and (bad := np.flatnonzero(self.weights <= 0)).size:
+        if self.weights is not None and (bad := np.flatnonzero(self.weights < 0)).size:
             raise DataError(
-                f"Sampling weights must be positive, but are not in {count(bad.size, 'row')} "
+                f"Sampling weights cannot be negative, but are in {count(bad.size, 'row')} "
                 f"({places(bad)}). Correct or remove them."
             )
         if self.clusters is None:

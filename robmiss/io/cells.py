@@ -1,4 +1,6 @@
-"""Turn cells of text into numbers or labels."""
+"""What a cell of text says: a number, a label, or that it is missing."""
+
+import re
 
 import pandas as pd
 import pyarrow as pa
@@ -7,26 +9,41 @@ import pyarrow.compute as pc
 # In a column of labels only these mean missing, since "None" or "-" may well be a label.
 _MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "#NULL!", "\\N"]
 _MISSING_NUMBER = r"(?i)^(n\.?a\.?|n/a|nan|null|none|nil|missing|\?|-+|–|—|\.\.+|\.[a-z])$"
+# Words that hint at a missing value. They never make one.
+NO_ANSWER = re.compile(
+    r"(?i)refus|declin|do(n.?t| not) know|\bdk\b|missing|unknown|no (answer|response|data)|^n/?a$"
+    r"|not (applicable|answered|asked|ascertained|available|stated|known|in universe|sure)|\bniu\b"
+    r"|inapplicable|prefer not|skipped|keine angabe|wei(ß|ss) nicht|ne sait pas|no sabe"
+)
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _SPACES = "[ '’\u00a0\u2009\u202f]"
+_WIDE = "^[ -~−！-～]+$"  # ASCII and its full-width forms
 
 
 def _grammar(point: str, group: str) -> str:
     whole = rf"(\d+|[1-9]\d{{0,2}}(({group}|{_SPACES})\d{{3}})+)"
-    return rf"^[-+−]?(({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
+    size = rf"(({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
+    return rf"^([-+−]?{size}|\({size}\)|{size}[-−])$"
 
 
 _NUMBER = {".": _grammar(r"\.", ","), ",": _grammar(",", r"\.")}
 
 
-def trim(cells: pa.Array) -> pa.Array:
-    """Without padding, and null where a cell says that it is missing."""
+def trim(cells: pa.Array, words: bool = True) -> pa.Array:
+    """Without padding, and null where a cell is empty or, with `words`, says that it is missing."""
     cells = pc.utf8_trim(cells, _BLANKS)
-    return pc.if_else(pc.is_in(cells, pa.array(_MISSING)), None, cells)
+    return without(cells, _MISSING if words else [""])
 
 
-def without_missing_numbers(cells: pa.Array) -> pa.Array:
-    """Null also for the words that can only mean missing among numbers."""
+def without(cells: pa.Array, words: list[str]) -> pa.Array:
+    return pc.if_else(pc.is_in(cells, pa.array(words, cells.type)), None, cells)
+
+
+def among_numbers(cells: pa.Array) -> pa.Array:
+    """With ordinary digits for full-width ones, and null for the words that then mean missing."""
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        wide = pc.match_substring_regex(cells, _WIDE)
+        cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
     return pc.if_else(pc.match_substring_regex(cells, _MISSING_NUMBER), None, cells)
 
 
@@ -37,23 +54,41 @@ def is_number(cells: pa.Array, decimal: str | None = None) -> pa.Array:
     return pc.match_substring_regex(cells, _NUMBER[decimal])
 
 
+def kinds(row: list[str]) -> list[bool | None]:
+    """For each cell: True for a number, False for other text, and None if it is missing."""
+    return is_number(among_numbers(trim(pa.array(row, pa.string())))).to_pylist()
+
+
 def count_numbers(row: list[str]) -> int:
-    return is_number(trim(pa.array(row, pa.string()))).true_count
+    return kinds(row).count(True)
+
+
+def every(cells: pa.Array, pattern: str) -> bool:
+    """Whether every cell that is not null matches."""
+    return all(
+        pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py()
+        for part in (cells[:50], cells)
+    )
 
 
 def marks_that_fit(cells: pa.Array) -> list[str]:
     """The decimal marks under which every cell is a number."""
-    return [
-        mark
-        for mark in ".,"
-        if all(pc.all(is_number(part, mark), min_count=0).as_py() for part in (cells[:50], cells))
-    ]
+    return [mark for mark in ".," if every(cells, _NUMBER[mark])]
+
+
+def are_numbered_labels(cells: pa.Array) -> bool:
+    """Whether all are like "(1)" or "65-", which are then no negative numbers."""
+    return cells.null_count < len(cells) and every(cells, r"^(\(\d+\)|\d+-)$")
 
 
 def to_numbers(cells: pa.Array, decimal: str) -> pd.Series:
-    grouping = "," if decimal == "." else r"\."
-    cells = pc.replace_substring_regex(cells, f"{grouping}|{_SPACES}|^\\+", "")
-    cells = pc.replace_substring(pc.replace_substring(cells, "−", "-"), ",", ".")
+    """For cells that are all numbers with this mark."""
+    if not every(cells, r"^-?[\d.]+$" if decimal == "." else r"^-?\d+$"):
+        grouping = "," if decimal == "." else r"\."
+        cells = pc.replace_substring_regex(cells, f"{grouping}|{_SPACES}|^\\+", "")
+        cells = pc.replace_substring(pc.replace_substring(cells, "−", "-"), ",", ".")
+        if pc.any(pc.or_(pc.ends_with(cells, ")"), pc.ends_with(cells, "-"))).as_py():
+            cells = pc.replace_substring_regex(cells, r"^\((.*)\)$|^(.*)-$", r"-\1\2")
     numbers = pc.cast(cells, pa.float64())
     if pc.any(pc.greater(pc.abs(numbers), 2.0**53)).as_py():
         try:  # long identifiers would run together as floats
@@ -65,9 +100,9 @@ def to_numbers(cells: pa.Array, decimal: str) -> pd.Series:
     return numbers.to_pandas()
 
 
-def first_marked(cells: pa.Array) -> int | None:
-    """The first cell with a point or a comma: in a column that fits both marks, it is ambiguous."""
-    position = pc.index(pc.match_substring_regex(cells, "[.,]"), True).as_py()
+def first(cells: pa.Array, pattern: str) -> int | None:
+    """The position of the first cell that matches."""
+    position = pc.index(pc.match_substring_regex(cells, pattern), True).as_py()
     return None if position < 0 else position
 
 

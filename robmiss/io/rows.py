@@ -1,6 +1,5 @@
 """Find the table in rows of cells, as a text file or a spreadsheet gives them."""
 
-import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from statistics import median_low
@@ -10,40 +9,65 @@ import pandas as pd
 import pyarrow as pa
 
 from robmiss.errors import DataError, count
-from robmiss.io import cells
-from robmiss.io.interpret import interpret
-from robmiss.io.limits import MAX_ROWS
+from robmiss.io import cells, encodings, margins
+from robmiss.io.limits import check_size
 from robmiss.io.table import Table
-from robmiss.io.text import Row
+from robmiss.io.text import Row, separated_by, text_rows
 from robmiss.options import Reading, option
 
 _CHUNK = 20_000
-_SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|mean|average|median|summe|gesamt|summa)\W*(\(.*\))?"
-)
 
 
-def find_table(rows: Iterator[Row], reading: Reading, separator: str | None = None) -> Table:
-    """`separator` is that of a text file."""
-    table = Table(pd.DataFrame())
+def read_text(raw: bytes, reading: Reading) -> Table:
+    """A byte that is not of the encoding spoils only its own column."""
+    notes: list[str] = []
+    encoding = reading.encoding or encodings.detect(raw, notes)
+    try:
+        text, damaged = raw.decode(encoding), False
+    except UnicodeError:
+        text, damaged = raw.decode(encoding, errors="replace"), True
+    rows, separator = text_rows(text, reading)
+    table, _ = find_table(rows, reading, separator)
+    table.notes[:0] = [*notes, f"{encoding} text, {separated_by(separator)}"]
+    for name, (_, column) in zip(table.names, table.frame.items(), strict=True):
+        if damaged and (position := cells.first(pa.array(column), encodings.BAD)) is not None:
+            table.unreadable[name] = encodings.bad_byte(table.place(position), name, encoding)
+    return table
+
+
+def find_table(
+    rows: Iterator[Row], reading: Reading, separator: str | None = None
+) -> tuple[Table, list[int]]:
+    """The table's cells as text, and each column's place in a row. A sheet has no `separator`."""
+    table = Table(pd.DataFrame(), separator=separator)
     rows = (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())
     head = list(islice(rows, 100 + (reading.header_line or 0)))
+    check_size(0, fields=max((len(row) for _, row in head), default=0))
     if separator == " " and len({len(row) + (k == 0) for k, (_, row) in enumerate(head)}) == 1:
         head[0][1].insert(0, "")  # R writes no cell above its row names
     start = _header(head, reading.header_line)
-    line, names = head[start]
+    (line, names), head = head[start], head[start + 1 :]
     if start:
         table.notes.append(f"the header is on line {line}")
-    columns = _collect(chain(head[start + 1 :], rows), names, table, separator)
-    named = [
-        (" ".join(name.split()) or f"column {number}", column)
-        for number, (name, column) in enumerate(zip(names, columns, strict=True), 1)
-        if name.strip() or column.null_count < len(column)
+    further = margins.further_headers(head, [str(code).rpartition("=")[2] for code in reading.na])
+    for line, row in head[:further]:
+        sample = next(cell.strip() for cell in row if cell.strip())[:40]
+        table.left_out.append(f"line {line} ({sample!r}), which is part of the header")
+    columns = _collect(chain(head[further:], rows), names, table)
+    assert table.lines is not None
+    table.lines = table.lines[: len(table.lines) - margins.summary_rows(columns, table)]
+    columns = [column[: len(table.lines)] for column in columns]
+    margins.inner_totals(columns, table)
+    places = [
+        place
+        for place, (name, column) in enumerate(zip(names, columns, strict=True))
+        if name.strip() or cells.trim(column).null_count < len(column)
     ]
-    series = interpret(named, table, reading, usual_mark="," if separator == ";" else ".")
-    table.frame = pd.concat(series, axis=1, keys=[name for name, _ in named])
-    _refuse_sums(table)
-    return table
+    table.frame = pd.DataFrame({k: pd.arrays.ArrowExtensionArray(columns[k]) for k in places})
+    table.frame.columns = [" ".join(names[k].split()) or f"column {k + 1}" for k in places]
+    if table.left_out:
+        table.doubts.append(f"Left out as not data: {'; '.join(table.left_out[:8])}.")
+    return table, places
 
 
 def _filled(row: list[str]) -> int:
@@ -76,10 +100,8 @@ def _header(head: list[Row], given: int | None) -> int:
     )
 
 
-def _collect(
-    rows: Iterator[Row], names: list[str], table: Table, separator: str | None
-) -> list[pa.Array]:
-    """The columns as trimmed text. Sets `table.lines`."""
+def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Array]:
+    """The columns as text. Sets `table.lines`."""
     width, lines, short = len(names), list[int](), list[int]()
     chunks: list[list[pa.Array]] = [[] for _ in names]
     chunk = list(islice(rows, _CHUNK))
@@ -87,7 +109,10 @@ def _collect(
         following = list(islice(rows, _CHUNK))
         if len(following) < _CHUNK:
             chunk, following = chunk + following, []
-            _drop_footer(chunk, width, table)
+            margins.drop_footnotes(chunk, width, table)
+        if repeats := [line for line, row in chunk if row == names and width > 1]:
+            chunk = [(line, row) for line, row in chunk if row != names]
+            table.left_out += [f"line {line}, which repeats the header" for line in repeats]
         for line, row in chunk:
             if len(row) != width:
                 if "".join(row[width:]).strip():
@@ -100,8 +125,7 @@ def _collect(
                     short.append(line)
                 row[:] = (row + [""] * width)[:width]
             lines.append(line)
-        if len(lines) > MAX_ROWS:
-            raise DataError(f"It has over {MAX_ROWS:,} rows, which is the limit. Take a sample.")
+        check_size(8 * width * len(lines), len(lines))
         for parts, column in zip(
             chunks, zip(*(row for _, row in chunk), strict=True), strict=False
         ):
@@ -109,7 +133,7 @@ def _collect(
         chunk = following
     if not lines:
         raise DataError("It has a header but no rows of data.")
-    if short and separator == " ":
+    if short and table.separator == " ":
         raise DataError(
             f"Line {short[0]} has too few cells, and spaces cannot show which are empty. "
             "Write NA in the empty ones, or save the file as CSV."
@@ -120,31 +144,4 @@ def _collect(
             f"{short[0]}); the absent cells were taken as missing. Check that the file is complete."
         )
     table.lines = np.array(lines)
-    return [cells.trim(pa.concat_arrays(parts)) for parts in chunks]
-
-
-def _drop_footer(rows: list[Row], width: int, table: Table) -> None:
-    """Remove notes under the table; refuse a row of totals, which would pass for data."""
-    while (
-        width > 2 and len(rows) > 1 and not _filled(rows[-1][1]) and " " in rows[-1][1][0].strip()
-    ):
-        line, row = rows.pop()
-        table.notes.append(f"line {line} ({row[0].strip()[:40]!r}) was taken as a footnote")
-    for line, (first, *_) in rows[-6:]:
-        if _SUMMARY.fullmatch(first.strip()) and sum(row[0] == first for _, row in rows) == 1:
-            raise DataError(
-                f"Line {line} ({first.strip()!r}) sums up the others. Delete that line."
-            )
-
-
-def _refuse_sums(table: Table) -> None:
-    """A last row of totals that has no label."""
-    numbers = table.frame.select_dtypes("float").to_numpy()
-    last, rest = numbers[-1], numbers[:-1]
-    if len(rest) >= 10 and (filled := np.isfinite(last)).any():
-        with np.errstate(invalid="ignore", over="ignore"):
-            sums = np.isclose(last, np.nansum(rest, axis=0), rtol=1e-3, atol=0)
-        if sums[filled].all() and (abs(rest[:, filled]) >= abs(last[filled])).sum() == 0:
-            raise DataError(
-                f"{table.place(len(rest)).title()} sums up the others. Delete that line."
-            )
+    return [pa.concat_arrays(parts) for parts in chunks]

@@ -8,23 +8,42 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from robmiss.errors import DataError, suggest
 from robmiss.numerics.arrays import Codes
+from robmiss.options import Reading, option
 
 
 @dataclass
 class Table:
-    """The data, and what a message or a report needs to say about them."""
+    """The cells as the file has them, and what a message or a report needs to say about them.
+
+    Nothing is made of a column until it is used. The mappings are by a column's tidy name.
+    """
 
     frame: pd.DataFrame
     path: Path | None = None
     name: str | None = None  # if the path is inside a package, what the user called it
     lines: Codes | None = None  # each row's line in the file, or its row in a spreadsheet
-    decimal: str | None = None  # the mark that the user gave for numbers written as text
+    reading: Reading = field(default_factory=Reading)
+    separator: str | None = None  # of a text file
+    declares_missing: bool = False  # so that a word such as "NA" is a label like any other
+    used: list[str] = field(default_factory=list)  # the columns that the analysis takes
     notes: list[str] = field(default_factory=list)  # how the file was read
-    doubts: list[str] = field(default_factory=list)  # about the whole file
+    left_out: list[str] = field(default_factory=list)  # the lines that are not data, and why
+    doubts: list[str] = field(default_factory=list)
+    labels: dict[str, dict[float, str]] = field(default_factory=dict)  # of a column's numbers
+    missing: dict[str, list[str]] = field(default_factory=dict)  # the codes that were taken so
     column_doubts: dict[str, str] = field(default_factory=dict)  # raised if the column is used
-    factor_doubts: dict[str, str] = field(default_factory=dict)  # if it is used as a factor
     unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
+
+    @property
+    def names(self) -> list[str]:
+        return [tidy_name(name) for name in self.frame.columns]
+
+    def declare_missing(self, name: str, low: str, high: str) -> None:
+        """Record a code, or a range of them, that the file itself calls missing."""
+        codes = low if low == high else f"{low} to {high}"
+        self.missing.setdefault(name, []).append(f"{codes} (as the file declares)")
 
     def numbers(self) -> Codes:
         """Each row's line in the file; where there are no lines, its position counted from 1."""
@@ -50,3 +69,13 @@ def column_named(name: str, columns: Iterable[object]) -> str | None:
     name = tidy_name(name)
     alike = {c for c in map(tidy_name, columns) if c.casefold() == name.casefold()}
     return name if name in alike else alike.pop() if len(alike) == 1 else None
+
+
+def choose_table(names: list[str], wanted: str | None, kind: str) -> str:
+    """Which of a file's sheets or data sets to read."""
+    if wanted is None and len(names) > 1:
+        raise DataError(f"Several {kind}s hold tables ({', '.join(names)}); set {option('sheet')}.")
+    alike = [name for name in names if wanted is None or name.casefold() == wanted.casefold()]
+    if not alike:
+        raise DataError(f"It has no {kind} {wanted!r}. {suggest(wanted, names)}")
+    return wanted if wanted in alike else alike[0]

@@ -1,75 +1,39 @@
-"""Delimited text: find its encoding and separator, and split it into rows."""
+"""Delimited text: find its separator, and split it into rows."""
 
-import codecs
 import csv
 import io
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from charset_normalizer import from_bytes
-
 from robmiss.errors import DataError
+from robmiss.io.limits import MAX_FIELDS, check_size
 from robmiss.options import Reading, option
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
-def text_rows(raw: bytes, reading: Reading, notes: list[str]) -> tuple[Iterator[Row], str]:
+def text_rows(text: str, reading: Reading) -> tuple[Iterator[Row], str]:
     """The rows, and the separator."""
-    encoding = reading.encoding or _encoding(raw, notes)
-    text = _decode(raw, encoding).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"Line {line} has a null byte, so it is damaged or not a text file. "
+            f"Save it again as CSV, or set {option('encoding')}."
+        )
+    text, lines = text.lstrip("\ufeff").rstrip("\x1a"), text.count("\n") or text.count("\r")
+    check_size(0, lines - 1)
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
     separator = reading.sep or declared or _separator(text[:1_000_000])
-    notes.append(f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}")
+    if len(text) > MAX_FIELDS * (lines + 1):
+        check_size(0, fields=text.count(separator) // (lines + 1))
     return islice(_split(text, separator, strict=True), bool(declared), None), separator
 
 
-def _decode(raw: bytes, encoding: str) -> str:
-    try:
-        text, fault = raw.decode(encoding), ""
-    except LookupError:
-        raise DataError(f"There is no encoding {encoding!r}; try utf-8 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        text, fault = raw[: error.start].decode(encoding), f"a byte that is not {encoding}"
-    if "\0" in text:
-        text, fault = text[: text.index("\0")], "a null byte, so it is damaged or not a text file"
-    if fault:
-        line = text.count("\n") + 1
-        raise DataError(
-            f"Line {line} has {fault}. Save it again as CSV, or set {option('encoding')}."
-        )
-    return text
-
-
-def _encoding(raw: bytes, notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:4000]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    lenient = raw.decode("utf-8", errors="replace")
-    broken = lenient.count("\ufffd") - raw.count("\ufffd".encode())
-    # Other encodings almost never make valid UTF-8 by chance, so a few bad bytes are damage.
-    if not broken or len(lenient) - len(lenient.encode("ascii", errors="ignore")) > 2 * broken:
-        return "utf-8"
-    notes.append(f"the encoding is a guess (if labels look wrong, set {option('encoding')})")
-    guesses = from_bytes(raw)
-    best = guesses.best()
-    # Short files fit many code pages; the Western one is by far the likeliest of them.
-    western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
-    if best is None or (western and western[0].chaos <= best.chaos + 0.1):
-        return "cp1252"
-    return best.encoding
+def separated_by(separator: str) -> str:
+    return f"separated by {_SEPARATORS.get(separator, repr(separator))}"
 
 
 def _separator(text: str) -> str:

@@ -3,61 +3,82 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from xml.etree import ElementTree
 
-from robmiss.errors import DataError, suggest
+import xlrd
+from python_calamine import CalamineWorkbook
+
+from robmiss.io.archives import ZIP
 from robmiss.io.cells import label
-from robmiss.io.limits import MAX_BYTES, TOO_LARGE
 from robmiss.io.rows import find_table
-from robmiss.io.table import Table
-from robmiss.options import Reading, option
+from robmiss.io.table import Table, choose_table
+from robmiss.options import Reading
 
-# Cells that the reader takes for empty ones, by their XML.
+_UNCALCULATED, _ERRORS = "formulas that were never calculated", "errors such as #DIV/0!"
+# Cells that the reader takes for empty ones, by the end of their XML.
 _BLANKED = {
-    "formulas that were never calculated": re.compile(
-        rb'<c(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)'
-    ),
-    "errors such as #DIV/0!": re.compile(rb"<v>#(DIV/0|VALUE|REF|NUM|NAME)[!?]</v>"),
+    _UNCALCULATED: re.compile(rb"</f>(<v ?/>|<v></v>|</c>)"),
+    _ERRORS: re.compile(rb"<v>#(DIV/0|VALUE|REF|NUM|NAME|SPILL|CALC)[!?]</v>"),
 }
+_NOT_AVAILABLE = 0x2A  # #N/A, which does mean missing
 
 
 def read_workbook(raw: bytes, reading: Reading) -> Table:
-    from python_calamine import CalamineWorkbook
-
-    blanked = _blanked_cells(raw) if raw.startswith(b"PK") else []
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    name = reading.sheet
-    if name is None:
+    names = book.sheet_names
+    if reading.sheet is None:
+        sheets = {name: book.get_sheet_by_name(name) for name in names}
         tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
-        if len(tables) > 1:
-            raise DataError(
-                f"Several sheets hold tables ({', '.join(tables)}); set {option('sheet')}."
-            )
-        name = tables[0] if tables else next(iter(sheets))
-    if name not in sheets:
-        raise DataError(f"It has no sheet {name!r}. {suggest(name, sheets)}")
-    cells = sheets[name].to_python(skip_empty_area=False)
-    margin = (sheets[name].start or (0, 0))[1]
+        sheet = sheets[choose_table(tables or names[:1], None, "sheet")]
+    else:
+        sheet = book.get_sheet_by_name(choose_table(names, reading.sheet, "sheet"))
+    margin = (sheet.start or (0, 0))[1]
     rows = (
         (line, [_cell_text(cell, reading.decimal or ".") for cell in row[margin:]])
-        for line, row in enumerate(cells, 1)
+        for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)
     )
-    table = find_table(rows, reading)
-    table.notes.insert(0, f"sheet {name!r}")
-    if blanked:
-        table.doubts.append(
-            f"The workbook has {' and '.join(blanked)}, which read as missing. If they are among "
-            "your data, mend them in a spreadsheet program and save the file again."
-        )
+    table, places = find_table(rows, reading)
+    table.notes.insert(0, f"sheet {sheet.name!r}")
+    blanked = _blanked_in_xlsx if raw.startswith(ZIP) else _blanked_in_xls
+    columns = dict(zip(places, table.names, strict=True))
+    for kind, line, place in blanked(raw, sheet.name):
+        if (name := columns.get(place - margin)) and name not in table.column_doubts:
+            table.column_doubts[name] = (
+                f"The workbook has {kind} in column {name!r} (first on line {line}), which read as "
+                "missing. If they are not, mend them in a spreadsheet program and save the file."
+            )
     return table
 
 
-def _blanked_cells(raw: bytes) -> list[str]:
+def _blanked_in_xlsx(raw: bytes, sheet: str) -> Iterator[tuple[str, int, int]]:
+    """For each such cell: what it holds, its line, and its column from 0."""
     with zipfile.ZipFile(io.BytesIO(raw)) as book:
-        if sum(member.file_size for member in book.infolist()) > MAX_BYTES:
-            raise DataError(TOO_LARGE)
-        sheets = (book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/"))
-        return sorted({kind for xml in sheets for kind in _BLANKED if _BLANKED[kind].search(xml)})
+        if "xl/workbook.xml" not in book.namelist():
+            return
+        sheets = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        own = next(entry.attrib for entry in sheets if entry.get("name") == sheet)
+        key = next(value for name, value in own.items() if name.endswith("}id"))
+        links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+        xml = book.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    for kind, pattern in _BLANKED.items():
+        for match in pattern.finditer(xml):
+            cell = xml[xml.rfind(b"<c ", 0, match.start()) : match.start()]
+            if (at := re.search(rb' r="([A-Z]+)(\d+)"', cell)) and b't="str"' not in cell:
+                place = sum((letter - 64) * 26**k for k, letter in enumerate(at[1][::-1]))
+                yield kind, int(at[2]), place - 1
+
+
+def _blanked_in_xls(raw: bytes, sheet: str) -> Iterator[tuple[str, int, int]]:
+    with suppress(xlrd.XLRDError):
+        book = xlrd.open_workbook(file_contents=raw, on_demand=True, logfile=io.StringIO())
+        found = book.sheet_by_name(sheet)
+        for row in range(found.nrows):
+            for place, kind in enumerate(found.row_types(row)):
+                if kind == xlrd.XL_CELL_ERROR and found.cell_value(row, place) != _NOT_AVAILABLE:
+                    yield _ERRORS, row + 1, place
 
 
 def _cell_text(cell: object, decimal: str) -> str:

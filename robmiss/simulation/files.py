@@ -65,7 +65,10 @@ class Population(Reading, DataSource):
         """The complete rows, and the z of each."""
         request, table = Request(formula=self.formula, drop_incomplete=True), load(self.file, self)
         first = prepare(table, request)
-        table.frame, table.lines = table.frame.iloc[first.rows[first.sample.observed]], None
+        complete = first.rows[first.sample.observed]
+        table.frame = table.frame.iloc[complete]
+        table.lines = None if table.lines is None else table.lines[complete]
+        table.missing.clear()
         prepared = prepare(table, request)
         x, y = prepared.sample.terms["outcome"].x, prepared.sample.y
         if len(x) == 1:

@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 import robmiss
-from tests.helpers import BASE, FILES, assert_as_expected, compare, load
+from tests.helpers import BASE, FILES, assert_as_expected, compare, load, save
 
 TEXT = (FILES / "base.csv").read_text(encoding="utf-8")
 HEADER, *LINES = TEXT.splitlines()
@@ -42,11 +42,6 @@ SAVED = {
     "packed.csv.gz": gzip.compress(TEXT.encode()),
     **{f"na{k}.csv": as_csv(na_rep=na) for k, na in enumerate(["#N/A", "n.a.", "-", "?", "None"])},
 }
-
-
-def save(folder, name, content):
-    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return folder / name
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -111,9 +106,6 @@ REFUSED = {
     "no header": ("\n".join(LINES), "no header"),
     "binary": (bytes(range(256)), "not a text file"),
     "stray byte": (TEXT.encode().replace(b"North", b"N\xf6rth", 1), "Line 3 .* not utf-8"),
-    "totals": (TEXT + "Total,6000,,300\n", "Line 242 .* sums up"),
-    "mean and SD": (TEXT + "Mean (all),50,,1\nSD,9,,2\n", "Line 242 .* sums up"),
-    "bare totals": (TEXT + f"\n{load('base')['age'].sum()},,,\n", "Line 243 sums up"),
     "spaces with gaps": (as_csv(sep=" "), "spaces cannot show"),
     "1,234 beside 0.5": ("age;bmi;clinic;change\n" + "50;25.5;North;1,234\n" * 20, "Set decimal"),
     "1.234 beside 0,5": ("age|bmi|clinic|change\n" + "50|25,5|North|1.234\n" * 20, "Set decimal"),
@@ -137,7 +129,9 @@ def test_what_cannot_be_read_is_refused_with_its_place(name, tmp_path):
         compare(BASE, save(tmp_path, "data.csv", content))
 
 
-@pytest.mark.parametrize(("slip", "message"), [("north", "has both"), ("Nroth", r"once .line 3")])
+@pytest.mark.parametrize(
+    ("slip", "message"), [("north", "has both"), ("Nroth", r"'Nroth' .line 3")]
+)
 def test_a_slip_in_a_label_does_not_become_a_level_unnoticed(slip, message, tmp_path):
     with pytest.warns(robmiss.RobmissWarning, match=message):
         robmiss.fit(BASE, save(tmp_path, "a.csv", TEXT.replace("North", slip, 1)))

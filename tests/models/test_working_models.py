@@ -1,6 +1,4 @@
 import io
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ from robmiss.models import Model
 from robmiss.models.logistic import solve_logistic
 from robmiss.numerics.linalg import cross, newton_step, predict
 from robmiss.options import Request
-from tests.helpers import BASE, MODELS, XV, X, draw, load, surveyed
+from tests.helpers import BASE, MODELS, XV, X, draw, load, run_r, surveyed
 from tests.models.r_reference import analysis_of, ask_r, frozen
 
 
@@ -31,9 +29,7 @@ def test_robust_models_match_r(name, role, peer):
 
 
 def test_frozen_answers_are_what_r_says():
-    check = ["Rscript", "-e", "library(robustbase); library(MASS); library(survey)"]
-    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
-        pytest.skip("needs R with robustbase, MASS and survey; its frozen answers stand in")
+    run_r("", "robustbase", "MASS", "survey")
     pd.testing.assert_frame_equal(
         pd.read_csv(io.StringIO(ask_r())), load("r_reference"), rtol=1e-7, atol=1e-8
     )

@@ -1,0 +1,90 @@
+"""Work that is timed beside release 0.1.0, which is taken from the git history."""
+
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+
+ROOT, RELEASE = Path(__file__).parents[1], "0da4185"
+
+
+class Version:
+    """A copy of robmiss's source, with a folder to work in and nothing compiled."""
+
+    def __init__(self, folder, source):
+        self.folder = folder / "work"
+        self.folder.mkdir(parents=True)
+        self.env = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder)}
+
+    def python(self, *arguments):
+        options = {"cwd": self.folder, "env": self.env, "capture_output": True, "text": True}
+        done = subprocess.run([sys.executable, *map(str, arguments)], **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def command(self, *arguments):
+        """The seconds that `python -m ...` takes."""
+        start = time.perf_counter()
+        self.python("-m", *arguments)
+        return time.perf_counter() - start
+
+    def call(self, statement, setup=""):
+        """The seconds that a statement takes, once a small analysis has loaded the code."""
+        script = (
+            "import time, pandas, robmiss\n"
+            f"robmiss.compare('change ~ bbmi', robmiss.synthetic_bmi())\n{setup}\n"
+            f"start = time.perf_counter()\n{statement}\nprint(time.perf_counter() - start)"
+        )
+        return float(self.python("-c", script))
+
+
+@contextmanager
+def versions():
+    """A scratch folder, release 0.1.0, and the present code."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder / "source", filter="data")
+        yield folder, Version(folder / "old", folder / "source"), Version(folder / "new", ROOT)
+
+
+def in_turns(work, target, measure, old, new, turns=3):
+    times = [(measure(old), measure(new)) for _ in range(turns)]
+    before, now = map(statistics.median, zip(*times, strict=True))
+    return work, f"{now:.2f} s; 0.1.0 {before:.2f} s", before / now, ">=", target
+
+
+def table(rows, covariates):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(rows, covariates)).round(4)
+    y = (x.sum(axis=1) / covariates**0.5 + rng.normal(size=rows)).round(3)
+    y[rng.random(rows) < 0.02] += 25
+    y[rng.random(rows) < 1 / (1 + np.exp(1 + 0.5 * x[:, 0]))] = np.nan
+    return pd.DataFrame(x).add_prefix("x").assign(y=y)
+
+
+def reading():
+    """From a file to the complete-case mean, so that reading a column late gains nothing."""
+    data = table(1_000_000, 4).assign(site=np.resize(["North", "South", "East"], 1_000_000))
+    writers = {
+        "csv": lambda path: data.to_csv(path, index=False),
+        "parquet": data.to_parquet,
+        "dta": lambda path: data.to_stata(path, write_index=False),
+        "sav": lambda path: pyreadstat.write_sav(data, path),
+    }
+    with versions() as (folder, *both):
+        for suffix, write in writers.items():
+            write(path := str(folder / f"data.{suffix}"))
+            call = f"robmiss.fit('y ~ x0 + x1 + x2 + x3 + site', {path!r}, method='cc')"
+            work = f"a million rows from .{suffix}"
+            yield in_turns(work, 1, lambda version, call=call: version.call(call), *both)

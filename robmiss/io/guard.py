@@ -1,0 +1,104 @@
+"""Run a library's reader so that no file can crash us, or take all the memory.
+
+A damaged file can make a compiled reader abort, and a few bytes can claim a billion cells. On Linux
+the reader therefore runs in a process of its own, which is watched. Elsewhere only its errors are
+caught.
+"""
+
+import os
+import pickle
+import select
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from robmiss.errors import DataError, RobmissError
+from robmiss.io import limits
+from robmiss.io.table import Table
+
+_SECONDS, _BYTES_A_SECOND = 60, 10_000  # far slower than any reader that is getting somewhere
+
+
+def attempt(read: Callable[[], Table], kind: str) -> Table:
+    """In this process. Each library has its own errors, and all mean the same."""
+    try:
+        return read()
+    except (RobmissError, KeyboardInterrupt, SystemExit):
+        raise
+    except RecursionError:
+        raise DataError("It is nested too deeply to be a table. Save the table alone.") from None
+    except BaseException as error:  # a panic in Rust is no Exception
+        raise _damaged(kind, " ".join(str(error).split())[:200] or type(error).__name__) from None
+
+
+def guarded(read: Callable[[], Table], kind: str, size: int) -> Table:
+    """`size` is the file's, in bytes."""
+    if sys.platform != "linux":
+        return attempt(read, kind)
+    source, sink = os.pipe()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of threads, which the child ignores
+        child = os.fork()
+    if not child:
+        _serve(read, kind, sink)
+    os.close(sink)
+    try:
+        with os.fdopen(source, "rb") as pipe:
+            _watch(child, source, kind, size)
+            found = pickle.load(pipe)  # our own child's, never the file's
+    except (EOFError, pickle.UnpicklingError):
+        raise _damaged(kind, "it is damaged, or claims to be too large to read") from None
+    finally:
+        with suppress(ProcessLookupError, ChildProcessError):
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+    if isinstance(found, RobmissError):
+        raise found
+    return found
+
+
+def _serve(read: Callable[[], Table], kind: str, sink: int) -> None:
+    import faulthandler
+
+    try:
+        faulthandler.disable()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        warnings.simplefilter("ignore")
+        try:
+            found: Table | RobmissError = attempt(read, kind)
+        except RobmissError as error:
+            found = error
+        with os.fdopen(sink, "wb") as pipe:
+            pickle.dump(found, pipe, protocol=5)
+    finally:
+        os._exit(0)
+
+
+def _watch(child: int, source: int, kind: str, size: int) -> None:
+    """Wait until the child has an answer, or has ended."""
+    most = _resident(os.getpid()) + limits.FREE_BYTES + limits.MAX_GROWTH * size
+    deadline, pipe = time.monotonic() + _SECONDS + size / _BYTES_A_SECOND, select.poll()
+    pipe.register(source, select.POLLIN)
+    while not pipe.poll(20):
+        if _resident(child) > most:
+            raise DataError(limits.TOO_PACKED)
+        if time.monotonic() > deadline:
+            raise _damaged(kind, "reading it does not end")
+
+
+def _resident(process: int) -> int:
+    with suppress(OSError):
+        return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf(
+            "SC_PAGESIZE"
+        )
+    return 0
+
+
+def _damaged(kind: str, reason: str) -> DataError:
+    return DataError(
+        f"It is not a whole {kind} file ({reason}). Save it again, or export it as CSV."
+    )

@@ -1,0 +1,176 @@
+"""Rows at the head and the foot of a table that are not data."""
+
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robmiss.errors import count
+from robmiss.io import cells
+from robmiss.io.table import Table
+from robmiss.io.text import Row
+
+_MOST_HEADERS, _MOST_SUMMARIES = 4, 15
+_HEADING = re.compile(
+    r"(?i)^[(\[{].*[)\]}]$|\?$|\w \w+ \w|^(open-ended )?response$"
+    r"|^(%|°.|[kmµμnc]?[glm]|mmhg|lbs?|y(ea)?rs?|months|weeks|days|hours|min|usd|eur|points|score)$"
+    r"|^[a-zµμ]+/[a-z]+[2²]?$"
+)
+_STATISTICS: dict[str, Callable] = {
+    "(grand |sub)?(totals?|sum)|summe|gesamt|summa": np.nansum,
+    "mean|average|mittelwert": np.nanmean,
+    "median": np.nanmedian,
+    "(valid |total )?n( valid)?|count|obs(ervations)?": lambda x: np.sum(~np.isnan(x)),
+    "(n )?missing": lambda x: np.sum(np.isnan(x)),
+    r"s\.?d|std?\.? ?dev(iation)?|std|standard deviation": lambda x: np.nanstd(x, ddof=1),
+    r"s\.?e\.?m?|std?\.? ?err(or)?|standard error": lambda x: pd.Series(x).sem(),
+    "var(iance)?": lambda x: np.nanvar(x, ddof=1),
+    "min(imum)?": np.nanmin,
+    "max(imum)?": np.nanmax,
+    "range": lambda x: np.nanmax(x) - np.nanmin(x),
+    "q1|25%": lambda x: np.nanquantile(x, 0.25),
+    "50%": np.nanmedian,
+    "q3|75%": lambda x: np.nanquantile(x, 0.75),
+    "iqr": lambda x: np.ptp(np.nanquantile(x, [0.25, 0.75])),
+}
+_LABELS = {re.compile(rf"(?i)({words})\W*(\(.*\)|= ?\d+)?"): f for words, f in _STATISTICS.items()}
+_TOTALS = pa.array(
+    spell(word)
+    for word in ("total", "subtotal", "sub-total", "mean", "average")
+    for spell in (str.lower, str.upper, str.capitalize)
+)
+_PLAIN = (np.nansum, np.nanmean, np.nanmedian)  # whose names are never a person's or a place's
+
+
+def further_headers(rows: list[Row], na: list[str]) -> int:
+    """How many of the first rows under the header hold questions, identifiers or units.
+
+    Such a row has words wherever the rows below have numbers, and shares no cell with them.
+    """
+    below = [row for _, row in rows[min(_MOST_HEADERS, len(rows) // 2) :]]
+    for number, (_, row) in enumerate(rows[: min(_MOST_HEADERS, len(rows) // 2)]):
+        own = cells.kinds(row)
+        if True in own:
+            return number
+        words = []
+        for place, cell in enumerate(map(str.strip, row)):
+            if own[place] is False:
+                column = [other[place].strip() for other in below if place < len(other)]
+                if cell in column:
+                    return number
+                kinds = cells.kinds(column)
+                answer = cell in na or cell[0] in "<>≤≥" or cells.NO_ANSWER.fullmatch(cell)
+                if kinds.count(True) > kinds.count(False) and not answer:
+                    words.append(cell)
+        if not (len(set(words)) > 1 or any(map(_HEADING.search, words))):
+            return number
+    return min(_MOST_HEADERS, len(rows) // 2)
+
+
+def drop_footnotes(rows: list[Row], width: int, table: Table) -> None:
+    while width > 2 and len(rows) > 1:
+        line, (first, *rest) = rows[-1]
+        if "".join(rest).strip() or " " not in first.strip():
+            break
+        table.left_out.append(f"line {line} ({first.strip()[:40]!r}), a footnote")
+        rows.pop()
+
+
+def summary_rows(columns: list[pa.Array], table: Table) -> int:
+    """How many rows at the foot sum up the others. `table` is told of them."""
+    size = len(columns[0])
+    most = min(_MOST_SUMMARIES, size - 2)
+    tail = list(zip(*(c[size - most :].to_pylist() for c in columns), strict=True))[::-1]
+    named = []
+    for row in tail:
+        found = (
+            (place, cell.strip(), statistic)
+            for place, cell in enumerate(row[:3])
+            for pattern, statistic in _LABELS.items()
+            if pattern.fullmatch(cell.strip())
+        )
+        if (first := next(found, None)) is None:
+            break
+        named.append(first)
+    # The run of summaries starts at its highest row that cannot be data.
+    for number in range(len(named), 0, -1):
+        (place, word, statistic), above = named[number - 1], [c[: size - number] for c in columns]
+        own = cells.trim(above[place])
+        if cells.without(own, [word]).null_count > own.null_count:
+            continue
+        if (
+            statistic in _PLAIN
+            or cells.marks_that_fit(cells.among_numbers(own))
+            or _agreement(tail[number - 1], above, statistic) >= 0.5
+        ):
+            for back in range(number, 0, -1):
+                _leave_out(table, size - back, f" ({named[back - 1][1]!r})")
+            return number
+        table.doubts.append(
+            f"{table.place(size - number).capitalize()} is called {word!r}, but its numbers do not "
+            "sum up the others, so it was taken as data. If it is not, delete it."
+        )
+    if size > 10 and _is_bare_summary(tail[0], [column[:-1] for column in columns]):
+        _leave_out(table, size - 1, "")
+        return 1
+    return 0
+
+
+def inner_totals(columns: list[pa.Array], table: Table) -> None:
+    """Rows called a total, among the data. They may be either, so they stay."""
+    for column in columns[:2]:
+        marked = pc.is_in(column, _TOTALS).to_numpy(zero_copy_only=False)
+        if (rows := np.flatnonzero(marked)).size:
+            table.doubts.append(
+                f"The data have {count(rows.size, 'row')} called {column[rows[0]].as_py()!r} "
+                f"({table.places(rows)}). Delete any that sum up other rows."
+            )
+
+
+def _leave_out(table: Table, position: int, name: str) -> None:
+    table.left_out.append(f"{table.place(position)}{name}, which sums up the others")
+
+
+def _is_bare_summary(row: tuple[str, ...], above: list[pa.Array]) -> bool:
+    """Totals that have no label; or means, if they have more digits than chance would match."""
+    kinds = cells.kinds(list(row))
+    if False in kinds or True not in kinds:
+        return False
+
+    def total(values: np.ndarray) -> float:
+        return np.nansum(values) if abs(np.nansum(values)) > np.nanmax(abs(values)) else np.nan
+
+    precise = None in kinds and any(re.search(r"[.,]\d{4}", cell) for cell in row)
+    first = kinds.index(True)
+    statistics: list[Callable] = [total, np.nanmean] if precise else [total]
+    return any(
+        _agreement(row[first : first + 1], above[first : first + 1], statistic, 1e-3) == 1
+        and _agreement(row, above, statistic, 1e-3) == 1
+        for statistic in statistics
+    )
+
+
+def _agreement(
+    row: tuple[str, ...], above: list[pa.Array], statistic: Callable, tolerance: float = 0.02
+) -> float:
+    """The share of a row's numbers that are this statistic of their columns, as rounded."""
+    agree = []
+    for cell, kind, column in zip(row, cells.kinds(list(row)), above, strict=True):
+        if kind:
+            text = cells.among_numbers(cells.trim(pa.concat_arrays([column, _one(cell, column)])))
+            if marks := cells.marks_that_fit(text):
+                values = cells.to_numbers(text, marks[0]).to_numpy(float, na_value=np.nan)
+                digits = len(cell.strip().partition(marks[0])[2])
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    gap = abs(values[-1] - statistic(values[:-1]))
+                agree.append(gap <= max(tolerance * abs(values[-1]), 0.5 * 10.0**-digits))
+    return float(np.mean(agree)) if agree else 0.0
+
+
+def _one(cell: str, like: pa.Array) -> pa.Array:
+    return pa.array([cell], like.type)

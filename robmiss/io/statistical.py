@@ -1,0 +1,131 @@
+"""Read the files of Stata, SPSS and SAS. Only their own declarations make a value missing."""
+
+import io
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyreadstat
+
+from robmiss.errors import DataError
+from robmiss.io import encodings, limits
+from robmiss.io.cells import label
+from robmiss.io.table import Table, choose_table, tidy_name
+from robmiss.options import Reading, option
+
+_RECORD, _LIBRARY = 80, 240  # bytes of a transport file's records, and of its own header
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
+_DATED = re.compile(r"(?i)date|time|yy|^%-?(t[a-z]|d)|8601|qyr|moyr|wkyr")
+_FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
+
+
+def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
+    """`form` is as in the names of pyreadstat's functions."""
+    table = Table(pd.DataFrame(), declares_missing=True)
+    if form == "xport":
+        raw = _member(raw, reading.sheet, table)
+
+    def read(**options: Any) -> tuple[pd.DataFrame, Any]:
+        if form == "por":  # it has its own table of characters
+            options.pop("encoding", None)
+        return getattr(pyreadstat, f"read_{form}")(io.BytesIO(raw), **options)
+
+    as_bytes = partial(read, encoding="ISO-8859-1")  # one character for each, so none is lost
+    declared = {"user_missing": True} if form == "sav" else {}
+    heading = as_bytes(metadataonly=True, **declared)[1]
+    rows = heading.number_rows or 0
+    limits.check_size(8 * rows * heading.number_columns, rows)
+    labels = None
+    if not reading.encoding:
+        with suppress(*_FAULTS):
+            table.frame, about = read()
+            labels = about.variable_value_labels
+    if labels is None:
+        labels = _read_leniently(
+            as_bytes, reading.encoding or _own_encoding(read, raw), table, form
+        )
+    for name, own in labels.items():
+        if name in table.frame and pd.api.types.is_numeric_dtype(table.frame[name]):
+            table.labels[tidy_name(name)] = {value: str(text) for value, text in own.items()}
+    for name, stored in zip(table.names, heading.column_names, strict=True):
+        for span in heading.missing_ranges.get(stored, []):
+            table.declare_missing(name, label(span["lo"]), label(span["hi"]))
+    return table
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode(errors="ignore").encode() == raw
+
+
+def _own_encoding(read: Callable, raw: bytes) -> str | None:
+    if re.match(rb"<stata_dta><header><release>(?!117)", raw):
+        return "utf-8"
+    with suppress(DataError, *_FAULTS):
+        if declared := read(metadataonly=True)[1].file_encoding:
+            encodings.check_encoding(declared)
+            return declared
+    return None
+
+
+def _read_leniently(read: Callable, encoding: str | None, table: Table, form: str) -> dict:
+    """Fill `table`, so that a bad byte or date spoils only its own column. Returns the labels."""
+    frame, about = read(disable_datetime_conversion=True)
+    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    labels = about.variable_value_labels
+    stored, encoding = ("utf-8", "utf-8") if form == "por" else ("latin-1", encoding)
+    guess = "cp1252"
+    if encoding is None:
+        words = [*frame, *(word for name in texts for word in frame[name].dropna().unique())]
+        words += [text for own in labels.values() for text in own.values()]
+        if others := [raw for word in words if not _is_utf8(raw := word.encode(stored))]:
+            guess = encodings.detect(b"\n".join(others), table.notes)
+
+    def decoded(text: str) -> str:
+        raw = text.encode(stored)
+        return raw.decode(encoding or ("utf-8" if _is_utf8(raw) else guess), errors="replace")
+
+    for name in frame:
+        if name in texts:
+            frame[name] = frame[name].map({w: decoded(w) for w in frame[name].dropna().unique()})
+            if (bad := frame[name].astype(str).str.contains(encodings.BAD)).any():
+                where = f"row {bad.argmax() + 1}"
+                table.unreadable[decoded(name)] = encodings.bad_byte(
+                    where, decoded(name), encoding or guess
+                )
+        elif _DATED.search(about.original_variable_types.get(name) or ""):
+            try:
+                frame[name] = read(usecols=[name])[0][name]
+            except _FAULTS:
+                table.unreadable[decoded(name)] = (
+                    f"Column {decoded(name)!r} has an impossible date. Correct it, or leave it out."
+                )
+    table.frame = frame.rename(columns=decoded)
+    return {decoded(name): {v: decoded(t) for v, t in own.items()} for name, own in labels.items()}
+
+
+def _member(raw: bytes, wanted: str | None, table: Table) -> bytes:
+    """A transport file with one data set. Read whole, the later ones would pass for its rows."""
+    if raw.startswith(b"**COMPRESSED**"):
+        raise DataError(
+            "It was made by PROC CPORT, which only SAS reads. Export it as XPORT or CSV."
+        )
+    if len(raw.rstrip(b"\x1a\r\n")) > len(raw) // _RECORD * _RECORD:
+        raise ValueError("it stops in the middle of a record")
+    marks = [mark for mark in _MEMBER.finditer(raw) if mark.start() % _RECORD == 0]
+    if len(marks) < 2:
+        return raw
+    members = {}
+    for mark, end in zip(marks, [*(mark.start() for mark in marks[1:]), len(raw)], strict=True):
+        name = raw[mark.start() + 2 * _RECORD + 8 :][: 8 if mark[1] == b"ER" else 32]
+        members[name.decode("latin-1").strip()] = slice(mark.start(), end)
+    chosen = choose_table(list(members), wanted or next(iter(members)), "data set")
+    table.notes.append(f"data set {chosen!r}")
+    if wanted is None:
+        table.doubts.append(
+            f"The file holds the data sets {', '.join(members)}, and the first was read. "
+            f"Choose one with {option('sheet')}."
+        )
+    return raw[:_LIBRARY] + raw[members[chosen]]
