@@ -54,7 +54,8 @@ def versions():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder / "source", filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder / "source", filter="data")
         yield folder, Version(folder / "old", folder / "source"), Version(folder / "new", ROOT)
 
 
@@ -87,4 +88,4 @@ def reading():
             write(path := str(folder / f"data.{suffix}"))
             call = f"robmiss.fit('y ~ x0 + x1 + x2 + x3 + site', {path!r}, method='cc')"
             work = f"a million rows from .{suffix}"
-            yield in_turns(work, 1, lambda version, call=call: version.call(call), *both)
+            yield in_turns(work, 1, lambda version, call=call: version.call(call), *both, 7)

@@ -5,6 +5,7 @@ the reader therefore runs in a process of its own, which is watched. Elsewhere o
 caught.
 """
 
+import gc
 import os
 import pickle
 import select
@@ -66,6 +67,7 @@ def _serve(read: Callable[[], Table], kind: str, sink: int) -> None:
 
     try:
         faulthandler.disable()
+        gc.disable()  # which would touch, and so copy, all of the parent's objects
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
         warnings.simplefilter("ignore")
         try:

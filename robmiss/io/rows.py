@@ -1,6 +1,8 @@
 """Find the table in rows of cells, as a text file or a spreadsheet gives them."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from statistics import median_low
 
@@ -53,7 +55,8 @@ def find_table(
     for line, row in head[:further]:
         sample = next(cell.strip() for cell in row if cell.strip())[:40]
         table.left_out.append(f"line {line} ({sample!r}), which is part of the header")
-    columns = _collect(chain(head[further:], rows), names, table)
+    with _no_garbage_collection():
+        columns = _collect(chain(head[further:], rows), names, table)
     assert table.lines is not None
     table.lines = table.lines[: len(table.lines) - margins.summary_rows(columns, table)]
     columns = [column[: len(table.lines)] for column in columns]
@@ -68,6 +71,18 @@ def find_table(
     if table.left_out:
         table.doubts.append(f"Left out as not data: {'; '.join(table.left_out[:8])}.")
     return table, places
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and looking for some among millions takes most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _filled(row: list[str]) -> int:

@@ -206,7 +206,7 @@ def test_tipping_point_is_where_the_effect_and_its_interval_reach_zero():
         ({"treatment": "region"}, "exactly 2"),
         ({"treatment": "w"}, "Add the treatment"),
         ({"treatment": "arm", "assignment": "arm + x1"}, "cannot contain it"),
-        ({"weights": "x1"}, "must be positive"),
+        ({"weights": "x1"}, "cannot be negative"),
         ({"by": "v1"}, "2 to 50"),
         ({"treatment": "arm", "cluster": "arm"}, "one cluster"),
         ({"bootstrap": 3}, "resamples"),
