@@ -88,10 +88,12 @@ def _as_numbers(
     """Text that is all numbers, as numbers. Text that is mostly numbers is an error."""
     if kind == "either" and cells.are_numbered_labels(labels):
         return None
-    if (numbers := read_numbers(_by_row(labels, codes), table, name)) is not None:
-        return numbers.to_numpy(float, na_value=np.nan)
-    labels = cells.among_numbers(labels)
+    written, labels = labels, cells.among_numbers(labels)
     marks = table.reading.decimal or ".,"
+    if set(marks) & set(cells.marks_that_fit(labels)):
+        numbers = read_numbers(_by_row(written, codes), table, name)
+        assert numbers is not None
+        return numbers.to_numpy(float, na_value=np.nan)
     fits = max((cells.is_number(labels, mark) for mark in marks), key=lambda fit: fit.true_count)
     numeric = np.append(fits.fill_null(False).to_numpy(zero_copy_only=False), False)
     stray = np.append(pc.invert(fits).fill_null(False).to_numpy(zero_copy_only=False), False)

@@ -63,7 +63,7 @@ class Evaluator:
 
     def _matrix(self, code: str, frame: pd.DataFrame) -> formulaic.ModelMatrix:
         return formulaic.model_matrix(
-            code, frame, context=self._context, na_action="ignore", output="numpy"
+            code, frame, context=self._context, na_action="ignore", output="pandas"
         )
 
     def _name(self, code: str) -> str:
@@ -152,4 +152,4 @@ def without_column(code: str, alias: str) -> str:
 
 
 def _by_coefficient(matrix: formulaic.ModelMatrix) -> Matrix:
-    return np.array(np.asarray(matrix).T, dtype=float, order="C")
+    return np.array([column.to_numpy() for _, column in matrix.items()], float)
