@@ -8,7 +8,7 @@ min_version("9.27")
 
 # There is no `configfile:` here, since Snakemake would merge a user's designs into the default
 # ones. The plan reads config/config.yaml itself, and validates it before any job starts.
-plan = Plan(config, workflow.configfiles)
+plan = Plan(config, workflow)
 
 
 include: "workflow/rules/common.smk"

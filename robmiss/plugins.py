@@ -31,6 +31,8 @@ def _module(path: Path) -> ModuleType:
     # It can import the files beside it, and another plugin may have its own of the same names.
     before, folder = set(sys.modules), path.parent
     sys.path.insert(0, str(folder))
+    # Python would trust its bytecode after an edit that kept the file's size and its second.
+    sys.dont_write_bytecode = True
     spec.loader.exec_module(module)
     sys.path.append(sys.path.pop(sys.path.index(str(folder))))
     for name in set(sys.modules) - before:

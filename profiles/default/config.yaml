@@ -1,11 +1,6 @@
-# Snakemake applies this profile to every run. It looks for it only here, beside the Snakefile.
+# Snakemake applies this profile to every run. Results do not depend on it.
 
-# After a kill, carry on unasked. Files appear whole or not at all, and the workflow takes a lock
-# of its own, which does not outlive its process.
-rerun-incomplete: true
-nolock: true
+# A progress bar and the findings. Add --verbose for Snakemake's own account of each job.
+logger: robmiss
 # Jobs are many and alike, so solving an integer program to order them would be wasted time.
 scheduler: greedy
-# Not `code`, which would rerun everything whenever robmiss is installed anew. Each job carries a
-# fingerprint of the code that it runs.
-rerun-triggers: [mtime, params, input, software-env]

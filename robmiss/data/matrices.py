@@ -70,18 +70,9 @@ class Evaluator:
         return self.vocabulary.restore(re.sub(r"(?<=\d)\.0\]", "]", code.replace(" ** ", "**")))
 
     def _check_size(self, code: str) -> None:
-        terms = formulaic.Formula(code)
-        if "1" not in map(str, terms):
+        if "1" not in map(str, formulaic.Formula(code)):
             raise FormulaError("The working models need their intercept; remove '- 1' or '0 +'.")
-        levels = {
-            alias: len(column.cat.categories) if column.dtype == "category" else column.nunique()
-            for alias, column in self.frame.items()
-            if column.dtype == "category" or alias in factor_aliases(code)
-        }
-        width = sum(
-            math.prod(factor_width(factor.expr, levels) for factor in term.factors)
-            for term in terms
-        )
+        width = model_width(code, self.frame)
         if width > MAX_COLUMNS or width * len(self.frame) > MAX_CELLS:
             raise DataError(
                 f"The terms make about {width:,.0f} model columns for {len(self.frame):,} rows; "
@@ -128,6 +119,19 @@ class Evaluator:
                 f"Cannot evaluate {self._name(code)[:200]!r}: {reason} "
                 "(Functions need numeric columns.)"
             ) from None
+
+
+def model_width(code: str, frame: pd.DataFrame) -> float:
+    """About how many model columns translated terms make."""
+    levels = {
+        alias: len(column.cat.categories) if column.dtype == "category" else column.nunique()
+        for alias, column in frame.items()
+        if column.dtype == "category" or alias in factor_aliases(code)
+    }
+    return sum(
+        math.prod(factor_width(factor.expr, levels) for factor in term.factors)
+        for term in formulaic.Formula(code)
+    )
 
 
 def factor_aliases(code: str) -> set[str]:

@@ -97,9 +97,7 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
     }
     covariates = aliases(" ".join(models.values()))
     used = uses(" + ".join(models.values()))
-    kinds = _kinds(table, vocabulary, outcome, models, design)
-    columns = take_columns(table, {vocabulary.names[alias]: kind for alias, kind in kinds.items()})
-    frame = pd.DataFrame(dict(zip(kinds, columns.values(), strict=True)), copy=False)
+    frame = take_frame(table, vocabulary, outcome, models, design)
     doubts, left_out = list(dict.fromkeys(table.doubts)), list(table.left_out)
     wanted = np.ones(len(frame), bool)
     if "weights" in design and not (wanted := frame[design["weights"]].to_numpy() != 0).all():
@@ -150,14 +148,14 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
     return Prepared(table, data, rows, outcome_text, named, origins, doubts, others, left_out)
 
 
-def _kinds(
+def take_frame(
     table: Table,
     vocabulary: Vocabulary,
     outcome: str,
     models: dict[Role, str],
     design: dict[str, str],
-) -> dict[str, str]:
-    """For each column that is used: "number", "factor", or "either" to go by its contents."""
+) -> pd.DataFrame:
+    """Each column that is used, under its alias, as numbers or as a factor."""
     terms = " + ".join(models.values())
     bare, kinds = bare_aliases(terms), dict.fromkeys(design.values(), "factor")
     kinds |= {alias: "either" if alias in bare else "factor" for alias in aliases(terms)}
@@ -167,7 +165,9 @@ def _kinds(
         for alias, functions in uses(terms).items()
         if vocabulary.names[alias] in table.labels and functions - {"", "C"}
     ]
-    return kinds | dict.fromkeys([*aliases(outcome), *numeric], "number")
+    kinds |= dict.fromkeys([*aliases(outcome), *numeric], "number")
+    columns = take_columns(table, {vocabulary.names[alias]: kind for alias, kind in kinds.items()})
+    return pd.DataFrame(dict(zip(kinds, columns.values(), strict=True)), copy=False)
 
 
 def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[Role, str]]:

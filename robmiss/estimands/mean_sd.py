@@ -10,10 +10,9 @@ import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand, Part, Scores
-from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.arrays import Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import dot
-from robmiss.numerics.psi import IDENTITY, Psi, expect_into
+from robmiss.numerics.psi import IDENTITY, SCRATCH, Psi, expect_into
 
 SYMBOLS = {"mu": "μ", "sigma": "σ"}
 WORDS = {"mu": "mean", "sigma": "SD"}
@@ -40,7 +39,8 @@ class MeanSD(Estimand):
 
     def scores(self, part: Part, at: Vector) -> Scores:
         rows, (mu, sigma) = np.empty((4, part.centre.size)), at.tolist()
-        totals = _evaluate(rows, mu, sigma, *part, *self.psi_mu, *self.psi_sigma)
+        totals, found, scratch = np.zeros((2, 3)), np.empty((4, _BLOCK)), np.empty(SCRATCH)
+        _evaluate(rows, totals, found, scratch, mu, sigma, *part, *self.psi_mu, *self.psi_sigma)
         return Scores(rows[:2], rows[2:], totals[:, 2], totals[:, :2])
 
     def solve(self, parts: Sequence[Part]) -> Vector:
@@ -64,13 +64,16 @@ def _squares(centre: Vector, spread: float, weights: Vector, mu: float) -> float
     """Σ weights·E(y − μ)²."""
     total = 0.0
     for i in range(centre.size):
-        total += weights[i] * ((centre[i] - mu) ** 2 + spread**2)
+        total += weights[i] * ((centre[i] - mu) ** 2 + spread * spread)
     return total
 
 
 @kernel
 def _evaluate(
     rows: Output,
+    totals: Output,
+    found: Output,
+    scratch: Output,
     mu: float,
     sigma: float,
     centre: Vector,
@@ -80,22 +83,22 @@ def _evaluate(
     bend_mu: float,
     c_sigma: float,
     bend_sigma: float,
-) -> Matrix:
-    """Fills in E g and its slopes. Returns the weighted sum's derivatives in μ, σ and spread."""
-    totals, found, means = np.zeros((2, 3)), np.empty((3, _BLOCK)), np.empty(_BLOCK)
+) -> None:
+    """Fills in E g and its slopes, and the weighted sum's derivatives in μ, σ and spread."""
     for start in range(0, weights.size, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        y, w = centre[block], weights[block]
-        t = means[: y.size]
+        y, w = centre[start : start + _BLOCK], weights[start:]
+        t = found[3, : y.size]
         for i in range(t.size):
             t[i] = (y[i] - mu) * (1 / sigma)
-        for k, (c, bend) in enumerate(((c_mu, bend_mu), (c_sigma, bend_sigma))):
-            expect_into(found, t, spread / sigma, k + 1, c, bend)
-            value, slope, in_spread = rows[k, block], rows[2 + k, block], 0.0
+        for k in range(2):
+            c, bend = (c_sigma, bend_sigma) if k else (c_mu, bend_mu)
+            expect_into(found, scratch, t, spread / sigma, k + 1, c, bend)
+            value, slope = rows[k, start:], rows[2 + k, start:]
+            in_mu = in_sigma = in_spread = 0.0
             for i in range(t.size):
                 value[i], slope[i] = found[0, i], found[1, i] * (1 / sigma)
+                in_mu, in_sigma = in_mu + w[i] * found[1, i], in_sigma + w[i] * found[2, i]
                 in_spread += w[i] * (found[2, i] - t[i] * found[1, i])
-            totals[k, 0] -= dot(w, found[1]) / sigma
-            totals[k, 1] -= dot(w, found[2]) / sigma
+            totals[k, 0] -= in_mu / sigma
+            totals[k, 1] -= in_sigma / sigma
             totals[k, 2] += in_spread / spread if spread else 0.0
-    return totals

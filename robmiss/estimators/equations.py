@@ -11,7 +11,6 @@ The methods differ in those two sets of weights; the paper's robust ones also in
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from robmiss.models.linear import LinearFit
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
+from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import cross, inverse
 
 
@@ -51,7 +51,7 @@ class Mixture:
         w = w * (sample.weights.sum() / w.sum()) if normalised else w
         return cls(sample.filled, w, problem.inverse, prediction, sample.weights - w, normalised)
 
-    @cached_property
+    @lazy
     def parts(self) -> list[Part]:
         """The outcomes, and then the model."""
         parts = []
@@ -61,7 +61,7 @@ class Mixture:
             parts.append(Part(self.prediction.mean, self.prediction.scale, self.on_model))
         return parts
 
-    @cached_property
+    @lazy
     def total(self) -> float:
         return float(sum(part.weights.sum() for part in self.parts))
 

@@ -1,7 +1,6 @@
 """What a method is given, and what it returns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from robmiss.models.linear import LinearFit
 from robmiss.models.scales import OwnScale
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.lazy import lazy
 from robmiss.screening.screen import Screening
 
 
@@ -63,7 +63,7 @@ class Problem:
         self.models, self._uses = subgroup.models(estimator.screened_by), estimator.models
         self.sample, self.arm, self.tuning = self.models.sample, cell.arm, estimator.tuning
 
-    @cached_property
+    @lazy
     def seen(self) -> Mask:
         """The rows that show the outcome in question."""
         observed = self.sample.observed
@@ -73,7 +73,7 @@ class Problem:
     def screening(self) -> Screening:
         return self.subgroup.screening(self.estimator.terms["outcome"])
 
-    @cached_property
+    @lazy
     def inverse(self) -> InverseWeights:
         """The inverse-propensity weights of all observed rows, each in its own arm."""
         logistic = [model for role, model in self._uses.items() if role != "outcome"]
@@ -87,7 +87,7 @@ class Problem:
         # then taken to strike at random, which scaled weights allow for.
         return InverseWeights([self.subgroup.models().logistic(m) for m in logistic], observed, cap)
 
-    @cached_property
+    @lazy
     def represents(self) -> Vector:
         """How many rows each seen row stands for: its sampling weight times w."""
         return self.sample.weights * self.inverse.values * self.seen

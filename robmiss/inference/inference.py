@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +19,7 @@ from robmiss.inference.contrasts import Contrast, Parameter, combination, contra
 from robmiss.inference.intervals import Shape, percentiles, screened_shape
 from robmiss.inference.survey import Dataset
 from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.numerics.lazy import lazy
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Estimation:
         self._combination = combination(tuple(self.contrasts), len(names))
         self._df = np.repeat([self._degrees_of_freedom(c) for c in self.contrasts], len(names))
 
-    @cached_property
+    @lazy
     def _positive(self) -> Mask:
         names = [name for estimand in self.estimands for name in estimand.positive]
         alone = np.abs(self._combination).sum(axis=1) == 1

@@ -17,7 +17,7 @@ from robmiss.io import limits
 from robmiss.options import option
 
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[str, tuple[bytes, Callable]] = {
+STREAMS: dict[str, tuple[bytes, Callable]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
@@ -69,7 +69,7 @@ def _damage() -> Iterator[None]:
 
 
 def _decompressed(file: Contents, size: int) -> Contents | None:
-    for kind, (mark, open_stream) in _STREAMS.items():
+    for kind, (mark, open_stream) in STREAMS.items():
         if re.match(mark, file.raw):
             source = io.BytesIO(file.raw)
             with open_stream(source) as stream:

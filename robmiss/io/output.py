@@ -108,3 +108,7 @@ def number(value: Any, decimals: int | None = None) -> str:
     else:
         text = f"{round(value, decimals) + 0:,.{decimals}f}"
     return "−" + text[1:] if text.startswith("-") else text
+
+
+def p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else number(p, 3)

@@ -111,9 +111,7 @@ def _read(path: Path, reading: Reading) -> Table:
     check_size(path.stat().st_size)
     file = unpack(Contents(path.name, path.read_bytes(), reading.sheet), _SUFFIXES)
     reading = replace(reading, sheet=file.sheet)
-    marked = (each for each in _FORMATS if re.match(each.mark, file.raw))
-    named = (each for each in _FORMATS if file.suffix in each.suffixes)
-    if (found := next(marked, None) or next(named, None)) is None:
+    if (found := _format(file.raw, file.suffix)) is None:
         table = read_text(file.raw, reading)
     else:
         read = partial(_reader(found), file.raw, reading)
@@ -123,6 +121,16 @@ def _read(path: Path, reading: Reading) -> Table:
         table.notes.insert(0, found.kind)
     table.notes[:0] = file.notes
     return table
+
+
+def _format(start: bytes, suffix: str) -> _Format | None:
+    marked = (each for each in _FORMATS if re.match(each.mark, start))
+    named = (each for each in _FORMATS if suffix in each.suffixes)
+    return next(marked, None) or next(named, None)
+
+
+def is_text(start: bytes, path: Path) -> bool:
+    return _format(start, path.suffix.lower()) is None
 
 
 def _reader(found: _Format) -> Callable[[bytes, Reading], Table]:

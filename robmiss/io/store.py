@@ -61,6 +61,11 @@ def read_parts(path: Path, columns: Sequence[str] | None = None) -> Iterator[pa.
             yield file.read_row_group(group, columns, use_threads=False)
 
 
+def read_part(path: Path, place: int) -> pa.Table:
+    with _opened(path) as file:
+        return file.read_row_group(place, use_threads=False)
+
+
 def read_about(path: Path) -> dict[str, Any]:
     with _opened(path) as file:
         schema = file.schema_arrow

@@ -9,14 +9,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
+from robmiss.numerics.arrays import Codes, Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import cross, dot, newton_step, predict, predict_into, score_into
+from robmiss.numerics.lazy import lazy
+from robmiss.numerics.linalg import (
+    cross,
+    newton_step,
+    predict,
+    predict_into,
+    score_into,
+    system_for,
+)
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
@@ -42,7 +49,7 @@ class LinearEquations:
     chi: Psi = IDENTITY
     corrected: bool = True  # whether the scale allows for the p fitted coefficients
 
-    @cached_property
+    @lazy
     def used(self) -> tuple[Matrix, Vector, Vector]:
         """x, y and the weights of the rows that count."""
         rows = np.flatnonzero(self.weights > 0)
@@ -53,7 +60,7 @@ class LinearEquations:
             )
         return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
 
-    @cached_property
+    @lazy
     def target(self) -> float:
         """E χ²(Z), times (m − p)/m if corrected."""
         lost = len(self.x) / np.count_nonzero(self.weights) if self.corrected else 0.0
@@ -63,8 +70,8 @@ class LinearEquations:
         """The coefficients and then s, for the identity ψ and χ."""
         x, y, weights = self.used
         centred = y - y[0]  # a large common offset would cost digits
-        coefficients = newton_step(x, weights, weights * centred, SINGULAR)
-        if math.isnan(coefficients[0]):
+        newton_step(system := system_for(x), x, weights, weights * centred, SINGULAR)
+        if math.isnan((coefficients := system[-1])[0]):
             raise FitError(UNDETERMINED)
         residual = centred - predict(x, coefficients)
         squares = weights @ residual**2
@@ -76,24 +83,36 @@ class LinearEquations:
     def solve(self, start: Vector) -> Vector:
         """The coefficients and then s, at the root that reweighting reaches from `start`."""
         x, y, weights = self.used
-        work = np.empty((4, y.size))
+        work, found = np.empty((4, y.size)), np.zeros(start.size)
         np.divide(y - predict(x, start[:-1]), start[-1], out=work[0])
-        shift, scale, status = _iterate(work, x, weights, *self.psi, self.chi.c, self.target)
+        status = _iterate(
+            found, work, system_for(x), x, weights, *self.psi, self.chi.c, self.target
+        )
         if status:
             raise FitError((UNDETERMINED, EXACT_FIT, "it does not converge")[status - 1])
-        return np.append(start[:-1] + start[-1] * shift, start[-1] * scale)
+        found *= start[-1]
+        found[:-1] += start[:-1]
+        return found
 
 
 @kernel
 def _iterate(
-    work: Output, x: Matrix, weights: Vector, c: float, bend: float, c_scale: float, target: float
-) -> tuple[Vector, float, int]:
-    """From β = 0 and s = 1, update s and β in turn. The status is 0 at a root.
+    found: Row,
+    work: Output,
+    system: Output,
+    x: Matrix,
+    weights: Vector,
+    c: float,
+    bend: float,
+    c_scale: float,
+    target: float,
+) -> int:
+    """From β = 0 and s = 1, update s and β in turn, in `found`. Returns 0 at a root.
 
     Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
     only when close to it. The first row of `work` is the outcome, and the others are scratch.
     """
-    coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
+    step, scale, distance = system[-1], 1.0, math.inf
     residual, score, secant, tangent = work[0], work[1], work[2], work[3]
     change = tangent  # which is not needed once its step has been tried
     for _ in range(1000):
@@ -111,33 +130,33 @@ def _iterate(
             shrink = target * total / squares
         scale /= math.sqrt(shrink)
         if not scale > 1e-6:
-            return coefficients, scale, 2
+            return 2
 
         for i in range(weights.size):
             t = residual[i] * (1 / scale)
             secant[i] = weights[i] * weight_at(t, c, bend)
             tangent[i] = weights[i] * slope_at(t, c, bend)
             score[i] = secant[i] * residual[i]
-        for curvature in (tangent, secant):
-            if close or curvature is secant:
-                step = newton_step(x, curvature, score, SINGULAR)
-                predict_into(work, 3, x, step)
-                wild, distance = 0, 0.0
-                for i in range(weights.size):
-                    wild += secant[i] > 0 and abs(change[i]) > 0.5 * scale
-                    distance += secant[i] * change[i] ** 2
-                if not (wild or math.isnan(distance)):
-                    break
+        for row in range(3 if close else 2, 1, -1):  # the tangent if close, and then the secant
+            newton_step(system, x, work[row], score, SINGULAR)
+            predict_into(change, x, step)
+            wild, distance = 0, 0.0
+            for i in range(weights.size):
+                wild += (secant[i] > 0) & (abs(change[i]) > 0.5 * scale)
+                distance += secant[i] * change[i] * change[i]
+            if not (wild or math.isnan(distance)):
+                break
         if math.isnan(distance):
-            return coefficients, scale, 1
+            return 1
         for i in range(weights.size):
             residual[i] -= change[i]
         for j in range(step.size):
-            coefficients[j] += step[j]
+            found[j] += step[j]
         distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
         if distance < 1e-9:
-            return coefficients, scale, 0
-    return coefficients, scale, 3
+            found[-1] = scale
+            return 0
+    return 3
 
 
 class LinearFit:
@@ -161,15 +180,18 @@ class LinearFit:
     def predict(self, x: Matrix) -> Vector:
         return self.fitted if x is self.x else predict(x, self.coefficients)
 
-    @cached_property
+    @lazy
     def psi_weights(self) -> Vector:
         return self.equations.psi.weight(self.residual)
 
-    @cached_property
+    @lazy
     def _linearised(self) -> tuple[Matrix, Matrix]:
         """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
-        of, scores = self.equations, np.empty((4, self.residual.size))
-        slope = _linearise(scores, self.x, self.residual, of.weights, *of.psi, of.chi.c, of.target)
+        of, x, scores = self.equations, self.x, np.empty((4, self.residual.size))
+        _linearise(scores, self.residual, of.weights, *of.psi, of.chi.c, of.target)
+        slope, (psi_slope, chi_slope) = np.empty((len(x) + 1, len(x) + 1)), scores[2:]
+        slope[:-1, :-1], slope[:-1, -1] = cross(x, psi_slope, x), x @ (psi_slope * self.residual)
+        slope[-1, :-1], slope[-1, -1] = x @ chi_slope, self.residual @ chi_slope
         return self.scale * np.linalg.inv(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
@@ -191,30 +213,21 @@ class LinearFit:
 @kernel
 def _linearise(
     scores: Output,
-    x: Matrix,
     t: Vector,
     weights: Vector,
     c: float,
     bend: float,
     c_scale: float,
     target: float,
-) -> Matrix:
-    """Fill in each row's terms of the two equations and their slopes. Returns −s·Jacobian."""
-    p, psi_slope, chi_slope = len(x), scores[2], scores[3]
+) -> None:
+    """Fill in each row's terms of the two equations, and their slopes in t."""
+    psi_slope, chi_slope = scores[2], scores[3]
     for i in range(t.size):
         chi = value_at(t[i], c_scale, 0.0)
         scores[0, i] = weights[i] * value_at(t[i], c, bend)
         scores[1, i] = weights[i] * (chi * chi - target)
         psi_slope[i] = weights[i] * slope_at(t[i], c, bend)
         chi_slope[i] = weights[i] * 2 * chi * slope_at(t[i], c_scale, 0.0)
-    slope, inner = np.empty((p + 1, p + 1)), cross(x, psi_slope, x)
-    in_scale = cross(t.reshape(1, -1), psi_slope, x)
-    for j in range(p):
-        for k in range(p):
-            slope[j, k] = inner[j, k]
-        slope[j, p], slope[p, j] = in_scale[0, j], dot(x[j], chi_slope)
-    slope[p, p] = dot(t, chi_slope)
-    return slope
 
 
 @kernel

@@ -7,14 +7,21 @@ k = v[ψ((1−π)/v) − ψ(−π/v)] = min(1−π, cv) + min(π, cv), which is 
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.arrays import Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import cross, newton_step, predict, predict_into, score_into
+from robmiss.numerics.lazy import lazy
+from robmiss.numerics.linalg import (
+    cross,
+    newton_step,
+    predict,
+    predict_into,
+    score_into,
+    system_for,
+)
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -23,12 +30,8 @@ _CERTAIN = 40.0  # a log-odds whose probability rounds to 1
 
 
 @kernel
-def _rows(
-    out: Output, x: Matrix, event: Vector, weights: Vector, coefficients: Vector, c: float
-) -> None:
+def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) -> None:
     """For each row: π, its score, and minus the score's expected and exact slopes in η."""
-    predict_into(out, 1, x, coefficients)
-    eta = out[1]  # until the scores replace it
     for i in range(event.size):
         out[0, i] = math.exp(-0.5 * abs(eta[i]))
     for i in range(event.size):
@@ -48,26 +51,36 @@ def _rows(
 
 @kernel
 def _iterate(
-    rows: Output, x: Matrix, event: Vector, weights: Vector, start: Vector, c: float
-) -> Vector:
-    """Fisher scoring, then Newton's method once close. NaN if the probabilities never settle."""
-    coefficients, distance = start.copy(), math.inf
+    coefficients: Row,
+    eta: Row,
+    rows: Output,
+    system: Output,
+    x: Matrix,
+    event: Vector,
+    weights: Vector,
+    c: float,
+) -> bool:
+    """Fisher scoring, then Newton's method once close. Returns whether the probabilities settle."""
+    step, change, distance = system[-1], rows[0], math.inf
     for _ in range(200):
-        _rows(rows, x, event, weights, coefficients, c)
-        step = newton_step(x, rows[3 if distance < 0.05 else 2], rows[1], _RIDGE)
-        if math.isnan(step[0]):
-            step = newton_step(x, rows[2], rows[1], _RIDGE)
-        predict_into(rows, 0, x, step)
-        change, distance, unsettled = rows[0], 0.0, 0
+        _rows(rows, eta, event, weights, c)
+        for row in range(3 if distance < 0.05 else 2, 1, -1):
+            newton_step(system, x, rows[row], rows[1], _RIDGE)
+            if not math.isnan(step[0]):
+                break
+        predict_into(change, x, step)
+        distance, unsettled = 0.0, 0
         for i in range(event.size):
             distance += abs(change[i]) * (1 / event.size)
             unsettled += not rows[2, i] * abs(change[i]) < 1e-11 * weights[i]
         if not unsettled:
-            return coefficients
+            return True
+        length = min(1.0, 2 / distance)
         for j in range(step.size):
-            coefficients[j] += step[j] * min(1.0, 2 / distance)
-    coefficients[0] = math.nan
-    return coefficients
+            coefficients[j] += length * step[j]
+        for i in range(event.size):
+            eta[i] += length * change[i]
+    return False
 
 
 def solve_logistic(
@@ -79,9 +92,9 @@ def solve_logistic(
         if not event.any():
             raise FitError("its event never happens")
         start[0] = _CERTAIN if event.all() else math.log(share / (1 - share))
-    coefficients = _iterate(np.empty((4, event.size)), x, event, weights, start, c)
-    separated = not event.all() and np.array_equal(predict(x, coefficients) > 0, event > 0)
-    if separated or np.isnan(coefficients).any():
+    coefficients, eta, rows = start.copy(), predict(x, start), np.empty((4, event.size))
+    settled = _iterate(coefficients, eta, rows, system_for(x), x, event, weights, c)
+    if not settled or (not event.all() and np.array_equal(eta > 0, event > 0)):
         raise FitError(
             "it does not converge, most likely because its terms separate the two kinds of row; "
             "use fewer terms"
@@ -97,13 +110,13 @@ class LogisticFit:
     ) -> None:
         self.x, self.event, self.solution = x, event, coefficients
         rows = np.empty((4, event.size))
-        _rows(rows, x, event, weights, coefficients, c)
+        _rows(rows, predict(x, coefficients), event, weights, c)
         self.probability, self._score, _, self._slope = rows
 
     def predict(self, x: Matrix) -> Vector:
         return (1 + np.tanh(predict(x, self.solution) / 2)) / 2
 
-    @cached_property
+    @lazy
     def _bread(self) -> Matrix:
         slope = cross(self.x, self._slope, self.x)
         slope.flat[:: len(slope) + 1] *= 1 + _RIDGE

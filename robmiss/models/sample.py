@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.lazy import lazy
 
 _ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
 _BLOCK = 8192  # rows at a time, rather than a copy of them all
@@ -22,13 +22,13 @@ class Terms:
     names: Sequence[str]
     arms: tuple[Matrix, ...] = ()  # x with everyone's treatment set to each arm
 
-    @cached_property
+    @lazy
     def changes(self) -> Mask:
         """The columns that change with the treatment."""
         same = [(x == self.x).all(axis=1) for x in self.arms]
         return ~np.all([np.ones(len(self.x), bool), *same], axis=0)
 
-    @cached_property
+    @lazy
     def before_treatment(self) -> Terms:
         return self.take(np.flatnonzero(~self.changes), axis=0) if self.changes.any() else self
 
@@ -80,17 +80,17 @@ class Sample:
     arm_labels: Sequence[str] = ()
     group_labels: Sequence[str] = ()
 
-    @cached_property
+    @lazy
     def observed(self) -> Mask:
         return ~np.isnan(self.y)
 
-    @cached_property
+    @lazy
     def weights(self) -> Vector:
         """The sampling weights, scaled to mean 1."""
         given = self.sampling_weights
         return np.ones(self.y.size) if given is None else given / given.mean()
 
-    @cached_property
+    @lazy
     def filled(self) -> Vector:
         """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
         return np.where(self.observed, self.y, self.y[self.observed.argmax()])
@@ -117,7 +117,7 @@ class Sample:
         # Caching a list that holds `self` would keep its arrays alive until the next collection.
         return [(slice(None), self)] if self.group is None else self._parts
 
-    @cached_property
+    @lazy
     def _parts(self) -> list[tuple[Codes | slice, Sample]]:
         members = [np.flatnonzero(self.group == code) for code in range(len(self.group_labels))]
         return [(rows, replace(self.take(rows), group=None, group_labels=())) for rows in members]

@@ -12,7 +12,7 @@ from robmiss.errors import FitError
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, SINGULAR, UNDETERMINED
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import newton_step, predict_into
+from robmiss.numerics.linalg import newton_step, predict_into, system_for
 from robmiss.numerics.spread import MAD_TO_SD, median, outlyingness
 
 TIED = (
@@ -24,22 +24,28 @@ _STEPS = 3
 
 @kernel
 def _refit(
-    work: Output, x: Matrix, y: Vector, weights: Vector, distance: Vector, limit: float, power: int
-) -> Vector:
+    work: Output,
+    system: Output,
+    x: Matrix,
+    y: Vector,
+    weights: Vector,
+    distance: Vector,
+    limit: float,
+    power: int,
+) -> None:
     """Least squares, with the weights cut down fast as `distance` passes `limit`.
 
     They never reach 0, so that rare levels stay estimable. Both rows of `work` end as the absolute
-    residuals.
+    residuals, and the last of `system` as the coefficients.
     """
     for i in range(y.size):
         kept = 1 / (1 + min(distance[i] * (1 / limit), 1e70) ** 4)
         work[0, i] = weights[i] * (kept * kept if power == 2 else kept)
         work[1, i] = work[0, i] * y[i]
-    coefficients = newton_step(x, work[0], work[1], SINGULAR)
-    predict_into(work, 0, x, coefficients)
+    newton_step(system, x, work[0], work[1], SINGULAR)
+    predict_into(work[0], x, system[-1])
     for i in range(y.size):
         work[1, i] = work[0, i] = abs(y[i] - work[0, i])
-    return coefficients
 
 
 def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -> Vector:
@@ -58,13 +64,13 @@ def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -
     best, smallest, work = None, np.inf, np.empty((2, y.size))
     for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
         for _ in range(_STEPS):
-            coefficients = _refit(work, x, y, weights, distance, limit, power)
+            _refit(work, system := system_for(x), x, y, weights, distance, limit, power)
             scale = max(MAD_TO_SD * median(work[1], unequal, overwrite=True), least)
             if not scale > COLLAPSED * spread:
                 break
             distance, limit, power = work[0], 2 * scale, 1
         if scale < smallest:
-            best, smallest = coefficients, scale
+            best, smallest = system[-1], scale
     if best is None:
         raise FitError(UNDETERMINED)
     if smallest <= COLLAPSED * spread:

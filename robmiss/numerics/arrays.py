@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
-Output = NDArray[np.float64]  # a matrix that a compiled function writes into
+Row = NDArray[np.float64]  # a vector that a compiled function writes into
+Output = NDArray[np.float64]  # and such a matrix
 Mask = NDArray[np.bool_]
 Codes = NDArray[np.intp]

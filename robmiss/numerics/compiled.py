@@ -1,23 +1,34 @@
-"""Compile inner loops with numba: on first use, once, and safely when many jobs start together."""
+"""Compile inner loops with numba: on first use, on several cores, and keep the machine code.
 
+Compiled code makes no arrays: its caller passes any that it is to fill. That halves the time to
+compile, and numpy asks for large memory pages, which spares page faults at millions of rows.
+"""
+
+import gc
 import hashlib
 import os
 import pickle
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from filelock import FileLock
 from platformdirs import user_cache_dir
+
+from robmiss.numerics.parallel import can_fork, in_processes, processors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 # Sums may be reordered, to vectorise them; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+_MOST_COMPILERS = 4
+_KERNELS: list["_Deferred"] = []
+_COMPILING = threading.RLock()
 
 
 def helper(function: Function) -> Function:
@@ -27,7 +38,15 @@ def helper(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function for the types that it is annotated with, or load it from the cache."""
-    return cast(Function, _Deferred(function, _compile_kernel))
+    own = type("Kernel", (_Deferred,), {})  # whose `__call__` can become the machine code
+    _KERNELS.append(own(function, _compile_kernel))
+    return cast(Function, _KERNELS[-1])
+
+
+def load_kernels() -> None:
+    """All that have been imported, so that forked copies of this process need not each do so."""
+    for each in _KERNELS:
+        each.compiled()
 
 
 class _Deferred:
@@ -35,28 +54,25 @@ class _Deferred:
 
     def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
-        self._function, self._compiler = function, compiler
+        self._function, self._compiler, self._compiled = function, compiler, None
 
-    @cached_property
-    def _compiled(self) -> Any:
-        return self._compiler(self._function)
+    def compiled(self) -> Any:
+        with _COMPILING:
+            if self._compiled is None:
+                self._compiled = self._compiler(self._function)
+        return self._compiled
 
     @property
     def _numba_type_(self) -> Any:
         """What numba asks for when another kernel calls this one."""
-        return self._compiled._numba_type_
+        return self.compiled()._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._compiled(*arguments)
+        type(self).__call__ = staticmethod(self.compiled())  # type: ignore[method-assign]
+        return self(*arguments)
 
 
-def _compile_helper(function: Callable[..., Any]) -> Any:
-    import numba
-
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-
-
-def _compile_kernel(function: Callable[..., Any]) -> Any:
+def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
     import numba
 
     types = {
@@ -64,37 +80,73 @@ def _compile_kernel(function: Callable[..., Any]) -> Any:
         "int": numba.int64,
         "Vector": numba.types.Array(numba.float64, 1, "C", readonly=True),
         "Matrix": numba.types.Array(numba.float64, 2, "C", readonly=True),
+        "Row": numba.types.Array(numba.float64, 1, "C"),
         "Output": numba.types.Array(numba.float64, 2, "C"),
+        "Codes": numba.types.Array(numba.intp, 1, "C"),
     }
-    signature = tuple(types[v] for k, v in function.__annotations__.items() if k != "return")
+    return tuple(types[v] for k, v in function.__annotations__.items() if k != "return")
+
+
+def _compile_helper(function: Callable[..., Any]) -> Any:
+    import numba
+
+    return numba.njit(_signature(function), no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def _compile_kernel(function: Callable[..., Any]) -> Any:
+    import numba
+
+    options = {"nogil": True, **_OPTIONS}
     if (folder := _cache_folder()) is not None:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            with _lock(folder, os.getpid()):
-                return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            _fill(folder)
+            return numba.njit(_signature(function), cache=True, **options)(function)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             print(f"robmiss: cannot use {folder} ({error}); delete it.", file=sys.stderr)
         finally:
             numba.config.CACHE_DIR = previous
-    return numba.njit(signature, **_OPTIONS)(function)
+    return numba.njit(_signature(function), **options)(function)
 
 
-@cache
-def _lock(folder: Path, _process: int) -> FileLock:
-    """One for each process, since compiling a kernel compiles those that it calls."""
-    return FileLock(folder / "lock")
+def _fill(folder: Path) -> None:
+    """The first process to find the cache empty shares all the kernels among some workers.
+
+    Others compile what they need and do not find. Numba replaces its files whole, so no lock is
+    needed, which many a cluster's file system would lack.
+    """
+    from numba.core.registry import cpu_target
+
+    try:
+        (folder / "begun").mkdir()
+    except FileExistsError:
+        return
+    print("robmiss: compiling its inner loops, once.", file=sys.stderr)
+    if can_fork() and (workers := min(processors(), _MOST_COMPILERS)) > 1:
+        cpu_target.target_context.refresh()  # which each worker would otherwise do
+
+        def compile_one(place: int) -> None:
+            gc.disable()  # the worker is short-lived, and a collection would copy all its pages
+            _KERNELS[place].compiled()
+
+        list(in_processes(compile_one, range(len(_KERNELS)), workers))
 
 
 @cache
 def _cache_folder() -> Path | None:
     """The first writable place for machine code.
 
-    It is named after all compiled sources, since numba does not notice a change to a function
-    that a cached one calls from another file.
+    It is named after all compiled sources, since numba does not notice a change to a function that
+    a cached one calls from another file; and after the compiler and the processor, so that unlike
+    machines never write to one file.
     """
+    from numba import __version__
+    from numba.core.registry import cpu_target
+
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
     compiled = b"".join(source for source in sources if b"numerics.compiled" in source)
-    digest = hashlib.sha256(compiled).hexdigest()[:16]
+    machine = sys.version, __version__, cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(compiled + repr(machine).encode()).hexdigest()[:16]
     for parent in (
         os.environ.get("NUMBA_CACHE_DIR"),
         _PACKAGE / "__pycache__",
@@ -107,7 +159,5 @@ def _cache_folder() -> Path | None:
                 tempfile.TemporaryFile(dir=folder).close()
             except OSError:
                 continue
-            if not any(folder.glob("*/*.nbi")):
-                print("robmiss: compiling its inner loops, once.", file=sys.stderr)
             return folder
     return None

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.arrays import Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import helper, kernel
 
 _NEGLIGIBLE = 9.0  # the normal tail beyond this many SDs is under 1e-18
 _BLOCK = 256  # rows at a time, so that their moments stay in the processor's cache
+# What `expect_into` works in: 4 rows of edges, |a|, and the moments up to the 10th.
+SCRATCH = (16, _BLOCK)
 
 
 class Psi(NamedTuple):
@@ -27,7 +29,9 @@ class Psi(NamedTuple):
 
     def weight(self, t: Vector) -> Vector:
         """ψ(t)/t: the share of its full weight that a standardised value keeps."""
-        return _weights(t, *self)
+        out = np.empty(t.size)
+        _weights_into(out, t, *self)
+        return out
 
     def expect(self, power: int, a: Vector, s: float = 0.0) -> Matrix:
         """The rows E f(U), E f′(U) and E U·f′(U), for f = ψ^power and each U ~ N(a, s²).
@@ -36,7 +40,7 @@ class Psi(NamedTuple):
         (third − a·second)/s. With s = 0 they are plain values at a.
         """
         out = np.empty((3, a.size))
-        expect_into(out, a, s, power, *self)
+        expect_into(out, np.empty(SCRATCH), a, s, power, *self)
         return out
 
 
@@ -79,20 +83,9 @@ def slope_at(t: float, c: float, bend: float) -> float:
 
 
 @kernel
-def _weights(t: Vector, c: float, bend: float) -> Vector:
-    out = np.empty(t.size)
+def _weights_into(out: Row, t: Vector, c: float, bend: float) -> None:
     for i in range(t.size):
         out[i] = weight_at(t[i], c, bend)
-    return out
-
-
-@helper
-def _evaluate(out: Output, t: Vector, power: int, c: float, bend: float) -> None:
-    for i in range(t.size):
-        value, slope = value_at(t[i], c, bend), slope_at(t[i], c, bend)
-        if power == 2:
-            value, slope = value * value, 2 * value * slope
-        out[0, i], out[1, i], out[2, i] = value, slope, t[i] * slope
 
 
 @helper
@@ -104,7 +97,7 @@ def _upper_tail(z: float) -> tuple[float, float]:
 
 
 @helper
-def _moments_by_recurrence(moments: Matrix, edges: Matrix, a: Vector, s: float, c: float) -> None:
+def _moments_by_recurrence(moments: Output, edges: Matrix, a: Vector, s: float, c: float) -> None:
     """M_k = E[U^k; |U| < c] for a ≥ 0, integrating by parts. `edges` is as in `_integrate`."""
     for i in range(a.size):
         # Far right of the window both tails are near 1, so take the difference of the left ones.
@@ -123,7 +116,7 @@ def _moments_by_recurrence(moments: Matrix, edges: Matrix, a: Vector, s: float, 
 
 
 @helper
-def _moments_by_series(moments: Matrix, a: Vector, s: float, c: float) -> None:
+def _moments_by_series(moments: Output, a: Vector, s: float, c: float) -> None:
     """The same moments where s is large beside c, and the recurrence would cancel.
 
     The density is a Hermite series in u/c, which is integrated term by term.
@@ -148,60 +141,57 @@ def _moments_by_series(moments: Matrix, a: Vector, s: float, c: float) -> None:
 
 
 @helper
-def _polynomial(bend: float, power: int) -> Vector:
-    """The coefficients of P^power, lowest first."""
+def _integrate(
+    out: Output, scratch: Output, centres: Vector, s: float, power: int, c: float, bend: float
+) -> None:
+    """Sum the truncated moments of P^power, and add the constant tails. Works at |a|."""
     factors = 2 * power if bend else 0  # of (1 − bend·t²), which the binomial theorem expands
-    coefficients, term = np.zeros(power + 2 * factors + 1), 1.0
-    for k in range(factors + 1):
-        coefficients[power + 2 * k] = term
-        term *= -bend * (factors - k) / (k + 1)
-    return coefficients
-
-
-@helper
-def _integrate(out: Output, centres: Vector, s: float, power: int, c: float, bend: float) -> None:
-    """Sum the polynomial's truncated moments, and add the constant tails. Works at |a|."""
-    polynomial = _polynomial(bend, power)
-    parity = -1.0 if power == 1 else 1.0
-    tail = value_at(c, c, bend) ** power
-    moments = np.empty((polynomial.size, _BLOCK))
-    edges = np.empty((4, _BLOCK))  # Pr(U > c), φ there, Pr(U < −c), φ there
-    sums, distances = np.empty((3, _BLOCK)), np.empty(_BLOCK)
+    parity, tail = (-1.0 if power == 1 else 1.0), value_at(c, c, bend)
+    tail *= tail if power == 2 else 1.0
+    # The edges are Pr(U > c), φ there, Pr(U < −c), and φ there.
+    edges, moments = scratch, scratch[5 : 6 + power + 2 * factors]
     for start in range(0, centres.size, _BLOCK):
         block = centres[start : start + _BLOCK]
-        a = distances[: block.size]
+        a, value, slope, moment = (
+            scratch[4, : block.size],
+            out[0, start:],
+            out[1, start:],
+            out[2, start:],
+        )
         for i in range(a.size):
             a[i] = abs(block[i])
             edges[0, i], edges[1, i] = _upper_tail((c - a[i]) * (1 / s))
             edges[2, i], edges[3, i] = _upper_tail((c + a[i]) * (1 / s))
-            sums[0, i] = tail * (edges[0, i] + parity * edges[2, i])
-            sums[1, i] = sums[2, i] = 0.0
+            value[i] = tail * (edges[0, i] + parity * edges[2, i])
+            slope[i] = moment[i] = 0.0
         if s < c / 2:
             _moments_by_recurrence(moments, edges, a, s, c)
         else:
             _moments_by_series(moments, a, s, c)
-        for k in range(power, polynomial.size, 2):
-            coefficient = polynomial[k]
+        coefficient = 1.0
+        for term in range(factors + 1):
+            k = power + 2 * term
             for i in range(a.size):
-                sums[0, i] += coefficient * moments[k, i]
-                sums[1, i] += k * coefficient * moments[k - 1, i]
-                sums[2, i] += k * coefficient * moments[k, i]
+                value[i] += coefficient * moments[k, i]
+                slope[i] += k * coefficient * moments[k - 1, i]
+                moment[i] += k * coefficient * moments[k, i]
+            coefficient *= -bend * (factors - term) / (term + 1)
         for i in range(a.size):
             even, odd = (parity, -parity) if block[i] < 0 else (1.0, 1.0)
-            out[0, start + i] = even * sums[0, i]
-            out[1, start + i] = odd * sums[1, i]
-            out[2, start + i] = even * sums[2, i]
+            value[i], slope[i], moment[i] = even * value[i], odd * slope[i], even * moment[i]
 
 
 @kernel
-def expect_into(out: Output, a: Vector, s: float, power: int, c: float, bend: float) -> None:
+def expect_into(
+    out: Output, scratch: Output, a: Vector, s: float, power: int, c: float, bend: float
+) -> None:
     """`Psi.expect`, for compiled callers."""
-    if s == 0:
-        _evaluate(out, a, power, c, bend)
-    elif c == math.inf:  # the identity: the spread only adds s² to a square
-        _evaluate(out, a, power, c, bend)
-        for i in range(a.size if power == 2 else 0):
-            out[0, i] += s * s
-            out[2, i] += 2 * s * s
-    else:
-        _integrate(out, a, s, power, c, bend)
+    if s != 0 and c != math.inf:
+        _integrate(out, scratch, a, s, power, c, bend)
+        return
+    added = s * s if power == 2 else 0.0  # all that a spread does to the identity
+    for i in range(a.size):
+        value, slope = value_at(a[i], c, bend), slope_at(a[i], c, bend)
+        if power == 2:
+            value, slope = value * value, 2 * value * slope
+        out[0, i], out[1, i], out[2, i] = value + added, slope, a[i] * slope + 2 * added

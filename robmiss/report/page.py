@@ -11,7 +11,7 @@ import pandas as pd
 
 import robmiss
 from robmiss.io.files import write_text
-from robmiss.io.output import number
+from robmiss.io.output import number, p_value
 
 
 def write_page(path: Path, template: str, **content: Any) -> None:
@@ -22,7 +22,12 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"embed": _embed, "cell": number, "numeric": _numeric}
+    environment.filters |= {
+        "embed": _embed,
+        "cell": number,
+        "numeric": _numeric,
+        "p_value": p_value,
+    }
     libraries = ("numpy", "scipy", "pandas", "numba", "formulaic")
     versions = [f"robmiss {robmiss.__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in libraries]

@@ -6,18 +6,23 @@ import math
 
 import numpy as np
 
-from robmiss.numerics.arrays import Matrix, Output, Vector
-from robmiss.numerics.compiled import helper, kernel
+from robmiss.numerics.arrays import Codes, Matrix, Output, Row, Vector
+from robmiss.numerics.compiled import kernel
 from robmiss.numerics.linalg import dot
 
 _NEGLIGIBLE = 7.0  # a log weight this far below the best
 _LOG_SIZES = 1.8  # a lump has about six plausible sizes, each twice the last
 
 
-@kernel
 def count_bins(values: Vector, blur: Vector, weights: Vector, edges: Vector) -> Vector:
     """Weighted counts of the values, each smeared over a step of `blur`."""
     counts = np.zeros(edges.size - 1)
+    _count_into(counts, values, blur, weights, edges)
+    return counts
+
+
+@kernel
+def _count_into(counts: Row, values: Vector, blur: Vector, weights: Vector, edges: Vector) -> None:
     for i in range(values.size):
         if values[i] + blur[i] > edges[0]:
             for offset in (-1 / 3, 0.0, 1 / 3):
@@ -26,10 +31,8 @@ def count_bins(values: Vector, blur: Vector, weights: Vector, edges: Vector) -> 
                     place += 1
                 if place >= 0:
                     counts[place] += weights[i] / 3
-    return counts
 
 
-@kernel
 def weigh(
     out: Output,
     counts: Vector,
@@ -49,46 +52,46 @@ def weigh(
     The rows of `out` become: each bin's share of errors, if there is a lump; and the real tail's
     shape without a lump, and with one.
     """
-    bins = counts.size
-    temper, tempered = np.empty(bins), np.empty(bins)
-    for b in range(bins):
-        temper[b] = 1 / (1 + counts[b] / trust)
-        tempered[b] = temper[b] * counts[b]
-    total, total_inner = dot(temper, counts), dot(temper[:inner], counts)
-
-    alone, by_inner, reach = np.empty(len(tails)), np.empty(len(tails)), np.empty(len(tails))
-    best = best_inner = -math.inf
-    for j in range(len(tails)):
-        reach[j] = dot(temper, tails[j])
-        alone[j] = tail_prior[j] + dot(tempered, log_tails[j]) + total * math.log(total / reach[j])
-        by_inner[j] = tail_prior[j] + dot(tempered[:inner], log_tails[j])
-        by_inner[j] -= total_inner * math.log(dot(temper[:inner], tails[j]))
-        best, best_inner = max(best, alone[j]), max(best_inner, by_inner[j])
-    weight_alone = 0.0
-    for j in range(len(tails)):
-        if alone[j] > best - _NEGLIGIBLE:
-            weight_alone += _add(out[1], tails[j], math.exp(alone[j] - best))
-    _scale(out[1], 1 / weight_alone)
+    temper = 1 / (1 + counts / trust)
+    tempered, reach = temper * counts, tails @ temper
+    total = tempered.sum()
+    alone = tail_prior + log_tails @ tempered + total * np.log(total / reach)
+    by_inner = tail_prior + log_tails[:, :inner] @ tempered[:inner]
+    by_inner -= tempered[:inner].sum() * np.log(tails[:, :inner] @ temper[:inner])
+    alone -= alone.max()
+    weights = np.exp(alone) * (alone > -_NEGLIGIBLE)
+    out[1] = weights @ tails / weights.sum()
 
     # A lump cannot mend a misfit in the inner bins, so only tails that fit there are tried with
     # one. The likeliest two go first, and a lump that fits neither of them is passed over.
-    tried, listed = np.empty(len(tails) + 2, np.int64), 2
-    for j in range(len(tails)):
-        if by_inner[j] > best_inner - 4:
-            tried[listed], listed = j, listed + 1
-        if by_inner[j] == best_inner:
-            tried[0] = j
-        if alone[j] == best:
-            tried[1] = j
-    filled, occupied = np.empty(bins, np.int64), 0
-    for b in range(bins):
-        if counts[b] > 0:
-            filled[occupied], occupied = b, occupied + 1
+    fitting = np.flatnonzero(by_inner > by_inner.max() - 4)
+    tried = np.concatenate(([by_inner.argmax(), alone.argmax()], fitting))
+    found = (counts, temper, np.flatnonzero(counts), tails, alone, reach, tried)
+    top, weight = _with_lumps(out, *found, lumps, lump_prior)
+    if weight == 0:
+        return -math.inf
+    out[::2] /= weight
+    return top + math.log(weight / weights.sum())
 
-    top, weight = best, 0.0
+
+@kernel
+def _with_lumps(
+    out: Output,
+    counts: Vector,
+    temper: Vector,
+    filled: Codes,
+    tails: Matrix,
+    alone: Vector,
+    reach: Vector,
+    tried: Codes,
+    lumps: Matrix,
+    lump_prior: Vector,
+) -> tuple[float, float]:
+    """The best log weight of any fit, and the sum of the weights of those with a lump over it."""
+    total, top, weight = dot(temper, counts), 0.0, 0.0
     for k in range(len(lumps)):
         lump, there, hit = lumps[k], 0.0, 0.0
-        for b in filled[:occupied]:
+        for b in filled:
             there += counts[b] * (lump[b] > 0.003)
             hit += lump[b]
         size = 1.0
@@ -100,43 +103,27 @@ def weigh(
             shared = (
                 lump_prior[k] - _LOG_SIZES + total * math.log(rest / total) + total - rest - taken
             )
-            for place in range(listed):
+            for place in range(tried.size):
                 if place == 2 and probed < top - _NEGLIGIBLE - 1:
                     break
                 j = tried[place]
                 fit, ratio = alone[j] + shared, size * reach[j] / rest
-                for b in filled[:occupied]:
+                for b in filled:
                     if ratio * lump[b] > 1e-3 * tails[j, b]:
-                        fit += tempered[b] * math.log(1 + ratio * lump[b] / tails[j, b])
+                        fit += temper[b] * counts[b] * math.log(1 + ratio * lump[b] / tails[j, b])
                 if place < 2:
                     probed = max(probed, fit)
                     continue
                 if fit > top:
                     fade, top, tried[1] = math.exp(top - fit), fit, j
                     weight *= fade
-                    _scale(out[0], fade)
-                    _scale(out[2], fade)
+                    for b in range(counts.size):
+                        out[0, b], out[2, b] = fade * out[0, b], fade * out[2, b]
                 if fit > top - _NEGLIGIBLE:
-                    own = _add(out[2], tails[j], math.exp(fit - top))
+                    own = math.exp(fit - top)
                     weight += own
-                    for b in range(bins):
+                    for b in range(counts.size):
                         out[0, b] += own * ratio * lump[b] / (ratio * lump[b] + tails[j, b])
+                        out[2, b] += own * tails[j, b]
             size *= 2
-    if weight == 0:
-        return -math.inf
-    _scale(out[0], 1 / weight)
-    _scale(out[2], 1 / weight)
-    return top - best + math.log(weight / weight_alone)
-
-
-@helper
-def _add(total: Vector, values: Vector, weight: float) -> float:
-    for b in range(total.size):
-        total[b] += weight * values[b]
-    return weight
-
-
-@helper
-def _scale(values: Vector, by: float) -> None:
-    for b in range(values.size):
-        values[b] *= by
+    return top, weight

@@ -8,9 +8,9 @@ import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.start import resistant_start
-from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.arrays import Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import newton_step, predict, predict_into
+from robmiss.numerics.linalg import newton_step, predict, predict_into, system_for
 from robmiss.numerics.spread import median
 
 _RIDGE = 1e-9  # a coarse design makes the columns of a curve collinear
@@ -38,12 +38,17 @@ def pilot(x: Matrix, y: Vector, step: float) -> tuple[Vector, Vector]:
         start = resistant_start(x, y, weights, step / 2)
     expected, rounding = predict(x, start[:-1]), step / math.sqrt(12)
     curve = _curve(expected, 1e-9 * start[-1])
-    work = np.empty((4, y.size))
-    work[0], work[1] = y - expected, start[-1]
-    _fit_spread(work, curve, rounding, 1.0)
-    expected += predict(curve, _fit_mean(work, curve)) + centre
-    _fit_spread(work, curve, rounding, 1.0)
-    _fit_spread(work, x, rounding, 1.5)
+    work, shift = np.empty((5, y.size)), np.zeros(len(curve))
+    work[0], work[1], work[4] = y - expected, start[-1], _SLOPE
+
+    def fit_spread(terms: Matrix, shrinkage: float) -> None:
+        _fit_spread(np.zeros(len(terms)), work, system_for(terms), terms, rounding, shrinkage)
+
+    fit_spread(curve, 1.0)
+    _fit_mean(shift, work, system_for(curve), curve)
+    expected += predict(curve, shift) + centre
+    fit_spread(curve, 1.0)
+    fit_spread(x, 1.5)
     return expected, np.maximum(work[1], _NARROWEST * median(work[1]))
 
 
@@ -60,40 +65,41 @@ def _curve(prediction: Vector, tie: float) -> Matrix:
 
 
 @kernel
-def _fit_mean(work: Output, terms: Matrix) -> Vector:
+def _fit_mean(total: Row, work: Output, system: Output, terms: Matrix) -> None:
     """Regress the residuals `work[0]`, whose SDs are `work[1]`, and take the fit off them."""
-    residual, spread, total = work[0], work[1], np.zeros(len(terms))
+    residual, spread, step = work[0], work[1], system[-1]
     for _ in range(2):
         for i in range(residual.size):
             work[2, i] = 1 / (1 + (residual[i] / (2.5 * spread[i])) ** 4) / spread[i] ** 2
             work[3, i] = work[2, i] * residual[i]
-        step = newton_step(terms, work[2], work[3], _RIDGE)
-        predict_into(work, 2, terms, step)
+        newton_step(system, terms, work[2], work[3], _RIDGE)
+        predict_into(work[2], terms, step)
         for i in range(residual.size):
             residual[i] -= work[2, i]
         for j in range(step.size):
             total[j] += step[j]
-    return total
 
 
 @kernel
-def _fit_spread(work: Output, terms: Matrix, rounding: float, shrinkage: float) -> None:
+def _fit_spread(
+    total: Row, work: Output, system: Output, terms: Matrix, rounding: float, shrinkage: float
+) -> None:
     """Multiply the SDs `work[1]` by a log-linear factor, so that min(|t|, 2) has a normal's mean.
 
     The slopes are shrunk, as by James and Stein, so that they vanish if the spread is constant.
     """
     residual, spread, change, size = work[0], work[1], work[2], work.shape[1]
-    total, weights = np.zeros(len(terms)), np.full(size, _SLOPE)
+    step, weights = system[-1], work[4]
     for again in range(2):
         for i in range(size):
             own = spread[i] * math.exp(change[i]) if again else spread[i]
             work[3, i] = min(math.sqrt(residual[i] ** 2 + rounding**2) / own, 2.0) - _MEAN
-        step = newton_step(terms, weights, work[3], _RIDGE)
+        newton_step(system, terms, weights, work[3], _RIDGE)
         if math.isnan(step[0]):
             return
         for j in range(step.size):
             total[j] += step[j]
-        predict_into(work, 2, terms, total)
+        predict_into(change, terms, total)
     mean = squares = 0.0
     for i in range(size):
         mean += change[i] / size

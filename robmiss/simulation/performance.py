@@ -44,6 +44,21 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     ).reset_index()
 
 
+def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """How often a contrast's interval leaves out "no effect", which is its column `null`.
+
+    That is the type I error of a 5% test where there is truly no effect, and otherwise its power.
+    """
+    rows = estimates.dropna(subset=["null", "ci_low"])
+    rejected = (rows["ci_low"] > rows["null"]) | (rows["ci_high"] < rows["null"])
+    groups = rows.assign(rate=rejected.astype(float)).groupby(by, sort=False, observed=True)
+    table = groups.agg(truth=("truth", "first"), null=("null", "first"), rate=("rate", "mean"))
+    none = np.isclose(table["truth"], table.pop("null"), rtol=0, atol=1e-12)
+    table.insert(1, "measure", np.where(none, "type I error", "power"))
+    error = np.sqrt(table["rate"] * (1 - table["rate"]) / groups.size())
+    return table.assign(rate_mcse=error).reset_index()
+
+
 def losses(summary: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
     """The summary with each row's `loss`: its RMSE over AIPW's on the same draws without errors.
 

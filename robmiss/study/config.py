@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from robmiss.data.formula import Vocabulary, split_formula
-from robmiss.errors import ConfigError, require
+from robmiss.errors import ConfigError, count, require
 from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.packaged import locate
@@ -20,11 +20,11 @@ from robmiss.simulation.experiment import Count, DesignEntry, EstimatorEntry, Ex
 from robmiss.simulation.files import Population
 from robmiss.simulation.source import stream
 from robmiss.study.fingerprint import function_fingerprint
+from robmiss.study.folder import NAME
 from robmiss.study.schema import at, build
 
 T = TypeVar("T")
 KINDS: dict[str, type] = designs.KINDS | {"population": Population}
-NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"  # of whatever gets a folder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +52,18 @@ class Study(Experiment):
 
     batch_size: Count = 500
     analyses: dict[str, Any] = field(default_factory=dict)
+
+    def describe(self) -> str:
+        files = count(len(self.analyses), "data file")
+        if not self.designs:
+            return f"An analysis of {files}."
+        used = {name for design in self.designs for name in self.estimators_of(design)}
+        sizes = " and ".join(f"{n:,}" for n in self.sizes)
+        return (
+            f"A simulation study of {count(len(used), 'estimator')} in "
+            f"{count(len(self.designs), 'design')}, with {count(self.replicates, 'replicate')} "
+            f"of n = {sizes} in each{f'; and {files}' if self.analyses else ''}."
+        )
 
 
 def validate(config: Mapping[str, Any]) -> Study:

@@ -1,5 +1,6 @@
 """Lay a user's config over the default one, and point errors at their line."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 from robmiss.errors import ConfigError, suggest
 from robmiss.options import speaking
 from robmiss.study.config import Study, validate
-from robmiss.study.folder import default_config
+from robmiss.study.folder import CONFIG, study_folder
 from robmiss.study.schema import Invalid
 
 _NAMED = ("designs", "contaminations", "estimators", "analyses")
@@ -17,18 +18,21 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def load_study(
-    given: Mapping[str, Any], files: Sequence[Path] = ()
+    given: Mapping[str, Any], files: Sequence[Path] = (), folder: Path | None = None
 ) -> tuple[Study, dict[str, Any]]:
     """The study, and the whole config that it came from.
 
     `given` is what Snakemake made of `--configfile` (the `files`) and `--config`. Each of its
-    top-level keys replaces the default's whole, where Snakemake would merge the two.
+    top-level keys replaces the default's whole, where Snakemake would merge the two. The
+    default is that of the study's `folder`.
     """
-    files = [default_config(), *map(Path, files)]
+    folder = folder or study_folder()
+    files = [folder / CONFIG, *map(Path, files)]
     default, *_ = [read_yaml(file) for file in files]
     try:
         config = default | {key: _with_named(key, given[key], default) for key in given}
         config |= {key: {} for key in (*_NAMED, "covariates") if config.get(key) is None}
+        config = _located(config, folder)
         with speaking("config"):
             return validate(config), config
     except Invalid as error:
@@ -62,6 +66,21 @@ def _with_named(key: str, value: Any, default: Mapping[str, Any]) -> Any:
             message = "It has no settings, and the default config has none for it."
             raise Invalid(f"{message} {suggest(name, known)}", (key, name))
     return {name: entry or known.get(name, entry) for name, entry in value.items()}
+
+
+def _located(value: Any, folder: Path, depth: int = 0) -> Any:
+    """With the entries' files found in the study's folder, if the working directory lacks them."""
+    if not isinstance(value, Mapping):
+        return value
+    if depth < 2:
+        return {key: _located(own, folder, depth + 1) for key, own in value.items()}
+    entry = dict(value)
+    for key in ("file", "function"):
+        if isinstance(name := entry.get(key), str):
+            file = name.rpartition(":")[0] if key == "function" else name
+            if not os.path.isfile(file) and os.path.isfile(folder / file):  # noqa: PTH113
+                entry[key] = str(folder / name)
+    return entry
 
 
 def _refuse_repeats(node: yaml.Node | None, file: Path, done: set[int]) -> None:

@@ -65,8 +65,14 @@ def function_fingerprint(reference: str) -> str:
         pending += [unused.pop(key) for key in used & unused.keys()]
     cut = {k for node in unused.values() for k in range(node.lineno, (node.end_lineno or 0) + 1)}
     kept = [line for k, line in enumerate(source.split("\n"), 1) if line.strip() and k not in cut]
-    imported = _closure({path}, path.parent, set()) - {path}
+    imported = function_files(reference) - {path}
     return digest(name, kept, [file.read_text(errors="replace") for file in sorted(imported)])
+
+
+def function_files(reference: str) -> set[Path]:
+    """The file of a user's function, and those beside it that it imports."""
+    path = split_reference(reference)[0]
+    return _closure({path}, path.parent, set()) if path.is_file() else {path}
 
 
 @cache

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from robmiss.errors import ConfigError
 
+CONFIG = Path("config", "config.yaml")
+NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"  # of whatever gets a folder
 _PACKAGE = Path(__file__).parents[1]
 _SNAKEFILE = '''"""A robmiss study. Its settings are in config/; its rules come with the package."""
 
@@ -37,10 +39,15 @@ def snakefile() -> str:
     return str(_root() / "Snakefile")
 
 
-def default_config() -> Path:
-    """The working directory's own config, or else the paper's study."""
-    own = Path("config", "config.yaml")
-    return own if own.is_file() else _root() / own
+def study_folder(*near: Path) -> Path:
+    """The folder whose config/config.yaml is the default.
+
+    It is the working directory; or else, with `--snakefile` or `--directory`, the first of `near`
+    (Snakefiles and folders) that has one; or else robmiss's own, with the paper's study.
+    """
+    others = [path if path.is_dir() else path.parent for path in near]
+    folders = [Path(), *(folder for folder in others if folder.resolve() != _root().resolve())]
+    return next((folder for folder in folders if (folder / CONFIG).is_file()), _root())
 
 
 def create_study(folder: Path) -> None:

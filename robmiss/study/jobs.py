@@ -10,7 +10,7 @@ in an earlier file of its folder.
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -25,26 +25,13 @@ from robmiss.io.packaged import locate
 from robmiss.models import Role
 from robmiss.simulation.contamination import Scheme
 from robmiss.study.config import AnalysisEntry, Study
-from robmiss.study.fingerprint import code_fingerprint, digest, function_fingerprint
-from robmiss.study.stages import module_of
+from robmiss.study.fingerprint import digest, function_fingerprint
+from robmiss.study.snapshot import CACHE, Job
+from robmiss.study.stages import code_of
 
-CACHE = "results/cache"
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
+_COLUMNS = 10  # about, in the models of a design
 _PILOT_ROWS = 50_000  # of the one sample on which a design's constants are tuned
-
-
-@dataclass(frozen=True)
-class Job:
-    stage: str
-    name: str
-    settings: Mapping[str, Any]
-    inputs: Mapping[str, str | list[str]] = field(default_factory=dict)
-    n: int = 0  # rows in one replicate, and the number of times that they are worked through,
-    passes: int = 1  # which set its memory and run time
-
-    @property
-    def path(self) -> str:
-        return f"{CACHE}/{self.stage}/{self.name}.parquet"
 
 
 # One source of data under one scheme: for each file of estimates, each estimator's piece in it.
@@ -57,8 +44,8 @@ class Jobs:
     def __init__(self, study: Study) -> None:
         self.study, self.by_name = study, dict[str, Job]()
         self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
-        self.as_read: dict[str, str] = {}  # by analysis, the job that estimates from its file
-        self.checksums = {name: file_digest(entry.path) for name, entry in study.analyses.items()}
+        self.ingested: dict[str, Job] = {}  # by analysis
+        self.sources: dict[str, dict[str, str]] = {"files": {}, "functions": {}}  # the designs'
         self.simulated = {
             (design, n, scheme): cell
             for design in study.designs
@@ -73,8 +60,9 @@ class Jobs:
         folder: str,
         settings: Mapping[str, Any],
         inputs: Mapping[str, Job | list[Job] | Path],
-        n: int,
+        load: Mapping[str, Any],
         passes: int,
+        **sources: Mapping[str, str],
     ) -> Job:
         """A data file counts by the checksum in the settings, and not by its place."""
         paths: dict[str, str | list[str]] = {
@@ -84,7 +72,8 @@ class Jobs:
         }
         name = f"{folder}/{digest(stage, settings, paths, _code(stage))}"
         paths |= {key: str(value) for key, value in inputs.items() if isinstance(value, Path)}
-        return self.by_name.setdefault(name, Job(stage, name, settings, paths, n, passes))
+        sources["code"], load = code_of(stage), {**load, "passes": passes}
+        return self.by_name.setdefault(name, Job(stage, name, settings, paths, sources, load))
 
     def _simulate(self, design: str, n: int) -> dict[str, Cell]:
         study, entry = self.study, self.study.designs[design]
@@ -109,12 +98,16 @@ class Jobs:
             "design": {"kind": entry.kind, **asdict(entry.design)},
             "identity": [self.study.seed, design, n],
         }
-        stage, inputs = "generate", {}
+        stage, inputs, sources = "generate", {}, {}
         if entry.kind == "custom":
             settings["code"] = function_fingerprint(entry.design.function)
+            sources["functions"] = {entry.design.function: settings["code"]}
         elif entry.kind == "population":
             stage, inputs = "ingest", {"file": locate(entry.design.file)}
             settings["checksum"] = file_digest(inputs["file"])
+            sources["files"] = {str(inputs["file"]): settings["checksum"]}
+        for kind, own in sources.items():
+            self.sources[kind] |= own
         folder = f"{design}-n{n}-{digest(settings, _code(stage))[:8]}"
         size = self._batch_size(n)
         return [
@@ -123,8 +116,9 @@ class Jobs:
                 f"{folder}/{a}-{b - 1}",
                 {**settings, "replicates": [a, b]},
                 inputs,
-                n,
+                {"rows": n, "columns": _COLUMNS},
                 b - a,
+                **sources,
             )
             for a, b in _batches(Path(CACHE, stage, folder), replicates, size)
         ]
@@ -132,9 +126,13 @@ class Jobs:
     def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Cell]:
         """The cell named "" is the file as it is."""
         request = replace(entry.request, bootstrap=0, seed=0).given()
-        settings = {"file": entry.file, "request": request, "checksum": self.checksums[name]}
-        rows = entry.path.stat().st_size // 20  # a guess, which errs on the high side
-        data = self._add("ingest", f"analysis-{name}", settings, {"file": entry.path}, rows, 1)
+        read, checksum = {"file": entry.file, "request": request}, file_digest(entry.path)
+        settings, files = read | {"checksum": checksum}, {str(entry.path): checksum}
+        inputs = {"file": entry.path}
+        data = self._add("ingest", f"analysis-{name}", settings, inputs, read, 1, files=files)
+        data = replace(data, load={**data.load, "ingested": data.path})
+        self.by_name[data.name] = self.ingested[name] = data
+        rows = entry.path.stat().st_size // 20  # a guess, for the size of a batch of copies
 
         roles: list[Role] = ["outcome", "missingness", "assignment"]
         terms: dict[Role, str] = {role: role for role in roles[: 3 if entry.treatment else 2]}
@@ -143,8 +141,7 @@ class Jobs:
         cells, identity = {"": Cell()}, [entry.seed, name, 0]
         errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
         bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
-        job = self._estimate(cells[""], data, errors, estimators, constants, bootstrap)
-        self.as_read[name] = job.name
+        self._estimate(cells[""], data, errors, estimators, constants, bootstrap)
         for label, scheme in entry.contaminations.items():
             cells[label] = Cell()
             folder = f"{label}-{digest(data.name, asdict(scheme), identity)[:8]}"
@@ -162,7 +159,7 @@ class Jobs:
     ) -> Job:
         settings = {"scheme": asdict(scheme), "identity": identity, "replicates": replicates}
         folder, passes = f"{_folder(data)}/{name}", replicates[1] - replicates[0]
-        return self._add("contaminate", folder, settings, {"data": data}, data.n, passes)
+        return self._add("contaminate", folder, settings, {"data": data}, data.load, passes)
 
     def _tune(
         self,
@@ -177,7 +174,7 @@ class Jobs:
             settings = _settings(built_in(method, terms, tuning))
             settings["terms"] = terms
             settings["tuning"]["efficiency"] = tuning.efficiency
-            jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.n, 50)
+            jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.load, 50)
         return jobs
 
     def _pieces(
@@ -193,7 +190,8 @@ class Jobs:
         settings = {"pieces": {key: piece for piece, key in keys.items()}}
         if not wanted:
             return [], keys
-        return [self._add(stage, _folder(source), settings, inputs, source.n, source.passes)], keys
+        load = source.load
+        return [self._add(stage, _folder(source), settings, inputs, load, load["passes"])], keys
 
     def _estimate(
         self,
@@ -203,7 +201,7 @@ class Jobs:
         estimators: Mapping[str, Estimator],
         constants: Mapping[str, Job],
         bootstrap: Mapping[str, int],
-    ) -> Job:
+    ) -> None:
         needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
         models = {model for own in needs.values() for model in own}
         inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
@@ -227,10 +225,13 @@ class Jobs:
             pieces[named[name]] = own
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
         settings = {"pieces": dict(sorted(pieces.items())), "bootstrap": bootstrap}
-        passes = errors.passes * (1 + bootstrap.get("resamples", 0)) * (1 + len(pieces) // 10)
-        job = self._add("estimate", _folder(errors), settings, inputs, data.n, passes)
+        passes = errors.load["passes"] * (1 + bootstrap.get("resamples", 0))
+        passes *= 1 + len(pieces) // 12
+        used_code = {own["method"]: own["code"] for own in pieces.values() if own["code"]}
+        job = self._add(
+            "estimate", _folder(errors), settings, inputs, data.load, passes, functions=used_code
+        )
         cell[job.path] = named
-        return job
 
 
 def _folder(job: Job) -> str:
@@ -240,7 +241,7 @@ def _folder(job: Job) -> str:
 @cache
 def _code(stage: str) -> list[str]:
     """The stage's code, and the libraries that decide its last digits."""
-    return [code_fingerprint(module_of(stage)), *_libraries()]
+    return [*code_of(stage).values(), *_libraries()]
 
 
 @cache

@@ -1,114 +1,83 @@
-"""What the Snakefile sees: each job's inputs, its settings and the resources that it needs."""
+"""What the Snakefile sees: each job's inputs, its resources, and the command that runs it."""
 
-import json
-import math
+import shlex
+import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
-import robmiss
-from robmiss.errors import RobmissError, printable
-from robmiss.study.config import NAME
-from robmiss.study.configfiles import load_study
-from robmiss.study.fingerprint import code_fingerprint
-from robmiss.study.jobs import CACHE, Cell, Jobs
-from robmiss.study.stages import module_of
+from robmiss.errors import ConfigError, RobmissError, printable
+from robmiss.study import resources
+from robmiss.study.folder import NAME, study_folder
+from robmiss.study.running.control import interpreter, supervise
+from robmiss.study.snapshot import Job, planned, summary_name
 
 Wildcards = Any
-_BASE_MB, _BYTES_PER_ROW = 700, 1500
-_BASE_MINUTES, _ROWS_PER_MINUTE = 5, 500_000  # some ten times the time that we measure
+_LAUNCHER = Path(__file__).with_name("running") / "launch.py"
+_join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
 
 
 class Plan:
-    """A validated study. Its methods are the input, params and resource functions of the rules."""
+    """Its methods give the input, resource and params functions of the rules.
+
+    A cached job is known by its `job` wildcard. For a summary, they take the name of its stage.
+    """
 
     NAME = NAME
 
-    def __init__(self, config: Mapping[str, Any], configfiles: Sequence[Path]) -> None:
-        try:
-            self.study, self._config = load_study(config, configfiles)
-            self.jobs = Jobs(self.study)
-        except RobmissError as error:
-            raise SystemExit(printable(f"robmiss: {error}")) from None
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._python, self._find = interpreter(workflow), cache(planned)
+        if workflow.is_main_process:  # and not a Snakemake that runs one job on a cluster's node
+            try:
+                self._make(config, workflow)
+            except RobmissError as error:
+                raise SystemExit(printable(f"robmiss: {error}")) from None
 
-    # The cached stages, whose `job` wildcard is a job's name.
+    def _make(self, config: Mapping[str, Any], workflow: Any) -> None:
+        from robmiss.study.configfiles import load_study
+        from robmiss.study.jobs import Jobs
+        from robmiss.study.summaries import set_stamp, summary_jobs
 
-    def input(self, role: str) -> Callable[[Wildcards], Any]:
-        return lambda wildcards: self.jobs.by_name[wildcards.job].inputs[role]
+        paths = workflow.modifier.path_modifier
+        if paths.prefix or paths._prefix_replacements:
+            raise ConfigError("As a module it writes to results/, and cannot take a prefix.")
+        folder = study_folder(Path(workflow.main_snakefile), Path(workflow.rundir))
+        study, whole = load_study(config, workflow.configfiles, folder)
+        cached = Jobs(study)
+        jobs = cached.by_name | {job.name: job for job in summary_jobs(cached, whole)}
+        for job in jobs.values():
+            if job.summary:
+                set_stamp(job)
+        self._find = cache(jobs.__getitem__)
+        supervise(workflow, jobs.values(), study.describe())
 
-    def settings(self, wildcards: Wildcards) -> str:
-        return _json(self.jobs.by_name[wildcards.job].settings)
+    def _job(self, wildcards: Wildcards, stage: str | None) -> Job:
+        return self._find(summary_name(stage, wildcards.get("name")) if stage else wildcards.job)
 
-    def mem_mb(self, wildcards: Wildcards, attempt: int) -> int:
-        """A job holds a few replicates at a time, and the results of all. A retry gets double."""
-        job = self.jobs.by_name[wildcards.job]
-        return (_BASE_MB + job.n * _BYTES_PER_ROW // 10**6 + job.passes // 50) * 2 ** (attempt - 1)
+    def input(self, role: str, stage: str | None = None) -> Callable[[Wildcards], Any]:
+        return lambda wildcards: self._job(wildcards, stage).inputs[role]
 
-    def runtime(self, wildcards: Wildcards, attempt: int) -> int:
-        job = self.jobs.by_name[wildcards.job]
-        return attempt * (_BASE_MINUTES + math.ceil((job.n + 1000) * job.passes / _ROWS_PER_MINUTE))
+    def stamp(self, stage: str) -> Callable[[Wildcards], str]:
+        return lambda wildcards: str(self._job(wildcards, stage).stamp)
 
-    # The summaries, whose names are fixed: they rerun when these inputs or settings change.
-
-    def estimate_files(self, wildcards: Wildcards) -> list[str]:
-        return [file for cell in self._cells(wildcards).values() for file in cell]
-
-    def tuning_files(self, _: Wildcards) -> list[str]:
-        return [file for files in self.jobs.tuning.values() for file in files]
-
-    def analysis_file(self, wildcards: Wildcards) -> str:
-        return str(self.study.analyses[wildcards.name].path)
-
-    def analysis_resource(self, resource: Callable[..., int]) -> Callable[[Wildcards, int], int]:
-        """What examining a file needs: as much as estimating from it."""
-        return lambda wildcards, attempt: resource(
-            SimpleNamespace(job=self.jobs.as_read[wildcards.name]), attempt
+    def mem_mb(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
+        """A retry gets double."""
+        return lambda wildcards, attempt: (
+            resources.memory_mb(self._job(wildcards, stage)) * 2 ** (attempt - 1)
         )
 
-    def analysis_files(self, file: str) -> list[str]:
-        return [f"results/analyses/{name}/{file}" for name in self.study.analyses]
+    def runtime(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
+        return lambda wildcards, attempt: resources.minutes(self._job(wildcards, stage)) * attempt
 
-    def summary_settings(self, stage: str) -> Callable[[Wildcards], str]:
-        def settings(wildcards: Wildcards) -> str:
-            found: dict[str, Any] = {"code": code_fingerprint(module_of(stage))}
-            if name := wildcards.get("name"):
-                found |= {"name": name, "entry": self._config["analyses"][name]}
-                found |= {"checksum": self.jobs.checksums[name]}
-            else:
-                found |= {"config": self._config, "tuning": self.jobs.tuning}
-            if stage.startswith("aggregate"):
-                found["cells"] = list(self._cells(wildcards).items())
-            return _json(found | {"version": robmiss.__version__})
+    def command(self, stage: str | None = None) -> Callable[..., str]:
+        """It names the files that the plan does not know, and is to be followed by the log."""
 
-        return settings
+        def command(wildcards: Wildcards, input: Any, output: Any) -> str:
+            job = self._job(wildcards, stage)
+            files = [f"{role}={file}" for role, file in input.items() if role not in job.inputs]
+            files += [f"output={file}" for file in output]
+            return _join([self._python, "-P", str(_LAUNCHER), job.name, *files])
 
-    def _cells(self, wildcards: Wildcards) -> Mapping[Any, Cell]:
-        name = wildcards.get("name")
-        return self.jobs.analysed[name] if name else self.jobs.simulated
-
-    def prune(self) -> None:
-        """Delete the cached files, and their logs, that the present config does not use."""
-        keep = {f"{job.stage}/{job.name}" for job in self.jobs.by_name.values()}
-        stale = [
-            file
-            for root in (Path(CACHE), Path("results/logs"))
-            for stage in root.glob("*/")
-            for file in stage.rglob("*/*")
-            if file.is_file() and file.relative_to(root).with_suffix("").as_posix() not in keep
-        ]
-        for file in stale:
-            file.unlink()
-            for folder in file.parents[:-2]:
-                if any(folder.iterdir()):
-                    break
-                folder.rmdir()
-        print(
-            f"robmiss: deleted {len(stale):,} files that this config does not use.", file=sys.stderr
-        )
-
-
-def _json(value: Any) -> str:
-    """The same text whatever the order of keys, so that Snakemake sees no change in it."""
-    return json.dumps(value, sort_keys=True)
+        return command

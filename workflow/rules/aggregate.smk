@@ -1,30 +1,31 @@
 rule aggregate:
     """Gather all simulated estimates, and measure how each estimator performs."""
     input:
-        estimates=plan.estimate_files,
-        since=startup.records_since(),
+        estimates=plan.input("estimates", "aggregate"),
+        stamp=plan.stamp("aggregate"),
     output:
         estimates="results/estimates.parquet",
         summary="results/summary.parquet",
         csv="results/summary.csv",
         config="results/config.yaml",
         screening="results/screening.parquet",
+        power="results/power.parquet",
     log:
         "results/logs/aggregate.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=plan.summary_settings("aggregate"),
-    script:
-        STAGE
+        command=plan.command("aggregate"),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule aggregate_analysis:
     """Gather the estimates of one data file."""
     input:
-        estimates=plan.estimate_files,
-        since=startup.records_since(),
+        estimates=plan.input("estimates", "aggregate_analysis"),
+        stamp=plan.stamp("aggregate_analysis"),
     output:
         csv="results/analyses/{name}/estimates.csv",
         estimates="results/analyses/{name}/estimates.parquet",
@@ -34,16 +35,17 @@ rule aggregate_analysis:
     conda:
         ENVIRONMENT
     params:
-        settings=plan.summary_settings("aggregate_analysis"),
-    script:
-        STAGE
+        command=plan.command("aggregate_analysis"),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule examine:
     """Work out one data file's suspects, doubts and diagnostics."""
     input:
-        file=ancient(plan.analysis_file),
+        file=ancient(plan.input("file", "examine")),
         estimates=rules.aggregate_analysis.output.estimates,
+        stamp=plan.stamp("examine"),
     output:
         findings=directory("results/analyses/{name}/findings"),
         suspects="results/analyses/{name}/suspects.csv",
@@ -52,9 +54,9 @@ rule examine:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.analysis_resource(plan.mem_mb),
-        runtime=plan.analysis_resource(plan.runtime),
+        mem_mb=plan.mem_mb("examine"),
+        runtime=plan.runtime("examine"),
     params:
-        settings=plan.summary_settings("examine"),
-    script:
-        STAGE
+        command=plan.command("examine"),
+    shell:
+        "{params.command} {log:q}"

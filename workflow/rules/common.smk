@@ -1,15 +1,6 @@
 # What all rules share. A `job` is a folder and a digest of all that the job depends on.
 
-from robmiss.study import startup
-
 ENVIRONMENT = "../../envs/conda.yaml"
-STAGE = "../scripts/stage.py"
-
-startup.configure(config)
-
-
-onstart:
-    startup.lock()
 
 
 wildcard_constraints:
@@ -22,5 +13,9 @@ rule prune:
     log:
         "results/logs/prune.log",
     localrule: True
-    run:
-        plan.prune()
+    conda:
+        ENVIRONMENT
+    params:
+        command=plan.command("prune"),
+    shell:
+        "{params.command} {log:q}"

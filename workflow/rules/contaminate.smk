@@ -10,6 +10,6 @@ rule contaminate:
     conda:
         ENVIRONMENT
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"

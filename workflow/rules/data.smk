@@ -7,12 +7,12 @@ rule generate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule ingest:
@@ -26,9 +26,9 @@ rule ingest:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"

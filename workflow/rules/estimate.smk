@@ -9,12 +9,12 @@ rule tune:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule estimate:
@@ -32,9 +32,9 @@ rule estimate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"

@@ -11,12 +11,12 @@ rule fit_missingness:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule fit_outcome:
@@ -32,9 +32,9 @@ rule fit_outcome:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"

@@ -4,6 +4,8 @@ rule figures:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
+        power=rules.aggregate.output.power,
+        stamp=plan.stamp("figures"),
     output:
         directory("results/figures"),
     log:
@@ -11,10 +13,11 @@ rule figures:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: 4
     params:
-        settings=plan.summary_settings("figures"),
-    script:
-        STAGE
+        command=plan.command("figures"),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule tables:
@@ -23,8 +26,10 @@ rule tables:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
-        constants=plan.tuning_files,
-        analyses=plan.analysis_files("estimates.parquet"),
+        power=rules.aggregate.output.power,
+        constants=plan.input("constants", "tables"),
+        analyses=plan.input("analyses", "tables"),
+        stamp=plan.stamp("tables"),
     output:
         directory("results/tables"),
     log:
@@ -33,9 +38,9 @@ rule tables:
     conda:
         ENVIRONMENT
     params:
-        settings=plan.summary_settings("tables"),
-    script:
-        STAGE
+        command=plan.command("tables"),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule analysis_report:
@@ -43,6 +48,7 @@ rule analysis_report:
     input:
         findings=rules.examine.output.findings,
         estimates=rules.aggregate_analysis.output.estimates,
+        stamp=plan.stamp("analysis_report"),
     output:
         page="results/analyses/{name}/report.html",
     log:
@@ -51,9 +57,9 @@ rule analysis_report:
     conda:
         ENVIRONMENT
     params:
-        settings=plan.summary_settings("analysis_report"),
-    script:
-        STAGE
+        command=plan.command("analysis_report"),
+    shell:
+        "{params.command} {log:q}"
 
 
 rule report:
@@ -62,20 +68,23 @@ rule report:
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
-        constants=plan.tuning_files,
-        analyses=plan.analysis_files("estimates.parquet"),
-        findings=plan.analysis_files("findings"),
-        pages=plan.analysis_files("report.html"),
+        power=rules.aggregate.output.power,
+        constants=plan.input("constants", "report"),
+        analyses=plan.input("analyses", "report"),
+        findings=plan.input("findings", "report"),
+        pages=plan.input("pages", "report"),
         figures=rules.figures.output,
         tables=rules.tables.output,
+        stamp=plan.stamp("report"),
     output:
-        "results/report.html",
+        page="results/report.html",
+        findings="results/findings.txt",
     log:
         "results/logs/report.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=plan.summary_settings("report"),
-    script:
-        STAGE
+        command=plan.command("report"),
+    shell:
+        "{params.command} {log:q}"

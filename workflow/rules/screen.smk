@@ -10,9 +10,9 @@ rule screen:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=plan.mem_mb,
-        runtime=plan.runtime,
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
-        settings=plan.settings,
-    script:
-        STAGE
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"

@@ -1,23 +1,29 @@
 """The figures of a simulation study."""
 
 import math
-from collections.abc import Iterator
-from itertools import groupby
+import textwrap
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import NullFormatter
 
 from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.report.study.findings import guide
 from robmiss.report.study.results import StudyResults
+from robmiss.report.study.zips import zip_plots
 from robmiss.report.style import (
     BLUE,
     FAMILIES,
     GREY,
     INK,
+    ORANGE,
     RED,
     colour,
     family,
@@ -30,31 +36,59 @@ _WIDTH, _ACROSS = 10.5, 5
 
 def study_figures(
     results: StudyResults, examples: pd.DataFrame | None
-) -> Iterator[tuple[str, Figure]]:
+) -> dict[str, Callable[[], Figure]]:
+    """How to draw each, by its name."""
     if examples is None:
-        return
-    overview = results.fullest.assign(value=results.fullest["rmse"] / results.fullest["spread"])
-    yield "overview", _dots(results, overview, "RMSE of {} / true σ")
-    yield (
-        "coverage",
-        _dots(
-            results,
-            results.summary.assign(value=results.summary["coverage"]),
-            "coverage of {}",
-            band=(0.925, 0.975),
+        return {}
+    summary, fullest, losses = results.summary, results.fullest, results.losses
+    error, covered = fullest["rmse"] / fullest["spread"], summary["coverage"]
+    found: dict[str, Callable[[], Figure]] = {
+        "overview": lambda: _dots(results, fullest.assign(value=error), "RMSE of {} / true σ"),
+        "coverage": lambda: _dots(
+            results, summary.assign(value=covered), "coverage of {}", band=(0.925, 0.975)
         ),
-    )
-    if len(losses := results.losses):
-        yield "loss", _dots(results, losses.assign(value=losses["loss"]), "loss for {}", log=True)
-    yield "schemes", _schemes(examples)
-    for name, rows in results.breakdowns.items():
-        yield name, _breakdown(rows)
+        "schemes": lambda: _schemes(examples),
+    }
+    if len(table := guide(results)) > 1:
+        found["guide"] = lambda: _guide(table)
+    if len(losses):
+        rows = losses.assign(value=losses["loss"])
+        found["loss"] = lambda: _dots(results, rows, "loss for {}", log=True)
+    found |= {name: partial(_breakdown, own) for name, own in results.breakdowns.items()}
     if len(results.published):
-        yield "published", _published(results)
-    for (design, n), cells in groupby(
-        results.cells(), lambda c: (c["design"].iat[0], c["n"].iat[0])
-    ):
-        yield f"{design}-n{n}", _boxplots(results, list(cells))
+        found["published"] = lambda: _published(results)
+    return found
+
+
+def design_figures(results: StudyResults, design: str, n: int) -> dict[str, Figure]:
+    cells = {cell["contamination"].iat[0]: cell for cell in results.cells(design, n)}
+    name = f"{design}-n{n}"
+    return {name: _boxplots(results, cells), f"{name}.zip": zip_plots(results, cells)}
+
+
+def _guide(table: pd.DataFrame) -> Figure:
+    """Narrow enough for a phone."""
+    methods, situations = table.shape
+    figure, placed = panels(1, 1, max(1.7 + 0.52 * methods, 4), 0.6 + 0.4 * situations)
+    axes, values = placed[0, 0], table.T.to_numpy()
+    shades = LinearSegmentedColormap.from_list("", ["#f7f8f9", ORANGE, RED])
+    axes.pcolormesh(np.log(values), cmap=shades, vmin=0, vmax=np.log(8), edgecolors="white")
+    for (row, column), value in np.ndenumerate(values):
+        best = value < 1.05
+        text = "–" if np.isnan(value) else f"{value:.{int(value < 9.95)}f}"
+        weight = "bold" if best else "normal"
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", weight=weight)
+        if best:
+            look: dict[str, Any] = {"facecolor": "#bfe6da", "edgecolor": "white"}
+            axes.add_patch(Rectangle((column, row), 1, 1, **look))
+    labels = [textwrap.fill(short(name, 44), 23) for name in table.columns]
+    axes.set_yticks(np.arange(situations) + 0.5, labels)
+    labels = [textwrap.fill(short(name, 14), 7) for name in table.index]
+    axes.set_xticks(np.arange(methods) + 0.5, labels, fontsize=8)
+    axes.invert_yaxis()
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.spines[:].set_visible(False)
+    return figure
 
 
 def _grid(
@@ -149,10 +183,9 @@ def _dots(
     return figure
 
 
-def _boxplots(results: StudyResults, cells: list[pd.DataFrame]) -> Figure:
+def _boxplots(results: StudyResults, by_scheme: dict[str, pd.DataFrame]) -> Figure:
     """One design and size. A row's boxes are drawn together, which is far faster than `boxplot`."""
-    by_scheme = {cell["contamination"].iat[0]: cell for cell in cells}
-    names = cells[0]["estimator"].unique().tolist()
+    names = next(iter(by_scheme.values()))["estimator"].unique().tolist()
     shades = [colour(results.estimators[name].method) for name in names]
     figure, placed = _grid(results, list(by_scheme), names)
     for parameter, letter in SYMBOLS.items():

@@ -16,12 +16,16 @@ from robmiss.simulation.published import beside_published
 
 @dataclass(frozen=True)
 class StudyResults:
-    """`cells` gives the rows of estimates.parquet, for one design, size and scheme at a time."""
+    """`estimates` gives the rows of estimates.parquet for one design, size and scheme."""
 
     study: Experiment
     whole_summary: pd.DataFrame
     screening: pd.DataFrame
-    cells: Callable[[], Iterator[pd.DataFrame]]
+    rejections: pd.DataFrame
+    estimates: Callable[[str, int, str], pd.DataFrame]
+
+    def cells(self, design: str, n: int) -> Iterator[pd.DataFrame]:
+        return (self.estimates(design, n, scheme) for scheme in self.study.schemes_of(design))
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
@@ -56,12 +60,6 @@ class StudyResults:
     @cached_property
     def overall(self) -> pd.DataFrame:
         return over_designs(self.losses, self.screening)
-
-    @cached_property
-    def real(self) -> bool:
-        """Whether every design is a real population, and there are losses to compare them by."""
-        kinds = {entry.kind for entry in self.study.designs.values()}
-        return kinds == {"population"} and not self.losses.empty
 
     @cached_property
     def summary(self) -> pd.DataFrame:

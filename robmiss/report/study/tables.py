@@ -43,13 +43,17 @@ def study_tables(
         yield "loss-by-design", each.merge(results.screening, how="left")
     if len(results.published):
         yield "published", results.published
+    if len(results.rejections):
+        yield "power", results.rejections
 
     failures, efficiencies = [], list[dict[str, object]]()
-    for cell in results.cells() if constants or results.summary["failed"].any() else ():
-        failures.append(cell[(cell["status"] != OK) & (cell["parameter"] == "mu")])
-        design, scheme = cell["design"].iat[0], cell["contamination"].iat[0]
-        if design in constants and not results.study.contaminations[scheme].fraction:
-            efficiencies += _efficiencies(results, cell, constants[design])
+    cells = results.summary.groupby(["design", "n", "contamination"], sort=False)["failed"].any()
+    for (design, n, scheme), failed in cells.items():
+        tuned = design in constants and not results.study.contaminations[scheme].fraction
+        if failed or tuned:
+            cell = results.estimates(design, n, scheme)
+            failures.append(cell[(cell["status"] != OK) & (cell["parameter"] == "mu")])
+            efficiencies += _efficiencies(results, cell, constants[design]) if tuned else []
     if results.summary["failed"].any():
         by_reason = pd.concat(failures).groupby(
             ["design", "n", "contamination", "estimator", "status"], sort=False

@@ -1,6 +1,5 @@
 """Gather the batches' estimates into the result tables."""
 
-import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,14 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
-from robmiss.errors import printable
+from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import OK
 from robmiss.io import store
 from robmiss.io.files import write_text
 from robmiss.io.output import tidy_table, to_csv
-from robmiss.simulation.performance import summarise
+from robmiss.simulation.performance import rejections, summarise
 from robmiss.study.config import validate, validate_analysis
-from robmiss.study.stages.task import SCREEN_COUNTS, Task
+from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
 _KEYS = ["design", "n", "contamination", "estimator", "parameter"]
 _ESTIMATES = pa.schema(
@@ -31,8 +30,8 @@ _SCREENING = pa.schema([*list(_ESTIMATES)[:4], *((name, pa.int64()) for name in 
 def aggregate(task: Task) -> None:
     """Write estimates.parquet one cell at a time, and summarise each cell on the way."""
     study, summaries = validate(task.settings["config"]), []
-    estimates_file, summary_file, csv_file, config_file, screening_file = task.outputs
-    screens = []
+    estimates_file, summary_file, csv_file, config_file, screening_file, power_file = task.outputs
+    screens, tests = [], [rejections(_ESTIMATES.empty_table().to_pandas().assign(null=0.0), _KEYS)]
     failures = Counter[tuple[str, str]]()
 
     def cells() -> Iterator[pa.Table]:
@@ -46,6 +45,9 @@ def aggregate(task: Task) -> None:
             failures.update(zip(failed["estimator"], failed["status"], strict=True))
             once = rows[rows["parameter"] == "mu"].dropna(subset=SCREEN_COUNTS)
             screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
+            if study.designs[design].has_treatment:
+                null = rows["parameter"].map(dict.fromkeys(SYMBOLS, 0.0))
+                tests.append(rejections(rows.assign(null=null), _KEYS))
             summaries.append(summarise(rows, _KEYS))
             yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
 
@@ -55,9 +57,11 @@ def aggregate(task: Task) -> None:
     write_text(csv_file, to_csv(summary))
     counts = pd.concat(screens) if screens else pd.DataFrame(columns=_SCREENING.names)
     store.write(screening_file, [pa.Table.from_pandas(counts, _SCREENING, preserve_index=False)])
+    power = pd.concat(tests[1:] or tests)
+    store.write(power_file, [pa.Table.from_pandas(power, preserve_index=False)])
     write_text(config_file, yaml.safe_dump(task.settings["config"], default_flow_style=None))
     for (estimator, status), times in failures.most_common(3):
-        print(printable(f"robmiss: in {times:,} fits, {estimator} {status}"), file=sys.stderr)
+        say(f"robmiss: in {times:,} fits, {estimator} {status}")
 
 
 def aggregate_analysis(task: Task) -> None:

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -17,11 +19,11 @@ Compute = Callable[[Mapping[str, Any]], Iterable[dict[str, Any]]]
 def write_pieces(task: Task, schema: pa.Schema, compute: Compute) -> None:
     """`compute` takes the settings of some pieces, and gives rows with a "piece" column."""
     wanted, found = task.settings["pieces"], dict[str, pa.Table]()
-    for earlier in sorted(task.output.parent.glob("*.parquet")):
+    for earlier in _earlier(task):
         try:
             held = store.read_about(earlier)["pieces"]
-            if earlier != task.output and (wanted.keys() - found.keys()) & set(held):
-                found |= dict(zip(held, store.read_parts(earlier), strict=True))
+            if (wanted.keys() - found.keys()) & set(held):
+                found = dict(zip(held, store.read_parts(earlier), strict=True)) | found
         except CacheError as error:
             log.warning("not reused: %s", error)
 
@@ -31,3 +33,15 @@ def write_pieces(task: Task, schema: pa.Schema, compute: Compute) -> None:
         rows[row["piece"]].append(row)
     found |= {key: pa.Table.from_pylist(own, schema) for key, own in rows.items()}
     store.write(task.output, (found[key] for key in wanted), {"pieces": list(wanted)})
+
+
+def _earlier(task: Task) -> list[Path]:
+    """Newest first. One older than the data was made before they were forced to be drawn again."""
+    if task.afresh:
+        return []
+    drawn = max(file.stat().st_mtime for file in (*task.inputs["data"], *task.inputs["errors"]))
+    dated = []
+    for file in task.output.parent.glob("*.parquet"):
+        with suppress(FileNotFoundError):  # a job beside this one is making it anew
+            dated.append((file.stat().st_mtime, file))
+    return [file for date, file in sorted(dated)[::-1] if date >= drawn and file != task.output]

@@ -1,6 +1,7 @@
 """The stages that show results: figures, tables and pages."""
 
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -10,8 +11,10 @@ from robmiss.io import store
 from robmiss.io.files import replacing, write_text
 from robmiss.io.output import tidy_table, to_csv, to_latex
 from robmiss.io.packaged import NHEFS
+from robmiss.numerics.parallel import can_fork, cores, in_processes
 from robmiss.report.analysis.page import write_analysis_page
-from robmiss.report.study.figures import study_figures
+from robmiss.report.study.figures import design_figures, study_figures
+from robmiss.report.study.findings import findings
 from robmiss.report.study.page import write_study_page
 from robmiss.report.study.results import StudyResults
 from robmiss.report.study.tables import study_tables
@@ -25,11 +28,18 @@ from robmiss.study.stages.task import Task
 def figures(task: Task) -> None:
     results = _results(task)
     examples = example(results.study, results.designs[0]) if results.designs else None
+    whole = study_figures(results, examples)
+
+    def draw(part: str | tuple[str, int]) -> dict[str, bytes]:
+        drawn = {part: whole[part]()} if isinstance(part, str) else design_figures(results, *part)
+        return {f"{k}.{kind}": render(drawn[k], kind) for k in drawn for kind in ("svg", "pdf")}
+
+    parts = [*product(results.designs, results.study.sizes), *whole]
     with replacing(task.output) as folder, house_style():
         folder.mkdir()
-        for name, figure in study_figures(results, examples):
-            for kind in ("svg", "pdf"):
-                (folder / f"{name}.{kind}").write_bytes(render(figure, kind))
+        for files in in_processes(draw, parts, cores() if can_fork() else 1):
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
 
 
 def tables(task: Task) -> None:
@@ -46,9 +56,14 @@ def report(task: Task) -> None:
     notes = {own.parent.name: Findings.words_in(own) for own in task.inputs["findings"]}
     for name, entry in task.settings["config"]["analyses"].items():
         notes[name]["nhefs"] = entry["file"] == NHEFS
-    write_study_page(
-        task.output, results, task.settings["config"], dict(_tables(task, results)), drawn, notes
-    )
+    config, (page, text) = task.settings["config"], task.outputs
+    said = findings(results)
+    said += [
+        f"Data file {name}. {own['answers'][0]}" for name, own in notes.items() if own["answers"]
+    ]
+    shown, scope = dict(_tables(task, results)), validate(config).describe()
+    write_study_page(page, results, config, shown, drawn, notes, scope, said)
+    write_text(text, "".join(f"- {finding}\n" for finding in said))
 
 
 def analysis_report(task: Task) -> None:
@@ -61,11 +76,14 @@ def _frame(path: Path) -> pd.DataFrame:
 
 
 def _results(task: Task) -> StudyResults:
-    def cells() -> Iterator[pd.DataFrame]:
-        return (part.to_pandas() for part in store.read_parts(task.input("estimates")) if len(part))
+    summary, screening, power = (_frame(task.input(k)) for k in ("summary", "screening", "power"))
+    cells = summary[["design", "n", "contamination"]].drop_duplicates().itertuples(index=False)
+    places = {tuple(cell): place for place, cell in enumerate(cells, 1)}  # after an empty part
 
-    summary, screening = _frame(task.input("summary")), _frame(task.input("screening"))
-    return StudyResults(validate(task.settings["config"]), summary, screening, cells)
+    def estimates(*cell: object) -> pd.DataFrame:
+        return store.read_part(task.input("estimates"), places[cell]).to_pandas()
+
+    return StudyResults(validate(task.settings["config"]), summary, screening, power, estimates)
 
 
 def _tables(task: Task, results: StudyResults) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,9 +1,12 @@
-"""What a stage is given."""
+"""What a stage is given, and how it speaks."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from robmiss.errors import printable
 
 # What is counted of each screen: errors put in, those flagged, good values, and those flagged.
 SCREEN_COUNTS = ["errors", "caught", "good", "false_alarms"]
@@ -14,6 +17,7 @@ class Task:
     inputs: Mapping[str, list[Path]]
     outputs: list[Path]
     settings: Mapping[str, Any]
+    afresh: bool = False  # whether Snakemake was told to force a rerun
 
     @property
     def output(self) -> Path:
@@ -21,3 +25,8 @@ class Task:
 
     def input(self, role: str) -> Path:
         return self.inputs[role][0]
+
+
+def say(message: str) -> None:
+    """On a terminal, over the line that a progress bar may have."""
+    print("\r\x1b[K" if sys.stderr.isatty() else "", printable(message), sep="", file=sys.stderr)

@@ -1,0 +1,124 @@
+"""Which method to use when, worked out from the results, so that it holds for any config."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.estimators.methods import METHODS, RECOMMENDED
+from robmiss.report.study.results import StudyResults
+
+_POORER = {"outcome": "a poor outcome model", "missingness": "a poor missingness model"}
+_TIE = 1.05  # times the best error
+
+
+def guide(results: StudyResults) -> pd.DataFrame:
+    """For each method and situation, its RMSE over that of the best method there.
+
+    A situation is a scheme, or a poor working model: the method's worst estimator that keeps its
+    other model whole. Each figure is a geometric mean over designs, parameters and any schemes.
+    """
+    rows = results.summary[results.summary["n"] == results.study.sizes[0]]
+    rows = rows[rows["contamination"].isin(results.main_schemes) & (rows["rmse"] > 0)]
+    cell = ["contamination", "design", "parameter"]
+    logs = np.log(rows.pivot(index=cell, columns="estimator", values="rmse"))
+    fullest = [name for name in results.fullest["estimator"].unique() if name in logs]
+    if not fullest:
+        return pd.DataFrame()
+    logs = logs.sub(logs[fullest].mean(axis=1), axis=0)  # so that designs' units do not count
+    table = logs[fullest].groupby("contamination").mean().reindex(results.main_schemes).T
+    table.columns = [
+        f"{name} errors" if results.study.contaminations[name].fraction else f"{name} data"
+        for name in table.columns
+    ]
+    errors = logs.index.get_level_values(0).map(lambda k: results.study.contaminations[k].fraction)
+    for role, title in _POORER.items():
+        kin = [[k for k in _kin(results, name, role) if k in logs] for name in fullest]
+        for name, own in (
+            (title, logs[errors == 0]),
+            (f"both errors and {title}", logs[errors > 0]),
+        ):
+            if max(map(len, kin)) > 1:
+                table[name] = [own.mean()[names].max() for names in kin]
+    table = np.exp(table - table.min()).dropna(axis=1, how="all")
+    return table.rename(index=lambda name: _method(results, name))
+
+
+def _kin(results: StudyResults, name: str, role: str) -> list[str]:
+    """The estimators of the same method that differ at most in one model's terms."""
+    own = results.estimators[name]
+    kept = [other for other in _POORER if other != role]
+    return [
+        key
+        for key, other in results.estimators.items()
+        if other.method == own.method and all(other.terms.get(r) == own.terms.get(r) for r in kept)  # type: ignore[call-overload]
+    ]
+
+
+def _method(results: StudyResults, name: str) -> str:
+    method = results.estimators[name].method
+    return method.upper() if method in METHODS else name
+
+
+def findings(results: StudyResults) -> list[str]:
+    if not results.designs:
+        return []
+    table = guide(results)
+    advice = _advice(results, table) if len(table) > 1 else _coverage(results, table.index)
+    return [*advice, *_failures(results), *filter(None, [agreement(results)])]
+
+
+def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
+    worst = table.fillna(np.inf).max(axis=1).sort_values(kind="stable")
+    safest, gaps = worst.index[0], table.max(axis=1)
+    if gaps[safest] <= _TIE:
+        yield f"Use {safest}: no other method does clearly better in any situation here."
+    else:
+        yield (
+            f"If you do not know what is wrong with your data, use {safest}: its error is never "
+            f"over {gaps[safest]:.1f} times the best method's, while {gaps.idxmax()}'s reaches "
+            f"{gaps.max():.1f} times."
+        )
+        beaten = table.loc[:, table.loc[safest] > _TIE].idxmin()
+        groups = beaten.groupby(beaten, sort=False)
+        better = [f"{name} with {_listed(own.index, 'or')}" for name, own in groups]
+        yield f"If you do know, these are more accurate: {'; '.join(better)}."
+    yield from _coverage(results, [safest])
+    methods = {estimator.method for estimator in results.estimators.values()}
+    if RECOMMENDED not in methods and any(m in METHODS and METHODS[m].robust for m in methods):
+        yield (
+            "That holds for these designs. Real outcomes are often skewed, which misleads the "
+            f"robust methods here; for those, robmiss recommends {RECOMMENDED.upper()}."
+        )
+
+
+def _coverage(results: StudyResults, methods: Sequence[str]) -> Iterator[str]:
+    rows = results.fullest.dropna(subset="coverage")
+    rows = rows[rows["estimator"].map(lambda name: _method(results, name)).isin(methods)]
+    rows = rows[rows["contamination"].isin(results.main_schemes)]
+    if len(rows):
+        shares = rows.groupby("contamination", sort=False)["coverage"].mean()
+        said = f"{methods[0]}'s 95% intervals cover {shares.mean():.0%} of the time"
+        low = f", but {shares.min():.0%} under {shares.idxmin()}"
+        yield f"{said}{low if shares.min() < shares.mean() - 0.02 else ''}."
+
+
+def _listed(words: Sequence[str], link: str) -> str:
+    return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _failures(results: StudyResults) -> Iterator[str]:
+    fits = results.summary[results.summary["parameter"] == next(iter(SYMBOLS))]
+    if failed := int(fits["failed"].sum()):
+        yield f"{failed:,} of {int(fits['replicates'].sum()):,} fits gave no estimate."
+
+
+def agreement(results: StudyResults) -> str:
+    if not len(published := results.published):
+        return ""
+    near, alike = published["bias_z"].abs() <= 4, (published["sd_ratio"] - 1).abs() <= 0.15
+    return (
+        f"Of {len(published):,} published results, {near.sum():,} biases are within 4 joint Monte "
+        f"Carlo errors of ours, and {alike.sum():,} standard deviations within 15%."
+    ) + (" With so few replicates, many miss by chance." if results.study.replicates < 300 else "")

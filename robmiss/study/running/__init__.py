@@ -1,0 +1,1 @@
+"""Running a plan: what surrounds Snakemake's run, and the process of each job."""

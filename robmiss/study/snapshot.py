@@ -1,0 +1,70 @@
+"""The plan as it was when the run began. Jobs read this, and never the config."""
+
+import json
+import zipfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from robmiss.errors import CacheError
+from robmiss.io.files import replacing
+
+CACHE = "results/cache"
+STATE = Path(".snakemake", "robmiss")  # what a run keeps for itself
+_SNAPSHOT = STATE / "plan.zip"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of one stage.
+
+    Attributes:
+        sources: the digest of each data file, function and module that it reads as it runs.
+        load: what sets its memory and run time; see `resources.py`.
+        summary: for a job whose files have fixed names, the digest of what they are to show.
+        afresh: whether it must compute everything, and copy nothing from earlier files.
+    """
+
+    stage: str
+    name: str
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, str | list[str]] = field(default_factory=dict)
+    sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    load: Mapping[str, Any] = field(default_factory=dict)
+    summary: str | None = None
+    afresh: bool = False
+
+    @property
+    def path(self) -> str:
+        return f"{CACHE}/{self.stage}/{self.name}.parquet"
+
+    @property
+    def record(self) -> Path:
+        """Where a summary's job notes what its files were made from. It travels with them."""
+        return Path("results", ".made", self.name)
+
+    @property
+    def stamp(self) -> Path:
+        return STATE / "stamps" / self.name
+
+
+def summary_name(stage: str, analysis: str | None) -> str:
+    return f"{stage}.{analysis}" if analysis else stage
+
+
+def write_snapshot(jobs: Iterable[Job], afresh: bool) -> None:
+    with replacing(_SNAPSHOT) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for job in jobs:
+            archive.writestr(job.name, json.dumps(vars(job) | {"afresh": afresh}, sort_keys=True))
+
+
+def planned(name: str) -> Job:
+    try:
+        with zipfile.ZipFile(_SNAPSHOT) as archive:
+            return Job(**json.loads(archive.read(name)))
+    except (OSError, KeyError, zipfile.BadZipFile):
+        raise CacheError(
+            f"The plan in {_SNAPSHOT} has no job {name}, so the run that started it is over. "
+            "Run the same command again."
+        ) from None

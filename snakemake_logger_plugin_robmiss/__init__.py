@@ -1,0 +1,124 @@
+"""Snakemake's `--logger robmiss`: what will run, one progress bar, any failure, and the findings.
+
+Snakemake finds a logger by the name of its package. Its own full log still goes to .snakemake/log.
+"""
+
+import time
+from collections import Counter
+from contextlib import suppress
+from logging import WARNING, LogRecord
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent
+
+# The usual time of a rule's job beside a light one's, for the time left.
+_WEIGHTS = {"estimate": 30, "fit_outcome": 12, "fit_missingness": 6, "screen": 12, "figures": 40}
+_STEPS = 10  # lines of progress, where there is no terminal for a bar
+_LOG_LINES = 20
+_KEPT = ("Nothing to be done", "Will exit after", "Terminating", "Trying to restart")
+_REPEATS = ("Exiting because a job", "Shutting down, this might", "At least one job did not")
+
+
+class LogHandler(LogHandlerBase):
+    writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
+    has_filter = has_formatter = False
+
+    def __post_init__(self) -> None:
+        settings: Any = self.common_settings
+        self._console = Console(stderr=not settings.stdout, no_color=settings.nocolor)
+        self._everything = settings.dryrun or settings.verbose or settings.printshellcmds
+        self._running = self._failed = False
+        self._bar: Progress | None = None
+        self._jobs: dict[int, LogRecord] = {}
+        self._planned, self._done, self._began = Counter[str](), Counter[str](), time.monotonic()
+
+    def emit(self, record: LogRecord) -> None:
+        event, facts = getattr(record, "event", None), vars(record)
+        self._running |= event == LogEvent.WORKFLOW_STARTED
+        if self._everything or not self._running or facts.get("robmiss"):
+            self._say(self.format(record))
+        elif event == LogEvent.RUN_INFO:
+            self._begin(facts["stats"])
+        elif event == LogEvent.JOB_INFO:
+            self._jobs[facts["jobid"]] = record
+        elif event == LogEvent.JOB_FINISHED and facts["job_id"] in self._jobs:
+            self._advance(vars(self._jobs[facts["job_id"]])["rule_name"])
+        elif event == LogEvent.JOB_ERROR:
+            self._fail(facts)
+        elif self._matters(record.getMessage(), record.levelno):
+            self._say(self.format(record))
+
+    def _matters(self, message: str, level: int) -> bool:
+        if level >= WARNING:
+            # A job's command failed: that job has said why, and `_fail` says where its log is.
+            ours = "launch.py" in message and "CalledProcessError" in message
+            return not (ours or any(words in message for words in _REPEATS))
+        submitted = "has been submitted" in message and not self._console.is_terminal
+        return submitted or message.startswith(_KEPT + ("Complete log",) * self._failed)
+
+    def _begin(self, stats: dict[str, int]) -> None:
+        self._planned = Counter({rule: jobs for rule, jobs in stats.items() if rule != "total"})
+        each = ", ".join(f"{jobs:,} {rule}" for rule, jobs in self._planned.items())
+        self._say(f"To run: {each}.")
+        self._began = time.monotonic()
+        if self._console.is_terminal and self._bar is None:
+            columns = BarColumn(), TextColumn("{task.description}")
+            self._bar = Progress(*columns, console=self._console, redirect_stdout=False)
+            self._task = self._bar.add_task(f"0 of {self._planned.total():,} jobs", total=1)
+            self._bar.start()
+
+    def _advance(self, rule: str) -> None:
+        before, whole = _work(self._done), _work(self._planned) or 1
+        self._done[rule] += 1
+        share, taken = _work(self._done) / whole, time.monotonic() - self._began
+        text = f"{self._done.total():,} of {self._planned.total():,} jobs"
+        if share >= 1:
+            text += f", in {_duration(taken)}"
+        elif share >= 1 / (2 * _STEPS):
+            text += f", about {_duration(taken * (1 - share) / share)} left"
+        if self._bar is not None:
+            self._bar.update(self._task, completed=share, description=text)
+            if share >= 1:
+                self.close()
+        elif int(_STEPS * share) > _STEPS * before // whole:
+            self._say(f"{share:4.0%}  {text}")
+
+    def _fail(self, facts: dict[str, Any]) -> None:
+        if (started := self._jobs.pop(facts["jobid"], None)) is None:
+            return  # Snakemake lists each failure again at the end
+        self._failed, logs = True, facts["log"]
+        if not vars(started).get("local"):  # its own message stayed on its node
+            self._say(str(facts["rule_msg"] or ""))
+            for file in logs[:1]:
+                with suppress(OSError):
+                    lines = Path(file).read_text("utf-8", "replace").splitlines()[1:]
+                    self._say("\n".join(lines[-_LOG_LINES:]))
+        where = f" Its log: {', '.join(logs)}" if logs else ""
+        self._say(f"A job of the rule {facts['rule_name']} failed.{where}")
+
+    def _say(self, text: str) -> None:
+        if text:
+            self._console.out(text, highlight=False)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        self._bar = None
+
+
+def _work(jobs: Counter[str]) -> int:
+    """A module's rules may have a prefix."""
+    return sum(
+        number * max((w for name, w in _WEIGHTS.items() if rule.endswith(name)), default=1)
+        for rule, number in jobs.items()
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
