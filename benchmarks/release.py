@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -25,6 +26,7 @@ class Version:
         self.folder = folder / "work"
         self.folder.mkdir(parents=True)
         self.env = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder)}
+        self.env.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def python(self, *arguments):
         options = {"cwd": self.folder, "env": self.env, "capture_output": True, "text": True}
@@ -89,3 +91,52 @@ def reading():
             call = f"robmiss.fit('y ~ x0 + x1 + x2 + x3 + site', {path!r}, method='cc')"
             work = f"a million rows from .{suffix}"
             yield in_turns(work, 1, lambda version, call=call: version.call(call), *both, 7)
+
+
+def first_fit():
+    """The command on the example file, with nothing compiled."""
+
+    def measure(version):
+        for folder in version.folder.parent.glob("kernels-*"):
+            shutil.rmtree(folder)
+        return version.command("robmiss", "fit", file, "change ~ bbmi + tob")
+
+    with versions() as (folder, old, new):
+        for version in (old, new):  # which also leaves Python's own bytecode, as pip would
+            (file := folder / "bmi.csv").unlink(missing_ok=True)
+            version.command("robmiss", "example", file)
+        yield in_turns("first robmiss fit after installing", 2, measure, old, new, 5)
+
+
+def wide():
+    """Through `robmiss.compare`. The present code has TAIPW as a tenth method."""
+    data = table(300_000, 53)
+    with versions() as (folder, *both):
+        data.to_parquet(path := str(folder / "data.parquet"))
+        call = f"robmiss.compare({'y ~ ' + ' + '.join(data.columns[:-1])!r}, data)"
+        setup = f"data = pandas.read_parquet({path!r})"
+        work = "all methods on 300,000 rows and 54 columns"
+        yield in_turns(work, 2, lambda version: version.call(call, setup), *both, 5)
+
+
+def bootstrap():
+    call = "robmiss.fit('change ~ bbmi + tob', robmiss.synthetic_bmi(), bootstrap=1000)"
+    with versions() as (_, *both):
+        work = f"1,000 bootstrap resamples of RAIPW, on {os.cpu_count()} cores"
+        yield in_turns(work, 1.6, lambda version: version.call(call), *both)
+
+
+def rerun():
+    """The default study, report included. Its other five designs are cached."""
+    snakemake = ("snakemake", "--cores", os.cpu_count())
+
+    def measure(version):
+        config = version.folder / "config/config.yaml"
+        config.write_text(config.read_text().replace("xi: [-1, 1, 1", "xi: [-1.01, 1, 1", 1))
+        return version.command(*snakemake)
+
+    with versions() as (_, *both):
+        for version in both:
+            version.command("robmiss", "init", ".")
+            version.command(*snakemake)
+        yield in_turns("a rerun after changing one design", 1.5, measure, *both, 1)

@@ -1,6 +1,7 @@
-"""Measure robmiss beside its peers, one thread each, and print the ratios.
+"""Measure robmiss beside its peers, one thread each, and beside release 0.1.0; print the ratios.
 
-    python benchmarks/run.py [estimators] [taipw] [large] [reading] [workflow] [memory]
+    python benchmarks/run.py [estimators] [taipw] [large] [workflow] [memory]
+        [reading] [first_fit] [wide] [bootstrap] [rerun]
 
 With no names it runs them all. It exits with 1 if a target is missed.
 """
@@ -18,6 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import patch
 
 import release
 from peers import delicatessen_aipw, statsmodels_working_models
@@ -33,6 +35,13 @@ from robmiss.study.folder import create_study
 DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
 STUDY, _ = load_study({})
 X, XV = STUDY.covariates["X"], STUDY.covariates["XV"]
+
+
+@contextmanager
+def one_core():
+    """For work in this process. A study, or a comparison with 0.1.0, has all the cores."""
+    with threadpool_limits(1), patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        yield
 
 
 def seconds(function, *arguments, **options):
@@ -146,12 +155,9 @@ def workflow():
     with new_study() as (folder, snakemake):
         before, dry, taken = one_data_set()[0], snakemake("--dry-run"), snakemake()
         baseline, (peak, disk) = 24_000 * (before + one_data_set()[0]) / 2, footprint(folder)
-        config = folder / "config/config.yaml"
-        config.write_text(config.read_text().replace("xi: [-1, 1, 1]", "xi: [-1, 1, 2]", 1))
-        again = snakemake()
     measured = f"{taken:.0f} s on {CORES} cores; statsmodels {baseline:.0f} s"
-    yield "default workflow", measured, baseline / (taken * CORES), ">=", 6
-    measured = f"{disk:.0f} MB on disk; dry run {dry:.1f} s; one design changed {again:.0f} s"
+    yield "default workflow", measured, baseline / (taken * CORES), ">=", 14
+    measured = f"{disk:.0f} MB on disk; dry run {dry:.1f} s"
     yield "its largest job, peak GB", measured, peak, "<=", 1
 
 
@@ -163,17 +169,15 @@ def memory():
 
 
 def main(names):
-    parts = {
-        part.__name__: part
-        for part in (estimators, taipw, large, release.reading, workflow, memory)
-    }
+    beside = release.reading, release.first_fit, release.wide, release.bootstrap, release.rerun
+    parts = {part.__name__: part for part in (estimators, taipw, large, workflow, memory, *beside)}
     if set(names) - set(parts):
         sys.exit(__doc__)
     print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")
     print("| work | measured | result | target | met |\n| --- | --- | --- | --- | --- |")
     missed = False
-    with threadpool_limits(1):
-        for name in names or parts:
+    for name in names or parts:
+        with one_core() if name in ("estimators", "taipw", "large") else threadpool_limits(1):
             for work, measured, value, sign, target in parts[name]():
                 met = value >= target if sign == ">=" else value <= target
                 missed |= not met

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,9 +22,13 @@ from robmiss.inference.inference import Estimation, Inference, Outcome
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
+from robmiss.numerics.compiled import load_kernels
+from robmiss.numerics.parallel import cores, in_threads, one_blas_thread
 from robmiss.options import Request, option
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
+# Methods run side by side from this many cells of a model matrix, and up to this many rows.
+_THREADS_PAY, _THREADS_FIT = 500_000, 2_000_000
 
 
 class Analysis:
@@ -80,7 +84,8 @@ class Analysis:
     def sandwich(self, method: str) -> Outcome:
         """Any method's result without the bootstrap, whether or not it was asked for."""
         if method not in self._sandwich:
-            self._sandwich |= self.estimation.run({method: self.tuned(method)})
+            with one_blas_thread():
+                self._sandwich.update(self.estimation.run({method: self.tuned(method)}))
         return self._sandwich[method]
 
     @property
@@ -93,10 +98,18 @@ class Analysis:
     def results(self) -> dict[str, Outcome]:
         """With the kind of interval that was asked for."""
         estimators = {method: self.tuned(method) for method in self.methods}
-        results, request = {m: self.sandwich(m) for m in self.methods}, self.request
-        return bootstrap(
-            self.estimation, estimators, results, request.bootstrap, request.seed, _bar
-        )
+        resamples, seed = self.request.bootstrap, self.request.seed
+        with one_blas_thread():
+            if (
+                self.sample.cells > _THREADS_PAY
+                and self.sample.y.size < _THREADS_FIT
+                and cores() > 1
+            ):
+                # The slowest first; and spare threads, since some wait for a model that they share.
+                load_kernels()
+                list(in_threads(self.sandwich, self.methods[::-1], min(3 * cores(), len(METHODS))))
+            results = {method: self.sandwich(method) for method in self.methods}
+            return bootstrap(self.estimation, estimators, results, resamples, seed, _bar)
 
     def table(self) -> pd.DataFrame:
         return self.tidy(self.results, self.request.bootstrap)
@@ -144,10 +157,10 @@ class Analysis:
         return lines
 
 
-def _bar(resamples: range) -> Iterable[int]:
+def _bar(resamples: Iterable[Any], total: int) -> Iterable[Any]:
     from rich.console import Console
     from rich.progress import track
 
     console = Console(file=sys.stderr)
     hidden = not (console.is_terminal or console.is_jupyter)
-    return track(resamples, "Bootstrap", console=console, transient=True, disable=hidden)
+    return track(resamples, "Bootstrap", total, console=console, transient=True, disable=hidden)

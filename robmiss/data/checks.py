@@ -135,7 +135,7 @@ def _check_levels(covariates: Columns, observed: Mask, where: str) -> None:
 
 
 def _check_observed_rank(terms: Terms, observed: Mask, where: str) -> None:
-    kept = independent_columns(terms.x.compress(observed, axis=1))
+    kept = independent_columns(terms.x, observed)
     if lost := [name for j, name in enumerate(terms.names) if j not in kept]:
         raise DataError(
             f"Among the rows with an observed outcome{where}, {', '.join(lost[:5])} is constant or "

@@ -10,6 +10,7 @@ from robmiss.data.codes import likely_codes
 from robmiss.data.spelling import level_doubts
 from robmiss.errors import count
 from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.parallel import cores, in_threads
 from robmiss.numerics.spread import median, outlyingness
 from robmiss.options import option
 
@@ -28,20 +29,26 @@ def column_doubts(
     places: Places,
 ) -> Iterator[str]:
     """`logged` names the covariates that enter the models only by a logarithm or a root."""
-    for name, column in {**outcomes, **covariates}.items():
-        if column.dtype == "category":
+    columns = {**outcomes, **covariates}
+
+    def of_column(name: str) -> Iterator[str]:
+        if (column := columns[name]).dtype == "category":
             yield from level_doubts(column, name, places)
             levels = pd.to_numeric(column.cat.categories.astype(str), errors="coerce")
             if levels.notna().any():
                 numbers = levels.to_numpy(float)[column.cat.codes]
                 yield from _code_doubts(np.where(np.isfinite(numbers), numbers, 0), name)
-            continue
+            return
         values = column.to_numpy()
         yield from (coded := list(_code_doubts(values, name)))
         if name in covariates:
             if not coded:
                 yield from _wild_doubts(values, name in logged, name, places)
             yield from _gap_doubts(values, observed, name)
+
+    workers = cores() if observed.size > 5 * _ENOUGH else 1
+    for found in in_threads(lambda name: list(of_column(name)), list(columns), workers):
+        yield from found
 
 
 def _code_doubts(values: Vector, name: str) -> Iterator[str]:

@@ -39,11 +39,13 @@ def raipw(problem: Problem) -> Estimate:
     return _estimate(problem, mixture, target, start, on_target)
 
 
-def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix]:
+def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix | None]:
     """The model moments, (A, B), and each row's influence on A and B."""
     model = Mixture(prediction=problem.predict(problem.outcome), on_model=problem.sample.weights)
-    at = solve(problem.estimand, model)
+    at = solve(problem, model)
     equations = Equations(model, psi, at.value)
+    if problem.value_only:
+        return at.value, equations.mean, None
     on_target = equations.influence_on_sum() / model.total
     on_target += equations.jacobian @ at.influence
     return at.value, equations.mean, on_target
@@ -54,6 +56,8 @@ def _estimate(
 ) -> Estimate:
     psi = _psi(problem)
     root, equations = find_root(mixture, psi, target, start)
+    if problem.value_only:
+        return Estimate.bare(root)
     psi_weights = psi.psi_mu.weight((problem.sample.filled - root[0]) / root[1])
     return Estimate(root, equations.influence(on_target), psi_weights)
 

@@ -9,19 +9,19 @@ from robmiss.estimators.problem import Estimate, Problem
 def cc(problem: Problem) -> Estimate:
     """Σ R·g = 0: for μ and σ, the mean and the sample SD of the observed outcomes."""
     sample = problem.sample
-    plain = solve(problem.estimand, Mixture(sample.filled, sample.weights * problem.seen))
+    plain = solve(problem, Mixture(sample.filled, sample.weights * problem.seen))
     factor = problem.estimand.small_sample(int(np.count_nonzero(problem.seen)))
     return Estimate(plain.value * factor, plain.influence * np.reshape(factor, (-1, 1)))
 
 
 def ipw(problem: Problem) -> Estimate:
     """Σ w·g = 0."""
-    return solve(problem.estimand, Mixture.weighted(problem))
+    return solve(problem, Mixture.weighted(problem))
 
 
 def aipw(problem: Problem) -> Estimate:
     """Σ w·g + (1 − w)·E(g | x) = 0."""
-    return solve(problem.estimand, Mixture.augmented(problem))
+    return solve(problem, Mixture.augmented(problem))
 
 
 def or_(problem: Problem) -> Estimate:

@@ -21,15 +21,20 @@ from robmiss.numerics.arrays import Codes
 class Engine:
     """One sample with its screens and working models, shared by the estimators applied to it."""
 
-    def __init__(self, sample: Sample, stored: Sequence[Stored] = ()) -> None:
-        self.sample, self.cells = sample, cells_of(sample)
+    def __init__(
+        self, sample: Sample, stored: Sequence[Stored] = (), value_only: bool = False
+    ) -> None:
+        self.sample, self.cells, self._value_only = sample, cells_of(sample), value_only
         self.subgroups = [
             Subgroup(part, stored[index] if stored else None)
             for index, (_, part) in enumerate(sample.subgroups)
         ]
 
     def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
-        return [Problem(self.subgroups[c.group], c, estimator, estimand) for c in self.cells]
+        return [
+            Problem(self.subgroups[c.group], c, estimator, estimand, self._value_only)
+            for c in self.cells
+        ]
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
         """For each cell. Raises FitError unless every cell has an estimate."""

@@ -24,7 +24,7 @@ from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import cross, inverse
 
 
-@dataclass(frozen=True)
+@dataclass
 class Mixture:
     """Weights on the observed outcomes, on the outcome model's distributions, or on both.
 
@@ -116,7 +116,7 @@ class Equations:
         moved = self.influence_on_sum()
         if on_target is not None:
             moved -= self.mixture.total * on_target
-        return self.response @ moved
+        return self.response.dot(moved)
 
 
 def _deviations(rows: Matrix, mean: Vector, weights: Vector) -> Matrix:
@@ -137,13 +137,15 @@ def at_root(estimand: Estimand, mixture: Mixture) -> Equations:
     return Equations(mixture, estimand, estimand.solve(mixture.parts))
 
 
-def solve(estimand: Estimand, mixture: Mixture) -> Estimate:
+def solve(problem: Problem, mixture: Mixture) -> Estimate:
     """The estimand of the mixture."""
-    equations = at_root(estimand, mixture)
+    if problem.value_only:
+        return Estimate.bare(problem.estimand.solve(mixture.parts))
+    equations = at_root(problem.estimand, mixture)
     return Estimate(equations.at, equations.influence())
 
 
 def under_model(problem: Problem, fit: LinearFit) -> Estimate:
     """The estimand of y = h(x) + s·ν over all rows. For μ and σ, these are the model moments."""
     mixture = Mixture(prediction=problem.predict(fit), on_model=problem.sample.weights)
-    return solve(problem.estimand, mixture)
+    return solve(problem, mixture)

@@ -6,6 +6,7 @@ from typing import Any
 
 from robmiss.estimators.tuning import Tuning
 from robmiss.models import Model, Role
+from robmiss.numerics.lazy import lazy
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Estimator:
     options: Mapping[str, Any] = field(default_factory=dict)
     screened: bool = False
 
-    @property
+    @lazy
     def models(self) -> dict[Role, Model]:
         return {role: Model(role, terms, self.robust) for role, terms in sorted(self.terms.items())}
 

@@ -27,7 +27,7 @@ class Screened(NamedTuple):
     effects: Matrix
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Estimate:
     """An estimand's parameters, each row's influence on them, and each outcome's ψ weight."""
 
@@ -35,6 +35,10 @@ class Estimate:
     influence: Matrix
     psi_weights: Vector | float = 1.0
     screened: Screened | None = None
+
+    @classmethod
+    def bare(cls, value: Vector) -> "Estimate":
+        return cls(value, np.empty((value.size, 0)))
 
 
 class Prediction:
@@ -49,17 +53,21 @@ class Prediction:
 
 
 class Problem:
-    """One estimand to estimate in one cell. Rows are those of the cell's subgroup."""
+    """One estimand to estimate in one cell. Rows are those of the cell's subgroup.
+
+    If `value_only`, as in a resample, a method may spare itself the influence values.
+    """
 
     def __init__(
-        self, subgroup: Subgroup, cell: Cell, estimator: Estimator, estimand: Estimand
+        self,
+        subgroup: Subgroup,
+        cell: Cell,
+        estimator: Estimator,
+        estimand: Estimand,
+        value_only: bool = False,
     ) -> None:
-        self.subgroup, self.cell, self.estimator, self.estimand = (
-            subgroup,
-            cell,
-            estimator,
-            estimand,
-        )
+        self.subgroup, self.cell, self.estimator = subgroup, cell, estimator
+        self.estimand, self.value_only = estimand, value_only
         self.models, self._uses = subgroup.models(estimator.screened_by), estimator.models
         self.sample, self.arm, self.tuning = self.models.sample, cell.arm, estimator.tuning
 

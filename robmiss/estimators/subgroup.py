@@ -40,5 +40,6 @@ class Subgroup:
             sample = self.sample
             if screened_by is not None:
                 sample = sample.without(self.screening(screened_by).suspects)
-            self._models[screened_by] = WorkingModels(sample, self._stored.solutions[screened_by])
+            made = WorkingModels(sample, self._stored.solutions[screened_by])
+            self._models.setdefault(screened_by, made)  # another thread may have been first
         return self._models[screened_by]

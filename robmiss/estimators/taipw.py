@@ -20,6 +20,8 @@ def taipw(problem: Problem) -> Estimate:
                 f"extreme weights all but cancel its {name}; cap them, as with "
                 f"{constant('max_weight', 20)}"
             )
+    if problem.value_only:
+        return Estimate.bare(equations.at)
     kept = np.ones(problem.seen.size)
     kept[problem.screening.suspects] = 0
     return Estimate(equations.at, influence, kept, _screened(problem, equations))

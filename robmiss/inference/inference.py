@@ -1,7 +1,7 @@
 """From the cells' estimates to every parameter, with its uncertainty."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -18,11 +18,14 @@ from robmiss.estimators.subgroup import Stored
 from robmiss.inference.contrasts import Contrast, Parameter, combination, contrasts_of
 from robmiss.inference.intervals import Shape, percentiles, screened_shape
 from robmiss.inference.survey import Dataset
+from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
+_ROUNDING = 1e-10  # a difference this small, beside its terms, is 0
 
-@dataclass(frozen=True)
+
+@dataclass(slots=True)
 class Inference:
     """One estimator's parameters, in the order of `Estimation.parameters`."""
 
@@ -94,6 +97,21 @@ class Estimation:
         cells = each[0] if len(each) == 1 else list(map(_joined, zip(*each, strict=True)))
         return self.combine(cells, self.engine.capped(estimator))
 
+    def values_in(self, resample: Sample) -> Callable[[Estimator], Vector | None]:
+        """For another sample with the same cells: any estimator's parameters, if it has them."""
+        engine = Engine(resample, value_only=True)
+
+        def values(estimator: Estimator) -> Vector | None:
+            try:
+                each = [engine.estimate(estimator, estimand) for estimand in self.estimands]
+            except FitError:
+                return None
+            own = np.concatenate([e.value for cell in zip(*each, strict=True) for e in cell])
+            value = self._combination @ own
+            return value * (np.abs(value) >= _ROUNDING * (np.abs(self._combination) @ np.abs(own)))
+
+        return values
+
     def combine(self, cells: Sequence[Estimate], capped: int = 0) -> Inference:
         value, influence, df = cells[0].value, cells[0].influence, self._df
         if len(cells) > 1:
@@ -119,8 +137,8 @@ class Estimation:
         )
         value, influence = self._combination @ values, self._combination @ own
         # Where a model makes a difference 0, its rounding error must not pass for a finding.
-        exact = np.abs(influence).max(axis=1) < 1e-10 * (terms @ np.abs(own).max(axis=1))
-        exact &= np.abs(value) < 1e-10 * (terms @ np.abs(values))
+        exact = np.abs(influence).max(axis=1) < _ROUNDING * (terms @ np.abs(own).max(axis=1))
+        exact &= np.abs(value) < _ROUNDING * (terms @ np.abs(values))
         value[exact] = influence[exact] = 0.0
         if np.isinf(self._df).all():
             return value, influence, self._df

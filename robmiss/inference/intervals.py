@@ -26,7 +26,7 @@ def critical_value(alpha: float, df: float) -> float:
     return float(stdtrit(df, 1 - alpha / 2))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Shape:
     """For each parameter, what its interval needs besides a standard error.
 
@@ -58,9 +58,9 @@ class Shape:
         applied as a factor, so that neither end can cross the estimate.
         """
         t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
-        lean: Vector | float = 1.0
-        if self.skewness is not None:
-            lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
+        if self.skewness is None:
+            return (t := t * standard_errors), t
+        lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
         return t * standard_errors / lean + self.below, t * standard_errors * lean + self.above
 
 

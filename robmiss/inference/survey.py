@@ -46,8 +46,8 @@ class SurveyDesign:
     def covariance(self, influence: Matrix) -> Matrix:
         """The sandwich."""
         totals = self.totals(influence)
-        units = totals.shape[1]
-        return totals @ totals.T * (1 if self.clusters is None else units / (units - 1))
+        products, units = totals.dot(totals.T), totals.shape[1]
+        return products if self.clusters is None else products * (units / (units - 1))
 
     def standard_errors(self, influence: Matrix) -> Vector:
         return np.sqrt(self.covariance(influence).diagonal())
@@ -59,13 +59,13 @@ class SurveyDesign:
         held = np.bincount(np.concatenate([self.clusters[own] for own in rows]))
         return max(np.count_nonzero(held) - 1.0, 1.0)
 
-    def resample(self, size: int, rng: np.random.Generator) -> tuple[Codes, SurveyDesign]:
-        """Rows drawn with replacement, in whole clusters if there are any; and their design."""
-        units = np.arange(size) if self.clusters is None else self.clusters
+    def resample(self, sample: Sample, rng: np.random.Generator) -> Sample:
+        """Rows drawn with replacement, in whole clusters if there are any."""
+        rows = np.arange(sample.y.size)
+        units = rows if self.clusters is None else self.clusters
         number = int(units.max()) + 1
         times = np.bincount(rng.integers(number, size=number), minlength=number)
-        rows = np.repeat(np.arange(size), times[units])
-        return rows, SurveyDesign(None if self.weights is None else self.weights[rows])
+        return sample.take(np.repeat(rows, times[units]))
 
     def describe(self) -> Iterator[str]:
         if self.weights is not None:

@@ -13,16 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.numerics.arrays import Codes, Matrix, Output, Row, Vector
+from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import (
+    combine,
     cross,
     newton_step,
     predict,
-    predict_into,
-    score_into,
-    system_for,
 )
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
@@ -52,13 +50,16 @@ class LinearEquations:
     @lazy
     def used(self) -> tuple[Matrix, Vector, Vector]:
         """x, y and the weights of the rows that count."""
-        rows = np.flatnonzero(self.weights > 0)
-        if rows.size <= len(self.x):
+        rows = self._counted()
+        return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
+
+    def _counted(self) -> Codes:
+        if (rows := np.flatnonzero(self.weights > 0)).size <= len(self.x):
             raise FitError(
                 f"{rows.size} observed outcomes cannot determine {len(self.x)} coefficients and "
                 "a scale; use fewer terms"
             )
-        return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
+        return rows
 
     @lazy
     def target(self) -> float:
@@ -68,95 +69,93 @@ class LinearEquations:
 
     def least_squares(self) -> Vector:
         """The coefficients and then s, for the identity ψ and χ."""
-        x, y, weights = self.used
-        centred = y - y[0]  # a large common offset would cost digits
-        newton_step(system := system_for(x), x, weights, weights * centred, SINGULAR)
-        if math.isnan((coefficients := system[-1])[0]):
+        x, weights, offset = self.x, self.weights, self.y[self._counted()[0]]
+        centred = (self.y - offset) * (weights > 0)  # a large common offset would cost digits
+        coefficients = newton_step(x, weights, weights * centred, SINGULAR)
+        if math.isnan(coefficients[0]):
             raise FitError(UNDETERMINED)
-        residual = centred - predict(x, coefficients)
+        residual = (centred - predict(x, coefficients)) * (weights > 0)
         squares = weights @ residual**2
         if math.isfinite(squares) and squares <= COLLAPSED**2 * (weights @ centred**2):
             raise FitError(EXACT_FIT)
-        coefficients[0] += y[0]
+        coefficients[0] += offset
         return np.append(coefficients, math.sqrt(squares / weights.sum() / self.target))
 
     def solve(self, start: Vector) -> Vector:
         """The coefficients and then s, at the root that reweighting reaches from `start`."""
         x, y, weights = self.used
-        work, found = np.empty((4, y.size)), np.zeros(start.size)
-        np.divide(y - predict(x, start[:-1]), start[-1], out=work[0])
-        status = _iterate(
-            found, work, system_for(x), x, weights, *self.psi, self.chi.c, self.target
-        )
-        if status:
-            raise FitError((UNDETERMINED, EXACT_FIT, "it does not converge")[status - 1])
-        found *= start[-1]
-        found[:-1] += start[:-1]
-        return found
+        residual = (y - predict(x, start[:-1])) / start[-1]
+        shift, scale = self._iterate(x, residual, weights)
+        return np.append(start[:-1] + start[-1] * shift, start[-1] * scale)
+
+    def _iterate(self, x: Matrix, residual: Vector, weights: Vector) -> tuple[Vector, float]:
+        """From β = 0 and s = 1, update s and β in turn.
+
+        Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
+        only when close to it.
+        """
+        coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
+        score, secant, tangent = rows = np.empty((3, weights.size))
+        total, target, (c, bend) = float(weights.sum()), self.target, self.psi
+        for _ in range(1000):
+            close = distance < 0.03
+            squares, slope = _scale_sums(residual, weights, scale, self.chi.c)
+            # In 1/s² the scale equation is linear between kinks, so Newton's step solves it.
+            shrink = 1 + (target * total - squares) / slope if slope else 0.0
+            if not (close and 0.8 < shrink < 1.25):
+                shrink = target * total / squares if squares else math.inf
+            if not (shrink > 0 and (scale := scale / math.sqrt(shrink)) > 1e-6):
+                raise FitError(EXACT_FIT)
+
+            _reweight(rows, residual, weights, scale, c, bend)
+            for curvature in (tangent, secant) if close else (secant,):
+                step = newton_step(x, curvature, score, SINGULAR)
+                change = predict(x, step)
+                wild, distance = _measure(change, secant, 0.5 * scale)
+                if not (wild or math.isnan(distance)):
+                    break
+            if math.isnan(distance):
+                raise FitError(UNDETERMINED)
+            residual -= change
+            coefficients += step
+            distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
+            if distance < 1e-9:
+                return coefficients, scale
+        raise FitError("it does not converge")
 
 
 @kernel
-def _iterate(
-    found: Row,
-    work: Output,
-    system: Output,
-    x: Matrix,
-    weights: Vector,
-    c: float,
-    bend: float,
-    c_scale: float,
-    target: float,
-) -> int:
-    """From β = 0 and s = 1, update s and β in turn, in `found`. Returns 0 at a root.
+def _scale_sums(residual: Vector, weights: Vector, scale: float, c: float) -> tuple[float, float]:
+    """Σ weight·χ²(t), and its slope in the log of 1/s²."""
+    squares = slope = 0.0
+    for i in range(weights.size):
+        t = residual[i] * (1 / scale)
+        chi = value_at(t, c, 0.0)
+        squares += weights[i] * chi * chi
+        slope += weights[i] * chi * t * slope_at(t, c, 0.0)
+    return squares, slope
 
-    Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
-    only when close to it. The first row of `work` is the outcome, and the others are scratch.
-    """
-    step, scale, distance = system[-1], 1.0, math.inf
-    residual, score, secant, tangent = work[0], work[1], work[2], work[3]
-    change = tangent  # which is not needed once its step has been tried
-    for _ in range(1000):
-        close = distance < 0.03
-        total = squares = slope = 0.0
-        for i in range(weights.size):
-            t = residual[i] * (1 / scale)
-            chi = value_at(t, c_scale, 0.0)
-            total += weights[i]
-            squares += weights[i] * chi * chi
-            slope += weights[i] * chi * t * slope_at(t, c_scale, 0.0)
-        # In 1/s² the scale equation is linear between kinks, so Newton's step solves it.
-        shrink = 1 + (target * total - squares) / slope
-        if not (close and 0.8 < shrink < 1.25):
-            shrink = target * total / squares
-        scale /= math.sqrt(shrink)
-        if not scale > 1e-6:
-            return 2
 
-        for i in range(weights.size):
-            t = residual[i] * (1 / scale)
-            secant[i] = weights[i] * weight_at(t, c, bend)
-            tangent[i] = weights[i] * slope_at(t, c, bend)
-            score[i] = secant[i] * residual[i]
-        for row in range(3 if close else 2, 1, -1):  # the tangent if close, and then the secant
-            newton_step(system, x, work[row], score, SINGULAR)
-            predict_into(change, x, step)
-            wild, distance = 0, 0.0
-            for i in range(weights.size):
-                wild += (secant[i] > 0) & (abs(change[i]) > 0.5 * scale)
-                distance += secant[i] * change[i] * change[i]
-            if not (wild or math.isnan(distance)):
-                break
-        if math.isnan(distance):
-            return 1
-        for i in range(weights.size):
-            residual[i] -= change[i]
-        for j in range(step.size):
-            found[j] += step[j]
-        distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
-        if distance < 1e-9:
-            found[-1] = scale
-            return 0
-    return 3
+@kernel
+def _reweight(
+    out: Output, residual: Vector, weights: Vector, scale: float, c: float, bend: float
+) -> None:
+    """Each row's score, and its weights by ψ's secant and by its tangent."""
+    for i in range(weights.size):
+        t = residual[i] * (1 / scale)
+        secant = weights[i] * weight_at(t, c, bend)
+        out[0, i], out[1, i] = secant * residual[i], secant
+        out[2, i] = weights[i] * slope_at(t, c, bend)
+
+
+@kernel
+def _measure(change: Vector, weights: Vector, limit: float) -> tuple[int, float]:
+    """How many rows with a weight change by more than `limit`; and Σ weight·change²."""
+    wild, squares = 0, 0.0
+    for i in range(weights.size):
+        wild += (weights[i] > 0) & (abs(change[i]) > limit)
+        squares += weights[i] * change[i] * change[i]
+    return wild, squares
 
 
 class LinearFit:
@@ -197,8 +196,9 @@ class LinearFit:
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients and s."""
         bread, scores = self._linearised
-        direct = np.empty((len(gradient), self.residual.size))
-        _influence(direct, gradient @ bread, self.x, scores)
+        adjoint = gradient.dot(bread)
+        direct = combine(adjoint, self.x, scores[0])
+        direct += adjoint[:, -1:] * scores[1]
         return self.with_weights(direct)
 
     def pull(self, rows: Codes, scores: Vector) -> Matrix:
@@ -228,11 +228,3 @@ def _linearise(
         scores[1, i] = weights[i] * (chi * chi - target)
         psi_slope[i] = weights[i] * slope_at(t[i], c, bend)
         chi_slope[i] = weights[i] * 2 * chi * slope_at(t[i], c_scale, 0.0)
-
-
-@kernel
-def _influence(out: Output, adjoint: Matrix, x: Matrix, scores: Matrix) -> None:
-    score_into(out, adjoint, x, scores[0])
-    for k in range(len(out)):
-        for i in range(out.shape[1]):
-            out[k, i] += adjoint[k, -1] * scores[1, i]

@@ -11,17 +11,10 @@ import math
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.numerics.arrays import Matrix, Output, Row, Vector
+from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import (
-    cross,
-    newton_step,
-    predict,
-    predict_into,
-    score_into,
-    system_for,
-)
+from robmiss.numerics.linalg import combine, cross, newton_step, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -36,8 +29,8 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
         out[0, i] = math.exp(-0.5 * abs(eta[i]))
     for i in range(event.size):
         root_odds = out[0, i]
-        large = 1 / (1 + root_odds**2)
-        small, v = root_odds**2 * large, root_odds * large
+        large = 1 / (1 + root_odds * root_odds)
+        small, v = root_odds * root_odds * large, root_odds * large
         p, q = (large, small) if eta[i] > 0 else (small, large)
         clipped = (c * v, c * v * (q - p) / 2)  # a term of k, and its slope
         k_q, slope_q = clipped if q > c * v else (q, -p * q)
@@ -50,37 +43,34 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
 
 
 @kernel
-def _iterate(
-    coefficients: Row,
-    eta: Row,
-    rows: Output,
-    system: Output,
-    x: Matrix,
-    event: Vector,
-    weights: Vector,
-    c: float,
-) -> bool:
-    """Fisher scoring, then Newton's method once close. Returns whether the probabilities settle."""
-    step, change, distance = system[-1], rows[0], math.inf
+def _measure(change: Vector, curvature: Vector, weights: Vector) -> tuple[float, int]:
+    """The mean size of a change in η, and the number of probabilities that it would still move."""
+    distance, unsettled = 0.0, 0
+    for i in range(change.size):
+        distance += abs(change[i]) * (1 / change.size)
+        unsettled += not curvature[i] * abs(change[i]) < 1e-11 * weights[i]
+    return distance, unsettled
+
+
+def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector) -> Vector | None:
+    """Fisher scoring, then Newton's method once close. None if there is no solution."""
+    coefficients, eta, distance = start, predict(x, start), math.inf
+    _, score, expected, exact = rows = np.empty((4, event.size))
     for _ in range(200):
         _rows(rows, eta, event, weights, c)
-        for row in range(3 if distance < 0.05 else 2, 1, -1):
-            newton_step(system, x, rows[row], rows[1], _RIDGE)
-            if not math.isnan(step[0]):
+        for curvature in (exact, expected) if distance < 0.05 else (expected,):
+            if not math.isnan((step := newton_step(x, curvature, score, _RIDGE))[0]):
                 break
-        predict_into(change, x, step)
-        distance, unsettled = 0.0, 0
-        for i in range(event.size):
-            distance += abs(change[i]) * (1 / event.size)
-            unsettled += not rows[2, i] * abs(change[i]) < 1e-11 * weights[i]
+        change = predict(x, step)
+        distance, unsettled = _measure(change, expected, weights)
         if not unsettled:
-            return True
-        length = min(1.0, 2 / distance)
-        for j in range(step.size):
-            coefficients[j] += length * step[j]
-        for i in range(event.size):
-            eta[i] += length * change[i]
-    return False
+            separated = not event.all() and np.array_equal(eta > 0, event > 0)
+            return None if separated else coefficients
+        if distance > 2:
+            step, change = step * (2 / distance), change * (2 / distance)
+        coefficients = coefficients + step
+        eta += change
+    return None
 
 
 def solve_logistic(
@@ -92,9 +82,7 @@ def solve_logistic(
         if not event.any():
             raise FitError("its event never happens")
         start[0] = _CERTAIN if event.all() else math.log(share / (1 - share))
-    coefficients, eta, rows = start.copy(), predict(x, start), np.empty((4, event.size))
-    settled = _iterate(coefficients, eta, rows, system_for(x), x, event, weights, c)
-    if not settled or (not event.all() and np.array_equal(eta > 0, event > 0)):
+    if (coefficients := _iterate(x, event, weights, c, start)) is None:
         raise FitError(
             "it does not converge, most likely because its terms separate the two kinds of row; "
             "use fewer terms"
@@ -124,6 +112,4 @@ class LogisticFit:
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
-        out = np.empty((len(gradient), self.event.size))
-        score_into(out, gradient @ self._bread, self.x, self._score)
-        return out
+        return combine(gradient.dot(self._bread), self.x, self._score)

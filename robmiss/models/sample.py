@@ -11,7 +11,7 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
 _ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
-_BLOCK = 8192  # rows at a time, rather than a copy of them all
+_BLOCK = 2048  # rows at a time, rather than a copy of them all
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,21 @@ class Terms:
         return self if kept.size == len(self.names) else self.take(kept, axis=0)
 
 
-def independent_columns(x: Matrix) -> Codes:
-    """The intercept, and each column that is no linear combination of those before it."""
-    blocks = np.array_split(x[1:], 1 + x.shape[1] // _BLOCK, axis=1)
-    first = x[1:, :1]  # shifting by one row's values makes a constant column exactly zero
-    mean = sum((block - first).sum(axis=1, keepdims=True) for block in blocks) / x.shape[1]
-    rest = np.zeros((len(first), len(first)))
-    for centred in (block - first - mean for block in blocks):
-        rest += centred @ centred.T
+def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:
+    """The intercept, and each column that is no linear combination of those before it in `rows`."""
+    held = np.arange(x.shape[1]) if rows is None else np.flatnonzero(rows)
+    # About a value from the bulk, a constant column is exactly zero, and no other loses digits.
+    origin = np.sort(x.take(held[:: 1 + held.size // 31], axis=1))
+    origin = origin[:, origin.shape[1] // 2, None]
+    origin[0] = 0
+
+    def products(start: int) -> Matrix:
+        block = x[:, start : start + _BLOCK] - origin
+        block = block if rows is None else np.multiply(block, rows[start : start + _BLOCK], block)
+        return block @ block.T
+
+    sums = sum(map(products, range(0, x.shape[1], _BLOCK)), np.zeros((len(x), len(x))))
+    rest = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:] / sums[0, 0])
     variance, kept = rest.diagonal().copy(), [0]
     for j in range(len(rest)):
         if rest[j, j] > _ALIASED * variance[j]:
@@ -95,6 +102,11 @@ class Sample:
         """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
         return np.where(self.observed, self.y, self.y[self.observed.argmax()])
 
+    @property
+    def cells(self) -> int:
+        """Of its largest model matrix: a measure of the work of fitting it."""
+        return max((terms.x.size for terms in self.terms.values()), default=self.y.size)
+
     def take(self, rows: Codes) -> Sample:
         """Some rows, without the model columns that they make redundant."""
         optional = {
@@ -102,7 +114,9 @@ class Sample:
             for name in ("sampling_weights", "arm", "group", "overruled")
             if (values := getattr(self, name)) is not None
         }
-        terms = {name: terms.take(rows).independent() for name, terms in self.terms.items()}
+        distinct = {id(terms): terms for terms in self.terms.values()}
+        taken = {key: terms.take(rows).independent() for key, terms in distinct.items()}
+        terms = {name: taken[id(terms)] for name, terms in self.terms.items()}
         return replace(self, y=self.y[rows], terms=terms, **optional)
 
     def without(self, rows: Codes) -> Sample:

@@ -22,7 +22,7 @@ class OwnScale:
         ratio = first = min(weights @ np.abs(fit.residual) / weights.sum(), 1.0) or 1.0
         for _ in range(1000):
             self.residual = fit.residual / ratio
-            squares, slope, in_scale = of.chi.expect(2, self.residual)
+            squares, slope = of.chi.values(2, self.residual)
             stretch = np.sqrt(weights @ squares / (of.target * weights.sum()))
             if abs(stretch - 1) < 1e-12:
                 break
@@ -32,7 +32,7 @@ class OwnScale:
             raise FitError("an arm's residual scale does not converge")
         self.scale = fit.scale * ratio
         self.solution = np.append(fit.coefficients, self.scale)
-        weights = weights / (weights @ in_scale)
+        weights = weights / (weights @ (slope * self.residual))
         self._in_coefficients = -fit.x @ (weights * slope)
         self._direct = self.scale * weights * (squares - of.target)
 

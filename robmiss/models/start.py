@@ -1,18 +1,21 @@
 """A deterministic start for the robust regression, which bad leverage points cannot capture.
 
 Three weighted least-squares fits are each drawn towards the bulk of the data, and the one whose
-residuals are smallest wins. Nothing in it depends on chance, the order of rows, or units.
+residuals are smallest wins. Nothing in it depends on chance or the order of rows. Nor does it on
+units, except in which of several equal outcomes stands for them in a very large sample.
 """
 
 from __future__ import annotations
+
+from contextlib import suppress
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, SINGULAR, UNDETERMINED
-from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import newton_step, predict_into, system_for
+from robmiss.numerics.linalg import newton_step, predict
 from robmiss.numerics.spread import MAD_TO_SD, median, outlyingness
 
 TIED = (
@@ -20,36 +23,48 @@ TIED = (
     "to 0; use TAIPW"
 )
 _STEPS = 3
+_ENOUGH, _EACH = 30_000, 300  # rows to start from: in all, and for each coefficient
 
 
 @kernel
-def _refit(
-    work: Output,
-    system: Output,
-    x: Matrix,
-    y: Vector,
-    weights: Vector,
-    distance: Vector,
-    limit: float,
-    power: int,
+def _fade(
+    out: Output, y: Vector, weights: Vector, distance: Vector, limit: float, power: int
 ) -> None:
-    """Least squares, with the weights cut down fast as `distance` passes `limit`.
+    """The weights, cut down fast as `distance` passes `limit`; and their products with y.
 
-    They never reach 0, so that rare levels stay estimable. Both rows of `work` end as the absolute
-    residuals, and the last of `system` as the coefficients.
+    They never reach 0, so that rare levels stay estimable.
     """
     for i in range(y.size):
-        kept = 1 / (1 + min(distance[i] * (1 / limit), 1e70) ** 4)
-        work[0, i] = weights[i] * (kept * kept if power == 2 else kept)
-        work[1, i] = work[0, i] * y[i]
-    newton_step(system, x, work[0], work[1], SINGULAR)
-    predict_into(work[0], x, system[-1])
-    for i in range(y.size):
-        work[1, i] = work[0, i] = abs(y[i] - work[0, i])
+        ratio = distance[i] * (1 / limit)
+        ratio = ratio * ratio if ratio < 1e70 else 1e140
+        kept = 1 / (1 + ratio * ratio)
+        out[0, i] = weights[i] * (kept * kept if power == 2 else kept)
+        out[1, i] = out[0, i] * y[i]
 
 
 def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -> Vector:
     """Coefficients, and then a residual scale. Ties cannot bring that below a positive `least`."""
+    if (rows := _enough(x, y, weights)) is not None:
+        with suppress(FitError):
+            return _start(x.take(rows, axis=1), y[rows], weights[rows], least)
+    return _start(x, y, weights, least)
+
+
+def _enough(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
+    """Of very many rows, some evenly spaced by outcome, if they will serve as well as all."""
+    every = y.size // max(_ENOUGH, _EACH * len(x))
+    if every < 3 or weights.max() > 20 * weights.mean():
+        return None
+    rows = np.sort(np.lexsort((x.sum(axis=0), y))[every // 2 :: every])
+    # A rare level needs all its rows.
+    for column in x[1:]:
+        values = column[rows]
+        if np.count_nonzero(values != median(values[::99])) < _EACH:
+            return None
+    return rows
+
+
+def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
     unequal = None if weights.min() == weights.max() else weights
     centre = median(y, unequal)
     y = y - centre
@@ -64,13 +79,15 @@ def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -
     best, smallest, work = None, np.inf, np.empty((2, y.size))
     for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
         for _ in range(_STEPS):
-            _refit(work, system := system_for(x), x, y, weights, distance, limit, power)
-            scale = max(MAD_TO_SD * median(work[1], unequal, overwrite=True), least)
+            _fade(work, y, weights, distance, limit, power)
+            coefficients = newton_step(x, work[0], work[1], SINGULAR)
+            distance = np.abs(y - predict(x, coefficients))
+            scale = max(MAD_TO_SD * median(distance, unequal), least)
             if not scale > COLLAPSED * spread:
                 break
-            distance, limit, power = work[0], 2 * scale, 1
+            limit, power = 2 * scale, 1
         if scale < smallest:
-            best, smallest = system[-1], scale
+            best, smallest = coefficients, scale
     if best is None:
         raise FitError(UNDETERMINED)
     if smallest <= COLLAPSED * spread:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from threading import Lock
 from typing import Any, TypeVar
 
 from robmiss.errors import FitError
@@ -24,13 +25,16 @@ class WorkingModels:
     def __init__(self, sample: Sample, solved: Solutions | None = None) -> None:
         self.sample = sample
         self._known: dict[Hashable, Any] = dict((solved or {}).items())
+        self._locks: dict[Hashable, Lock] = {}
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._known:
-            try:
-                self._known[key] = compute()
-            except FitError as error:
-                self._known[key] = FitError(str(error))
+            with self._locks.setdefault(key, Lock()):  # another thread may be at it
+                try:
+                    if key not in self._known:
+                        self._known[key] = compute()
+                except FitError as error:
+                    self._known[key] = FitError(str(error))
         if isinstance(known := self._known[key], FitError):
             raise FitError(str(known))
         return known

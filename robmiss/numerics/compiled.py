@@ -1,7 +1,7 @@
 """Compile inner loops with numba: on first use, on several cores, and keep the machine code.
 
-Compiled code makes no arrays: its caller passes any that it is to fill. That halves the time to
-compile, and numpy asks for large memory pages, which spares page faults at millions of rows.
+A kernel makes no arrays, and calls no other kernel, only small helpers. Each rule about halves the
+time to compile. Besides, numpy asks for large memory pages, which spares page faults.
 """
 
 import gc
@@ -64,7 +64,7 @@ class _Deferred:
 
     @property
     def _numba_type_(self) -> Any:
-        """What numba asks for when another kernel calls this one."""
+        """What numba asks for when a kernel calls this one."""
         return self.compiled()._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
@@ -78,6 +78,7 @@ def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
     types = {
         "float": numba.float64,
         "int": numba.int64,
+        "bool": numba.boolean,
         "Vector": numba.types.Array(numba.float64, 1, "C", readonly=True),
         "Matrix": numba.types.Array(numba.float64, 2, "C", readonly=True),
         "Row": numba.types.Array(numba.float64, 1, "C"),

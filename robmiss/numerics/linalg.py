@@ -1,4 +1,4 @@
-"""The linear algebra of the fitting loops. Compiled code can call it, and it uses one core."""
+"""The linear algebra of the fitting loops. At these sizes calling BLAS costs more than the sum."""
 
 from __future__ import annotations
 
@@ -6,23 +6,32 @@ import math
 
 import numpy as np
 
-from robmiss.numerics.arrays import Matrix, Output, Row, Vector
-from robmiss.numerics.compiled import helper, kernel
+from robmiss.numerics.arrays import Matrix, Output, Vector
+from robmiss.numerics.compiled import kernel
 
 _BLOCK = 1024  # rows at a time, so that a large matrix is read from memory once
+_NOTHING = np.empty(0)
 
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
     """Xβ."""
-    out = np.empty(x.shape[1])
-    predict_into(out, x, coefficients)
+    return combine(coefficients[None], x)[0]
+
+
+def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix:
+    """Xβ times any `scale`, for each row of `coefficients`, whose first entries are β.
+
+    Unlike BLAS, it gives equal rows of data results that are equal to the last digit.
+    """
+    out = np.empty((len(coefficients), x.shape[1]))
+    _combine_into(out, coefficients, x, scale)
     return out
 
 
 def cross(rows: Matrix, weights: Vector, x: Matrix) -> Matrix:
     """Σ weight·r·xᵀ over the data. If `rows` is `x`, that is XᵀWX."""
     out = np.zeros((len(rows), len(x)))
-    add_cross(out, rows, weights, x, 0, weights.size, rows is x)
+    _add_cross(out, rows, weights, x, rows is x, _NOTHING)
     return out
 
 
@@ -37,27 +46,30 @@ def inverse(matrix: Matrix) -> Matrix:
     return np.linalg.inv(matrix)
 
 
-def system_for(x: Matrix) -> Output:
-    """What `newton_step` works in."""
-    return np.empty((len(x) + 1, len(x)))
+def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Vector:
+    """Solve (XᵀCX)·step = Xᵀscore; all NaN unless that matrix is positive definite.
 
-
-@helper
-def dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+    Its diagonal is first multiplied by 1 + ridge. A negative ridge rejects near singularity.
+    """
+    system = np.zeros((len(x) + 1, len(x)))
+    _add_cross(system, x, curvature, x, True, score)
+    _solve(system, ridge)
+    return system[-1]
 
 
 @kernel
-def add_cross(
-    out: Output, rows: Matrix, weights: Vector, x: Matrix, first: int, stop: int, symmetric: int
+def _add_cross(
+    out: Output, rows: Matrix, weights: Vector, x: Matrix, symmetric: bool, score: Vector
 ) -> None:
-    """`cross` over some rows of data, in tiles of 3 × 3 sums that stay in registers."""
+    """`cross`, in tiles of 3 × 3 sums that stay in registers; and Xᵀscore, if there is a score."""
     down, across = len(rows) - 1, len(x) - 1
-    for start in range(first, stop, _BLOCK):
-        places = range(np.uint64(start), np.uint64(min(start + _BLOCK, stop)))  # no sign to check
+    for start in range(0, weights.size, _BLOCK):
+        places = range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.size)))  # no sign
+        for j in range(len(x) if score.size else 0):
+            total = 0.0
+            for i in places:
+                total += score[i] * x[j, i]
+            out[-1, j] += total
         for j in range(0, down + 1, 3):
             a, b, c = rows[j], rows[min(j + 1, down)], rows[min(j + 2, down)]
             for k in range(0, j + 1 if symmetric else across + 1, 3):
@@ -78,52 +90,42 @@ def add_cross(
 
 
 @kernel
-def predict_into(out: Row, x: Matrix, coefficients: Vector) -> None:
-    """Xβ, with β the first entries of `coefficients`."""
+def _solve(system: Output, ridge: float) -> None:
+    """By Cholesky, in place. The last row is the right-hand side, and becomes the solution."""
+    p = system.shape[1]
+    for j in range(p + 1):  # the last row takes the forward substitution
+        for k in range(j + 1 if j < p else p):
+            rest = own = system[j, k]
+            for m in range(k):
+                rest -= system[j, m] * system[k, m]
+            if k < j:
+                system[j, k] = rest / system[k, k]
+            elif ridge > 0:
+                system[j, j] = math.sqrt(rest + ridge * own) if rest > -ridge * own else math.nan
+            else:
+                system[j, j] = math.sqrt(rest) if rest > -ridge * abs(own) else math.nan
+    for j in range(p - 1, -1, -1):
+        system[p, j] /= system[j, j]
+        for k in range(j):
+            system[p, k] -= system[j, k] * system[p, j]
+
+
+@kernel
+def _combine_into(out: Output, coefficients: Matrix, x: Matrix, scale: Vector) -> None:
+    last = len(x) - 1
     for start in range(0, x.shape[1], _BLOCK):
         places = range(np.uint64(start), np.uint64(min(start + _BLOCK, x.shape[1])))
-        for i in places:
-            out[i] = 0.0
-        for j in range(len(x)):
-            column, coefficient = x[j], coefficients[j]
+        for k in range(len(out)):
+            row = out[k]
             for i in places:
-                out[i] += coefficient * column[i]
-
-
-@kernel
-def newton_step(system: Output, x: Matrix, curvature: Vector, score: Vector, ridge: float) -> None:
-    """Solve (XᵀCX)·step = Xᵀscore by Cholesky, into the last row of `system`.
-
-    The step is all NaN unless that matrix is positive definite. Its diagonal is first multiplied
-    by 1 + ridge. A negative ridge rejects near singularity.
-    """
-    lower, step, p = system, system[-1], len(x)
-    for j in range(p + 1):
-        for k in range(p):
-            system[j, k] = 0.0
-    for start in range(0, score.size, _BLOCK):
-        add_cross(lower, x, curvature, x, start, min(start + _BLOCK, score.size), 1)
-        for j in range(p):
-            step[j] += dot(score[start : start + _BLOCK], x[j, start:])
-    for j in range(p + 1):  # the last row takes the forward substitution
-        for k in range(min(j + 1, p)):
-            rest = lower[j, k] - dot(lower[j, :k], lower[k])
-            if k < j:
-                lower[j, k] = rest / lower[k, k]
-            else:
-                pivot = rest + max(ridge, 0.0) * lower[j, j]
-                definite = pivot > -min(ridge, 0.0) * abs(lower[j, j])
-                lower[j, j] = math.sqrt(pivot) if definite else math.nan
-    for j in range(p - 1, -1, -1):
-        step[j] /= lower[j, j]
-        for k in range(j):
-            step[k] -= lower[j, k] * step[j]
-
-
-@kernel
-def score_into(out: Output, adjoint: Matrix, x: Matrix, score: Vector) -> None:
-    """score·Xa, for each row `a` of `adjoint`."""
-    for k in range(len(adjoint)):
-        predict_into(out[k], x, adjoint[k])
-        for i in range(score.size):
-            out[k, i] *= score[i]
+                row[i] = 0.0
+            for j in range(0, last + 1, 4):  # several streams at once come faster from memory
+                a, b, c, d = x[j], x[min(j + 1, last)], x[min(j + 2, last)], x[min(j + 3, last)]
+                p, q = coefficients[k, j], coefficients[k, j + 1] if j < last else 0.0
+                r = coefficients[k, j + 2] if j + 1 < last else 0.0
+                s = coefficients[k, j + 3] if j + 2 < last else 0.0
+                for i in places:
+                    row[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
+            if scale.size:
+                for i in places:
+                    row[i] *= scale[i]

@@ -8,7 +8,6 @@ import numpy as np
 
 from robmiss.numerics.arrays import Codes, Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import dot
 
 _NEGLIGIBLE = 7.0  # a log weight this far below the best
 _LOG_SIZES = 1.8  # a lump has about six plausible sizes, each twice the last
@@ -67,7 +66,7 @@ def weigh(
     fitting = np.flatnonzero(by_inner > by_inner.max() - 4)
     tried = np.concatenate(([by_inner.argmax(), alone.argmax()], fitting))
     found = (counts, temper, np.flatnonzero(counts), tails, alone, reach, tried)
-    top, weight = _with_lumps(out, *found, lumps, lump_prior)
+    top, weight = _with_lumps(out, *found, lumps, lump_prior, lumps @ temper, total)
     if weight == 0:
         return -math.inf
     out[::2] /= weight
@@ -86,9 +85,11 @@ def _with_lumps(
     tried: Codes,
     lumps: Matrix,
     lump_prior: Vector,
+    tempered: Vector,
+    total: float,
 ) -> tuple[float, float]:
     """The best log weight of any fit, and the sum of the weights of those with a lump over it."""
-    total, top, weight = dot(temper, counts), 0.0, 0.0
+    top = weight = 0.0
     for k in range(len(lumps)):
         lump, there, hit = lumps[k], 0.0, 0.0
         for b in filled:
@@ -98,7 +99,7 @@ def _with_lumps(
         while 200 * size < there:
             size *= 2
         while hit > 0.15 and size <= max(1.5 * there, 1.0):
-            taken, probed = size * dot(temper, lump), -math.inf
+            taken, probed = size * tempered[k], -math.inf
             rest = max(total - taken, 1.0)
             shared = (
                 lump_prior[k] - _LOG_SIZES + total * math.log(rest / total) + total - rest - taken

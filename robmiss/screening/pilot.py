@@ -1,16 +1,13 @@
 """What each outcome was expected to be, give or take how much. Errors have little say in it."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.start import resistant_start
-from robmiss.numerics.arrays import Matrix, Output, Row, Vector
-from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import newton_step, predict, predict_into, system_for
+from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.linalg import newton_step, predict
 from robmiss.numerics.spread import median
 
 _RIDGE = 1e-9  # a coarse design makes the columns of a curve collinear
@@ -38,18 +35,16 @@ def pilot(x: Matrix, y: Vector, step: float) -> tuple[Vector, Vector]:
         start = resistant_start(x, y, weights, step / 2)
     expected, rounding = predict(x, start[:-1]), step / math.sqrt(12)
     curve = _curve(expected, 1e-9 * start[-1])
-    work, shift = np.empty((5, y.size)), np.zeros(len(curve))
-    work[0], work[1], work[4] = y - expected, start[-1], _SLOPE
-
-    def fit_spread(terms: Matrix, shrinkage: float) -> None:
-        _fit_spread(np.zeros(len(terms)), work, system_for(terms), terms, rounding, shrinkage)
-
-    fit_spread(curve, 1.0)
-    _fit_mean(shift, work, system_for(curve), curve)
-    expected += predict(curve, shift) + centre
-    fit_spread(curve, 1.0)
-    fit_spread(x, 1.5)
-    return expected, np.maximum(work[1], _NARROWEST * median(work[1]))
+    residual = y - expected
+    spread = _fit_spread(residual, np.full(y.size, start[-1]), curve, rounding, 1.0)
+    for _ in range(2):
+        squares = np.minimum(np.abs(residual) / (2.5 * spread), 1e30) ** 2
+        weights = 1 / ((1 + squares * squares) * spread * spread)
+        change = predict(curve, newton_step(curve, weights, weights * residual, _RIDGE))
+        expected, residual = expected + change, residual - change
+    spread = _fit_spread(residual, spread, curve, rounding, 1.0)
+    spread = _fit_spread(residual, spread, x, rounding, 1.5)
+    return expected + centre, np.maximum(spread, _NARROWEST * median(spread))
 
 
 def _curve(prediction: Vector, tie: float) -> Matrix:
@@ -64,47 +59,21 @@ def _curve(prediction: Vector, tie: float) -> Matrix:
     return curve[np.ptp(curve, axis=1) + np.eye(4)[0] > 1e-3]
 
 
-@kernel
-def _fit_mean(total: Row, work: Output, system: Output, terms: Matrix) -> None:
-    """Regress the residuals `work[0]`, whose SDs are `work[1]`, and take the fit off them."""
-    residual, spread, step = work[0], work[1], system[-1]
-    for _ in range(2):
-        for i in range(residual.size):
-            work[2, i] = 1 / (1 + (residual[i] / (2.5 * spread[i])) ** 4) / spread[i] ** 2
-            work[3, i] = work[2, i] * residual[i]
-        newton_step(system, terms, work[2], work[3], _RIDGE)
-        predict_into(work[2], terms, step)
-        for i in range(residual.size):
-            residual[i] -= work[2, i]
-        for j in range(step.size):
-            total[j] += step[j]
-
-
-@kernel
 def _fit_spread(
-    total: Row, work: Output, system: Output, terms: Matrix, rounding: float, shrinkage: float
-) -> None:
-    """Multiply the SDs `work[1]` by a log-linear factor, so that min(|t|, 2) has a normal's mean.
+    residual: Vector, spread: Vector, terms: Matrix, rounding: float, shrinkage: float
+) -> Vector:
+    """The SDs times a log-linear factor, so that min(|t|, 2) has a normal's mean.
 
     The slopes are shrunk, as by James and Stein, so that they vanish if the spread is constant.
     """
-    residual, spread, change, size = work[0], work[1], work[2], work.shape[1]
-    step, weights = system[-1], work[4]
+    sizes = np.sqrt(residual * residual + rounding**2) / spread
+    weights, change = np.full(sizes.size, _SLOPE), np.zeros(sizes.size)
     for again in range(2):
-        for i in range(size):
-            own = spread[i] * math.exp(change[i]) if again else spread[i]
-            work[3, i] = min(math.sqrt(residual[i] ** 2 + rounding**2) / own, 2.0) - _MEAN
-        newton_step(system, terms, weights, work[3], _RIDGE)
-        if math.isnan(step[0]):
-            return
-        for j in range(step.size):
-            total[j] += step[j]
-        predict_into(change, terms, total)
-    mean = squares = 0.0
-    for i in range(size):
-        mean += change[i] / size
-        squares += change[i] ** 2
-    evidence = max(squares - size * mean**2, 1e-9) / _VARIANCE
+        score = np.minimum(sizes / np.exp(change) if again else sizes, 2.0) - _MEAN
+        if math.isnan((step := newton_step(terms, weights, score, _RIDGE))[0]):
+            return spread
+        change += predict(terms, step)
+    change -= (mean := change.mean())
+    evidence = max(change @ change, 1e-9) / _VARIANCE
     kept = max(0.0, 1 - shrinkage * (len(terms) - 1) / evidence)
-    for i in range(size):
-        spread[i] *= math.exp(mean + kept * (change[i] - mean))
+    return spread * np.exp(mean + kept * change)

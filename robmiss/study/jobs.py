@@ -254,7 +254,7 @@ def _settings(estimator: Estimator) -> dict[str, Any]:
     method = METHODS.get(estimator.method)
     names = method.settings if method else ["max_weight", "scale"]
     code = None if method else function_fingerprint(estimator.method)
-    return vars(estimator) | {
+    return {name: getattr(estimator, name) for name in Estimator.__dataclass_fields__} | {
         "tuning": {k: getattr(estimator.tuning, k) for k in names},
         "code": code,
     }

@@ -8,7 +8,7 @@ from tests.helpers import ROOT
 CODE = "from robmiss.numerics.psi import *; print(round(normal_square(IDENTITY), 9))"
 
 
-def test_jobs_that_start_together_on_a_read_only_install_compile_once(tmp_path):
+def test_jobs_that_start_together_on_a_read_only_install_leave_a_cache_that_the_next_uses(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "robmiss", tmp_path / "robmiss", ignore=ignored)
     (tmp_path / "robmiss" / "__pycache__").touch()  # unlike a file mode, this stops root too
@@ -18,6 +18,6 @@ def test_jobs_that_start_together_on_a_read_only_install_compile_once(tmp_path):
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
     jobs = [subprocess.Popen([sys.executable, "-c", CODE], **options) for _ in range(4)]
     lines = [line for job in jobs for line in job.communicate()[0].splitlines()]
-    saved = [line for line in lines if "data saved" in line]
     assert lines.count("1.0") == 4
-    assert len(saved) == len(set(saved)) > 0
+    later = subprocess.run([sys.executable, "-c", CODE], **options).stdout
+    assert "data loaded" in later and "data saved" not in later

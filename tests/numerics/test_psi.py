@@ -18,7 +18,7 @@ families = pytest.mark.parametrize(("psi", "peer"), PEERS.values(), ids=PEERS)
 @families
 def test_values_slopes_and_weights_match_statsmodels(psi, peer):
     t = np.linspace(-9, 9, 500)
-    value, slope, _ = psi.expect(1, t)
+    value, slope = psi.values(1, t)
     assert_allclose(value, peer.psi(t), atol=1e-14)
     assert_allclose(slope, peer.psi_deriv(t), atol=1e-14)
     assert_allclose(psi.weight(t), peer.weights(t), atol=1e-14)
@@ -42,7 +42,7 @@ def test_gaussian_expectations_match_quadrature_even_far_outside_the_window(psi,
         )[0] / np.sqrt(2 * np.pi)
 
     expected = [by_quadrature(a) for a in centres]
-    assert_allclose(psi.expect(power, centres, s)[0], expected, rtol=1e-9, atol=1e-9)
+    assert_allclose(psi.values(power, centres, s)[0], expected, rtol=1e-9, atol=1e-9)
 
 
 @families
@@ -50,14 +50,25 @@ def test_gaussian_expectations_match_quadrature_even_far_outside_the_window(psi,
 @pytest.mark.parametrize("s", [0.2, 1, 5])
 def test_derivatives_match_differences(psi, peer, power, s):
     a, h = np.linspace(-7, 7, 301), 1e-5
-    _, in_a, moment = psi.expect(power, a, s)
-    step_a = psi.expect(power, a + h, s)[0] - psi.expect(power, a - h, s)[0]
-    step_s = psi.expect(power, a, s + h)[0] - psi.expect(power, a, s - h)[0]
+    in_a, out = psi.values(power, a, s)[1], np.empty((2, 1))
+    in_s = [psi.expect(power, out, (np.array([each]), s, np.ones(1)), [0, 1])[2] for each in a]
+    step_a = psi.values(power, a + h, s)[0] - psi.values(power, a - h, s)[0]
+    step_s = psi.values(power, a, s + h)[0] - psi.values(power, a, s - h)[0]
     assert_allclose(in_a, step_a / (2 * h), atol=1e-6)
-    assert_allclose((moment - a * in_a) / s, step_s / (2 * h), atol=1e-6)
+    assert_allclose(in_s, step_s / (2 * h), atol=1e-6)
 
 
 def test_hubers_constant_has_its_closed_form():
     c, normal = 1.345, stats.norm
     closed = 2 * normal.cdf(c) - 1 - 2 * c * normal.pdf(c) + 2 * c**2 * normal.sf(c)
     assert normal_square(huber(c)) == pytest.approx(closed, abs=1e-14)
+
+
+def test_the_normal_tails_polynomials_match_scipy():
+    a = np.linspace(0, 11, 4001)
+    value, slope = huber(3.0).values(1, a, 1.0)
+    inside = stats.norm.cdf(3 - a) - stats.norm.cdf(-3 - a)
+    assert_allclose(slope, inside, rtol=1e-12)
+    edges = stats.norm.pdf(3 + a) - stats.norm.pdf(3 - a)
+    tails = 3 * (stats.norm.sf(3 - a) - stats.norm.sf(3 + a))
+    assert_allclose(value, a * inside + edges + tails, rtol=0, atol=1e-13)

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections import Counter
 
 import pandas as pd
@@ -73,3 +74,10 @@ class Folder:
             jobs[f"{stage} {re.sub(r'-[0-9a-f]{8}$', '', source)}"] += 1
             pieces += sum(map(int, re.findall(r"computing (\d+) pieces", log.read_text())))
         return dict(jobs), pieces
+
+
+def wait_for(condition, process):
+    """For as long as the process lives."""
+    while not condition():
+        assert process.poll() is None
+        time.sleep(0.05)

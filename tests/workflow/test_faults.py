@@ -2,11 +2,10 @@ import os
 import resource
 import signal
 import subprocess
-import time
 
 import pytest
 
-from tests.workflow.studies import Folder
+from tests.workflow.studies import Folder, wait_for
 
 pytestmark = pytest.mark.workflow
 HANGING = """
@@ -30,16 +29,14 @@ def test_a_run_killed_in_the_middle_of_a_file_resumes_to_the_same_results(tmp_pa
     (hang := killed.path / "hang").touch()
     process = subprocess.Popen(killed.command(*killed.results()), cwd=killed.path, process_group=0)
     try:
-        while not list(killed.path.glob("results/cache/**/.*.partial")):
-            assert process.poll() is None
-            time.sleep(0.1)
+        wait_for(lambda: list(killed.path.glob("results/cache/**/.*.partial")), process)
         assert "another run is using this folder" in killed.run(*killed.results(), check=False)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         hang.unlink()
     assert not list(killed.path.glob("results/cache/**/[!.]*.parquet"))
-    killed.work()
+    assert "waiting" not in killed.run(*killed.results(), "--workflow-profile", "none")
     whole.work()
     assert killed.contents() == whole.contents()
 
@@ -52,7 +49,7 @@ def test_no_room_and_then_a_damaged_file_each_name_the_file_and_the_remedy(tmp_p
 
     output = study.run(*study.results(), check=False, preexec_fn=no_room)
     assert "Cannot write results/cache/generate/one-" in output and "Free some disk" in output
-    assert "Traceback" not in output
+    assert "Traceback" not in output and "Its log: results/logs/generate/one-" in output
 
     study.work()
     before, (file,) = study.contents(), study.path.glob("results/cache/generate/**/*.parquet")

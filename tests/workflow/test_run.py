@@ -124,6 +124,8 @@ def test_the_report_and_its_files(study):
         "Constants found",
         "causaldata",
         "errors caught",
+        "Which method when",
+        "Zip plots",
     ):
         assert words in page
     assert ODD not in page and ODD in html.unescape(page)
@@ -141,3 +143,19 @@ def test_every_parquet_file_has_its_format_version(study):
 
 def test_a_second_run_does_nothing(study):
     assert "Nothing to be done" in study.run(sort_keys=True)
+
+
+def test_the_terminal_has_the_plan_some_progress_the_findings_and_the_report(study):
+    lines, report = study.output.splitlines(), study.path / "results/report.html"
+    assert len(lines) <= 40 and lines[-1] == f"The report is {report}"
+    assert "To run: " in study.output and " left" in study.output
+    assert (study.path / "results/findings.txt").read_text() in study.output
+
+
+def test_a_contrasts_power_is_how_often_its_interval_leaves_out_zero(study):
+    where = "design == 'contrast' and contamination == 'asym' and estimator == 'AIPW'"
+    rows = pd.read_parquet(study.path / "results/estimates.parquet").query(where)
+    power = study.table("tables/power.csv").query(where).set_index("parameter")
+    assert power["measure"].to_dict() == {"mu": "power", "sigma": "type I error"}
+    rejected = (rows["ci_low"] * rows["ci_high"] > 0).groupby(rows["parameter"]).mean()
+    assert_allclose(power["rate"], rejected[power.index])

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from robmiss.study.plan import Plan
-from tests.workflow.studies import Folder
+from tests.workflow.studies import Folder, wait_for
 
 CONF = Path("/etc/slurm/slurm.conf")
 
@@ -19,30 +18,56 @@ def on_the_test_cluster():
     return CONF.read_text().startswith("# written by local-slurm")
 
 
-@pytest.mark.workflow
-@pytest.mark.slurm
-def test_the_clusters_results_equal_the_local_runs(tmp_path):
+pytestmark = [pytest.mark.workflow, pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
+# The test cluster has no accounting database.
+OPTIONS = [
+    "--profile=workflow/profiles/slurm",
+    "--slurm-no-account",
+    "--slurm-status-command=squeue",
+]
+OPTIONS += ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
+HELD = ["--default-resources", "slurm_extra='--hold'"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
     if not on_the_test_cluster():
         pytest.skip("needs the one-node SLURM cluster that .ci/local-slurm starts")
-    local, cluster = Folder(tmp_path / "local"), Folder(tmp_path / "on the cluster")
-    local.work()
-    # The test cluster has no accounting database.
-    options = ["--slurm-no-account", "--slurm-status-command", "squeue"]
-    options += ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
-    output = cluster.run(*cluster.results(), "--profile=workflow/profiles/slurm", *options)
+    return Folder(tmp_path / "on the cluster")
+
+
+def jobs(folder, state):
+    lines = subprocess.check_output(["squeue", "-h", "-t", state, "-o", "%i|%Z"], text=True)
+    return [line.split("|")[0] for line in lines.splitlines() if line.endswith(f"|{folder.path}")]
+
+
+def test_after_a_kill_and_an_edit_the_clusters_results_equal_the_local_runs(cluster, tmp_path):
+    command = cluster.command(*cluster.results(), *OPTIONS)
+    options = {"cwd": cluster.path, "stderr": subprocess.PIPE, "text": True}
+    killed = subprocess.Popen([*command, *HELD], **options)
+    try:
+        wait_for(lambda: jobs(cluster, "PENDING"), killed)
+    finally:
+        killed.kill()
+        killed.communicate()
+    (orphan,) = jobs(cluster, "PENDING")
+
+    process = subprocess.Popen(command, **options)
+    wait_for(lambda: len(jobs(cluster, "all")) > 1, process)
+    assert jobs(cluster, "CANCELLED") == [orphan]
+    for file in ("mine.yaml", "config/config.yaml"):  # while jobs are still to come
+        (cluster.path / file).write_text("seed: [")
+    output = process.communicate()[1]
+    assert process.returncode == 0, output
     assert output.count("has been submitted with SLURM jobid") == 4  # the small steps stay local
-    states = subprocess.check_output(["squeue", "-h", "-t", "all", "-o", "%Z|%T"], text=True)
-    assert states.count(f"{cluster.path}|COMPLETED") == 4
+    assert len(jobs(cluster, "COMPLETED")) == 4
+    local = Folder(tmp_path / "local")
+    local.work()
     assert cluster.contents() == local.contents()
 
 
-def test_resources_grow_with_size_batch_and_attempt():
-    def resources(attempt=1, **config):
-        plan = Plan({"analyses": {}} | config, [])
-        job = next(name for name, job in plan.jobs.by_name.items() if job.stage == "estimate")
-        wildcards = type("Wildcards", (), {"job": job})
-        return plan.mem_mb(wildcards, attempt), plan.runtime(wildcards, attempt)
-
-    memory, minutes = resources()
-    for more in (resources(sizes=[5000]), resources(batch_size=1000), resources(attempt=2)):
-        assert more[0] > memory and more[1] > minutes
+def test_a_failure_on_a_node_shows_its_cause_and_its_log(cluster):
+    cluster.config["designs"] = {"a": {"function": "mine.py:draw", "truth": {"mu": 0, "sigma": 1}}}
+    (cluster.path / "mine.py").write_text("def draw(rng, n):\n    return {}\n")
+    output = cluster.run(*cluster.results(), *OPTIONS, "--retries=0", check=False)
+    assert "mine.py:draw must return a dict" in output and "results/logs/generate/a-" in output

@@ -29,6 +29,7 @@ def prepare(name: str) -> tuple[Job, Callable[[Task], None]]:
     code_of(job.stage)  # remembered now, as it was imported
     if job.stage in FITTING:
         load_kernels()
+        import_module("pandas")  # which pyarrow would, at its first table
     return job, function
 
 
