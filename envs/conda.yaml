@@ -27,6 +27,7 @@ dependencies:
       - rich==15.0.0
       - scipy==1.17.1
       - snakemake==9.27.2
-      - snakemake-executor-plugin-slurm==2.8.0
+      - snakemake-executor-plugin-slurm==2.8.0; sys_platform != 'win32'
+      - threadpoolctl==3.8.0
       - typer==0.29.5
       - xlrd==2.0.2

@@ -14,7 +14,7 @@ import robmiss
 from tests.helpers import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-SHIPPED = ["robmiss", "workflow", "profiles", "config", "envs"]
+SHIPPED = ["robmiss", "snakemake_logger_plugin_robmiss", "workflow", "profiles", "config", "envs"]
 
 
 def run(*command, **options):

@@ -43,7 +43,7 @@ def inverse(matrix: Matrix) -> Matrix:
             return np.array(
                 ((d / determinant, -b / determinant), (-c / determinant, a / determinant))
             )
-    return np.linalg.inv(matrix)
+    return np.asarray(np.linalg.inv(matrix), float)
 
 
 def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Vector:

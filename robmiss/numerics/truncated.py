@@ -21,7 +21,8 @@ def _mills(u: Vector) -> Vector:
 
 
 # Highest power first. Polynomials are worked out for several rows at once, as erfc and exp are not.
-_MILLS = chebyshev.cheb2poly(chebyshev.chebinterpolate(_mills, 17))[::-1].copy()
+_SERIES = chebyshev.Chebyshev.interpolate(_mills, 17).coef
+_MILLS = np.array(chebyshev.cheb2poly(_SERIES)[::-1], float)
 _EXP = 1 / np.array([math.factorial(k) for k in range(15, -1, -1)], float)
 
 

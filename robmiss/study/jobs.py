@@ -227,7 +227,7 @@ class Jobs:
         settings = {"pieces": dict(sorted(pieces.items())), "bootstrap": bootstrap}
         passes = errors.load["passes"] * (1 + bootstrap.get("resamples", 0))
         passes *= 1 + len(pieces) // 12
-        used_code = {own["method"]: own["code"] for own in pieces.values() if own["code"]}
+        used_code = {str(own["method"]): str(own["code"]) for own in pieces.values() if own["code"]}
         job = self._add(
             "estimate", _folder(errors), settings, inputs, data.load, passes, functions=used_code
         )

@@ -11,10 +11,14 @@ from tests.helpers import ROOT
 FITS = {"screen", "fit_missingness", "fit_outcome"}
 PLAN = """
 import json
-from robmiss.study.plan import Plan
-plan = Plan({}, [])
-jobs = {job.name: job.stage for job in plan.jobs.by_name.values()}
-print(json.dumps(jobs | {plan.summary_settings(s)({}): s for s in ("aggregate", "figures")}))
+from robmiss.study.configfiles import load_study
+from robmiss.study.jobs import Jobs
+from robmiss.study.summaries import summary_jobs
+study, whole = load_study({})
+cached = Jobs(study)
+jobs = {job.name: job.stage for job in cached.by_name.values()}
+summaries = [job for job in summary_jobs(cached, whole) if job.stage in ("aggregate", "figures")]
+print(json.dumps(jobs | {job.summary: job.stage for job in summaries}))
 """
 
 

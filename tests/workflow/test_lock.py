@@ -72,7 +72,8 @@ def test_a_lock_left_by_another_machine_is_taken_once_it_has_lain_still(tmp_path
         "held.__enter__(); os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", code, path], check=True)
-    assert socket.gethostname() in (marker := path.read_text())
+    marker = path.read_text()
+    assert socket.gethostname() in marker
     path.write_text(marker.replace(socket.gethostname(), "elsewhere"))
 
     stop = threading.Event()

@@ -34,7 +34,7 @@ def figures(task: Task) -> None:
         drawn = {part: whole[part]()} if isinstance(part, str) else design_figures(results, *part)
         return {f"{k}.{kind}": render(drawn[k], kind) for k in drawn for kind in ("svg", "pdf")}
 
-    parts = [*product(results.designs, results.study.sizes), *whole]
+    parts: list[str | tuple[str, int]] = [*product(results.designs, results.study.sizes), *whole]
     with replacing(task.output) as folder, house_style():
         folder.mkdir()
         for files in in_processes(draw, parts, cores() if can_fork() else 1):
