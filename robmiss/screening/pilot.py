@@ -55,7 +55,8 @@ def _curve(prediction: Vector, tie: float) -> Matrix:
     curve[1] = curve[1] / size - 1
     curve[2] = curve[1] ** 2
     low, high = ordered.item(size // 100), ordered.item(-1 - size // 100)
-    curve[3] = (prediction.clip(low, high) - (low + high) / 2) / max(high - low, tie)
+    curve[3] = prediction.clip(low, high) - (low + high) / 2
+    curve[3] /= max(high - low, tie)
     return curve[np.ptp(curve, axis=1) + np.eye(4)[0] > 1e-3]
 
 

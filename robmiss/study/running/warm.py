@@ -83,7 +83,7 @@ def _be_job(
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         for number, stream in enumerate(streams, 1):
             os.dup2(stream, number)
-        os.environ.update(pair.split("=", 1) for pair in environment)
+        os.environ.update(pair.partition("=")[::2] for pair in environment)
         threading.Thread(target=end_with_launcher, daemon=True).start()
         line.send(bytes([work(arguments)]))
     finally:
