@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 
 import robmiss
 from robmiss.estimators.methods import built_in
-from robmiss.inference.inference import Estimation
+from robmiss.inference.estimation import Estimation
 from robmiss.simulation.source import to_dataset
 from robmiss.study.configfiles import load_study
 from robmiss.study.folder import create_study

@@ -10,11 +10,12 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis, Data
 from robmiss.analysis.doubts import doubts
 from robmiss.analysis.result import Result
-from robmiss.errors import ConfigError, FitError, RobmissWarning
+from robmiss.analysis.wording import failures_in
+from robmiss.errors import ConfigError, RobmissWarning
 from robmiss.estimators.methods import MethodName
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.files import check_target, user_path
-from robmiss.options import MissingCodes, Request, takes_options
+from robmiss.options import Effect, Family, Incomplete, MissingCodes, Request, Target, takes_options
 
 
 @takes_options
@@ -31,8 +32,21 @@ def fit(
     by: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    strata: str | None = None,
+    fpc: str | None = None,
+    quantiles: float | Iterable[float] = (),
+    above: float | Iterable[float] = (),
+    family: Family = "gaussian",
+    effect: Effect = "difference",
+    target: Target = "all",
+    visits: Iterable[str] = (),
+    subject: str | None = None,
+    time: str | None = None,
+    at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    incomplete: Incomplete = "refuse",
+    imputations: int = 20,
     drop_incomplete: bool = False,
     bootstrap: int = 0,
     seed: int = 0,
@@ -79,8 +93,21 @@ def contrast(
     by: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    strata: str | None = None,
+    fpc: str | None = None,
+    quantiles: float | Iterable[float] = (),
+    above: float | Iterable[float] = (),
+    family: Family = "gaussian",
+    effect: Effect = "difference",
+    target: Target = "all",
+    visits: Iterable[str] = (),
+    subject: str | None = None,
+    time: str | None = None,
+    at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    incomplete: Incomplete = "refuse",
+    imputations: int = 20,
     drop_incomplete: bool = False,
     bootstrap: int = 0,
     seed: int = 0,
@@ -91,10 +118,11 @@ def contrast(
     sheet: str | None = None,
     header_line: int | None = None,
 ) -> Result:
-    """Estimate μ and σ under each of two treatments, and their differences.
+    """Estimate μ and σ under each treatment, and compare each with the control.
 
-    `params["mu"]` and `params["sigma"]` are the second level's minus the first's. The other
-    arguments are those of `fit`.
+    With two levels, `params["mu"]` and `params["sigma"]` are the second's minus the first's, or
+    what `effect` asks for. With more they are named like "mu[arm=b - arm=a]". The other arguments
+    are those of `fit`.
 
     Examples:
         >>> import robmiss
@@ -122,8 +150,21 @@ def compare(
     by: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    strata: str | None = None,
+    fpc: str | None = None,
+    quantiles: float | Iterable[float] = (),
+    above: float | Iterable[float] = (),
+    family: Family = "gaussian",
+    effect: Effect = "difference",
+    target: Target = "all",
+    visits: Iterable[str] = (),
+    subject: str | None = None,
+    time: str | None = None,
+    at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    incomplete: Incomplete = "refuse",
+    imputations: int = 20,
     drop_incomplete: bool = False,
     bootstrap: int = 0,
     seed: int = 0,
@@ -167,8 +208,21 @@ def write_report(
     by: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    strata: str | None = None,
+    fpc: str | None = None,
+    quantiles: float | Iterable[float] = (),
+    above: float | Iterable[float] = (),
+    family: Family = "gaussian",
+    effect: Effect = "difference",
+    target: Target = "all",
+    visits: Iterable[str] = (),
+    subject: str | None = None,
+    time: str | None = None,
+    at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    incomplete: Incomplete = "refuse",
+    imputations: int = 20,
     drop_incomplete: bool = False,
     bootstrap: int = 0,
     seed: int = 0,
@@ -204,11 +258,7 @@ def _result(analysis: Analysis) -> Result:
 
 def _table(analysis: Analysis) -> pd.DataFrame:
     table = analysis.table()
-    failures = [
-        f"{method.upper()} has no estimate: {result}."
-        for method, result in analysis.results.items()
-        if isinstance(result, FitError)
-    ]
+    failures = [f"{line}." for line in failures_in(table)]
     _warn([*doubts(analysis, table), *failures])
     return table
 

@@ -110,6 +110,7 @@ def fit(
     """
     from robmiss.analysis import suspects as screen
     from robmiss.analysis.analysis import Analysis
+    from robmiss.estimators.methods import CANNOT
     from robmiss.io.files import check_target, write_text
     from robmiss.io.output import to_csv
 
@@ -134,7 +135,10 @@ def fit(
         _say("", f"Wrote {report}.")
     elif output is Format.table:
         _say("", "Add --report PAGE.html to see why values were flagged, and other checks.")
-    if failed := table.loc[table["estimate"].isna(), "method"].unique().tolist():
+    # Among all the methods, it is no failure that some are not made for the question.
+    lacking = table[table["estimate"].isna()]
+    lacking = lacking if method else lacking[~lacking["status"].str.startswith(f"failed: {CANNOT}")]
+    if failed := lacking["method"].unique().tolist():
         _say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
         raise typer.Exit(1)
 
@@ -142,16 +146,17 @@ def fit(
 def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
     """For a reader: the answer, the suspects, any doubts, the table. For a program: the table."""
     from robmiss.analysis.doubts import doubts
-    from robmiss.analysis.wording import answer, list_suspects
+    from robmiss.analysis.wording import answer, joint_text, list_suspects
     from robmiss.estimators.methods import RECOMMENDED
     from robmiss.io.output import to_csv, to_json, to_text
 
     tidy, opening = analysis.table(), []
     warnings = [f"Warning: {doubt}" for doubt in doubts(analysis, tidy)]
+    joint = joint_text(analysis, analysis.methods)
     if RECOMMENDED in analysis.methods:
         opening = [answer(analysis, tidy, RECOMMENDED), "", list_suspects(analysis), ""]
     if output is not Format.table:
-        _say(*analysis.describe(), "", *opening, *warnings)
+        _say(*analysis.describe(), "", *opening, *joint, *warnings)
         print((to_csv if output is Format.csv else to_json)(table).rstrip("\n"), flush=True)
         return
     if opening:
@@ -160,7 +165,7 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
         _say(*warnings, "")
     if opening and len(analysis.methods) > 1:
         print("Beside the other methods:")
-    print(to_text(table), flush=True)
+    print(to_text(table), *map(printable, joint), sep="\n\n", flush=True)
     _say("", *analysis.describe())
 
 

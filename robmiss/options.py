@@ -2,14 +2,15 @@
 
 import inspect
 import json
+import math
 import shlex
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from functools import wraps
-from numbers import Integral
-from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar
+from numbers import Integral, Real
+from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar, get_args
 
 from robmiss.errors import ConfigError, suggest
 
@@ -19,6 +20,10 @@ MAX_RESAMPLES = 100_000
 _ROWS = "Lines of the file; in Python, index labels."
 _OFTEN_TUNED = ("efficiency", "max_weight", "scale", "psi", "c_mu", "c_sigma")
 Interface: TypeAlias = Literal["python", "command", "config"]
+Family: TypeAlias = Literal["gaussian", "binomial"]
+Effect: TypeAlias = Literal["difference", "ratio", "odds_ratio"]
+Target: TypeAlias = Literal["all", "treated"]
+Incomplete: TypeAlias = Literal["refuse", "drop", "indicator", "impute"]
 MissingCodes: TypeAlias = str | float | Iterable[str | float] | Mapping[str, Any] | None
 
 _interface: ContextVar[Interface] = ContextVar("interface", default="python")
@@ -93,7 +98,57 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request(Reading):
+class Question:
+    """What is to be estimated."""
+
+    quantiles: Sequence[float] = _option(
+        (), "P", "Also estimate these quantiles, such as 0.5 for the median.", list[float]
+    )
+    above: Sequence[float] = _option(
+        (), "VALUE", "Also estimate the share of outcomes above these values.", list[float]
+    )
+    family: Family = _option("gaussian", "NAME", "'binomial' for a yes/no outcome.")
+    effect: Effect = _option(
+        "difference", "NAME", "How arms are compared: 'difference', 'ratio' or 'odds_ratio'."
+    )
+    target: Target = _option("all", "NAME", "Whom a contrast is about: 'all' or 'treated'.")
+
+    def __post_init__(self) -> None:
+        for name, choices in (("family", Family), ("effect", Effect), ("target", Target)):
+            _choose(name, getattr(self, name), choices)
+        for name, low, high, kind in (
+            ("quantiles", 0, 1, "between 0 and 1, such as 0.9"),
+            ("above", -math.inf, math.inf, "in the outcome's units"),
+        ):
+            for value in (given := _several(getattr(self, name))):
+                number = isinstance(value, Real) and not isinstance(value, bool)
+                if not (number and low < value < high):
+                    raise ConfigError(f"{option(name)} takes numbers {kind}; not {value!r}.")
+            object.__setattr__(self, name, tuple(dict.fromkeys(map(float, given))))
+            if given and self.binary:
+                raise ConfigError(f"A yes/no outcome has only its mean; leave out {option(name)}.")
+        if self.effect == "odds_ratio" and not (self.binary or self.above):
+            raise ConfigError(
+                f"An odds ratio compares shares. Add {option('family', 'binomial')} for a yes/no "
+                f"outcome, or give a threshold with {option('above')}."
+            )
+
+    @property
+    def binary(self) -> bool:
+        return self.family == "binomial"
+
+    @property
+    def treated(self) -> bool:
+        return self.target == "treated"
+
+    @property
+    def question(self) -> "Question":
+        """Without what a subclass adds."""
+        return Question(**{own.name: getattr(self, own.name) for own in fields(Question)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request(Reading, Question):
     """The models, the study's design, and the kind of interval."""
 
     formula: str
@@ -101,15 +156,29 @@ class Request(Reading):
         None, "TERMS", "The terms that explain who is observed. Default: the formula's."
     )
     treatment: str | None = _option(
-        None, "COLUMN", "A column whose two levels are contrasted. The formula must include it."
+        None, "COLUMN", "A column whose levels are contrasted. The formula must include it."
     )
-    control: str | float | None = _option(None, "LEVEL", "The treatment's first level.")
+    control: str | float | None = _option(
+        None, "LEVEL", "The level that the others are compared with."
+    )
     assignment: str | None = _option(
         None, "TERMS", "The terms that explain who is treated. Default: the formula's others."
     )
     by: str | None = _option(None, "COLUMN", "A column within whose levels to estimate.")
     weights: str | None = _option(None, "COLUMN", "The column of sampling weights.")
     cluster: str | None = _option(None, "COLUMN", "The column that labels clusters of rows.")
+    strata: str | None = _option(
+        None, "COLUMN", "The column of survey strata. Cluster labels count within their stratum."
+    )
+    fpc: str | None = _option(
+        None, "COLUMN", "The column with each stratum's population size, or its sampling fraction."
+    )
+    visits: Sequence[str] = _option(
+        (), "COLUMN", "The earlier outcomes, in time order. The formula names the last.", list[str]
+    )
+    subject: str | None = _option(None, "COLUMN", "With a row for each visit: whose it is.")
+    time: str | None = _option(None, "COLUMN", "With a row for each visit: which it is.")
+    at: str | float | None = _option(None, "TIME", "The visit of interest. Default: the last.")
     keep: Sequence[Hashable] = _option(
         (),
         "LINE",
@@ -119,23 +188,28 @@ class Request(Reading):
     suspect: Sequence[Hashable] = _option(
         (), "LINE", f"Rows whose outcome TAIPW is to set aside as an error. {_ROWS}", list[int]
     )
-    drop_incomplete: bool = _option(
-        False, "", "Drop rows that lack a covariate, rather than refuse them.", bool
+    incomplete: Incomplete = _option(
+        "refuse",
+        "NAME",
+        "For rows that lack a covariate: 'refuse', 'drop', 'indicator' or 'impute'.",
     )
+    imputations: int = _option(20, "N", "The number of imputed copies. Default: 20.", int)
+    drop_incomplete: bool = _option(False, "", "The same as setting incomplete to 'drop'.", bool)
     bootstrap: int = _option(0, "N", "Intervals from this many resamples, not the sandwich.", int)
-    seed: int = _option(0, "N", "The bootstrap's seed. Default: 0.", int)
+    seed: int = _option(0, "N", "The seed of the bootstrap and of imputation. Default: 0.", int)
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        Reading.__post_init__(self)
+        Question.__post_init__(self)
         if not isinstance(self.formula, str):
             raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
-        for name in ("keep", "suspect"):
+        for name in ("keep", "suspect", "visits"):
             object.__setattr__(self, name, tuple(_several(getattr(self, name))))
-        if self.treatment is None and (self.assignment, self.control) != (None, None):
-            raise ConfigError(
-                f"{option('assignment')} and {option('control')} go with {option('treatment')}; "
-                "name its column too."
-            )
+        for name in ("assignment", "control", "effect", "target"):
+            if self.treatment is None and name in self.given():
+                raise ConfigError(
+                    f"{option(name)} goes with {option('treatment')}; name its column too."
+                )
         if self.drop_incomplete not in (True, False, None):
             raise ConfigError(f"drop_incomplete is True or False, not {self.drop_incomplete!r}.")
         if not isinstance(self.bootstrap, Integral) or not (
@@ -147,6 +221,47 @@ class Request(Reading):
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ConfigError(f"{option('seed')} must be a whole number, 0 or more.")
+
+        self._check_visits()
+        self._check_incomplete()
+
+    def _check_visits(self) -> None:
+        if not all(isinstance(name, str) for name in self.visits):
+            raise ConfigError(f"{option('visits')} is a list of column names.")
+        if (self.subject, self.time, self.at) == (None, None, None):
+            return
+        if self.visits:
+            raise ConfigError(
+                f"Give {option('visits')} for a column for each visit, or {option('subject')} and "
+                f"{option('time')} for a row for each; not both."
+            )
+        if self.subject is None or self.time is None:
+            raise ConfigError(
+                f"A row for each visit needs both {option('subject')} and {option('time')}."
+            )
+
+    def _check_incomplete(self) -> None:
+        _choose("incomplete", self.incomplete, Incomplete)
+        if self.drop_incomplete and self.incomplete not in ("refuse", "drop"):
+            raise ConfigError(
+                f"Give {option('drop_incomplete')} or {option('incomplete')}, not both."
+            )
+        if not (isinstance(self.imputations, Integral) and 2 <= self.imputations <= 1000):
+            raise ConfigError(f"{option('imputations')} is a whole number from 2 to 1,000.")
+        if self.incomplete == "impute" and self.bootstrap:
+            raise ConfigError(
+                f"Imputed copies are pooled by their sandwiches. Leave out {option('bootstrap')}, "
+                f"or use {option('incomplete', 'indicator')}."
+            )
+
+    @property
+    def handling(self) -> Incomplete:
+        """Of rows that lack a covariate."""
+        return "drop" if self.drop_incomplete else self.incomplete
+
+    @property
+    def repeated(self) -> bool:
+        return bool(self.visits or self.subject)
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
@@ -183,8 +298,18 @@ def _several(given: Any) -> list[Any]:
     return [] if given is None else [given]
 
 
+def _choose(name: str, value: Any, choices: Any) -> None:
+    if not (isinstance(value, str) and value in get_args(choices)):
+        raise ConfigError(
+            f"{option(name)} cannot be {value!r}. {suggest(value, get_args(choices))}"
+        )
+
+
 def _codes(na: Any) -> list[str]:
     """As CODE or COLUMN=CODE, from a code, several, or a mapping from columns to either."""
     if isinstance(na, Mapping):
         return [f"{column}={code}" for column, own in na.items() for code in _codes(own)]
     return [str(code) for code in _several(na)]
+
+
+PLAIN = Question()  # μ and σ, and their differences

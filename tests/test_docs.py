@@ -14,9 +14,8 @@ import pytest
 
 import robmiss
 from robmiss import Tuning
-from robmiss.analysis.examine import examine
+from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimators.methods import METHODS
-from robmiss.report.analysis.page import write_analysis_page
 from robmiss.simulation import experiment
 from robmiss.simulation.contamination import Scheme
 from robmiss.study import config
@@ -69,10 +68,8 @@ def test_a_users_own_design_estimator_and_errors(tmp_path):
     moved = moved.query("parameter == 'mu'").set_index("method")["moved"]
     assert moved.to_dict() == pytest.approx({"aipw": 0.02 * 30, "raipw": 0}, abs=0.03)
 
-    file, rerun = (
-        tmp_path / "my_estimator.py",
-        "snakemake results/summary.csv --configfile mine.yaml",
-    )
+    file = tmp_path / "my_estimator.py"
+    rerun = "snakemake results/summary.csv --configfile mine.yaml"
     file.write_text(file.read_text().replace('"mu": mu', '"mu": mu + 1'))
     shell(f"{rerun} --cores 2 --allowed-rules estimate aggregate", tmp_path)
     assert (summary()["bias"] - before["bias"]).to_dict() == pytest.approx(
@@ -102,17 +99,20 @@ def test_the_reference_is_that_of_the_docstrings():
 
 def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    estimand, use, method = blocks("docs/development.md", "python")
-    exec(f"{estimand}\n{use}", names := {})
-    analysis, seen = names["analysis"], robmiss.synthetic_bmi()["change"].dropna()
-    table = analysis.table().set_index(["method", "parameter"])
-    share = table.xs("p>2", level="parameter")
-    assert share["estimate"]["cc"] == pytest.approx((seen > 2).mean())
-    assert share["se"]["cc"] == pytest.approx((seen > 2).sem(), rel=1e-3)
-    assert share["estimate"]["taipw"] == pytest.approx(share["estimate"]["cc"], abs=0.01)
-    assert "cannot estimate p>2; TAIPW can" in share["status"]["raipw"]
-    write_analysis_page(examine(analysis, analysis.table(), "a.html"), tmp_path / "a.html")
-    assert "p&gt;2" in (tmp_path / "a.html").read_text()
+    estimand, method = blocks("docs/development.md", "python")
+    exec(estimand, names := {})
+    asked = [MEAN_SD, names["MeanSquare"]()]
+    monkeypatch.setattr("robmiss.inference.estimation.estimands_of", lambda _: asked)
+    table = robmiss.write_report("change ~ bbmi", robmiss.synthetic_bmi(), "a.html")
+    found = table.pivot(index="method", columns="parameter", values="estimate")
+    found = found.loc[["ipw", "aipw", "or", "taipw"]]
+    assert found["square"].tolist() == pytest.approx(found.eval("mu**2 + sigma**2").tolist())
+    square = table.query("parameter == 'square'").set_index("method")
+    seen = robmiss.synthetic_bmi()["change"].dropna()
+    assert square["se"]["cc"] == pytest.approx((seen**2).sem(), rel=1e-3)
+    assert "cannot estimate square; TAIPW can" in square["status"]["raipw"]
+    assert "its mean square was" in (tmp_path / "a.html").read_text()
+    asked.pop()
 
     monkeypatch.setitem(METHODS, "tipw", None)  # so that it is taken out again
     exec(method, {"METHODS": METHODS})

@@ -5,9 +5,9 @@ import pytest
 
 from robmiss import FitError
 from robmiss.estimators.estimator import Estimator
-from robmiss.inference.inference import Estimation
+from robmiss.inference.estimation import Estimation
 from robmiss.plugins import load_function
-from robmiss.simulation.designs import Custom
+from robmiss.simulation.custom import Custom
 from robmiss.simulation.source import to_dataset
 from robmiss.study.configfiles import load_study
 from robmiss.study.stages.batches import read_datasets, write_batch

@@ -1,7 +1,7 @@
 """One analysis of one data set: what the API, the command and the workflow all draw on."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -11,20 +11,21 @@ import pandas as pd
 
 from robmiss.data.prepare import prepare
 from robmiss.errors import ConfigError, FitError
-from robmiss.estimands.base import Estimand
-from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, RECOMMENDED, built_in, method_name, tuned_by
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.inference.bootstrap import bootstrap
 from robmiss.inference.efficiency import Constants, tune, with_constants
-from robmiss.inference.inference import Estimation, Inference, Outcome
+from robmiss.inference.estimation import Estimation
+from robmiss.inference.imputed import Imputed
+from robmiss.inference.inference import Inference, Outcome
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
 from robmiss.numerics.compiled import load_kernels
 from robmiss.numerics.parallel import cores, in_threads, one_blas_thread
-from robmiss.options import Request, option
+from robmiss.options import Effect, Question, Request, option
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 # Methods run side by side from this many cells of a model matrix, and up to this many rows.
@@ -34,7 +35,8 @@ _THREADS_PAY, _THREADS_FIT = 500_000, 2_000_000
 class Analysis:
     """Reads and checks the data at once; fits the methods when their results are first needed.
 
-    `by_line` says that the request names rows by their lines, and not by index labels.
+    `by_line` says that the request names rows by their lines, and not by index labels. If
+    covariates are imputed, `results` are pooled and all else is of the first copy.
     """
 
     def __init__(
@@ -44,7 +46,6 @@ class Analysis:
         methods: Sequence[str] | None = None,
         tuning: Tuning | None = None,
         by_line: bool = False,
-        estimands: Sequence[Estimand] = (MEAN_SD,),
     ) -> None:
         if not isinstance(tuning, Tuning | None):
             raise ConfigError("tuning must be a robmiss.Tuning, such as Tuning(c_mu=4, c_sigma=5).")
@@ -58,17 +59,32 @@ class Analysis:
                 f"method has one. Ask for {option('method', RECOMMENDED)}."
             )
         self.request, self.tuning = request, tuning or Tuning()
+        check_scale(request, self.tuning)
         self.prepared = prepare(load(data, request), request, by_line)
-        self.estimation = Estimation(self.prepared.data, estimands)
-        self.sample, self.engine = self.prepared.sample, self.estimation.engine
+        data_set, self.imputed = self.prepared.data, None
+        if data_set.gaps is None:
+            self.estimation = Estimation(data_set, request.question)
+        else:
+            with one_blas_thread():
+                self.imputed = Imputed(
+                    data_set, request.question, request.imputations, request.seed
+                )
+                self.estimation = self.imputed.copy(0)
+        self.sample, self.engine = self.estimation.sample, self.estimation.engine
         self._sandwich: dict[str, Outcome] = {}
+
+    @property
+    def able(self) -> list[str]:
+        """Those of the methods that can take this kind of outcome."""
+        main, treated = self.estimation.estimands[0], self.request.treated
+        return [name for name in self.methods if not inability(name, main, self.sample, treated)]
 
     @cached_property
     def constants(self) -> dict[str, Constants]:
         """If an efficiency was asked for, the constants found for each method that sets some."""
         if self.tuning.efficiency is None:
             return {}
-        return tune(self.sample, self.prepared.roles, self.methods, self.tuning)
+        return tune(self.prepared.sample, self.prepared.roles, self.methods, self.tuning)
 
     def untuned(self, method: str) -> Estimator:
         return built_in(method, self.prepared.roles, replace(self.tuning, efficiency=None))
@@ -100,6 +116,8 @@ class Analysis:
         estimators = {method: self.tuned(method) for method in self.methods}
         resamples, seed = self.request.bootstrap, self.request.seed
         with one_blas_thread():
+            if self.imputed:
+                return self.imputed.run(estimators, _bar)
             if (
                 self.sample.cells > _THREADS_PAY
                 and self.sample.y.size < _THREADS_FIT
@@ -122,16 +140,32 @@ class Analysis:
         ]
         return tidy_table(pd.DataFrame(rows), self.tuning.max_weight, resamples)
 
-    def shift(self, method: str, arm: Arm = "treated") -> Shift:
-        if isinstance(result := self.sandwich(method), FitError):
+    def shift(self, method: str, arm: Arm = "treated", effect: Effect | None = None) -> Shift:
+        """Of μ and σ alone, whatever else was asked; compared by `effect`, if that is given."""
+        request = self.request
+        if request.binary or self.sample.earlier is not None or self.imputed:
+            raise FitError(
+                "a shift is not available with a yes/no outcome, earlier visits or imputation"
+            )
+        effect = effect or ("ratio" if request.effect == "ratio" else "difference")
+        estimation, question = self.estimation, Question(effect=effect, target=request.target)
+        if question != estimation.question:
+            estimation = Estimation(self.prepared.data, question)
+        result = self.sandwich(method)
+        if isinstance(result, FitError):
             raise result
-        if len(self.estimation.estimands) > 1:
-            raise FitError("only μ and σ can be shifted")
         try:
+            result = (
+                result if estimation is self.estimation else estimation.of(self.estimator(method))
+            )
             estimator = replace(self.estimator(method), terms=self.prepared.roles)
-            return Shift(self.estimation, estimator, result, arm)
+            return Shift(estimation, estimator, result, arm)
         except FitError as error:
             raise FitError(f"a shift needs both working models, and {error}") from None
+
+    def shifted(self, method: str, shift: Shift, delta: float) -> pd.DataFrame:
+        rows = pd.DataFrame(shift.estimation.rows(shift.at(delta))).assign(method=method)
+        return tidy_table(rows, self.tuning.max_weight, 0).assign(delta=delta)
 
     def shifted_table(self, deltas: Sequence[float]) -> pd.DataFrame:
         """The tidy table with a `delta` column: each method's estimates under each shift."""
@@ -139,7 +173,7 @@ class Analysis:
         for method in self.methods:
             try:
                 shift = self.shift(method)
-                parts += [self.tidy({method: shift.at(d)}).assign(delta=d) for d in deltas]
+                parts += [self.shifted(method, shift, delta) for delta in deltas]
             except FitError as error:
                 parts.append(self.tidy({method: error}).assign(delta=float("nan")))
         table = pd.concat(parts, ignore_index=True)
@@ -148,7 +182,7 @@ class Analysis:
 
     def describe(self) -> list[str]:
         """What was read, and any choice that was made for the analyst."""
-        lines = self.prepared.describe()
+        lines = [*self.prepared.describe(), *self._choices()]
         for method, constants in self.constants.items():
             if not isinstance(constants, FitError):
                 found = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
@@ -156,11 +190,24 @@ class Analysis:
                 lines.append(f"For {percent:g}% efficiency of {method.upper()}: {found}.")
         return lines
 
+    def _choices(self) -> Iterator[str]:
+        request, arms = self.request, self.sample.arm_labels
+        if arms:
+            how = {"difference": "minus", "ratio": "over", "odds_ratio": "over"}[request.effect]
+            odds = ", in the odds of each share" if request.effect == "odds_ratio" else ""
+            among = f", among those given {' or '.join(arms[1:])}" if request.treated else ""
+            yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among}."
+        if self.imputed:
+            how = f"{request.imputations} times, with seed {request.seed}"
+            yield f"Gaps in covariates were imputed {how}."
+        elif request.handling == "indicator" and self.prepared.patterns is not None:
+            yield "Gaps in covariates hold a typical value, and have indicators in the models."
 
-def _bar(resamples: Iterable[Any], total: int) -> Iterable[Any]:
+
+def _bar(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
     from rich.console import Console
     from rich.progress import track
 
     console = Console(file=sys.stderr)
     hidden = not (console.is_terminal or console.is_jupyter)
-    return track(resamples, "Bootstrap", total, console=console, transient=True, disable=hidden)
+    return track(steps, title, total, console=console, transient=True, disable=hidden)

@@ -1,6 +1,5 @@
-"""Tables that show how an analysis came about: weights, working models, overlap and balance."""
+"""Tables that show how an analysis came about: weights, tests, overlap and balance."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,26 +8,21 @@ import pandas as pd
 from scipy.special import stdtr
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.doubts import effective_size
+from robmiss.analysis.coefficients import kinds_of
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS
 from robmiss.estimators.problem import Problem
+from robmiss.inference.estimation import Estimation
 from robmiss.inference.inference import Inference
-from robmiss.models import Model, Role
-from robmiss.models.working import WorkingModels
-from robmiss.numerics.arrays import Matrix, Vector
-
-KINDS = {"classical": False, "robust": True}
-_TITLES = {
-    "outcome": "Outcome model",
-    "missingness": "Missingness model: log-odds of being observed",
-    "assignment": "Assignment model: log-odds of the second treatment",
-}
+from robmiss.inference.joint import joint_tests
+from robmiss.models import Model
+from robmiss.models.linear import LinearFit
+from robmiss.numerics.spread import effective_size
 
 
-def titled(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
+def titled(estimation: Estimation, rows: pd.DataFrame) -> pd.DataFrame:
     """With each parameter as it is printed."""
-    titles = {parameter.name: parameter.title for parameter in analysis.estimation.parameters}
+    titles = {parameter.name: parameter.title for parameter in estimation.parameters.each}
     return rows.assign(parameter=rows["parameter"].map(titles))
 
 
@@ -43,6 +37,18 @@ def row_weights(analysis: Analysis, method: str) -> pd.DataFrame:
         psi[rows] = np.broadcast_to(estimate.psi_weights, problem.seen.shape)[own]
         inverse[rows] = problem.inverse.at(own) if "missingness" in estimator.terms else 1.0
     return pd.DataFrame({"psi": psi, "inverse_propensity": inverse, "compound": psi * inverse})
+
+
+def joint_table(analysis: Analysis, methods: list[str]) -> pd.DataFrame:
+    """Each method's tests that all arms are alike."""
+    labels, rows = [f"[{label}]" for label in analysis.sample.group_labels] or [""], []
+    for method in methods:
+        if isinstance(result := analysis.results[method], Inference):
+            for test in joint_tests(analysis.estimation.parameters, result):
+                rows.append(
+                    test | {"method": method, "parameter": test["quantity"] + labels[test["group"]]}
+                )
+    return pd.DataFrame(rows, columns=["method", "parameter", "F", "df", "df_denominator", "p"])
 
 
 def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
@@ -60,60 +66,15 @@ def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
             test = test.assign(se=se, p=2 * stdtr(robust.shape.df.clip(max=1e9), -np.abs(z)))
             test.insert(0, "comparison", f"{method.upper()} − {twin.upper()}")
             # Not what the model fixes at 0.
-            parts.append(titled(analysis, test[robust.standard_errors > 0]))
+            parts.append(titled(analysis.estimation, test[robust.standard_errors > 0]))
     return pd.concat(parts, ignore_index=True) if parts else None
-
-
-def working_models(analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame | None, list[str]]]:
-    """For each model and subgroup: a title, classical beside robust coefficients, and any notes."""
-    for role in analysis.prepared.roles:
-        for group, label in enumerate(analysis.sample.group_labels or [""]):
-            models = analysis.engine.subgroups[group].models()
-            title = _TITLES[role] + (f", {label}" if label else "")
-            if role == "missingness" and models.sample.observed.all():
-                yield title, None, ["No outcome is missing, so every propensity is 1."]
-                continue
-            names, notes = list(models.sample.terms[role].names), []
-            table = pd.DataFrame({"term": [*names, "residual SD"] if role == "outcome" else names})
-            for kind, robust in KINDS.items():
-                try:
-                    found = _coefficients(analysis, group, models, Model(role, role, robust))
-                    table[kind], table[f"{kind} s.e."] = found
-                except (FitError, np.linalg.LinAlgError) as error:
-                    notes.append(f"No {kind} coefficients: {error}.")
-            yield title, table, notes + _divergence(models, role)
-
-
-def _coefficients(
-    analysis: Analysis, group: int, models: WorkingModels, model: Model
-) -> tuple[Vector, Vector]:
-    """In the data's own units, with their standard errors."""
-    fit = models.fit(model)
-    origin = analysis.prepared.origins[model.role][list(models.terms(model).names)]
-    restore = np.eye(fit.solution.size)
-    restore[0, : origin.size] -= origin.to_numpy()
-    influence: Matrix = np.zeros((fit.solution.size, analysis.sample.y.size))
-    influence[:, analysis.sample.subgroups[group][0]] = fit.influence(restore)
-    return restore @ fit.solution, analysis.estimation.survey.standard_errors(influence)
-
-
-def _divergence(models: WorkingModels, role: Role) -> list[str]:
-    with suppress(FitError):
-        if role != "outcome":
-            chance = models.logistic(Model(role, role, robust=False)).probability
-            if certain := np.count_nonzero(np.abs(chance - 0.5) > 0.5 - 1e-8):
-                return [
-                    f"The model is certain of {certain:,} rows. Coefficients that single those out "
-                    "are really infinite, so their values and errors here mean nothing."
-                ]
-    return []
 
 
 def weighting_problems(analysis: Analysis) -> dict[str, list[Problem]]:
     """By kind of propensity model, the subgroups and arms whose weights can be examined."""
     found = {}
     if len(analysis.prepared.roles) > 2 or not analysis.sample.observed.all():
-        for kind, robust in KINDS.items():
+        for kind, robust in kinds_of(analysis).items():
             problems = analysis.engine.problems(replace(analysis.untuned("aipw"), robust=robust))
             with suppress(FitError):
                 if all(problem.represents.any() for problem in problems):
@@ -136,47 +97,61 @@ def effective_sizes(problems: dict[str, list[Problem]]) -> pd.DataFrame:
 
 
 def propensities(problems: list[Problem]) -> pd.DataFrame:
-    """For each logistic model, how many rows with and without its event have each fitted chance."""
+    """For being observed, and for each arm: the rows with and without that, by fitted chance."""
+    models, own = problems[0].estimator.models, [p for p in problems if not p.arm]
+    arms, events = own[0].sample.arm_labels, {}
+    if own[0].sample.earlier is None:
+        fits = [problem.models.logistic(models["missingness"]) for problem in own]
+        events[""] = np.hstack([(fit.probability, fit.event) for fit in fits])
+    else:  # at each visit, among those who could leave
+        steps = [s for problem in own for s in problem.models.dropout(models["missingness"]).steps]
+        pairs = [np.array([s.probability, s.event])[:, s.weights > 0] for s in steps]
+        events[""] = np.hstack([p for p in pairs if not p[1].all()] or pairs)
+    for arm in range(len(arms) == 2, len(arms)):
+        choices = [problem.models.propensity(models["assignment"]) for problem in own]
+        events[arms[arm]] = np.hstack([(f.chances[arm], f.event == arm) for f in choices])
     parts = []
-    for role, model in problems[0].estimator.models.items():
-        if role != "outcome":
-            fits = [problem.models.logistic(model) for problem in problems if not problem.arm]
-            chance, event = np.hstack([(fit.probability, fit.event) for fit in fits])
-            edges = np.linspace(min(chance.min(), chance.max() - 0.02), chance.max(), 41)
-            without, having = (np.histogram(chance[event == k], edges)[0] for k in (0, 1))
-            counts = {"low": edges[:-1], "high": edges[1:], "without": without, "with": having}
-            parts.append(pd.DataFrame({"role": role, **counts}))
+    for arm_label, (chance, event) in events.items():
+        edges = np.linspace(min(chance.min(), chance.max() - 0.02), chance.max(), 41)
+        without, having = (np.histogram(chance[event == k], edges)[0] for k in (0, 1))
+        counts = {"low": edges[:-1], "high": edges[1:], "without": without, "with": having}
+        parts.append(pd.DataFrame({"arm": arm_label, **counts}))
     return pd.concat(parts, ignore_index=True)
 
 
 def balance(problems: dict[str, list[Problem]]) -> pd.DataFrame:
-    """How far each term's mean in the observed rows is from its mean in all rows, in SDs.
+    """How far each term's mean in the observed rows is from the target's, in SDs.
 
-    With subgroups or arms, it is the farthest of them.
+    It is for each arm, and with subgroups the farthest of them.
     """
     rows = []
     for kind, cells in problems.items():
         for problem in cells:
-            everyone = problem.sample.weights / problem.sample.weights.sum()
-            weights = {"unweighted": everyone * problem.seen, f"{kind} weights": problem.represents}
+            everyone = problem.population / problem.population.sum()
+            weights = {
+                "unweighted": problem.sample.weights * problem.seen,
+                f"{kind} weights": problem.represents,
+            }
             for terms in problem.sample.terms.values():
                 for j, name in enumerate(terms.names):
                     if j and not terms.changes[j]:
                         centred = terms.x[j] - everyone @ terms.x[j]
-                        centred /= np.sqrt(everyone @ centred**2)
-                        rows += [(name, k, abs(w @ centred) / w.sum()) for k, w in weights.items()]
-    table = pd.DataFrame(rows, columns=["term", "weights", "gap"])
-    return table.pivot_table("gap", "term", "weights", aggfunc="max", sort=False)
+                        centred /= np.sqrt(everyone @ centred**2) or centred.std()
+                        gaps = {k: abs(w @ centred) / w.sum() for k, w in weights.items()}
+                        rows += [(problem.cell.arm_label, name, *gap) for gap in gaps.items()]
+    table = pd.DataFrame(rows, columns=["arm", "term", "weights", "gap"])
+    return table.pivot_table("gap", ["arm", "term"], "weights", aggfunc="max", sort=False)
 
 
 def row_details(analysis: Analysis, weights: pd.DataFrame | None) -> pd.DataFrame:
     """Each row's outcome, prediction and weight in the robust regression (else the classical)."""
     table = pd.DataFrame({"outcome": analysis.sample.y, "predicted": np.nan, "regression": np.nan})
     for (rows, _), own in zip(analysis.sample.subgroups, analysis.engine.subgroups, strict=True):
-        for robust in (False, True):
+        for robust in kinds_of(analysis).values():
             with suppress(FitError):
-                fit = own.models().linear(Model("outcome", "outcome", robust))
-                table.iloc[rows, 1:] = np.column_stack([fit.fitted, fit.psi_weights])
+                fit = own.models().fit(Model("outcome", "outcome", robust))
+                table.iloc[rows, 1] = fit.predict(fit.x)
+                table.iloc[rows, 2] = fit.psi_weights if isinstance(fit, LinearFit) else 1.0
     table["regression"] = table["regression"].where(analysis.sample.observed)
     table = table.assign(psi=1.0) if weights is None else table.join(weights)
     return table.assign(least=table[["psi", "regression"]].min(axis=1))  # of its two weights

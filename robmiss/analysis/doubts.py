@@ -14,7 +14,7 @@ from robmiss.estimators.problem import Problem
 from robmiss.estimators.tuning import LEAST_TUKEY_C
 from robmiss.models import Model
 from robmiss.numerics.arrays import Vector
-from robmiss.numerics.spread import median
+from robmiss.numerics.spread import effective_size, median
 from robmiss.options import constant, option
 from robmiss.screening.screen import FEWEST
 
@@ -23,6 +23,7 @@ _UNREPRESENTED = 1e-3  # a propensity under this leaves a row with no one to sta
 _BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors are not
 _MANY = 0.1  # of a cell's outcomes, to be flagged
 _ALONE = 0.7  # of a mean's variance, from one row
+_HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
 _UNSURE = 0.2  # a chance that the screen was wrong about a row
 
 
@@ -32,6 +33,8 @@ def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
         *analysis.prepared.doubts,
         *_screen_doubts(analysis),
         *_mass_doubts(analysis),
+        *_edge_doubts(analysis, table),
+        *_model_doubts(analysis),
         *(
             f"{method.upper()} is more efficient than asked even at Tukey's c = "
             f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
@@ -45,13 +48,63 @@ def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def effective_size(weights: Vector) -> float:
-    """Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+def _edge_doubts(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
+    """Parameters that the observed outcomes barely reach."""
+    parameters, sample, thin, certain = analysis.estimation.parameters, analysis.sample, [], []
+    own = [
+        parameter
+        for parameter, alone in zip(parameters.each, parameters.alone, strict=True)
+        if alone
+    ]
+    for parameter in own:
+        if parameter.quantity.kind not in ("quantile", "probability"):
+            continue
+        rows = table[table["parameter"] == parameter.name]
+        if parameter.quantity.kind == "probability":
+            certain += [parameter.name] if rows["estimate"].isin((0, 1)).any() else []
+            continue
+        y = sample.y[analysis.engine.cells[parameter.contrast.weights.index(1)].members(sample)]
+        for end, extreme in (("ci_low", np.nanmin(y)), ("ci_high", np.nanmax(y))):
+            if (rows[end] == extreme).any() and np.count_nonzero(y == extreme) < _HEAP:
+                thin.append(parameter.name)
+    if thin:
+        yield (
+            f"The interval of {', '.join(dict.fromkeys(thin))} stops at the most extreme outcome "
+            "seen, and may really go further. Ask for a less extreme quantile."
+        )
+    if certain:
+        yield (
+            f"All observed outcomes lie on one side for {', '.join(certain)}. Such a share has no "
+            "standard error, and its interval is the binomial's."
+        )
+
+
+def _model_doubts(analysis: Analysis) -> Iterator[str]:
+    """Where a model had to be simpler than was asked."""
+    if analysis.imputed and (names := analysis.imputed.imputer.borrowed):
+        yield (
+            f"Too few rows with an outcome, or without, have {', '.join(map(repr, names))} for a "
+            "model of their own, so their gaps were imputed from all rows. That is right only if "
+            "the two kinds are alike in it."
+        )
+    if analysis.sample.earlier is None:
+        return
+    visits = set()
+    for method in filter(lambda name: METHODS[name].weighted, analysis.solved):
+        for problem in analysis.engine.problems(analysis.untuned(method)):
+            visits |= set(
+                problem.models.dropout(problem.estimator.models["missingness"]).simplified
+            )
+    if visits:
+        yield (
+            f"The terms single out the few subjects who left before "
+            f"{', '.join(analysis.prepared.visits[k] for k in sorted(visits))}, so leaving then "
+            "was taken to be by chance alone."
+        )
 
 
 def _screen_doubts(analysis: Analysis) -> Iterator[str]:
-    if (result := analysis.solved.get(RECOMMENDED)) is None:
+    if (result := analysis.solved.get(RECOMMENDED)) is None or analysis.sample.binary:
         return
     unsure, sample, prepared = [], analysis.sample, analysis.prepared
     for cell, estimate in zip(analysis.engine.cells, result.cells, strict=True):
@@ -81,7 +134,7 @@ def _screen_doubts(analysis: Analysis) -> Iterator[str]:
         close = np.where(flagged, 1 - chances, chances) > _UNSURE
         se = np.linalg.norm(estimate.influence, axis=1)
         if (np.abs(effects[:, close]).sum(axis=1) > se).any():
-            order = np.argsort(-np.abs(effects[-1, close]))
+            order = np.argsort(-np.abs(effects[1, close]))
             unsure += np.arange(sample.y.size)[cell.rows][rows[close][order]].tolist()
     if unsure:
         yield (
@@ -93,7 +146,7 @@ def _screen_doubts(analysis: Analysis) -> Iterator[str]:
 
 def _mass_doubts(analysis: Analysis) -> Iterator[str]:
     """The screen takes a mass of equal values as real, even if it lies far from the others."""
-    if RECOMMENDED not in analysis.methods:
+    if RECOMMENDED not in analysis.methods or analysis.sample.binary:
         return
     found = set()
     for subgroup in analysis.engine.subgroups:
@@ -123,7 +176,7 @@ def _weight_doubts(analysis: Analysis) -> Iterator[str]:
                 "rows, and its interval may be too short. Check the largest weights."
             )
     # A method that failed counts too: the doubt may be the reason.
-    estimators = [analysis.untuned(m) for m in analysis.methods if METHODS[m].weighted]
+    estimators = [analysis.untuned(m) for m in analysis.able if METHODS[m].weighted]
     for robust, estimator in {e.robust: e for e in reversed(estimators)}.items():
         with suppress(FitError):
             problems = [p for p in analysis.engine.problems(estimator) if p.seen.any()]
@@ -163,25 +216,34 @@ def _uneven(cells: list[Vector]) -> str | None:
 
 def _unrepresented(problem: Problem) -> int:
     models, fitted = problem.estimator.models, problem.subgroup.models()
-    chance = fitted.logistic(models["missingness"]).probability
+    if problem.sample.earlier is None:
+        chance = fitted.logistic(models["missingness"]).probability
+    else:
+        steps = fitted.dropout(models["missingness"]).steps
+        chance = np.prod([step.probability ** (step.weights > 0) for step in steps], axis=0)
     if problem.arm is not None:
-        treated = fitted.logistic(models["assignment"]).probability
-        chance = chance * (treated if problem.arm else 1 - treated)
+        chance = chance * fitted.propensity(models["assignment"]).chances[problem.arm]
+    chance = chance[problem.population > 0]
     return int(np.count_nonzero(chance < _UNREPRESENTED))
 
 
 def _pooled_scale_doubts(analysis: Analysis) -> Iterator[str]:
     """In a contrast, whether methods that pool the arms' residuals miss an effect on σ."""
-    pooling = [method.upper() for method in analysis.methods if METHODS[method].from_model]
+    pooling = [method.upper() for method in analysis.able if METHODS[method].from_model]
     if not (analysis.sample.arm_labels and pooling and analysis.tuning.scale == "pooled"):
         return
-    shared = f"By {', '.join(pooling)} both arms share one residual scale"
+    if analysis.sample.binary:
+        return
+    shared = f"By {', '.join(pooling)} the arms share one residual scale"
     remedy = f"give each its own with {constant('scale', 'arm')}, or use TAIPW."
+    remedy = remedy if analysis.sample.earlier is None else "use AIPW or TAIPW for that."
     if analysis.sample.terms["outcome"].additive:
         yield (
             f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "
             f"construction, not by evidence; {remedy}"
         )
+        return
+    if analysis.sample.earlier is not None:
         return
     with suppress(FitError):
         model, subgroups = Model("outcome", "outcome", robust=True), analysis.engine.subgroups
@@ -196,7 +258,7 @@ def _pooled_scale_doubts(analysis: Analysis) -> Iterator[str]:
         if (mean.max() - mean.min()) ** 2 > 3**2 * variance.sum():
             yield (
                 f"The residuals are {mean.max() / mean.min():.2f} times as wide in one arm as in "
-                f"the other. {shared}, so {remedy}"
+                f"another. {shared}, so {remedy}"
             )
 
 

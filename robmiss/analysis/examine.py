@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from robmiss.analysis import diagnostics, sensitivity, wording
+from robmiss.analysis import coefficients, course, diagnostics, distributions, sensitivity, wording
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.doubts import doubts
 from robmiss.analysis.findings import Findings
@@ -20,18 +20,26 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     lead = next(iter(ranked), None)
     robust = next((method for method in ranked if METHODS[method].robust), None)
     weights = diagnostics.row_weights(analysis, robust) if robust else None
-    details, problems = (
-        diagnostics.row_details(analysis, weights),
-        diagnostics.weighting_problems(analysis),
-    )
-    models, covariate = list(diagnostics.working_models(analysis)), _covariate(analysis, details)
+    details = diagnostics.row_details(analysis, weights)
+    problems = diagnostics.weighting_problems(analysis)
+    models, covariate = list(coefficients.working_models(analysis)), _covariate(analysis, details)
 
-    tables = {"tidy": tidy, "titled": diagnostics.titled(analysis, tidy)}
+    tables = {"tidy": tidy, "titled": diagnostics.titled(analysis.estimation, tidy)}
     tables |= {f"model-{place}": table for place, (_, table, _) in enumerate(models)}
     tables["tests"] = diagnostics.twin_tests(analysis)
     tables["constants"], tipping = sensitivity.over_constants(analysis), ""
     if lead and not sample.observed.all():
         tables["shifts"], tipping = sensitivity.over_shifts(analysis, lead)
+    if len(sample.arm_labels) > 2:
+        tables["joint"] = diagnostics.joint_table(analysis, analysis.methods)
+    general = next((method for method in ranked if METHODS[method].general), None)
+    if general and (analysis.request.quantiles or analysis.request.above):
+        tables["distributions"] = distributions.beside_completers(analysis, general)
+    if sample.earlier is not None:
+        tables["attendance"] = course.attendance(analysis)
+        tables["course"] = course.means(analysis, general) if general else None
+    if (patterns := prepared.patterns) is not None:
+        tables["patterns"] = patterns.rename(columns="missing {}".format).reset_index(names="rows")
     if robust:
         tables["downweighted"] = diagnostics.most_downweighted(analysis, details)
     if problems:
@@ -41,7 +49,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     if RECOMMENDED in analysis.methods:
         tables |= _screen(analysis, tidy)
     rows = details
-    if covariate:
+    if covariate and not sample.binary:
         column = prepared.covariates[covariate]
         factor = column.dtype == "category"
         rows = rows.assign(covariate=column.cat.rename_categories(label) if factor else column)
@@ -59,7 +67,13 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "no_suspects": wording.no_suspects(analysis) if first else None,
         "robust": robust,
         "arms": list(sample.arm_labels),
-        "several_cells": len(analysis.engine.cells) > 1,
+        "subgroups": bool(sample.group_labels),
+        "binary": sample.binary,
+        "visits": sample.earlier is not None,
+        "imputed": bool(analysis.imputed),
+        "effect": analysis.request.effect,
+        "treated": analysis.request.treated,
+        "general": general,
         "resamples": analysis.request.bootstrap,
         "decimals": decimals(tidy),
         "covariate": covariate,
@@ -81,7 +95,7 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     residual = ((rows["value"] - rows["expected"]) / rows["spread"]).abs()
     rows["rank"] = ((rows["value"] - rows["expected"]) / rows["spread"]).rank(method="first")
     rows["rank"] = (rows["rank"] - 0.5) / len(rows)
-    rows["where"] = pd.Series(prepared.table.numbers()[prepared.rows])
+    rows["where"] = pd.Series(prepared.table.numbers()[prepared.sources.ravel()])
     tables = {
         "suspects": found,
         "screened": _thinned(rows, [rows["flagged"]], residual.nlargest(2000).index),
@@ -89,9 +103,11 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     if len(found):
         aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
         kept = analysis.tidy({RECOMMENDED: with_suspects_kept(analysis)}).assign(suspects="kept")
-        tables["with_and_without"] = diagnostics.titled(analysis, pd.concat([aside, kept]))
+        tables["with_and_without"] = diagnostics.titled(
+            analysis.estimation, pd.concat([aside, kept])
+        )
         if prepared.table.path is None:
-            labels = prepared.table.frame.index[prepared.rows[found.index]]
+            labels = prepared.table.frame.index[prepared.sources.flat[found.index]]
             tables["suspects"] = found.assign(label=[str(each) for each in labels])
     return tables
 

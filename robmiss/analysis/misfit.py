@@ -31,7 +31,7 @@ def misfit_doubts(analysis: Analysis) -> Iterator[str]:
     moved = {}
     for name, result in solved.items():
         se = np.where(result.standard_errors > 0, result.standard_errors, np.inf)
-        gaps = np.abs(result.value - reference.value) / se
+        gaps = np.nan_to_num(np.abs(result.value - reference.value) / se)
         if gaps.max() > _MOVED:
             moved[name.upper()] = gaps.max()
     if not moved:

@@ -6,10 +6,10 @@ from functools import cached_property
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.diagnostics import row_weights
+from robmiss.analysis.diagnostics import joint_table, row_weights
 from robmiss.analysis.doubts import doubts
 from robmiss.analysis.suspects import suspects
-from robmiss.analysis.wording import answer, list_suspects
+from robmiss.analysis.wording import answer, joint_text, list_suspects
 from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.shift import Arm
@@ -21,12 +21,13 @@ class Result:
 
     Attributes:
         method: its name.
-        params, bse: the estimates and their standard errors, indexed "mu" and "sigma". Arms and
-            subgroups add entries such as "mu[sex=1]".
+        params, bse: the estimates and their standard errors, indexed "mu" and "sigma". Quantiles
+            and shares add entries such as "q0.5" and "p>30", and arms and subgroups "mu[sex=1]".
         tuning: the constants used, including any found from an efficiency.
         nobs, n_observed: the rows analysed, and those with an outcome.
         capped: the rows whose weight `Tuning.max_weight` capped.
         failed_resamples: the bootstrap resamples that gave no estimate.
+        fmi: each estimate's fraction of missing information, if covariates were imputed; or None.
 
     Examples:
         >>> import robmiss
@@ -44,6 +45,8 @@ class Result:
         inference = analysis.results[method]
         if isinstance(inference, FitError):
             raise FitError(f"{method.upper()} has no estimate: {inference}.")
+        for reason in inference.lacking.values():
+            raise FitError(f"{method.upper()} has no estimate of all that was asked: {reason}.")
         self._analysis, self._inference = analysis, inference
         self._index = analysis.prepared.table.frame.index
         self.method, self.tuning = method, analysis.estimator(method).tuning
@@ -51,6 +54,8 @@ class Result:
         self.bse = pd.Series(inference.standard_errors, self.params.index, name="se")
         self.nobs, self.n_observed = analysis.sample.y.size, int(analysis.sample.observed.sum())
         self.capped, self.failed_resamples = inference.capped, inference.failed_resamples
+        fmi = inference.missing_information
+        self.fmi = None if fmi is None else pd.Series(fmi, self.params.index, name="fmi")
 
     def cov_params(self) -> pd.DataFrame:
         """The estimates' covariance matrix."""
@@ -63,6 +68,14 @@ class Result:
         low, high = self._inference.interval(alpha)
         return pd.DataFrame({"ci_low": low, "ci_high": high}, self.params.index)
 
+    def joint_test(self) -> pd.DataFrame:
+        """For each parameter, Wald's test that it is the same in all arms: `F`, its df, and `p`."""
+        if not self._analysis.sample.arm_labels:
+            raise ConfigError("A joint test compares arms. Name a treatment.")
+        return (
+            joint_table(self._analysis, [self.method]).drop(columns="method").set_index("parameter")
+        )
+
     def tidy(self) -> pd.DataFrame:
         """A row for each parameter, with its 95% interval."""
         return self._analysis.tidy({self.method: self._inference}, self._analysis.request.bootstrap)
@@ -72,8 +85,10 @@ class Result:
         analysis, table = self._analysis, self.tidy()
         resamples = analysis.request.bootstrap
         kind = f"{resamples:,} bootstrap resamples" if resamples else "the sandwich"
+        kind += ", pooled over imputed copies" if analysis.imputed else ""
         title = f"{self.method.upper()}, {METHODS[self.method].title}; 95% intervals from {kind}"
         parts = [title, to_text(table)]
+        parts += joint_text(analysis, [self.method])
         if METHODS[self.method].screened:
             parts += [answer(analysis, table, self.method), list_suspects(analysis)]
         warnings = [f"Warning: {doubt}" for doubt in doubts(analysis, table)]
@@ -90,9 +105,10 @@ class Result:
         Each has its `line` in the file (or its row, from 1), its `value`, what was `expected` and
         the likely `cause`. `effect` and `effect_sigma` are how far TAIPW's μ and σ would move if
         that value alone were kept. With very many suspects or rows, they are approximate.
+        With earlier visits, `visit` says which is meant.
         """
         table = suspects(self._analysis)
-        return table.set_axis(self._index[self._analysis.prepared.rows[table.index]])
+        return table.set_axis(self._index[self._analysis.prepared.sources.flat[table.index]])
 
     @cached_property
     def weights(self) -> pd.DataFrame:
@@ -110,14 +126,14 @@ class Result:
     ) -> pd.DataFrame:
         """The estimates if the unseen outcomes lie δ above what missing at random implies.
 
-        In a contrast, `arm` says whose unseen outcomes move: "treated" (the second level),
-        "control" or "both". The intervals are the sandwich's.
+        In a contrast, `arm` says whose unseen outcomes move: "treated" (all but the control),
+        "control" or "both". It gives μ and σ, with the sandwich's intervals.
         """
         shift = self._analysis.shift(self.method, arm)
         rows = [
             {"delta": delta, **row}
             for delta in map(float, deltas if isinstance(deltas, Iterable) else [deltas])
-            for row in self._analysis.estimation.rows(shift.at(delta), alpha)
+            for row in shift.estimation.rows(shift.at(delta), alpha)
         ]
         if not rows:
             raise ConfigError("Give at least one shift, such as [-1, 0, 1].")
@@ -131,15 +147,15 @@ class Result:
         "estimate" is where the estimate is 0, and "interval" the δ nearest 0 at which an end of
         its interval is. Either is NaN if no shift gets there.
         """
-        means = [p.name for p in self._analysis.estimation.parameters if p.quantity == "mu"]
+        shift = self._analysis.shift(self.method, arm, "difference")
+        means = [p.name for p in shift.estimation.parameters.each if p.quantity.name == "mu"]
         if parameter not in means:
             raise ConfigError(f"A tipping point is for one of: {', '.join(means)}.")
-        shift = self._analysis.shift(self.method, arm)
-        found = shift.tipping_point(self.params.index.get_loc(parameter), alpha)
+        found = shift.tipping_point(shift.estimation.names.index(parameter), alpha)
         return pd.Series(found, ["estimate", "interval"], name="delta")
 
     def _on_input(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """On the input's index, with NaN in any row that was dropped as incomplete."""
+        """On the input's index, with NaN in any row that was dropped or stands for no subject."""
         frame = frame.set_axis(self._analysis.prepared.rows).reindex(range(len(self._index)))
         return frame.set_axis(self._index)
 

@@ -9,24 +9,25 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import titled
 from robmiss.errors import FitError
+from robmiss.inference.estimation import Estimation
 from robmiss.io.output import number
 
 _GRIDS = {"c_mu": np.linspace(2, 6, 9), "c_sigma": np.linspace(3, 7, 9)}
 
 
-def _headline(analysis: Analysis) -> list[str]:
-    """The parameters to follow: with subgroups, those of the first difference between them."""
-    contrasts = analysis.estimation.contrasts
-    last = max(place for place, contrast in enumerate(contrasts) if contrast.group is not None)
-    chosen = contrasts[min(last + 1, len(contrasts) - 1)]
-    return [p.name for p in analysis.estimation.parameters if p.contrast == chosen]
+def _headline(estimation: Estimation) -> list[str]:
+    """The μ and σ to follow: with subgroups, those of the first difference between them."""
+    contrasts = estimation.parameters.contrasts
+    main = [place for place, contrast in enumerate(contrasts) if contrast.group is not None]
+    chosen = contrasts[main[-1] + 1 if main[-1] + 1 < len(contrasts) else main[0]]
+    return [p.name for p in estimation.parameters.each if p.contrast == chosen][:2]
 
 
 def over_constants(analysis: Analysis) -> pd.DataFrame | None:
     """RAIPW's and RIPW's estimates as each of their constants varies."""
     parts = []
     for method in ("raipw", "ripw"):
-        if method in analysis.methods and not isinstance(used := analysis.tuned(method), FitError):
+        if method in analysis.able and not isinstance(used := analysis.tuned(method), FitError):
             for name, grid in _GRIDS.items():
                 for c in grid:
                     estimator = replace(used, tuning=replace(used.tuning, **{name: c}))
@@ -35,15 +36,18 @@ def over_constants(analysis: Analysis) -> pd.DataFrame | None:
     if not parts:
         return None
     table = pd.concat(parts, ignore_index=True)
-    return titled(analysis, table[table["parameter"].isin(_headline(analysis))])
+    return titled(
+        analysis.estimation, table[table["parameter"].isin(_headline(analysis.estimation))]
+    )
 
 
 def over_shifts(analysis: Analysis, method: str) -> tuple[pd.DataFrame | None, str]:
     """The estimates as the unseen outcomes shift, and a sentence on any tipping point."""
     try:
-        shift, result, names = analysis.shift(method), analysis.solved[method], _headline(analysis)
+        shift = analysis.shift(method, effect="difference")
+        result, names = shift.at(0), _headline(shift.estimation)
         reach, tipping, sentence = float(result.value[1]), math.nan, ""
-        difference, index = len(result.cells) > 1, analysis.estimation.names.index(names[0])
+        difference, index = len(result.cells) > 1, shift.estimation.names.index(names[0])
         zero, interval = shift.tipping_point(index, 0.05) if difference else (math.nan, math.nan)
         if not math.isnan(interval):
             low, high = shift.at(0).interval()
@@ -56,10 +60,9 @@ def over_shifts(analysis: Analysis, method: str) -> tuple[pd.DataFrame | None, s
             if abs(interval) < 10 * reach:
                 reach, tipping = max(reach, 1.2 * abs(interval)), interval
         table = pd.concat(
-            analysis.tidy({method: shift.at(delta)}).assign(delta=delta)
-            for delta in np.linspace(-reach, reach, 17)
+            analysis.shifted(method, shift, delta) for delta in np.linspace(-reach, reach, 17)
         )
     except FitError:
         return None, ""
     table = table[table["parameter"].isin(names)].assign(tipping=tipping, difference=difference)
-    return titled(analysis, table), sentence
+    return titled(shift.estimation, table), sentence

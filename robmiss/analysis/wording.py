@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.diagnostics import joint_table
 from robmiss.analysis.suspects import suspects
 from robmiss.errors import count
-from robmiss.estimands.mean_sd import WORDS
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameter
 from robmiss.io.files import file_digest
-from robmiss.io.output import decimals, number
+from robmiss.io.output import decimals, number, p_value
 from robmiss.options import option, speaking
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
@@ -31,43 +31,84 @@ def ranked(tidy: pd.DataFrame) -> list[str]:
 
 def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     """One method's result, as a paper might give it."""
-    rows, sample = tidy[tidy["method"] == method].set_index("parameter"), analysis.sample
-    if (status := rows["status"].iloc[0]) != OK:
-        return f"{method.upper()} has no estimate: {status.removeprefix('failed: ')}."
-    places, clauses = decimals(rows), []
-
-    def quote(parameter: Parameter) -> str:
-        at, low, high = (
-            number(float(rows.loc[parameter.name, key]), places)
-            for key in ("estimate", "ci_low", "ci_high")
-        )
-        word = WORDS.get(parameter.quantity, parameter.quantity)
-        return f"{word} {{}}was {at} (95% CI {low} to {high})"
-
-    for group, label in enumerate(sample.group_labels[:_MOST_GROUPS] or [""]):
-        own = [p for p in analysis.estimation.parameters if p.contrast.group == group]
-        first, *rest = [quote(p) for p in own if p is own[0] or rows.loc[p.name, "se"] > 0]
-        subject = f"of {analysis.prepared.outcome} " + (f"where {label} " if label else "")
-        first, link = first.replace("{}", subject, 1), "its "
-        if sample.arm_labels:
-            first = (
-                f"effect of {sample.arm_labels[1]} against {sample.arm_labels[0]} on the {first}"
-            )
-            link = "on its "
-        clauses.append(" and ".join([f"the {first}", *(link + r.replace("{}", "") for r in rest)]))
+    rows, sample = tidy[tidy["method"] == method], analysis.sample
+    if not (solved := rows["status"] == OK).any():
+        return f"{failures_in(rows)[0]}."
+    rows, clauses = rows[solved].set_index("parameter", drop=False), []
+    parameters = analysis.estimation.parameters
+    main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
+    for contrast in main[:_MOST_GROUPS]:
+        own = [p for p in parameters.each if p.contrast == contrast and p.name in rows.index]
+        # Not an effect on σ that the model fixes at 0.
+        own = [p for p in own if p.quantity.kind != "positive" or rows.loc[p.name, "se"] > 0]
+        clauses += [_clause(analysis, own, rows)] if own else []
 
     missing = int((~sample.observed).sum())
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
-    if METHODS[method].screened:
+    if METHODS[method].screened and (sample.earlier is not None or not sample.binary):
         flagged = analysis.engine.suspects("outcome").size
         aside = f"{flagged:,} had a value that was" if flagged else "no value was"
+        if flagged and sample.earlier is not None:
+            aside = f"{count(flagged, 'value')} in all {'was' if flagged == 1 else 'were each'}"
         fate.append(f"{aside} set aside as a likely error")
-    basis = f" Of {count(sample.y.size, 'row')}, {' and '.join(fate)}." if fate else ""
+    unit = "row" if sample.earlier is None else "subject"
+    basis = f" Of {count(sample.y.size, unit)}, {' and '.join(fate)}." if fate else ""
     return f"By {METHODS[method].title} ({method.upper()}), {'; '.join(clauses)}.{basis}"
+
+
+def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame) -> str:
+    """One subgroup's or one arm's results."""
+    sample, contrast, said = analysis.sample, parameters[0].contrast, list[str]()
+    subject = f"of {analysis.prepared.outcome}"
+    if sample.group_labels:
+        subject += f" where {sample.group_labels[contrast.group or 0]}"
+    plain = rows[~rows["parameter"].str.startswith("p>")]
+    for parameter in parameters:
+        like = rows.loc[[parameter.name]] if parameter.name not in plain.index else plain
+        at, low, high = (
+            number(float(rows.loc[parameter.name, key]), decimals(like))
+            for key in ("estimate", "ci_low", "ci_high")
+        )
+        word, kind = parameter.quantity.word, parameter.effect.replace("_", " ")
+        if not contrast.arm:
+            lead = f"its {word}" if said else f"the {word} {subject}"
+        elif said:
+            lead = f"the {kind} for its {word}" if parameter.ratio else f"on its {word}"
+        else:
+            arms = f"{sample.arm_labels[contrast.arm]} against {sample.arm_labels[0]}"
+            arms += ", among the treated," if analysis.request.treated else ""
+            lead = f"the {kind} of {arms} for" if parameter.ratio else f"the effect of {arms} on"
+            lead += f" the {word} {subject}"
+        said.append(f"{lead} was {at} (95% CI {low} to {high})")
+    return " and ".join(filter(None, (", ".join(said[:-1]), said[-1])))
+
+
+def failures_in(tidy: pd.DataFrame) -> list[str]:
+    """Each reason for a missing estimate, with the methods that have it."""
+    failed, lines = tidy[tidy["status"] != OK], []
+    partly = failed["method"].isin(tidy.loc[tidy["status"] == OK, "method"])
+    for (status, some), rows in failed.groupby(["status", partly], sort=False):
+        methods = rows["method"].str.upper().unique()
+        verb = "has" if len(methods) == 1 else "each have"
+        what = " of some parameters" if some else ""
+        lines.append(
+            f"{', '.join(methods)} {verb} no estimate{what}: {status.removeprefix('failed: ')}"
+        )
+    return lines
+
+
+def joint_text(analysis: Analysis, methods: list[str]) -> list[str]:
+    """For the terminal, if there are three or more arms."""
+    if len(analysis.sample.arm_labels) < 3 or (table := joint_table(analysis, methods)).empty:
+        return []
+    formats = {"F": "{:.2f}".format, "df_denominator": "{:.0f}".format, "p": p_value}
+    return [f"Are all arms alike? Wald's test:\n{table.to_string(index=False, formatters=formats)}"]
 
 
 def no_suspects(analysis: Analysis) -> str:
     """What to say if nothing is flagged."""
+    if analysis.sample.binary:
+        return "A yes/no outcome has nothing to screen."
     pilots = [subgroup.screening("outcome").expected for subgroup in analysis.engine.subgroups]
     if any(pilot is not None and np.isnan(pilot).all() for pilot in pilots):
         return "No value was set aside, but there were too few to screen them all."
@@ -80,7 +121,9 @@ def list_suspects(analysis: Analysis) -> str:
     """For the terminal: those with the most effect."""
     if (table := suspects(analysis)).empty:
         return no_suspects(analysis)
-    shown = table.loc[table["effect"].abs().fillna(0).nlargest(_MOST_SUSPECTS).index.sort_values()]
+    shown = table.loc[
+        table["effect"].abs().fillna(0).rank(method="first", ascending=False) <= _MOST_SUSPECTS
+    ]
     digits = {
         "value": "{:.6g}",
         "expected": "{:.4g}",
@@ -108,7 +151,7 @@ def comparison(
         ):
             yield _verdict(own, lead, twin)
     if failed := tidy.loc[tidy["status"] != OK, "method"].str.upper().unique().tolist():
-        yield f"There is no estimate from {', '.join(failed)}; the table gives the reasons."
+        yield f"Some estimates are lacking from {', '.join(failed)}; the table gives the reasons."
 
 
 def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:
@@ -135,11 +178,9 @@ def checksum(analysis: Analysis) -> str:
 
 def call(analysis: Analysis, page: str) -> str:
     """What writes the page again: a shell command for a file, or Python for a DataFrame."""
-    options, prepared, ruled = (
-        analysis.request.given(),
-        analysis.prepared,
-        analysis.sample.overruled,
-    )
+    options = analysis.request.given()
+    prepared = analysis.prepared
+    ruled = analysis.sample.overruled
     formula, table = options.pop("formula"), prepared.table
     tuning = {
         f.name: v for f in fields(Tuning) if (v := getattr(analysis.tuning, f.name)) != f.default
@@ -148,7 +189,7 @@ def call(analysis: Analysis, page: str) -> str:
     labels = table.frame.index if table.path is None else pd.Index(table.numbers())
     for name, sign in (("keep", -1), ("suspect", 1)):
         if name in options:
-            options[name] = labels[prepared.rows[ruled == sign]].tolist()
+            options[name] = labels[pd.unique(prepared.sources[ruled == sign])].tolist()
     options = {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
     if table.path is None:
         words = [repr(formula), "data", repr(page), *(f"{k}={v!r}" for k, v in options.items())]

@@ -11,7 +11,6 @@ from robmiss.estimators.cells import cells_of
 from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_COLUMNS
-from robmiss.io.table import Table
 from robmiss.models.sample import Sample, Terms, independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.options import option
@@ -20,33 +19,6 @@ Columns = Mapping[str, pd.Series]
 
 _LAST_OF_SPLINE = re.compile(r"\bcr\(.*\)\[(\d+)\]")
 _FEWEST, _FEW = 5, 30  # observed outcomes in a cell: to be refused, and to be warned of
-
-
-def complete_rows(
-    columns: Columns, wanted: Mask, table: Table, drop: bool, doubts: list[str]
-) -> Codes:
-    """Those of the `wanted` rows that have everything but perhaps the outcome."""
-    absent = {name: column.isna().to_numpy() & wanted for name, column in columns.items()}
-    if not (lacking := {name: gaps for name, gaps in absent.items() if gaps.any()}):
-        return np.flatnonzero(wanted)
-    incomplete = np.any(list(lacking.values()), axis=0)
-    what = "; ".join(
-        f"{name!r} is missing in {count(int(gaps.sum()), 'row')} "
-        f"({table.places(np.flatnonzero(gaps))})"
-        for name, gaps in lacking.items()
-    )
-    if incomplete[wanted].all():
-        raise DataError(f"No row is complete: {what}. Leave out the empty columns.")
-    if not drop:
-        raise DataError(
-            f"Only the outcome may be missing, but {what}. Fill these in, or drop the rows with "
-            f"{option('drop_incomplete', True)}."
-        )
-    doubts.append(
-        f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
-        "The estimates describe the rows that remain."
-    )
-    return np.flatnonzero(wanted & ~incomplete)
 
 
 def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> None:

@@ -103,6 +103,8 @@ def _as_numbers(
     first, *others = (labels[int(code)].as_py()[:60] for code in pd.unique(codes[rows])[:4])
     more = f" ({rows.size:,} cells are not numbers{''.join(f'; {v!r}' for v in others)})"
     advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name, na=option("na"))
+    if kind == "number" and len(labels) - labels.null_count == 2:
+        advice += f" For a yes/no outcome, add {option('family', 'binomial')}."
     raise DataError(
         f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {first!r}"
         f"{more if rows.size > 1 else ''}. {advice}"

@@ -115,7 +115,8 @@ def outcome_doubts(y: Vector) -> Iterator[str]:
     if np.all((seen == seen.min()) | (seen == seen.max())):
         yield (
             "The outcome takes only two values. The classical methods estimate its mean with a "
-            "linear outcome model; the robust methods are for continuous outcomes and do not apply."
+            "linear outcome model; the robust methods, for continuous outcomes, do not apply. "
+            f"For a logistic model and intervals inside 0 to 1, add {option('family', 'binomial')}."
         )
     elif (tied := np.mean(seen == middle)) > 0.25 and seen.size >= 20:
         yield (

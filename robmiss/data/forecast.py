@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from robmiss.data.formula import Vocabulary
 from robmiss.data.matrices import model_width
-from robmiss.data.prepare import take_frame, translate
+from robmiss.data.translate import take_frame, translate
 from robmiss.io.glimpse import glimpse
 from robmiss.options import Request
 
@@ -18,7 +18,8 @@ def forecast(file: str, request: Request) -> tuple[int, int, int]:
         rows, size, head = glimpse(file, request)
         if head is not None:
             vocabulary = Vocabulary(head.frame.columns)
-            outcome, models = translate(request, vocabulary)
-            frame = take_frame(head, vocabulary, outcome, models, {})
+            models = translate(request, vocabulary)[1]
+            frame = take_frame(head, vocabulary, models, {}, {})
             columns = round(max(model_width(code, frame) for code in models.values()))
+    columns += 2 * (len(request.visits) + len(request.quantiles) + len(request.above))
     return rows, columns * (1 if request.treatment is None else 3), size

@@ -62,8 +62,11 @@ class Vocabulary:
             hint = f"For a factor, write C({name[2:]})." if name.startswith("i.") else hint
             raise FormulaError(f"The data have no column {name!r}. {hint}")
         known = {column: alias for alias, column in self.names.items()}
-        alias = known.get(name, f"_v{len(known)}")
-        self.names[alias] = name
+        return known.get(name) or self.add(name)
+
+    def add(self, name: str) -> str:
+        """A new alias, which may be for a column that we make."""
+        self.names[alias := f"_v{len(self.names)}"] = name
         return alias
 
     def restore(self, code: str) -> str:

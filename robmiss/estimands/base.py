@@ -1,21 +1,34 @@
 """What an estimand is: parameters θ, defined by E g(y, θ) = 0."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
+from robmiss.estimands.distribution import Inversion
+from robmiss.models.laws import Law
 from robmiss.numerics.arrays import Matrix, Vector
+
+
+class Quantity(NamedTuple):
+    """One parameter: its name in tables, in plots and in sentences; and its kind of interval."""
+
+    name: str
+    symbol: str
+    word: str
+    kind: Literal["real", "positive", "probability", "quantile"] = "real"
 
 
 class Part(NamedTuple):
     """Outcomes y = centre + spread·Z, one for each row, with weights that may be negative.
 
-    Observed outcomes have spread 0, and an outcome model's have its residual scale.
+    Observed outcomes have spread 0, and an outcome model's have its residual scale. `law` gives
+    their whole distributions, for an estimand that needs them.
     """
 
     centre: Vector
     spread: float
     weights: Vector
+    law: Callable[[], Law] | None = None
 
 
 class Scores(NamedTuple):
@@ -24,12 +37,23 @@ class Scores(NamedTuple):
     Attributes:
         rows, in_centre: each row's E g, and its derivative in that row's centre.
         in_spread, in_parameters: the derivatives of Σ weights·E g, in the spread and in θ.
+        through_residuals: if the part's law is made of residuals, that sum's derivatives in each
+            residual and in the logarithm of its weight.
     """
 
     rows: Matrix
     in_centre: Matrix
     in_spread: Vector
     in_parameters: Matrix
+    through_residuals: tuple[Matrix, Matrix] | None = None
+
+
+class Root(NamedTuple):
+    """An estimate, where to take its scores, and for each quantile how to find its interval."""
+
+    value: Vector
+    at: Vector
+    inversions: tuple[Inversion, ...] = ()
 
 
 class Estimand(ABC):
@@ -37,13 +61,8 @@ class Estimand(ABC):
 
     @property
     @abstractmethod
-    def names(self) -> tuple[str, ...]:
-        """Of its parameters."""
-
-    @property
-    def positive(self) -> tuple[str, ...]:
-        """Those of its parameters that must be above 0."""
-        return ()
+    def quantities(self) -> tuple[Quantity, ...]:
+        """Its parameters."""
 
     @abstractmethod
     def scores(self, part: Part, at: Vector) -> Scores:
@@ -52,6 +71,10 @@ class Estimand(ABC):
     @abstractmethod
     def solve(self, parts: Sequence[Part]) -> Vector:
         """The θ at which Σ weights·E g = 0, summed over the parts."""
+
+    def root(self, parts: Sequence[Part]) -> Root:
+        value = self.solve(parts)
+        return Root(value, value)
 
     def small_sample(self, observed: int) -> Vector | float:
         """What complete-case estimates from this many outcomes are multiplied by."""

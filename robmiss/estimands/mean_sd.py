@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimands.base import Estimand, Part, Scores
+from robmiss.estimands.base import Estimand, Part, Quantity, Scores
 from robmiss.numerics.arrays import Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.psi import IDENTITY, Psi
 
-SYMBOLS = {"mu": "μ", "sigma": "σ"}
-WORDS = {"mu": "mean", "sigma": "SD"}
+_QUANTITIES = Quantity("mu", "μ", "mean"), Quantity("sigma", "σ", "SD", "positive")
+SYMBOLS = {quantity.name: quantity.symbol for quantity in _QUANTITIES}
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,20 @@ class MeanSD(Estimand):
     psi_sigma: Psi = IDENTITY
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(SYMBOLS)
-
-    @property
-    def positive(self) -> tuple[str, ...]:
-        return ("sigma",)
+    def quantities(self) -> tuple[Quantity, ...]:
+        return _QUANTITIES
 
     def scores(self, part: Part, at: Vector) -> Scores:
         rows, both = np.empty((4, part.centre.size)), at.tolist()
-        first = self.psi_mu.expect(1, (rows[0], rows[2]), part, both)
-        second = self.psi_sigma.expect(2, (rows[1], rows[3]), part, both)
+        first = self.psi_mu.expect(1, (rows[0], rows[2]), part[:3], both)
+        second = self.psi_sigma.expect(2, (rows[1], rows[3]), part[:3], both)
         totals = np.array((first, second))
         return Scores(rows[:2], rows[2:], totals[:, 2], totals[:, :2])
 
     def solve(self, parts: Sequence[Part]) -> Vector:
         total = sum(part.weights.sum() for part in parts)
         mu = float(sum(part.weights.dot(part.centre) for part in parts) / total)
-        if (squares := sum(_squares(*part, mu) for part in parts)) <= 0:
+        if (squares := sum(_squares(*part[:3], mu) for part in parts)) <= 0:
             raise FitError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
             )

@@ -34,14 +34,14 @@ def raipw(problem: Problem) -> Estimate:
     estimates too, and the influence values allow for that.
     """
     psi, mixture = _psi(problem), Mixture.augmented(problem)
-    key = ("plug-in", problem.outcome, problem.arm, problem.tuning.scale, psi)  # whatever π is
+    key = ("plug-in", problem.outcome, problem.cell, problem.tuning.scale, psi)  # whatever π is
     start, target, on_target = problem.models.once(key, lambda: _plug_in(problem, psi))
     return _estimate(problem, mixture, target, start, on_target)
 
 
 def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix | None]:
     """The model moments, (A, B), and each row's influence on A and B."""
-    model = Mixture(prediction=problem.predict(problem.outcome), on_model=problem.sample.weights)
+    model = Mixture.modelled(problem, problem.predict(problem.outcome))
     at = solve(problem, model)
     equations = Equations(model, psi, at.value)
     if problem.value_only:

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes, Mask
+from robmiss.numerics.arrays import Codes, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The outcome of a subgroup's rows; if there is an arm, had all of them been given it."""
+    """The outcome of a subgroup's rows; if there is an arm, had all of them been given it.
+
+    If `treated`, it is only about those of them that were given any arm but the control.
+    """
 
     group: int
     rows: Codes | slice  # the subgroup's, in the whole sample
     arm: int | None = None
     group_label: str = ""
     arm_label: str = ""
+    treated: bool = False
 
     @property
     def label(self) -> str:
@@ -28,16 +32,20 @@ class Cell:
             return np.ones(subgroup.y.size, bool)
         return subgroup.arm == self.arm
 
+    def population(self, subgroup: Sample) -> Vector:
+        """The weight of each of the subgroup's rows in those whom it is about."""
+        return subgroup.weights * (subgroup.arm != 0) if self.treated else subgroup.weights
+
     def members(self, whole: Sample) -> Codes:
         """The same rows, by their places in the whole sample."""
         return np.arange(whole.y.size)[self.rows][self.holds(whole.subgroups[self.group][1])]
 
 
-def cells_of(sample: Sample) -> list[Cell]:
+def cells_of(sample: Sample, treated: bool = False) -> list[Cell]:
     arms = list(enumerate(sample.arm_labels)) or [(None, "")]  # type: ignore[list-item]
     groups = zip(sample.subgroups, sample.group_labels or [""], strict=True)
     return [
-        Cell(group, rows, arm, group_label, arm_label)
+        Cell(group, rows, arm, group_label, arm_label, treated)
         for group, ((rows, _), group_label) in enumerate(groups)
         for arm, arm_label in arms
     ]

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from robmiss.estimators.equations import Mixture, solve, under_model
+from robmiss.estimators.equations import Layer, Mixture, solve
 from robmiss.estimators.problem import Estimate, Problem
 
 
 def cc(problem: Problem) -> Estimate:
     """Σ R·g = 0: for μ and σ, the mean and the sample SD of the observed outcomes."""
-    sample = problem.sample
-    plain = solve(problem, Mixture(sample.filled, sample.weights * problem.seen))
+    plain = solve(
+        problem, Mixture([Layer(problem.outcomes, problem.sample.weights * problem.seen)])
+    )
     factor = problem.estimand.small_sample(int(np.count_nonzero(problem.seen)))
-    return Estimate(plain.value * factor, plain.influence * np.reshape(factor, (-1, 1)))
+    plain.value = plain.value * factor
+    plain.influence = plain.influence * np.reshape(factor, (-1, 1))
+    return plain
 
 
 def ipw(problem: Problem) -> Estimate:
@@ -25,5 +28,5 @@ def aipw(problem: Problem) -> Estimate:
 
 
 def or_(problem: Problem) -> Estimate:
-    """Σ E(g | x) = 0, under the least-squares fit."""
-    return under_model(problem, problem.outcome)
+    """Σ E(g | x) = 0, under the classical fit."""
+    return solve(problem, Mixture.modelled(problem, problem.forecasts[0]))

@@ -11,20 +11,25 @@ from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimators.cells import cells_of
 from robmiss.estimators.custom import custom
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
 from robmiss.estimators.problem import Estimate, Problem
 from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes
+from robmiss.options import option
 
 
 class Engine:
     """One sample with its screens and working models, shared by the estimators applied to it."""
 
     def __init__(
-        self, sample: Sample, stored: Sequence[Stored] = (), value_only: bool = False
+        self,
+        sample: Sample,
+        stored: Sequence[Stored] = (),
+        treated: bool = False,
+        value_only: bool = False,
     ) -> None:
-        self.sample, self.cells, self._value_only = sample, cells_of(sample), value_only
+        self.sample, self.cells, self._value_only = sample, cells_of(sample, treated), value_only
         self.subgroups = [
             Subgroup(part, stored[index] if stored else None)
             for index, (_, part) in enumerate(sample.subgroups)
@@ -38,6 +43,8 @@ class Engine:
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
         """For each cell. Raises FitError unless every cell has an estimate."""
+        if reason := inability(estimator.method, estimand, self.sample, self.cells[0].treated):
+            raise FitError(reason)
         found = []
         for problem in self.problems(estimator, estimand):
             try:
@@ -48,13 +55,11 @@ class Engine:
         return found
 
     def suspects(self, terms: str) -> Codes:
-        """The rows of the whole sample that the screen with these terms flags."""
-        places, pairs = (
-            np.arange(self.sample.y.size),
-            zip(self.sample.subgroups, self.subgroups, strict=True),
-        )
+        """The places, among the whole sample's outcomes, that the screen with these terms flags."""
+        places = np.arange(self.sample.outcomes.size).reshape(self.sample.outcomes.shape)
+        pairs = zip(self.sample.subgroups, self.subgroups, strict=True)
         return np.concatenate(
-            [places[rows][own.screening(terms).suspects] for (rows, _), own in pairs]
+            [places[:, rows].flat[own.suspects(terms)] for (rows, _), own in pairs]
         )
 
     def capped(self, estimator: Estimator) -> int:
@@ -64,10 +69,23 @@ class Engine:
         return sum(p.inverse.capped for p in self.problems(estimator) if not p.arm)
 
 
+def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> str | None:
+    """Why a method cannot give an estimand whatever the values, if it cannot."""
+    if (method := METHODS.get(name)) and method.general:
+        return None
+    if sample.binary or sample.earlier is not None:
+        lack = "take a yes/no outcome" if sample.binary else "use earlier visits"
+    elif estimand is not MEAN_SD:
+        lack = f"estimate {', '.join(quantity.name for quantity in estimand.quantities)}"
+    elif treated and not method:
+        lack = "estimate an effect on the treated"
+    else:
+        return None
+    return f"{CANNOT} {lack}; TAIPW can ({option('method', RECOMMENDED)})"
+
+
 def _solve(problem: Problem) -> Estimate:
     method = METHODS.get(problem.estimator.method)
-    if problem.estimand is not MEAN_SD and not (method and method.general):
-        raise FitError(f"it cannot estimate {', '.join(problem.estimand.names)}; TAIPW can")
     if (seen := np.count_nonzero(problem.seen)) < 2:
         raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
     try:

@@ -1,69 +1,70 @@
 """The equations that every method solves, and their sandwich.
 
-A method averages an estimand's g over a mixture of the observed outcomes and the outcome model's
-distributions, and sets the average to a target:
+A method averages an estimand's g over layers of outcomes, and sets the average to a target:
 
-    Σ on_outcome·g(y) + Σ on_model·E(g | x) = target · Σ (on_outcome + on_model)
+    Σ over layers of Σ (reach − the next layer's reach)·E(g | layer) = target · Σ first reach
 
-The methods differ in those two sets of weights; the paper's robust ones also in ψ and the target.
+For AIPW the first layer is the outcome model, which reaches every row, and the second is the
+observed outcomes, with a reach of w. Each earlier visit adds a layer between them. The methods
+differ in their layers; the paper's robust ones also in ψ and the target.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.estimands.base import Estimand, Part, Scores
-from robmiss.estimators.problem import Estimate, Prediction, Problem
+from robmiss.estimands.base import Estimand, Part, Root, Scores
+from robmiss.estimators.forecasts import Forecast
+from robmiss.estimators.problem import Estimate, Problem
 from robmiss.models.linear import LinearFit
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import cross, inverse
+from robmiss.numerics.linalg import inverse
 
 
-@dataclass
-class Mixture:
-    """Weights on the observed outcomes, on the outcome model's distributions, or on both.
+class Layer(NamedTuple):
+    """If `inverse` is given, the reach is proportional to it."""
 
-    If `inverse` is given, `on_outcome` is proportional to it and `on_model` makes up the rest.
-    If `normalised`, `on_outcome` was scaled so that `on_model` sums to 0.
-    """
-
-    y: Vector | None = None
-    on_outcome: Vector | None = None
+    forecast: Forecast
+    reach: Vector
     inverse: InverseWeights | None = None
-    prediction: Prediction | None = None
-    on_model: Vector | None = None
-    normalised: bool = False
+
+
+class Mixture:
+    """If `normalised`, each layer's reach is scaled to the total of the first."""
+
+    def __init__(self, layers: Sequence[Layer], normalised: bool = False) -> None:
+        self.total, self.normalised = float(layers[0].reach.sum()), normalised
+        if normalised:
+            scaled = [
+                own._replace(reach=own.reach * (self.total / own.reach.sum())) for own in layers[1:]
+            ]
+            layers = [layers[0], *scaled]
+        self.layers, self.parts = layers, list[Part]()
+        for place, (forecast, reach, _) in enumerate(layers, 1):
+            weights = reach - layers[place].reach if place < len(layers) else reach
+            self.parts.append(Part(forecast.mean, forecast.scale, weights, forecast.law))
 
     @classmethod
     def weighted(cls, problem: Problem) -> Mixture:
         """Σ w·g."""
-        return cls(problem.sample.filled, problem.represents, problem.inverse)
+        return cls([Layer(problem.outcomes, problem.represents, problem.inverse)])
+
+    @classmethod
+    def modelled(cls, problem: Problem, forecast: Forecast) -> Mixture:
+        """Σ E(g | x)."""
+        return cls([Layer(forecast, problem.population)])
 
     @classmethod
     def augmented(cls, problem: Problem, normalised: bool = False) -> Mixture:
         """Σ w·g + (1 − w)·E(g | x)."""
-        sample, w, prediction = problem.sample, problem.represents, problem.predict(problem.outcome)
-        w = w * (sample.weights.sum() / w.sum()) if normalised else w
-        return cls(sample.filled, w, problem.inverse, prediction, sample.weights - w, normalised)
-
-    @lazy
-    def parts(self) -> list[Part]:
-        """The outcomes, and then the model."""
-        parts = []
-        if self.y is not None and self.on_outcome is not None:
-            parts.append(Part(self.y, 0.0, self.on_outcome))
-        if self.prediction is not None and self.on_model is not None:
-            parts.append(Part(self.prediction.mean, self.prediction.scale, self.on_model))
-        return parts
-
-    @lazy
-    def total(self) -> float:
-        return float(sum(part.weights.sum() for part in self.parts))
+        reaches, (first, *later) = problem.reaches, problem.forecasts
+        layers = map(Layer, [*later, problem.outcomes], reaches, problem.inverses)
+        return cls([Layer(first, problem.population), *layers], normalised)
 
 
 class Equations:
@@ -78,32 +79,30 @@ class Equations:
         self.scores: list[Scores] = []  # the last ones go first, to spare memory
         self.at, self.scores = at, [self.estimand.scores(part, at) for part in parts]
         summed, jacobian = self.scores[0].rows.dot(parts[0].weights), self.scores[0].in_parameters
-        if len(parts) > 1:
-            summed += self.scores[1].rows.dot(parts[1].weights)
-            jacobian = jacobian + self.scores[1].in_parameters
+        for scores, part in zip(self.scores[1:], parts[1:], strict=True):
+            summed += scores.rows.dot(part.weights)
+            jacobian = jacobian + scores.in_parameters
         self.mean, self.jacobian = summed / total, jacobian / total  # of the average of g
 
     def influence_on_sum(self) -> Matrix:
         """Each row's influence on the average of g here, times the total weight."""
-        mixture, (first, *rest), weights = self.mixture, self.scores, self.mixture.parts[0].weights
-        total = moved = _deviations(first.rows, self.mean, weights)
-        if rest:  # a larger w moves weight from the model to the outcome
-            moved, on_model = (
-                _deviations(rest[0].rows, self.mean, weights),
-                mixture.parts[1].weights,
-            )
-            np.subtract(total, moved, out=moved)
-            total += _deviations(rest[0].rows, self.mean, on_model)
-            if mixture.normalised:  # and so takes weight from every other outcome
+        mixture, (first, *later), scores = self.mixture, self.mixture.layers, self.scores
+        total = _deviations(scores[0].rows, self.mean, first.reach)
+        if first.inverse is not None:
+            total += first.inverse.influence(total)
+        for (_, reach, weights), before, own in zip(later, scores, scores[1:], strict=False):
+            moved = own.rows - before.rows  # a longer reach moves weight to this layer
+            moved *= reach
+            total += moved
+            if mixture.normalised:  # and so takes it from every other row
                 gap = moved.sum(axis=1, keepdims=True) / mixture.total
-                moved -= gap * weights
-                total += gap * on_model
-        if mixture.inverse is not None:
-            total += mixture.inverse.influence(moved)
-        if (prediction := mixture.prediction) is not None:
-            scores = self.scores[-1]
-            in_coefficients = cross(scores.in_centre, mixture.parts[-1].weights, prediction.x)
-            total += prediction.influence(in_coefficients, scores.in_spread)
+                moved -= gap * reach
+                total += gap * (first.reach - reach)
+            if weights is not None:
+                total += weights.influence(moved)
+        for layer, own, part in zip(mixture.layers, scores, mixture.parts, strict=True):
+            if (through := layer.forecast.influence(own, part.weights)) is not None:
+                total += through
         return total
 
     @property
@@ -133,19 +132,19 @@ def _deviations_into(out: Output, rows: Matrix, mean: Vector, weights: Vector) -
             out[k, i] = weights[i] * (rows[k, i] - mean[k])
 
 
-def at_root(estimand: Estimand, mixture: Mixture) -> Equations:
-    return Equations(mixture, estimand, estimand.solve(mixture.parts))
+def at_root(estimand: Estimand, mixture: Mixture) -> tuple[Root, Equations]:
+    root = estimand.root(mixture.parts)
+    return root, Equations(mixture, estimand, root.at)
 
 
 def solve(problem: Problem, mixture: Mixture) -> Estimate:
     """The estimand of the mixture."""
     if problem.value_only:
         return Estimate.bare(problem.estimand.solve(mixture.parts))
-    equations = at_root(problem.estimand, mixture)
-    return Estimate(equations.at, equations.influence())
+    root, equations = at_root(problem.estimand, mixture)
+    return Estimate(root.value, equations.influence(), inversions=root.inversions)
 
 
 def under_model(problem: Problem, fit: LinearFit) -> Estimate:
     """The estimand of y = h(x) + s·ν over all rows. For μ and σ, these are the model moments."""
-    mixture = Mixture(prediction=problem.predict(fit), on_model=problem.sample.weights)
-    return solve(problem, mixture)
+    return solve(problem, Mixture.modelled(problem, problem.predict(fit)))

@@ -23,7 +23,7 @@ class Method:
         weighted, regression: whether it uses the propensity models, and the outcome model.
         robust: whether those models are the robust ones, which take residuals to be normal.
         screened: whether it is given only the outcomes that pass the screen.
-        general: whether it can estimate any estimand, and not only μ and σ.
+        general: whether it can estimate any estimand and use earlier visits.
         from_model: whether its μ and σ are the outcome model's moments.
         twin: the classical method that it is compared with.
         constants: the fields of `Tuning` that it reads, apart from `max_weight` and `scale`.
@@ -124,6 +124,7 @@ MethodName: TypeAlias = Literal[
 ]
 RECOMMENDED = "taipw"
 OK = "ok"  # the status of an estimate; any other status is the reason that it failed
+CANNOT = "it cannot"  # how a reason starts that lies in the method, and not in the data
 
 
 def method_name(name: str) -> str:

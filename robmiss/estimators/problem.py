@@ -1,15 +1,20 @@
 """What a method is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand
+from robmiss.estimands.distribution import Inversion
 from robmiss.estimators.cells import Cell
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.forecasts import Chance, Expectation, Forecast, Outcomes, Prediction
 from robmiss.estimators.subgroup import Subgroup
+from robmiss.models.laws import Support
 from robmiss.models.linear import LinearFit
 from robmiss.models.scales import OwnScale
 from robmiss.models.weighting import InverseWeights
@@ -29,27 +34,20 @@ class Screened(NamedTuple):
 
 @dataclass(slots=True)
 class Estimate:
-    """An estimand's parameters, each row's influence on them, and each outcome's ψ weight."""
+    """An estimand's parameters, each row's influence on them, and each outcome's ψ weight.
+
+    The influence on a quantile is that on the share above it, which its inversion converts.
+    """
 
     value: Vector
     influence: Matrix
     psi_weights: Vector | float = 1.0
     screened: Screened | None = None
+    inversions: tuple[Inversion, ...] = ()
 
     @classmethod
     def bare(cls, value: Vector) -> "Estimate":
         return cls(value, np.empty((value.size, 0)))
-
-
-class Prediction:
-    """An outcome model's distribution N(h(x), s²) for each row of `x`."""
-
-    def __init__(self, fit: LinearFit | OwnScale, x: Matrix) -> None:
-        self.fit, self.x, self.mean, self.scale = fit, x, fit.predict(x), fit.scale
-
-    def influence(self, in_coefficients: Matrix, in_scale: Vector) -> Matrix:
-        """Each row's influence on quantities with these gradients in β and in s."""
-        return self.fit.influence(np.concatenate((in_coefficients, in_scale[:, None]), axis=1))
 
 
 class Problem:
@@ -82,23 +80,65 @@ class Problem:
         return self.subgroup.screening(self.estimator.terms["outcome"])
 
     @lazy
+    def population(self) -> Vector:
+        """The weight of each row in those whom the estimate is about."""
+        return self.cell.population(self.sample)
+
+    @lazy
+    def inverses(self) -> list[InverseWeights]:
+        """For each visit, the inverse-propensity weights of all rows present, each in its arm."""
+        uses = dict(self._uses)
+        uses.pop("outcome", None)
+        how, seen = (self.tuning.max_weight, self.cell.treated), self.sample.observed
+
+        def fit() -> list[InverseWeights]:
+            try:
+                return self.models.inverse_weights(uses, *how, seen)
+            except FitError:
+                if not self.estimator.screened or self.sample.earlier is not None:
+                    raise
+            # With little else missing, the covariates can single out the few flagged rows. Errors
+            # are then taken to strike at random, which scaled weights allow for.
+            return self.subgroup.models().inverse_weights(uses, *how, seen)
+
+        return self.models.once(("weights", *uses.values(), *how), fit)
+
+    @property
     def inverse(self) -> InverseWeights:
-        """The inverse-propensity weights of all observed rows, each in its own arm."""
-        logistic = [model for role, model in self._uses.items() if role != "outcome"]
-        cap, observed = self.tuning.max_weight, self.sample.observed
-        try:
-            return self.models.inverse_weights(logistic, cap)
-        except FitError:
-            if not self.estimator.screened:
-                raise
-        # With little else missing, the covariates can single out the few flagged rows. Errors are
-        # then taken to strike at random, which scaled weights allow for.
-        return InverseWeights([self.subgroup.models().logistic(m) for m in logistic], observed, cap)
+        return self.inverses[-1]
 
     @lazy
     def represents(self) -> Vector:
         """How many rows each seen row stands for: its sampling weight times w."""
         return self.sample.weights * self.inverse.values * self.seen
+
+    @property
+    def reaches(self) -> list[Vector]:
+        """The same for the rows present at each visit."""
+        if self.sample.earlier is None:
+            return [self.represents]
+        own = self.sample.weights * self.cell.holds(self.sample)
+        return [own * inverse.values for inverse in self.inverses]
+
+    @lazy
+    def _support(self) -> Callable[[], Support]:
+        make = partial(Support, self.sample.y, self.seen)
+        return partial(self.models.once, ("support", self.arm), make)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self.sample.filled, self._support)
+
+    @property
+    def forecasts(self) -> list[Forecast]:
+        """The outcome model's, given the covariates and then each further visit but the last."""
+        sample, model = self.sample, self._uses["outcome"]
+        if sample.earlier is None and not sample.binary:
+            return [self.predict(self.outcome)]
+        x = [self._in_arm, *[sample.terms[model.terms].x] * (len(sample.outcomes) - 1)]
+        if sample.binary:
+            return [Chance(self.models.chain(model), *stage) for stage in enumerate(x)]
+        return [Expectation(self.models.course(model), *s, self._support) for s in enumerate(x)]
 
     @property
     def outcome(self) -> LinearFit:
@@ -113,8 +153,13 @@ class Problem:
         return self.models.once(("scales", fit), lambda: [(m, OwnScale(fit, m)) for m in masks])
 
     def predict(self, fit: LinearFit) -> Prediction:
-        terms, scales = self.sample.terms[self.estimator.terms["outcome"]], self.scales(fit)
+        x, scales = self._in_arm, self.scales(fit)
+        own = (self.arm or 0) if len(scales) > 1 else 0
+        return Prediction(fit, scales[own][1], x, self._support)
+
+    @property
+    def _in_arm(self) -> Matrix:
+        terms = self.sample.terms[self.estimator.terms["outcome"]]
         if self.arm is not None and not terms.changes.any():
             raise FitError("no term of the outcome model changes with the treatment; add it")
-        own = (self.arm or 0) if len(scales) > 1 else 0
-        return Prediction(scales[own][1], terms.under(self.arm))
+        return terms.under(self.arm)

@@ -7,15 +7,16 @@ from robmiss.errors import FitError
 from robmiss.models import Model
 from robmiss.models.sample import Sample
 from robmiss.models.working import WorkingModels
-from robmiss.numerics.arrays import Vector
-from robmiss.screening.screen import Screening, screen
+from robmiss.numerics.arrays import Codes, Vector
+from robmiss.screening.screen import Screening
+from robmiss.screening.visits import flagged_places, screen_visits
 
 
 @dataclass
 class Stored:
     """What was found earlier. A screen is known by its terms, and None stands for no screen."""
 
-    screenings: dict[str, Screening] = field(default_factory=dict)
+    screenings: dict[str, list[Screening]] = field(default_factory=dict)
     solutions: dict[str | None, dict[Model, Vector | FitError]] = field(
         default_factory=lambda: defaultdict(dict)
     )
@@ -28,18 +29,26 @@ class Subgroup:
         self.sample, self._stored = sample, stored or Stored()
         self._models: dict[str | None, WorkingModels] = {}
 
-    def screening(self, terms: str) -> Screening:
-        known, sample = self._stored.screenings, self.sample
+    def screenings(self, terms: str) -> list[Screening]:
+        """Of each visit."""
+        known = self._stored.screenings
         if terms not in known:
-            known[terms] = screen(sample.terms[terms].x, sample.y, sample.overruled)
+            known[terms] = screen_visits(self.sample.terms[terms].x, self.sample)
         return known[terms]
+
+    def screening(self, terms: str) -> Screening:
+        return self.screenings(terms)[-1]
+
+    def suspects(self, terms: str) -> Codes:
+        """The places of the outcomes that are flagged."""
+        return flagged_places(self.screenings(terms), self.sample.y.size)
 
     def models(self, screened_by: str | None = None) -> WorkingModels:
         """Of the outcomes as they are, or of those that a screen leaves."""
         if screened_by not in self._models:
             sample = self.sample
             if screened_by is not None:
-                sample = sample.without(self.screening(screened_by).suspects)
+                sample = sample.without(self.suspects(screened_by))
             made = WorkingModels(sample, self._stored.solutions[screened_by])
             self._models.setdefault(screened_by, made)  # another thread may have been first
         return self._models[screened_by]

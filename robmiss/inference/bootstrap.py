@@ -1,18 +1,16 @@
 """Standard errors and intervals from resamples. Screens and working models are fitted anew."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimators.estimator import Estimator
-from robmiss.inference.inference import Estimation, Inference, Outcome
+from robmiss.inference.estimation import Estimation
+from robmiss.inference.inference import Inference, Outcome
 from robmiss.numerics.arrays import Vector
-from robmiss.numerics.parallel import cores, in_processes
-
-_MOST_CELLS = 100_000_000  # of model matrices, in all the workers together
+from robmiss.numerics.parallel import Progress, in_processes, unseen, workers_for
 
 
 def bootstrap(
@@ -21,7 +19,7 @@ def bootstrap(
     results: Mapping[str, Outcome],
     resamples: int = 0,
     seed: int = 0,
-    progress: Callable[[Iterable[Any], int], Iterable[Any]] = lambda steps, _: steps,
+    progress: Progress = unseen,
 ) -> dict[str, Outcome]:
     """The sandwich's `results`, with the resamples' uncertainty if any resamples are asked for."""
     found, sample = dict(results), estimation.sample
@@ -38,11 +36,13 @@ def bootstrap(
         values = estimation.values_in(taken)
         return {name: values(estimator) for name, estimator in ready.items()}
 
-    workers = min(cores(), max(_MOST_CELLS // sample.cells, 1))
-    drawn = list(progress(in_processes(draw, range(resamples), workers), resamples))
-    draws = {name: [v for each in drawn if (v := each.get(name)) is not None] for name in alive}
+    steps = in_processes(draw, range(resamples), workers_for(sample.cells))
+    drawn = list(progress(steps, resamples, "Bootstrap"))
     for name, result in alive.items():
-        failed, kept = resamples - len(draws[name]), np.array(draws[name]).T
+        wanted = ~np.isnan(result.value)
+        draws = [own for each in drawn if (own := each.get(name)) is not None]
+        kept = np.array([np.where(wanted, v, 0) for v in draws if not np.isnan(v[wanted]).any()]).T
+        failed = resamples - kept.shape[-1]
         if 2 * failed > resamples:
             found[name] = FitError(
                 f"{failed} of {resamples} bootstrap resamples gave no estimate; "
@@ -50,6 +50,6 @@ def bootstrap(
             )
         else:
             found[name] = replace(
-                result, covariance=np.cov(kept), draws=kept, failed_resamples=failed
+                result, covariance=np.atleast_2d(np.cov(kept)), draws=kept, failed_resamples=failed
             )
     return found

@@ -13,10 +13,12 @@ from typing import TypeAlias
 import numpy as np
 
 from robmiss.errors import FitError
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in, tuned_by
 from robmiss.estimators.tuning import LEAST_TUKEY_C, Tuning
-from robmiss.inference.inference import Estimation
+from robmiss.inference.estimation import Estimation
 from robmiss.inference.survey import Dataset
 from robmiss.models import Model, Role
 from robmiss.models.sample import Sample
@@ -33,7 +35,9 @@ class Population:
     """The population that a sample's robust working models describe."""
 
     def __init__(self, sample: Sample, terms: Mapping[Role, str]) -> None:
-        sample = replace(sample, group=None, group_labels=())
+        if reason := inability("raipw", MEAN_SD, sample, treated=False):
+            raise FitError(reason)
+        sample = replace(sample, group=None, group_labels=(), overruled=None)
         models = WorkingModels(sample)
         outcome = models.linear(Model("outcome", terms["outcome"], robust=True))
         seen = models.logistic(Model("missingness", terms["missingness"], robust=True)).probability

@@ -35,6 +35,7 @@ class Shape:
         skewness: the estimate's.
         below, above: how far the estimate would move if the screen were wrong.
         positive: whether its interval is to stay above 0.
+        ratio, probability: whether its interval is made on the log scale, or on the logit scale.
     """
 
     df: Vector
@@ -42,25 +43,37 @@ class Shape:
     below: Vector | float = 0.0
     above: Vector | float = 0.0
     positive: Mask | None = None
+    ratio: Mask | None = None
+    probability: Mask | None = None
 
     def interval(self, value: Vector, errors: Vector, alpha: float) -> tuple[Vector, Vector]:
         """Past half of a positive estimate, the lower end goes on by ratios and not by steps."""
         below, above = self.reach(errors, alpha)
-        low = value - below
+        low, high = value - below, value + above
         if self.positive is not None and (bent := self.positive & (low < value / 2)).any():
             low[bent] = value[bent] / 2 * np.exp(1 - 2 * below[bent] / value[bent])
-        return low, value + above
+        if (own := self.ratio) is not None and own.any():
+            steps = np.array([-below[own], above[own]]) / value[own]
+            low[own], high[own] = value[own] * np.exp(steps.clip(-700, 700))
+        if (own := self.probability) is not None and own.any():
+            at = value[own]
+            steps = np.array([-below[own], above[own]]) / (at * (1 - at))
+            low[own], high[own] = at / (at + (1 - at) * np.exp(-steps.clip(-700, 700)))
+        return low, high
 
     def reach(self, standard_errors: Vector, alpha: float) -> tuple[Vector, Vector]:
         """How far an interval goes below the estimate, and above it.
 
         Skewness moves both ends by the first Cornish–Fisher term of a studentised mean. It is
-        applied as a factor, so that neither end can cross the estimate.
+        applied as a factor, so that neither end can cross the estimate. A probability's scale
+        allows for its skewness already.
         """
         t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
         if self.skewness is None:
             return (t := t * standard_errors), t
         lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
+        if self.probability is not None:
+            lean[self.probability] = 1
         return t * standard_errors / lean + self.below, t * standard_errors * lean + self.above
 
 

@@ -14,29 +14,32 @@ from typing import Literal
 import numpy as np
 
 from robmiss.errors import ConfigError, FitError, require
+from robmiss.estimands.base import Scores
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.problem import Estimate, Problem
-from robmiss.inference.inference import Estimation, Inference
+from robmiss.inference.estimation import Estimation
+from robmiss.inference.inference import Inference
 from robmiss.models import Model
 from robmiss.numerics.arrays import Matrix, Vector
 
 Arm = Literal["treated", "control", "both"]
-_MOVED = {"treated": (None, 1), "control": (None, 0), "both": (None, 0, 1)}
+_MOVED = {"treated": (False, True), "control": (True, False), "both": (True, True)}  # by arm > 0
 
 
 class Shift:
     """One estimator's parameters as functions of δ. In a contrast, `arm` says whose outcomes move.
 
-    `estimator` must name both a missingness and an outcome model.
+    `estimator` must name both a missingness and an outcome model, and `estimation` ask for μ and σ
+    alone.
     """
 
     def __init__(
         self, estimation: Estimation, estimator: Estimator, found: Inference, arm: Arm
     ) -> None:
         require(arm, _MOVED, "arm")
-        self._estimation, self._found = estimation, found
+        self.estimation, self._found = estimation, found
         self._unseen = [
-            _unseen(problem) if problem.arm in _MOVED[arm] else None
+            _unseen(problem) if problem.arm is None or _MOVED[arm][problem.arm > 0] else None
             for problem in estimation.engine.problems(estimator)
         ]
 
@@ -47,7 +50,7 @@ class Shift:
             cell if unseen is None else _shifted(cell, *unseen, delta)
             for cell, unseen in zip(self._found.cells, self._unseen, strict=True)
         ]
-        return self._estimation.combine(cells, self._found.capped)
+        return self.estimation.combine(cells, self._found.capped)
 
     def tipping_point(self, index: int, alpha: float) -> tuple[float, float]:
         """For a μ parameter, the δ that makes it 0, and the nearest that ends its interval at 0.
@@ -60,7 +63,7 @@ class Shift:
         if abs(slope) < 1e-9:
             return math.nan, math.nan
         pair = [here.influence[index], (moved.influence[index] - here.influence[index]) / unit]
-        variance = self._estimation.survey.covariance(np.array(pair))
+        variance = self.estimation.survey.covariance(np.array(pair))
         ends = [self._crossing(here, index, alpha, side, slope, variance) for side in (0, 1)]
         return -here.value[index] / slope, min(
             filter(math.isfinite, ends), key=abs, default=math.nan
@@ -93,7 +96,7 @@ class Shift:
 
 def _unseen(problem: Problem) -> tuple[Vector, Matrix]:
     """(q, C), and each row's influence on them."""
-    name, share = problem.estimator.terms["missingness"], problem.sample.weights
+    name, share = problem.estimator.terms["missingness"], problem.population
     share = share / share.sum()
     # An outcome that the screen flags was seen, so its true value is not shifted.
     fit = problem.subgroup.models().logistic(Model("missingness", name, robust=False))
@@ -105,7 +108,8 @@ def _unseen(problem: Problem) -> tuple[Vector, Matrix]:
     value = rows @ share
     in_eta = -np.array([share, share * h]) * unseen * (1 - unseen)
     influence = share * (rows - value[:, None]) + fit.influence(in_eta @ x.T)
-    influence[1:] += prediction.influence((prediction.x @ (share * excess))[None], np.zeros(1))
+    mean = Scores(h[None], np.ones((1, h.size)), np.zeros(1), np.zeros((1, 0)))
+    influence[1:] += prediction.influence(mean, share * excess)
     return value, influence
 
 

@@ -1,68 +1,119 @@
-"""How the rows were sampled. Nothing else needs to know what a cluster is."""
+"""How the rows were sampled. Nothing else needs to know what a cluster or a stratum is."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from robmiss.errors import DataError, count
+from robmiss.inference.strata import Strata
+from robmiss.models.gaps import Gaps
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Matrix, Vector
+from robmiss.numerics.lazy import lazy
 
 _FEW = 30  # clusters
 
 
 @dataclass(frozen=True)
 class SurveyDesign:
-    """Sampling weights, and clusters numbered 0, 1, ... without gaps. Either may be absent."""
+    """For each row, whichever the design has of these. A *unit* is a cluster, or else a row.
+
+    Attributes:
+        clusters: numbered 0, 1, ... without gaps, across the strata.
+        fraction, drawn: the share of its stratum's units that was sampled, and their number.
+    """
 
     # The options that name its columns, and whether each holds numbers or labels.
-    COLUMNS: ClassVar = {"weights": "number", "cluster": "factor"}
+    COLUMNS: ClassVar = {
+        "weights": "number",
+        "cluster": "factor",
+        "strata": "factor",
+        "fpc": "number",
+    }
+    STORED: ClassVar = (*COLUMNS, "drawn")
 
     weights: Vector | None = None
     clusters: Codes | None = None
+    strata: Codes | None = None
+    fraction: Vector | None = None
+    drawn: Codes | None = None
 
     @classmethod
     def of(cls, columns: Mapping[str, Any]) -> SurveyDesign:
-        """From whichever of its `COLUMNS` are there."""
-        labels = columns.get("cluster")
-        clusters = None if labels is None else np.unique(labels, return_inverse=True)[1]
-        return cls(columns.get("weights"), clusters)
+        """From whichever of its columns are there, read as by R's svydesign.
+
+        So `fpc` holds fractions if none is above 1, and otherwise the units in the population.
+        Without weights, it implies them.
+        """
+        weights, clusters, strata, fpc, drawn = map(columns.get, cls.STORED)
+        if strata is None and fpc is None:
+            return cls(weights, None if clusters is None else _numbered(clusters))
+        strata = np.zeros(len(fpc), np.intp) if strata is None else _numbered(strata)  # type: ignore[arg-type]
+        if clusters is not None:
+            clusters = _numbered(strata * strata.size + _numbered(clusters))
+        if drawn is None:
+            firsts = slice(None) if clusters is None else np.unique(clusters, return_index=True)[1]
+            drawn = np.bincount(strata[firsts])[strata]
+        if fpc is not None:
+            fpc = drawn / fpc if fpc.max() > 1 else fpc
+            weights = 1 / fpc if weights is None else weights
+        return cls(weights, clusters, strata, fpc, drawn)
 
     def columns(self) -> dict[str, Any]:
-        own = zip(self.COLUMNS, (self.weights, self.clusters), strict=True)
-        return {name: values for name, values in own if values is not None}
+        own = self.weights, self.clusters, self.strata, self.fraction, self.drawn
+        return {name: v for name, v in zip(self.STORED, own, strict=True) if v is not None}
+
+    def take(self, rows: Codes) -> SurveyDesign:
+        return self.of({name: values[rows] for name, values in self.columns().items()})
+
+    @lazy
+    def _strata(self) -> Strata | None:
+        if self.strata is None or self.drawn is None:
+            return None
+        of_unit, firsts = self.strata, np.unique(self.strata, return_index=True)[1]
+        if self.clusters is not None:
+            of_unit = self.strata[np.unique(self.clusters, return_index=True)[1]]
+        fraction = np.zeros(firsts.size) if self.fraction is None else self.fraction[firsts]
+        return Strata(of_unit, self.drawn[firsts], fraction)
 
     def totals(self, influence: Matrix) -> Matrix:
-        """The influence of each independent unit: a row, or a cluster."""
-        if self.clusters is None:
-            return influence
-        return np.array([np.bincount(self.clusters, row) for row in influence])
+        """The influence of each independent unit."""
+        if self.clusters is not None:
+            influence = np.array([np.bincount(self.clusters, row) for row in influence])
+        return influence if self._strata is None else self._strata.deviations(influence)
 
     def covariance(self, influence: Matrix) -> Matrix:
         """The sandwich."""
         totals = self.totals(influence)
         products, units = totals.dot(totals.T), totals.shape[1]
-        return products if self.clusters is None else products * (units / (units - 1))
+        if self.clusters is None or self.strata is not None:
+            return products
+        return products * (units / (units - 1))
 
     def standard_errors(self, influence: Matrix) -> Vector:
         return np.sqrt(self.covariance(influence).diagonal())
 
     def degrees_of_freedom(self, rows: Iterable[Codes | slice]) -> float:
-        """For an estimate from these sets of rows."""
-        if self.clusters is None:
+        """For an estimate from these sets of rows: the units that hold any, less their strata."""
+        if self.clusters is None and self.strata is None:
             return math.inf
-        held = np.bincount(np.concatenate([self.clusters[own] for own in rows]))
-        return max(np.count_nonzero(held) - 1.0, 1.0)
+        units = np.arange(self.strata.size) if self.clusters is None else self.clusters  # type: ignore[union-attr]
+        held = np.flatnonzero(np.bincount(np.concatenate([units[own] for own in rows])))
+        strata = 1 if self._strata is None else np.unique(self._strata.of_unit[held]).size
+        return max(float(held.size - strata), 1.0)
 
     def resample(self, sample: Sample, rng: np.random.Generator) -> Sample:
-        """Rows drawn with replacement, in whole clusters if there are any."""
+        """Units drawn with replacement, within any strata."""
         rows = np.arange(sample.y.size)
         units = rows if self.clusters is None else self.clusters
+        if self._strata is not None:
+            weights = sample.weights * self._strata.multipliers(rng)[units]
+            return replace(sample, sampling_weights=weights).take(np.flatnonzero(weights))
         number = int(units.max()) + 1
         times = np.bincount(rng.integers(number, size=number), minlength=number)
         return sample.take(np.repeat(rows, times[units]))
@@ -72,6 +123,10 @@ class SurveyDesign:
             yield f"Sampling weights from {self.weights.min():.6g} to {self.weights.max():.6g}."
         if self.clusters is not None:
             yield f"{count(int(self.clusters.max()) + 1, 'cluster')}."
+        if self.strata is not None and self.strata.any():
+            yield f"{self.strata.max() + 1:,} strata."
+        if self.fraction is not None:
+            yield f"Sampling fractions from {self.fraction.min():.3g} to {self.fraction.max():.3g}."
 
     def check(self, cells: Sequence[Codes], places: Callable[[Codes], str]) -> Iterator[str]:
         """Raises DataError or gives doubts. `cells` has each cell's rows with an outcome."""
@@ -96,8 +151,13 @@ class SurveyDesign:
             )
 
 
+def _numbered(labels: np.ndarray) -> Codes:
+    return np.unique(labels, return_inverse=True)[1]
+
+
 class Dataset(NamedTuple):
-    """A sample, and the design whose weights it has."""
+    """A sample, and the design whose weights it has. With `gaps`, its terms hold stand-ins."""
 
     sample: Sample
     survey: SurveyDesign = SurveyDesign()
+    gaps: Gaps | None = None

@@ -10,6 +10,8 @@ MAX_COLUMNS = 500  # of a model matrix
 MAX_CELLS = 1_000_000_000  # of a model matrix
 MAX_FORMULA = 20_000  # characters
 MAX_SUBGROUPS = 50
+MAX_ARMS = 12
+MAX_VISITS = 30
 # Past FREE_BYTES, a file may grow to MAX_GROWTH times its size. Real tables stay far below that.
 FREE_BYTES, MAX_GROWTH = 2**29, 200
 

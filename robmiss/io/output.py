@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robmiss.errors import printable
@@ -27,8 +28,12 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 
 def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
-    """The tidy columns, and the counts that go with any cap and any bootstrap."""
+    """The tidy columns, and the counts that go with any cap and any bootstrap.
+
+    With imputation, `fmi` is the fraction of missing information.
+    """
     counts = {"capped": max_weight is not None, "failed_resamples": bootstrap}
+    counts["fmi"] = "fmi" in rows and rows["fmi"].notna().any()
     return rows[TIDY + [name for name, wanted in counts.items() if wanted]].reset_index(drop=True)
 
 
@@ -70,12 +75,14 @@ def to_latex(table: pd.DataFrame) -> str:
 
 def decimals(table: pd.DataFrame) -> int:
     """Enough decimals to show about two digits of the smaller standard errors."""
-    small = table["se"][table["se"] > 0].quantile(0.25)
+    known = table[table["se"] > 0]
+    shares = known["se"][known["parameter"].str.startswith("p>")]  # which have their own units
+    small = np.fmin(known["se"].quantile(0.25), shares.quantile(0.25))
     return 3 if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
 
 
 def to_text(table: pd.DataFrame) -> str:
-    """A tidy table for the terminal. A failed method has one line, with its reason."""
+    """A tidy table for the terminal. Each method's reasons for failing have a line each."""
     places = decimals(table)
     solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
     lines = []
@@ -83,8 +90,10 @@ def to_text(table: pd.DataFrame) -> str:
         first = {name: order for order, name in enumerate(table["parameter"].unique())}
         solved = solved.sort_values("parameter", key=lambda names: names.map(first), kind="stable")
         shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
+        if "fmi" in shown:
+            shown["fmi"] = shown["fmi"].map("{:.2f}".format)
         lines = shown.to_string(index=False, float_format=lambda x: f"{x:.{places}f}").splitlines()
-    reasons = failed.drop_duplicates("method")
+    reasons = failed.drop_duplicates(["method", "status"])
     lines += [printable(f"{row.method} {row.status}") for row in reasons.itertuples()]
     return "\n".join(lines)
 

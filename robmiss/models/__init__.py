@@ -29,7 +29,7 @@ class WorkingModel(Protocol):
     solution: Vector  # the coefficients, and then any scale
 
     def predict(self, x: Matrix) -> Vector:
-        """The mean of what it explains, for rows with these terms."""
+        """The mean of what it explains, or each level's chance, for rows with these terms."""
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the solution."""

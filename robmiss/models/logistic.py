@@ -2,6 +2,7 @@
 
 Both solve Σ weight·(event − π)·k·x = 0. With v = √(π(1−π)) and Huber's ψ,
 k = v[ψ((1−π)/v) − ψ(−π/v)] = min(1−π, cv) + min(π, cv), which is 1 when c = ∞.
+An event may be a chance, and rows of weight 0 take no part.
 """
 
 from __future__ import annotations
@@ -18,8 +19,11 @@ from robmiss.numerics.linalg import combine, cross, newton_step, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
-_RIDGE = 1e-14
+RIDGE = 1e-14
 _CERTAIN = 40.0  # a log-odds whose probability rounds to 1
+SEPARATED = (
+    "it does not converge, most likely because its terms separate the kinds of row; use fewer terms"
+)
 
 
 @kernel
@@ -35,7 +39,7 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
         clipped = (c * v, c * v * (q - p) / 2)  # a term of k, and its slope
         k_q, slope_q = clipped if q > c * v else (q, -p * q)
         k_p, slope_p = clipped if p > c * v else (p, p * q)
-        residual = weights[i] * (q if event[i] else -p)
+        residual = weights[i] * (q * event[i] - p * (1 - event[i]))
         out[0, i] = p
         out[1, i] = residual * (k_p + k_q)
         out[2, i] = weights[i] * p * q * (k_p + k_q)
@@ -59,12 +63,12 @@ def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector)
     for _ in range(200):
         _rows(rows, eta, event, weights, c)
         for curvature in (exact, expected) if distance < 0.05 else (expected,):
-            if not math.isnan((step := newton_step(x, curvature, score, _RIDGE))[0]):
+            if not math.isnan((step := newton_step(x, curvature, score, RIDGE))[0]):
                 break
         change = predict(x, step)
         distance, unsettled = _measure(change, expected, weights)
         if not unsettled:
-            separated = not event.all() and np.array_equal(eta > 0, event > 0)
+            separated = event.any() and not event.all() and np.array_equal(eta > 0, event > 0)
             return None if separated else coefficients
         if distance > 2:
             step, change = step * (2 / distance), change * (2 / distance)
@@ -77,16 +81,14 @@ def solve_logistic(
     x: Matrix, event: Vector, weights: Vector, c: float, start: Vector | None = None
 ) -> Vector:
     """The coefficients, from `start` or from the model without covariates."""
+    if not weights.all():
+        rows = np.flatnonzero(weights)
+        x, event, weights = x.take(rows, axis=1), event[rows], weights[rows]
     if start is None:
-        start, share = np.zeros(len(x)), weights @ event / weights.sum()
-        if not event.any():
-            raise FitError("its event never happens")
-        start[0] = _CERTAIN if event.all() else math.log(share / (1 - share))
+        start, yes, no = np.zeros(len(x)), weights @ event, weights @ (1 - event)
+        start[0] = math.log(yes / no) if yes and no else math.copysign(_CERTAIN, yes - no)
     if (coefficients := _iterate(x, event, weights, c, start)) is None:
-        raise FitError(
-            "it does not converge, most likely because its terms separate the two kinds of row; "
-            "use fewer terms"
-        )
+        raise FitError(SEPARATED)
     return coefficients
 
 
@@ -96,7 +98,8 @@ class LogisticFit:
     def __init__(
         self, x: Matrix, event: Vector, weights: Vector, c: float, coefficients: Vector
     ) -> None:
-        self.x, self.event, self.solution = x, event, coefficients
+        self.x, self.event, self.weights, self.solution = x, event, weights, coefficients
+        self.at_risk = None if weights.all() else weights > 0
         rows = np.empty((4, event.size))
         _rows(rows, predict(x, coefficients), event, weights, c)
         self.probability, self._score, _, self._slope = rows
@@ -104,12 +107,32 @@ class LogisticFit:
     def predict(self, x: Matrix) -> Vector:
         return (1 + np.tanh(predict(x, self.solution) / 2)) / 2
 
+    @property
+    def chances(self) -> Matrix:
+        """Of no event, and of one."""
+        return np.array([1 - self.probability, self.probability])
+
+    @property
+    def own(self) -> Vector:
+        """The chance of what happened to each row."""
+        return np.where(self.event, self.probability, 1 - self.probability)
+
+    @property
+    def residuals(self) -> Matrix:
+        """The slope of that chance's logarithm, in each linear predictor."""
+        residual = self.event - self.probability
+        return (residual if self.at_risk is None else residual * self.at_risk)[None]
+
     @lazy
     def _bread(self) -> Matrix:
         slope = cross(self.x, self._slope, self.x)
-        slope.flat[:: len(slope) + 1] *= 1 + _RIDGE
+        slope.flat[:: len(slope) + 1] *= 1 + RIDGE
         return np.asarray(np.linalg.inv(slope), float)
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
         return combine(gradient.dot(self._bread), self.x, self._score)
+
+    def in_events(self, gradient: Matrix) -> Matrix:
+        """Their gradient in each row's event, under maximum likelihood."""
+        return combine(gradient.dot(self._bread), self.x, self.weights)

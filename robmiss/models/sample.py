@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -76,16 +77,37 @@ def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:
 
 @dataclass(frozen=True)
 class Sample:
-    """The outcome (NaN where missing), named model matrices, and what else each row has."""
+    """The outcome (NaN where missing), named model matrices, and what else each row has.
+
+    Attributes:
+        arm: 0 for the control.
+        overruled: for each of `outcomes`, 1 where the analyst suspects it and −1 to keep it.
+        earlier: the outcomes of any earlier visits, in time order.
+        vague: the rows in which a covariate was filled in, so that they are poorly predicted.
+        binary: whether the outcome is yes or no, and has a logistic model.
+    """
+
+    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "vague")
 
     y: Vector
     terms: Mapping[str, Terms]
     sampling_weights: Vector | None = None
-    arm: Codes | None = None  # 0 for the control
+    arm: Codes | None = None
     group: Codes | None = None
-    overruled: Vector | None = None  # 1 where the analyst suspects the outcome, −1 to keep it
+    overruled: Matrix | None = None
     arm_labels: Sequence[str] = ()
     group_labels: Sequence[str] = ()
+    earlier: Matrix | None = None
+    vague: Mask | None = None
+    binary: bool = False
+
+    @lazy
+    def outcomes(self) -> Matrix:
+        """Of every visit. A *place* is an index into these when flattened; so, with one, a row."""
+        return self.y[None] if self.earlier is None else np.vstack([self.earlier, self.y])
+
+    def with_outcomes(self, outcomes: Matrix) -> Sample:
+        return replace(self, y=outcomes[-1], earlier=outcomes[:-1] if len(outcomes) > 1 else None)
 
     @lazy
     def observed(self) -> Mask:
@@ -110,8 +132,8 @@ class Sample:
     def take(self, rows: Codes) -> Sample:
         """Some rows, without the model columns that they make redundant."""
         optional = {
-            name: values[rows]
-            for name in ("sampling_weights", "arm", "group", "overruled")
+            name: values.take(rows, axis=-1)
+            for name in ("sampling_weights", *self.BY_ROW)
             if (values := getattr(self, name)) is not None
         }
         distinct = {id(terms): terms for terms in self.terms.values()}
@@ -119,11 +141,11 @@ class Sample:
         terms = {name: taken[id(terms)] for name, terms in self.terms.items()}
         return replace(self, y=self.y[rows], terms=terms, **optional)
 
-    def without(self, rows: Codes) -> Sample:
-        """With the outcomes of these rows missing too."""
-        y = self.y.copy()
-        y[rows] = np.nan
-        return replace(self, y=y)
+    def without(self, places: Codes) -> Sample:
+        """With these outcomes missing too."""
+        outcomes = self.outcomes.copy()
+        outcomes.flat[places] = np.nan
+        return self.with_outcomes(outcomes)
 
     @property
     def subgroups(self) -> list[tuple[Codes | slice, Sample]]:

@@ -1,46 +1,69 @@
-"""Inverse-propensity weights, from one logistic model or the product of two."""
+"""Inverse-propensity weights, from the models of who is given which arm and who is observed."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.logistic import LogisticFit
+from robmiss.models.multinomial import MultinomialFit
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import cross
 
+Propensity: TypeAlias = LogisticFit | MultinomialFit
+
 
 class InverseWeights:
-    """w = R/π, where π is the chance of a row's own treatment (if any) and of being observed."""
+    """w = R/π, where π is the chance of a row's own arm (if any) and of being observed.
 
-    def __init__(self, fits: Sequence[LogisticFit], observed: Mask, cap: float | None) -> None:
-        propensity = np.ones(observed.size)
-        for fit in fits:
-            propensity *= np.where(fit.event, fit.probability, 1 - fit.probability)
-        if not np.all(propensity[observed] > 1e-100):
+    The latter is a product, with a model for each visit so far. For an effect on the `treated`, w
+    is multiplied by the chance of any arm but the control.
+    """
+
+    def __init__(
+        self,
+        assignment: Propensity | None,
+        responses: Sequence[LogisticFit],
+        observed: Mask,
+        cap: float | None,
+        treated: bool = False,
+    ) -> None:
+        # With each model, ∂log w/∂η for each of its linear predictors.
+        self._slopes: list[tuple[Propensity, Matrix]] = [(f, -f.residuals) for f in responses]
+        self._chance = np.ones(observed.size) if assignment is None else assignment.own.copy()
+        if assignment is not None:
+            slopes = -assignment.residuals
+            if treated:
+                control, others = assignment.chances[0], assignment.chances[1:]
+                self._chance /= (wanted := np.maximum(others.sum(axis=0), 1e-300))
+                slopes += others * (control / wanted)
+            self._slopes.insert(0, (assignment, slopes))
+        for fit in responses:
+            self._chance *= fit.probability if fit.at_risk is None else fit.probability**fit.at_risk
+        if not np.all(self._chance[observed] > 1e-100):
             raise FitError(
                 "an observed row has a fitted propensity of 0; look for a wild covariate value"
             )
-        self._fits, self._cap = fits, cap or np.inf
-        self.values = np.divide(1, propensity, out=np.zeros(observed.size), where=observed)
-        over = self.values > self._cap
-        self.capped = int(np.count_nonzero(over))
-        self.values[over] = self._cap
-        # ∂log w/∂η of each model; a capped weight does not respond.
-        self._slopes = [(fit, (fit.probability - fit.event) * ~over) for fit in fits]
+        self.values = np.divide(1, self._chance, out=np.zeros(observed.size), where=observed)
+        self.capped = 0
+        if cap is not None:
+            over = self.values > cap
+            self.values[over], self.capped = cap, int(np.count_nonzero(over))
+            for _, slopes in self._slopes:  # a capped weight does not respond
+                slopes[:, over] = 0
 
     def at(self, rows: Codes) -> Vector:
         """The weights that these rows have, or would have if they were observed.
 
         None is above the largest in use, since observing a row would raise its fitted chance.
         """
-        *assignment, missingness = self._fits
-        chance = missingness.probability[rows]
-        for fit in assignment:
-            chance *= np.where(fit.event[rows], fit.probability[rows], 1 - fit.probability[rows])
-        return 1 / np.maximum(chance, 1 / self.values.max())
+        return 1 / np.maximum(self._chance[rows], 1 / self.values.max())
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
-        first, *rest = (fit.influence(cross(gradient, slope, fit.x)) for fit, slope in self._slopes)
+        first, *rest = (
+            fit.influence(np.concatenate([cross(gradient, own, fit.x) for own in slopes], axis=1))
+            for fit, slopes in self._slopes
+        )
         return sum(rest, first)

@@ -1,18 +1,24 @@
 """The working models of one sample, each fitted at most once."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from threading import Lock
 from typing import Any, TypeVar
 
 from robmiss.errors import FitError
-from robmiss.models import HUBER_C, TUKEY_C, Model, WorkingModel
+from robmiss.models import HUBER_C, TUKEY_C, Model, Role, WorkingModel
+from robmiss.models.chain import Chain
+from robmiss.models.course import Course
+from robmiss.models.dropout import Dropout
+from robmiss.models.history import History
 from robmiss.models.linear import LinearEquations, LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
+from robmiss.models.multinomial import MultinomialFit, solve_multinomial
 from robmiss.models.sample import Sample, Terms
 from robmiss.models.start import resistant_start
-from robmiss.models.weighting import InverseWeights
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.models.weighting import InverseWeights, Propensity
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.lazy import lazy
 from robmiss.numerics.psi import huber, tukey
 
 T = TypeVar("T")
@@ -49,7 +55,18 @@ class WorkingModels:
         return terms.before_treatment if model.role == "assignment" else terms
 
     def fit(self, model: Model) -> WorkingModel:
-        return self.linear(model) if model.role == "outcome" else self.logistic(model)
+        if model.role != "outcome":
+            return self.propensity(model)
+        if self.sample.binary:
+            return self.chain(model)
+        return self.linear(model) if self.sample.earlier is None else self.course(model)
+
+    def propensity(self, model: Model) -> Propensity:
+        if not self._multinomial(model):
+            return self.logistic(model)
+        return self.once(
+            ("fit", model), lambda: MultinomialFit(*self._choice(model), self.solution(model))
+        )
 
     def logistic(self, model: Model) -> LogisticFit:
         return self.once(
@@ -61,17 +78,50 @@ class WorkingModels:
             ("fit", model), lambda: LinearFit(self._linear(model), self.solution(model))
         )
 
-    def inverse_weights(self, models: Sequence[Model], cap: float | None) -> InverseWeights:
-        return self.once(
-            ("weights", *models, cap),
-            lambda: InverseWeights([self.logistic(m) for m in models], self.sample.observed, cap),
-        )
+    def chain(self, model: Model) -> Chain:
+        return self._over_visits(Chain, model)
+
+    def course(self, model: Model) -> Course:
+        return self._over_visits(Course, model)
+
+    def dropout(self, model: Model) -> Dropout:
+        return self._over_visits(Dropout, model)
+
+    @lazy
+    def history(self) -> History:
+        return History(self.sample.outcomes)
+
+    def inverse_weights(
+        self, models: Mapping[Role, Model], cap: float | None, treated: bool, seen: Mask
+    ) -> list[InverseWeights]:
+        """For each visit. Those of the last go to the rows `seen`."""
+        arms = self.propensity(models["assignment"]) if "assignment" in models else None
+        if self.sample.earlier is None:
+            return [
+                InverseWeights(arms, [self.logistic(models["missingness"])], seen, cap, treated)
+            ]
+        steps, present = self.dropout(models["missingness"]).steps, self.history.present
+        return [
+            InverseWeights(arms, steps[: visit + 1], rows, cap, treated)
+            for visit, rows in enumerate([*present[:-1], seen])
+        ]
+
+    def _over_visits(self, kind: Callable[[Matrix, History, Vector], T], model: Model) -> T:
+        def fit() -> T:
+            try:
+                return kind(self.terms(model).x, self.history, self.sample.weights)
+            except FitError as error:
+                raise _no_fit(model, error) from None
+
+        return self.once((kind, model.terms), fit)
 
     def _solve(self, model: Model) -> Vector:
         start = None
         if model.robust and model.role != "outcome":
             start = self.solution(model._replace(robust=False))
         try:
+            if self._multinomial(model):  # which has no robust form
+                return solve_multinomial(*self._choice(model), len(self.sample.arm_labels))
             if model.role != "outcome":
                 return solve_logistic(*self._logistic(model), start)
             equations = self._linear(model)
@@ -79,8 +129,14 @@ class WorkingModels:
                 return equations.solve(resistant_start(*equations.used))
             return equations.least_squares()
         except FitError as error:
-            kind = "robust " if model.robust else ""
-            raise FitError(f"the {kind}{model.role} model has no fit: {error}") from None
+            raise _no_fit(model, error) from None
+
+    def _multinomial(self, model: Model) -> bool:
+        return model.role == "assignment" and len(self.sample.arm_labels) > 2
+
+    def _choice(self, model: Model) -> tuple[Matrix, Codes, Vector]:
+        assert self.sample.arm is not None
+        return self.terms(model).x, self.sample.arm, self.sample.weights
 
     def _logistic(self, model: Model) -> tuple[Matrix, Vector, Vector, float]:
         sample = self.sample
@@ -95,3 +151,9 @@ class WorkingModels:
         if model.robust:
             return LinearEquations(*data, tukey(TUKEY_C), huber(HUBER_C))
         return LinearEquations(*data)
+
+
+def _no_fit(model: Model, error: FitError) -> FitError:
+    return FitError(
+        f"the {'robust ' if model.robust else ''}{model.role} model has no fit: {error}"
+    )

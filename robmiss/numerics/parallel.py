@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from contextvars import copy_context
@@ -17,6 +17,8 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
+Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]  # steps, their number, and a title
+_MOST_CELLS = 100_000_000  # of model matrices, in all the workers together
 _worker = threading.local()  # has a `function` in a forked worker, whose siblings have the cores
 
 
@@ -30,6 +32,15 @@ def cores() -> int:
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(int(asked), processors()), 1) if asked.isdecimal() else processors()
+
+
+def workers_for(cells: int) -> int:
+    """As many as there are cores, or memory for copies of a model matrix of this size."""
+    return min(cores(), max(_MOST_CELLS // cells, 1))
+
+
+def unseen(steps: Iterable[T], total: int, title: str) -> Iterable[T]:
+    return steps
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -31,3 +31,8 @@ def outlyingness(values: Vector, weights: Vector | None = None, every: int = 1) 
     distance = np.subtract(values, centre, out=scratch if every == 1 else None)
     distance *= 1 / spread if spread > 0 else 0.0
     return np.abs(distance, out=distance)
+
+
+def effective_size(weights: Vector) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -14,13 +14,11 @@ from robmiss.errors import printable
 from robmiss.estimators.methods import METHODS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-ORANGE, BLUE, GREEN, RED, PURPLE = (
-    "#e69f00",
-    "#0072b2",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-)
+ORANGE = "#e69f00"
+BLUE = "#0072b2"
+GREEN = "#009e73"
+RED = "#d55e00"
+PURPLE = "#cc79a7"
 GREY, INK = "#9aa3ab", "#22282e"
 FAMILIES = {
     "classical": ORANGE,

@@ -4,28 +4,40 @@ import numpy as np
 import pandas as pd
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.estimators.methods import METHODS, OK
+from robmiss.estimators.methods import CANNOT, METHODS, OK
 
 
-def side_by_side(tidy: pd.DataFrame) -> pd.DataFrame:
-    """A tidy table with all of a contrast's parameters on one row."""
+def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
+    """A tidy table with μ and σ on one row; with other parameters, a row for each."""
     parts = tidy["parameter"].str.extract(r"(?s)^([^\[]*)(?:\[(.*)\])?$")
     rows = tidy.assign(name=tidy["method"].map(_full_name), method=tidy["method"].str.upper())
-    rows["for"] = parts[1].fillna("difference")
-    each = {name: own.reset_index(drop=True) for name, own in rows.groupby(parts[0], sort=False)}
-    first = next(iter(each.values()))
-    table = first[["method", "for"] if parts[1].notna().any() else ["method"]].copy()
-    for name, own in each.items():
-        symbol = SYMBOLS.get(name, name)
-        columns = [symbol, f"{symbol} s.e.", f"{symbol} low", f"{symbol} high"]
-        table[columns] = own[["estimate", "se", "ci_low", "ci_high"]]
+    rows["for"] = parts[1].fillna("difference" if effect == "difference" else "contrast")
+    keys = ["method", "for"] if parts[1].notna().any() else ["method"]
+    numbers = ["estimate", "se", "ci_low", "ci_high"]
+    if parts[0].unique().tolist() == list(SYMBOLS):
+        each = [own.reset_index(drop=True) for _, own in rows.groupby(parts[0], sort=False)]
+        first, table = each[0], each[0][keys].copy()
+        for symbol, own in zip(SYMBOLS.values(), each, strict=True):
+            table[[symbol, f"{symbol} s.e.", f"{symbol} low", f"{symbol} high"]] = own[numbers]
+            if "fmi" in own:
+                table[f"{symbol} fmi"] = own["fmi"]
+        first["status"] = first["status"].where(first["status"] != OK, each[1]["status"])
+        order = first["for"]
+    else:
+        first = rows.assign(of=parts[0].map(lambda name: SYMBOLS.get(name, name)))
+        first = first[
+            ~(first["status"].str.contains(CANNOT) & first.duplicated(["method", "status"]))
+        ]
+        table = first[[*keys, "of", *numbers, *first.columns.intersection(["fmi"])]]
+        table = table.rename(columns={"se": "s.e.", "ci_low": "low", "ci_high": "high"})
+        order = first["for"] + " " + first["of"]
     table["name"] = first["name"]
     for column in ("capped", "failed_resamples"):
         if column in first:
             table[column.replace("_", " ")] = first[column]
     if (first["status"] != OK).any():
         table["status"] = first["status"]
-    return table.iloc[np.argsort(pd.factorize(first["for"])[0], kind="stable")]
+    return table.iloc[np.argsort(pd.factorize(order)[0], kind="stable")]
 
 
 def _full_name(method: str) -> str:

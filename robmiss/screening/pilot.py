@@ -6,23 +6,24 @@ import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.start import resistant_start
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
-from robmiss.numerics.spread import median
+from robmiss.numerics.spread import MAD_TO_SD, median
 
 _RIDGE = 1e-9  # a coarse design makes the columns of a curve collinear
 _NARROWEST = 0.6  # times the median spread; near a floor, a fitted spread would shrink to nothing
+_ENOUGH = 30  # vague rows, to show their SD; fewer are given that of the outcome itself
 # For a normal Z: the mean of min(|Z|, 2), its slope in the log of the scale, and the variance that
 # one row gives to that log.
 _MEAN, _SLOPE, _VARIANCE = 0.781, 0.69, 0.75
 
 
-def pilot(x: Matrix, y: Vector, step: float) -> tuple[Vector, Vector]:
+def pilot(x: Matrix, y: Vector, step: float, vague: Mask | None = None) -> tuple[Vector, Vector]:
     """Each row's expected outcome and residual SD. `step` is how finely y is recorded.
 
     A resistant regression gives a first prediction. The mean then gets a curve in that prediction,
     and the log of the SD gets such a curve and a term for each covariate, as far as the data show
-    a need for them.
+    a need for them. Rows that are `vague` start from an SD of their own.
     """
     centre, weights = median(y), np.ones(y.size)
     y = y - centre
@@ -35,8 +36,11 @@ def pilot(x: Matrix, y: Vector, step: float) -> tuple[Vector, Vector]:
         start = resistant_start(x, y, weights, step / 2)
     expected, rounding = predict(x, start[:-1]), step / math.sqrt(12)
     curve = _curve(expected, 1e-9 * start[-1])
-    residual = y - expected
-    spread = _fit_spread(residual, np.full(y.size, start[-1]), curve, rounding, 1.0)
+    residual, spread = y - expected, np.full(y.size, start[-1])
+    if vague is not None and vague.any():
+        sizes = np.abs(residual[vague] if np.count_nonzero(vague) >= _ENOUGH else y)
+        spread[vague] = max(MAD_TO_SD * median(sizes), start[-1])
+    spread = _fit_spread(residual, spread, curve, rounding, 1.0)
     for _ in range(2):
         squares = np.minimum(np.abs(residual) / (2.5 * spread), 1e30) ** 2
         weights = 1 / ((1 + squares * squares) * spread * spread)
@@ -75,6 +79,6 @@ def _fit_spread(
             return spread
         change += predict(terms, step)
     change -= (mean := change.mean())
-    evidence = max(change @ change, 1e-9) / _VARIANCE
+    evidence = max(float(change @ change), 1e-9) / _VARIANCE
     kept = max(0.0, 1 - shrinkage * (len(terms) - 1) / evidence)
     return spread * np.exp(mean + kept * change)

@@ -50,15 +50,22 @@ class Screening:
         return self.rows[self.flagged]
 
 
-def screen(x: Matrix, y: Vector, overruled: Vector | None = None) -> Screening:
-    """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not."""
+def screen(
+    x: Matrix, y: Vector, overruled: Vector | None = None, vague: Mask | None = None
+) -> Screening:
+    """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not.
+
+    In the rows that are `vague`, some of x is only a guess.
+    """
     chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
     expected, spread = np.full((2, y.size), np.nan)
     rows, y = np.flatnonzero(~np.isnan(y)), y.clip(-1e150, 1e150)  # so that squares are finite
     if rows.size >= FEWEST and (ties := find_ties(y[rows])).step > 0:
         rows = rows[~ties.mass]
         if rows.size >= FEWEST:
-            found = _Screen(x.take(rows, axis=1), y[rows], ties)
+            found = _Screen(
+                x.take(rows, axis=1), y[rows], ties, None if vague is None else vague[rows]
+            )
             chances[rows], flagged[rows] = found.chances, found.flagged
             expected[rows], spread[rows] = found.expected, found.spread
     if overruled is not None:
@@ -71,9 +78,9 @@ def screen(x: Matrix, y: Vector, overruled: Vector | None = None) -> Screening:
 class _Screen:
     """Each tail is examined twice: in the residuals, and in the outcomes themselves."""
 
-    def __init__(self, x: Matrix, y: Vector, ties: Ties) -> None:
+    def __init__(self, x: Matrix, y: Vector, ties: Ties, vague: Mask | None) -> None:
         self.y, self.doubtful, self.cautious = y, ~ties.real[~ties.mass], ties.bounded
-        self.expected, self.spread = pilot(x, y, ties.step)
+        self.expected, self.spread = pilot(x, y, ties.step, vague)
         self.chances, self.flagged = np.zeros(y.size), np.zeros(y.size, bool)
         self.records = Records.of(self.expected, y)
         centred = y - median(y)

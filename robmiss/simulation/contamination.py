@@ -9,14 +9,16 @@ from numpy.random import Generator
 from robmiss.errors import ConfigError
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.numerics.arrays import Codes, Vector
-from robmiss.simulation.source import Truth, covariate
+from robmiss.simulation.source import Truth, covariate, outcome_keys
 
-Errors = tuple[Codes, dict[str, Vector]]  # the rows, and their new values in each changed column
+Errors = tuple[
+    Codes, dict[str, Vector]
+]  # the outcomes' places, and new values for them and their rows
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """Corrupts `fraction` of the observed outcomes, chosen at random.
+    """Corrupts `fraction` of each visit's observed outcomes, chosen at random.
 
     They are replaced by draws from `uniform` (low, high) or `normal` (mean, SD), or have `shift`
     added, or are multiplied by `multiply`. `random_sign` flips half of those draws, shifts or
@@ -68,8 +70,11 @@ class Scheme:
         return f"{100 * self.fraction:g}% of observed outcomes are {change}"
 
     def draw(self, rng: Generator, columns: Mapping[str, np.ndarray], truth: Truth) -> Errors:
-        observed = np.flatnonzero(~np.isnan(columns["y"]))
-        rows = rng.permutation(observed)[: round(self.fraction * observed.size)]
+        outcomes, n = np.array([columns[key] for key in outcome_keys(columns)]), columns["y"].size
+        observed = [visit * n + np.flatnonzero(~np.isnan(y)) for visit, y in enumerate(outcomes)]
+        rows = np.concatenate(
+            [rng.permutation(own)[: round(self.fraction * own.size)] for own in observed]
+        )
         if self.uniform:
             values = rng.uniform(*self.uniform, rows.size)
         elif self.normal:
@@ -79,20 +84,23 @@ class Scheme:
         if self.random_sign:
             values *= rng.choice((-1, 1), rows.size)
         # In a contrast, the true mean and SD are the control arm's.
-        mu, sigma = (truth.get(f"{k}[0]", truth[k]) for k in SYMBOLS) if self.in_sds else (0, 1)
+        mu, sigma = (
+            (truth.get(f"{k}[0]", truth.get(k, 0)) for k in SYMBOLS) if self.in_sds else (0, 1)
+        )
         if self.multiply is not None:
-            values *= columns["y"][rows]
+            values *= outcomes.flat[rows]
         else:
-            values = sigma * values + (mu if self.uniform or self.normal else columns["y"][rows])
+            values = sigma * values + (mu if self.uniform or self.normal else outcomes.flat[rows])
         moved = {covariate(name): by for name, by in self.move.items()}
-        return rows, {"y": values} | {key: columns[key][rows] + by for key, by in moved.items()}
+        return rows, {"y": values} | {key: columns[key][rows % n] + by for key, by in moved.items()}
 
 
 def corrupt(columns: Mapping[str, np.ndarray], errors: Errors) -> dict[str, np.ndarray]:
     """A copy of the data with the errors in it."""
-    rows, values = errors
-    corrupted = dict(columns)
-    for name in values.keys() & columns.keys():
+    (places, values), keys, corrupted = errors, outcome_keys(columns), dict(columns)
+    for name in (values.keys() & columns.keys()) - {"y"}:
         corrupted[name] = columns[name].astype(float)
-        corrupted[name][rows] = values[name]
-    return corrupted
+        corrupted[name][places % columns["y"].size] = values[name]
+    outcomes = np.array([columns[key] for key in keys], float)
+    outcomes.flat[places] = values["y"]
+    return corrupted | dict(zip(keys, outcomes, strict=True))

@@ -1,64 +1,27 @@
-"""Designs: how to draw one clean data set, and the true values of its parameters."""
+"""The designs of Cantoni and de Luna, with their variations, and of Kang and Schafer."""
 
-import json
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
 
 from robmiss.errors import ConfigError
-from robmiss.numerics.arrays import Matrix, Vector
-from robmiss.plugins import load_function
-from robmiss.simulation.source import Columns, DataSource, Truth, covariate
-
-USUAL_ROLES = {"treatment": "treated", "weights": "weight", "cluster": "cluster"}
+from robmiss.io.limits import MAX_ARMS
+from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.simulation.design import USUAL_ROLES, Design, chance, hide, treatment_columns
+from robmiss.simulation.source import Columns, Truth
 
 _CENTRE = np.array([1.0, 1.0, -1.0, -1.0])  # of (x1, v1, x2, v2) when x3 = 1; negated when 0
 _COVARIANCE = (np.outer(_CENTRE, _CENTRE) + np.eye(4)) / 2
 _X3, _V3 = 0.2, (0.25, 0.75)  # Pr(x3 = 1), and Pr(v3 = 1 | x3)
 
 
-class Design(DataSource):
-    """A source that draws its columns under plain names.
-
-    `y` is NaN where it is missing, and `y_true` is what it would have been. A column named `c@0`
-    or `c@1` is what `c` would be under that treatment.
-    """
-
-    @abstractmethod
-    def draw(self, rng: Generator, n: int) -> Columns: ...
-
-    @property
-    def roles(self) -> Mapping[str, str | None]:
-        """The columns that, if drawn, are the treatment, the sampling weights and the clusters."""
-        return USUAL_ROLES
-
-    def replicate(self, rng: Generator, n: int) -> Columns:
-        drawn, columns = self.draw(rng, n), {}
-        for name, values in drawn.items():
-            plain, _, arm = name.rpartition("@")
-            key = covariate(plain, int(arm)) if plain and arm in ("0", "1") else covariate(name)
-            columns[name if name in ("y", "y_true") else key] = values
-        own = {role: drawn[name] for role, name in self.roles.items() if name in drawn}
-        if "treatment" in own:
-            own["arm"] = own.pop("treatment").astype(np.intp)
-        return columns | own
-
-
-def _chance(rng: Generator, log_odds: Vector) -> np.ndarray:
-    return rng.logistic(size=log_odds.size) < log_odds
-
-
 def _combine(coefficients: tuple[float, ...], *columns: Any) -> Vector:
     return np.asarray(sum(c * column for c, column in zip(coefficients, columns, strict=True)))
-
-
-def _hide(columns: Columns, y: Vector, missing: np.ndarray) -> Columns:
-    return {**columns, "y": np.where(missing, np.nan, y), "y_true": y}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +30,8 @@ class Paper(Design):
 
     logit Pr(missing) = gamma·(1, x1, x2, x3), and
     y = beta·(1, x1, x2, x3) + xi·(v1, v2, v3) + square·x1² + an error of mean 0 and variance 1:
-    normal, Gamma(2) ("skewed") or Student's t on 5 degrees of freedom ("heavy").
+    normal, Gamma(2) ("skewed") or Student's t on 5 degrees of freedom ("heavy"). If `binary`,
+    the error is logistic, and the outcome is whether that sum is above 0.
     """
 
     gamma: tuple[float, float, float, float]
@@ -75,12 +39,22 @@ class Paper(Design):
     beta: tuple[float, float, float, float] = (0.0, -1.0, 1.0, -1.0)
     square: float = 0.0
     errors: Literal["normal", "skewed", "heavy"] = "normal"
+    binary: bool = False
 
     def draw(self, rng: Generator, n: int) -> Columns:
         columns, y = self._population(rng, n)
-        return _hide(columns, y, _chance(rng, self._log_odds(self.gamma, columns)))
+        return hide(columns, self._recorded(y), chance(rng, self._log_odds(self.gamma, columns)))
+
+    def potential(self, rng: Generator, n: int) -> tuple[Matrix, Mask]:
+        return self._recorded(Paper._population(self, rng, n)[1])[None], np.ones(n, bool)
+
+    def _recorded(self, y: np.ndarray) -> np.ndarray:
+        return 1.0 * (y > 0) if self.binary else y
 
     def true_values(self) -> Truth:
+        return {} if self.binary else self._moments()
+
+    def _moments(self) -> Truth:
         """y is a mixture over the four values of (x3, v3)."""
         slopes = np.array([self.beta[1], self.xi[0], self.beta[2], self.xi[1]])
         first = second = 0.0
@@ -101,7 +75,9 @@ class Paper(Design):
         z = self._normals(rng, 6, n)
         # One common factor gives the covariances ±0.5.
         x1, v1, x2, v2 = _CENTRE[:, None] * (2.0 * x3 - 1 + (z[0] + z[1:5]) / math.sqrt(2))
-        if self.errors == "skewed":
+        if self.binary:
+            z[5] = rng.logistic(size=n)
+        elif self.errors == "skewed":
             z[5] = (rng.standard_gamma(2, n) - 2) / math.sqrt(2)
         elif self.errors == "heavy":
             z[5] = rng.standard_t(5, n) * math.sqrt(3 / 5)
@@ -120,28 +96,52 @@ class Paper(Design):
 @dataclass(frozen=True, kw_only=True)
 class Treatment(Paper):
     """logit Pr(treated) = alpha·(1, x1, x2, x3). Treatment adds effect + modifier·x1 to y, and
-    `dropout` to the log-odds of being missing."""
+    `dropout` to the log-odds of being missing.
+
+    With a list of K effects, arm k has k/K of those log-odds against the control.
+    """
 
     alpha: tuple[float, float, float, float]
-    effect: float
+    effect: float | list[float]
     modifier: float = 0.0
     dropout: float = 0.0
 
-    def draw(self, rng: Generator, n: int) -> Columns:
+    def __post_init__(self) -> None:
+        if not 2 <= self.arms <= MAX_ARMS:
+            raise ConfigError(f"effect is a number, or a list of 1 to {MAX_ARMS - 1}.")
+
+    @property
+    def _effects(self) -> Vector:
+        return np.append(0.0, self.effect)
+
+    @property
+    def arms(self) -> int:
+        return self._effects.size
+
+    def _assigned(self, rng: Generator, n: int) -> tuple[Columns, Matrix, np.ndarray]:
+        """The covariates, the outcome in each arm, and the arm."""
         columns, y = self._population(rng, n)
-        treated = _chance(rng, self._log_odds(self.alpha, columns))
-        missing = _chance(rng, self._log_odds(self.gamma, columns) + self.dropout * treated)
-        y += treated * (self.effect + self.modifier * columns["x1"])
-        for suffix, arm in (("", treated), ("@0", np.zeros(n, bool)), ("@1", np.ones(n, bool))):
-            columns |= {f"treated{suffix}": arm, f"treated_x1{suffix}": arm * columns["x1"]}
-        return _hide(columns, y, missing)
+        log_odds, treated = self._log_odds(self.alpha, columns), np.arange(self.arms)[:, None] > 0
+        gains = treated * (self._effects[:, None] + self.modifier * columns["x1"])
+        if self.arms == 2:
+            return columns, self._recorded(y + gains), chance(rng, log_odds)
+        liking = np.outer(np.linspace(0, 1, self.arms), log_odds) + rng.gumbel(size=gains.shape)
+        return columns, self._recorded(y + gains), liking.argmax(axis=0)
+
+    def draw(self, rng: Generator, n: int) -> Columns:
+        columns, outcomes, arm = self._assigned(rng, n)
+        missing = chance(rng, self._log_odds(self.gamma, columns) + self.dropout * (arm > 0))
+        columns |= treatment_columns(arm, self.arms, columns["x1"])
+        return hide(columns, outcomes[arm.astype(int), np.arange(n)], missing)
+
+    def potential(self, rng: Generator, n: int) -> tuple[Matrix, Mask]:
+        _, outcomes, arm = self._assigned(rng, n)
+        return outcomes, arm > 0
 
     def true_values(self) -> Truth:
         b0, b1, b2, b3 = self.beta
-        shifted = replace(self, beta=(b0 + self.effect, b1 + self.modifier, b2, b3))
-        arms = Paper.true_values(self), Paper.true_values(shifted)
-        each = {f"{name}[{arm}]": value for arm in (0, 1) for name, value in arms[arm].items()}
-        return each | {name: arms[1][name] - arms[0][name] for name in arms[0]}
+        arms = [replace(self, beta=(b0 + e, b1 + self.modifier, b2, b3)) for e in self._effects[1:]]
+        return {} if self.binary else self.compared([arm._moments() for arm in (self, *arms)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,13 +155,13 @@ class Survey(Paper):
             raise ConfigError("oversampling must be from 1 to 100.")
 
     def _population(self, rng: Generator, n: int) -> tuple[Columns, Vector]:
-        truth, least, parts, size = self.true_values(), 1 / self.oversampling, [], 0
+        truth, least, parts, size = self._moments(), 1 / self.oversampling, [], 0
         while size < n:
             columns, y = super()._population(rng, n)
-            chance = least + (1 - least) * (1 + np.tanh((y - truth["mu"]) / truth["sigma"])) / 2
-            taken = rng.random(n) < chance
+            likely = least + (1 - least) * (1 + np.tanh((y - truth["mu"]) / truth["sigma"])) / 2
+            taken = rng.random(n) < likely
             parts.append(
-                {k: v[taken] for k, v in {**columns, "y": y, "weight": 1 / chance}.items()}
+                {k: v[taken] for k, v in {**columns, "y": y, "weight": 1 / likely}.items()}
             )
             size += int(taken.sum())
         columns = {name: np.concatenate([part[name] for part in parts])[:n] for name in parts[0]}
@@ -192,6 +192,75 @@ class Clustered(Paper):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Stratified(Clustered):
+    """Clusters drawn without replacement from one fixed population of `size` rows.
+
+    Its `strata` are equal, and ordered by a noisy view of the clusters' mean outcomes. The highest
+    gives `oversampling` times as many clusters as the lowest.
+    """
+
+    size: int
+    strata: int
+    oversampling: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (
+            self.strata < 1
+            or not 0 < self.size <= 2_000_000
+            or self.size % (self.strata * self.cluster_size)
+        ):
+            raise ConfigError("size must be a multiple of strata × cluster_size, up to 2,000,000.")
+        if not 1 <= self.oversampling <= 100:
+            raise ConfigError("oversampling must be from 1 to 100.")
+
+    @property
+    def roles(self) -> Mapping[str, str | None]:
+        return USUAL_ROLES | {"strata": "stratum", "fpc": "fpc"}
+
+    @cached_property
+    def _whole(self) -> tuple[Columns, Vector, np.ndarray]:
+        """The population, and each stratum's clusters."""
+        rng = np.random.default_rng(0)
+        columns, y = self._population(rng, self.size)
+        means = y.reshape(-1, self.cluster_size).mean(axis=1)
+        order = (means + means.std() * rng.standard_normal(means.size)).argsort()
+        return columns, self._recorded(y), order.reshape(self.strata, -1)
+
+    def allocation(self, n: int) -> np.ndarray:
+        """The clusters drawn from each stratum."""
+        shares = np.linspace(1, self.oversampling, self.strata).cumsum()
+        drawn = np.diff(np.round(shares / shares[-1] * n / self.cluster_size), prepend=0).astype(
+            int
+        )
+        most = self.size // (self.strata * self.cluster_size)
+        if n % self.cluster_size or drawn.min() < 2 or drawn.max() > most:
+            raise ConfigError(
+                f"n = {n} must be a multiple of cluster_size, and give every stratum 2 to {most} "
+                "clusters."
+            )
+        return drawn
+
+    def draw(self, rng: Generator, n: int) -> Columns:
+        (whole, y, strata), drawn, size = self._whole, self.allocation(n), self.cluster_size
+        taken = [rng.choice(own, k, replace=False) for own, k in zip(strata, drawn, strict=True)]
+        rows = (size * np.concatenate(taken)[:, None] + np.arange(size)).ravel()
+        stratum = np.arange(self.strata).repeat(drawn * size)
+        columns = {name: values[rows] for name, values in whole.items()}
+        columns |= {"stratum": stratum, "fpc": np.full(n, float(strata.shape[1]))}
+        columns["cluster"] = np.concatenate([np.arange(k) for k in drawn]).repeat(size)
+        columns["weight"] = strata.shape[1] / drawn[stratum]
+        return hide(columns, y[rows], chance(rng, self._log_odds(self.gamma, columns)))
+
+    def population(self) -> tuple[Matrix, Mask]:
+        return self._whole[1][None], np.ones(self.size, bool)
+
+    def true_values(self) -> Truth:
+        y = self._whole[1]
+        return {"mu": float(y.mean()), "sigma": float(y.std())}
+
+
+@dataclass(frozen=True, kw_only=True)
 class KangSchafer(Design):
     """Kang and Schafer's (2007) design. Models in z1–z4 are right; those in x1–x4 are wrong."""
 
@@ -201,86 +270,14 @@ class KangSchafer(Design):
         z1, z2, z3, z4, error = rng.standard_normal((5, n))
         columns = {"z1": z1, "z2": z2, "z3": z3, "z4": z4}
         y = _combine(self.OUTCOME, 1, *columns.values()) + error
-        observed = _chance(rng, _combine((-1, 0.5, -0.25, -0.1), *columns.values()))
+        observed = chance(rng, _combine((-1, 0.5, -0.25, -0.1), *columns.values()))
         columns |= {
             "x1": np.exp(z1 / 2),
             "x2": z2 / (1 + np.exp(z1)) + 10,
             "x3": (z1 * z3 / 25 + 0.6) ** 3,
             "x4": (z2 + z4 + 20) ** 2,
         }
-        return _hide(columns, y, ~observed)
+        return hide(columns, y, ~observed)
 
     def true_values(self) -> Truth:
         return {"mu": self.OUTCOME[0], "sigma": math.hypot(*self.OUTCOME[1:], 1)}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Custom(Design):
-    """A user's `function(rng, n, **parameters)`, which returns the columns of a `Design`.
-
-    `columns` names those with a role, where that is not the usual name; None for no such column.
-    """
-
-    function: str
-    truth: Truth
-    parameters: dict[str, Any] = field(default_factory=dict)
-    columns: dict[Literal["treatment", "weights", "cluster"], str | None] = field(
-        default_factory=dict
-    )
-
-    @property
-    def roles(self) -> Mapping[str, str | None]:
-        return {**USUAL_ROLES, **self.columns}  # type: ignore[dict-item]
-
-    def __post_init__(self) -> None:
-        if not {"mu", "sigma"} <= self.truth.keys():
-            raise ConfigError("truth must give mu and sigma.")
-        try:
-            json.dumps(self.parameters)
-        except TypeError:
-            raise ConfigError("parameters may be numbers, text and lists; quote a date.") from None
-
-    def draw(self, rng: Generator, n: int) -> Columns:
-        drawn = load_function(self.function)(rng, n, **self.parameters)
-        try:
-            columns = {str(name): np.asarray(drawn[name], float) for name in drawn}
-        except (TypeError, ValueError, IndexError):
-            columns = {}
-        if "y" not in columns or any(column.shape != (n,) for column in columns.values()):
-            raise ConfigError(
-                f"{self.function} must return a dict or DataFrame of numeric columns with n rows, "
-                "one of them 'y' (NaN where missing)."
-            )
-        for name, column in columns.items():
-            if np.isinf(column).any() or (name != "y" and np.isnan(column).any()):
-                raise ConfigError(f"{self.function} gave {name!r} a value that is not finite.")
-        for role, named in self.columns.items():
-            if named is not None and named not in columns:
-                raise ConfigError(f"{self.function} gave no column {named!r} for the {role}.")
-        treated, weights = self.roles["treatment"], self.roles["weights"]
-        if (treated in columns) != ("mu[1]" in self.truth):
-            raise ConfigError(
-                f"{self.function}: a treatment column ({treated!r}) and the true values mu[0], "
-                "sigma[0], mu[1] and sigma[1] go together; give both, or neither with "
-                "columns: {treatment: null}."
-            )
-        if treated in columns:
-            if not np.isin(columns[treated], (0, 1)).all():
-                raise ConfigError(f"{self.function} must give {treated!r} as 0 or 1.")
-            columns |= {f"{treated}@0": np.zeros(n), f"{treated}@1": np.ones(n)}
-        if weights in columns and columns[weights].min() <= 0:
-            raise ConfigError(f"{self.function} gave a sampling weight that is not positive.")
-        return columns
-
-    def true_values(self) -> Truth:
-        return self.truth
-
-
-KINDS: dict[str, type] = {
-    "paper": Paper,
-    "treatment": Treatment,
-    "survey": Survey,
-    "clustered": Clustered,
-    "kang_schafer": KangSchafer,
-    "custom": Custom,
-}

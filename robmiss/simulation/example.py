@@ -14,6 +14,7 @@ def example(study: Experiment, design: str) -> pd.DataFrame:
     clean = study.draw(design, study.sizes[0], 0, None)
     own = [values for key, values in clean.items() if key.startswith(covariate(""))]
     x, seen = np.column_stack([np.ones(study.sizes[0]), *own]), ~np.isnan(clean["y"])
+    x = np.nan_to_num(x)  # a gap in a covariate
     predictor, parts = x @ np.linalg.lstsq(x[seen], clean["y"][seen])[0], []
     for scheme in list(study.schemes_of(design))[:_MOST_SCHEMES]:
         data = study.draw(design, study.sizes[0], 0, scheme)

@@ -14,10 +14,12 @@ from robmiss.estimators.methods import built_in
 from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.io.limits import MAX_ROWS
 from robmiss.models import Role
+from robmiss.options import PLAIN, Incomplete, Question
 from robmiss.simulation.contamination import Scheme, corrupt
-from robmiss.simulation.designs import Design
+from robmiss.simulation.design import Design
 from robmiss.simulation.files import ALL_TERMS, Population
-from robmiss.simulation.source import Columns, covariate, stream
+from robmiss.simulation.source import VISIT, Columns, covariate, stream
+from robmiss.simulation.variants import Variant
 
 T = TypeVar("T")
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
@@ -37,10 +39,11 @@ class DesignEntry:
     covariates: dict[str, list[Column]] = field(default_factory=dict)
     contaminations: list[str] | None = None
     estimators: list[str] | None = None
+    estimands: Question = PLAIN
 
     @property
     def has_treatment(self) -> bool:
-        return isinstance(self.design, Design) and "mu[1]" in self.design.true_values()
+        return self.design.arms > 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +56,9 @@ class EstimatorEntry:
     tuning: dict[str, Any] = field(default_factory=dict)
     robust: bool | None = None
     options: dict[str, JsonValue] = field(default_factory=dict)
+    incomplete: Incomplete = "refuse"
+    imputations: Annotated[int, Field(ge=2, le=1000)] = 20
+    visits: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +91,14 @@ class Experiment:
                 found[name] = built_in(own.method, terms, tuning)
         return found
 
+    def variants_of(self, design: str) -> dict[str, Variant]:
+        """For each estimator, if the design has earlier visits or gaps in its covariates."""
+        entry = self.designs[design]
+        if not (isinstance(entry.design, Design) and (entry.design.earlier or entry.design.gappy)):
+            return {}
+        each = chosen(self.estimators, entry.estimators).items()
+        return {name: Variant(own.incomplete, own.imputations, own.visits) for name, own in each}
+
     def terms_of(self, design: str, sets: Mapping[Any, str]) -> dict[Role, str]:
         entry = self.designs[design]
         known, columns = self.covariates | entry.covariates, {}
@@ -107,7 +121,7 @@ class Experiment:
         if scheme is not None:
             rng = stream(*identity, "errors")
             errors = self.contaminations[scheme].draw(rng, columns, source.true_values())
-            columns, wrong[errors[0]] = corrupt(columns, errors), True
+            columns, wrong[errors[0] % n] = corrupt(columns, errors), True
         return columns | {"contaminated": wrong}
 
     def table(self, design: str, n: int, number: int, scheme: str | None) -> pd.DataFrame:
@@ -118,7 +132,11 @@ class Experiment:
             frame, ours = source.table(columns), {"y_true": columns["y_true"], **ours}
         else:
             own = covariate("")
-            plain = {k.removeprefix(own): v for k, v in columns.items() if k.startswith((own, "y"))}
+            plain = {
+                k.split(":", 1)[-1]: v
+                for k, v in columns.items()
+                if k.startswith((own, VISIT, "y"))
+            }
             frame = pd.DataFrame(plain)
             frame = frame.astype(dict.fromkeys(frame.select_dtypes("bool"), int))
         return frame.assign(**{f"{k}_" if k in frame else k: v for k, v in ours.items()})

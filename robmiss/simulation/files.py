@@ -8,12 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from robmiss.data.prepare import Prepared, prepare
+from robmiss.data.prepare import prepare
+from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError
 from robmiss.io.read import load
-from robmiss.numerics.arrays import Vector
-from robmiss.options import Reading, Request
-from robmiss.simulation.source import BY_ROW, Columns, DataSource, Truth, covariate
+from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.options import Family, Reading, Request
+from robmiss.simulation.source import (
+    BY_ROW,
+    OVERRULED,
+    VISIT,
+    Columns,
+    DataSource,
+    Truth,
+    covariate,
+)
 
 ALL_TERMS = "*"  # the name of a population's one set of terms
 
@@ -30,8 +39,11 @@ class DataFile(DataSource):
         return prepare(load(self.file, self.request), self.request, by_line=True)
 
     def replicate(self, rng: Generator, n: int) -> Columns:
-        sample, survey = self.prepared.data
+        sample, survey, _ = self.prepared.data
         columns = {name: v for name in ("y", *BY_ROW) if (v := getattr(sample, name)) is not None}
+        columns |= {f"{VISIT}{k}": y for k, y in enumerate(sample.outcomes[:-1])}
+        if sample.overruled is not None:
+            columns |= {f"{OVERRULED}{k}": own for k, own in enumerate(sample.overruled)}
         for role, names in self.about()["terms"].items():
             terms = sample.terms[role]
             for arm, x in [(None, terms.x), *enumerate(terms.arms)]:
@@ -45,7 +57,7 @@ class DataFile(DataSource):
             for role, own in sample.terms.items()
         }
         labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
-        return {"terms": terms, "copied": True, **labels}
+        return {"terms": terms, "copied": True, "binary": sample.binary, **labels}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +71,14 @@ class Population(Reading, DataSource):
     file: str
     formula: str
     response: tuple[float, float] = (0.85, -0.6)
+    binary: bool = False
 
     @cached_property
     def _known(self) -> tuple[Prepared, Vector]:
         """The complete rows, and the z of each."""
-        request, table = Request(formula=self.formula, drop_incomplete=True), load(self.file, self)
+        family: Family = "binomial" if self.binary else "gaussian"
+        request = Request(formula=self.formula, incomplete="drop", family=family)
+        table = load(self.file, self)
         first = prepare(table, request)
         complete = first.rows[first.sample.observed]
         table.frame = table.frame.iloc[complete]
@@ -91,6 +106,9 @@ class Population(Reading, DataSource):
     def true_values(self) -> Truth:
         y = self.prepared.sample.y
         return {"mu": float(y.mean()), "sigma": float(y.std())}
+
+    def population(self) -> tuple[Matrix, Mask]:
+        return self.prepared.sample.outcomes, self.prepared.sample.observed
 
     def about(self) -> dict[str, Any]:
         names = self.prepared.sample.terms["outcome"].names[1:]

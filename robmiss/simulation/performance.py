@@ -47,11 +47,19 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """How often a contrast's interval leaves out "no effect", which is its column `null`.
 
-    That is the type I error of a 5% test where there is truly no effect, and otherwise its power.
+    That is the type I error of a 5% test where there is truly no effect, and otherwise its power. A
+    row with a `joint_p` also stands for the test that all arms are alike.
     """
     rows = estimates.dropna(subset=["null", "ci_low"])
     rejected = (rows["ci_low"] > rows["null"]) | (rows["ci_high"] < rows["null"])
-    groups = rows.assign(rate=rejected.astype(float)).groupby(by, sort=False, observed=True)
+    rows = rows.assign(rate=rejected.astype(float))
+    if "joint_p" in rows and len(joint := rows.dropna(subset="joint_p")):
+        quantity = rows["parameter"].str.split("[").str[0]
+        farthest = (rows["truth"] - rows["null"]).abs().groupby(quantity).idxmax()
+        truth = quantity.map(rows.loc[farthest, "truth"].set_axis(farthest.index))
+        joint = joint.assign(parameter=quantity + "[all arms]", truth=truth)
+        rows = pd.concat([rows, joint.assign(rate=1.0 * (joint["joint_p"] < 0.05))])
+    groups = rows.groupby(by, sort=False, observed=True)
     table = groups.agg(truth=("truth", "first"), null=("null", "first"), rate=("rate", "mean"))
     none = np.isclose(table["truth"], table.pop("null"), rtol=0, atol=1e-12)
     table.insert(1, "measure", np.where(none, "type I error", "power"))

@@ -14,7 +14,8 @@ import pandas as pd
 
 from robmiss.estimators.tuning import Tuning
 from robmiss.simulation.contamination import Scheme
-from robmiss.simulation.designs import Design, Paper
+from robmiss.simulation.design import Design
+from robmiss.simulation.designs import Paper
 from robmiss.simulation.experiment import Experiment
 
 SIZE = REPLICATES = 1000

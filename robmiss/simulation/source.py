@@ -5,9 +5,11 @@ after "x:", so none of them can mean anything by chance.
 
     y                              the outcome, NaN where missing
     x:NAME                         a covariate
-    x0:NAME, x1:NAME               what it would be in each arm, if that differs
-    arm, group, overruled          as in a `Sample`
-    weights, cluster               as in a `SurveyDesign`
+    visit:NAME                     the outcome of an earlier visit; these are in time order
+    x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
+    arm, group, vague              as in a `Sample`
+    overruled:NUMBER               likewise, for each visit
+    weights, cluster, ...          as in a `SurveyDesign`
 """
 
 import hashlib
@@ -20,10 +22,11 @@ from numpy.random import Generator
 
 from robmiss.inference.survey import Dataset, SurveyDesign
 from robmiss.models.sample import Sample, Terms
+from robmiss.numerics.arrays import Mask, Matrix
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
-BY_ROW = ("arm", "group", "overruled")
+BY_ROW, VISIT, OVERRULED = ("arm", "group", "vague"), "visit:", "overruled:"
 
 
 class DataSource(ABC):
@@ -37,9 +40,21 @@ class DataSource(ABC):
         """By parameter, if they are known."""
         return {}
 
+    def population(self) -> tuple[Matrix, Mask] | None:
+        """If it is known: each row's outcome in each arm, and whether it was treated."""
+        return None
+
+    @property
+    def arms(self) -> int:
+        return 0
+
+    @property
+    def arm_labels(self) -> list[str]:
+        return [str(arm) for arm in range(self.arms)]
+
     def about(self) -> dict[str, Any]:
         """What `to_dataset` needs besides the columns, as JSON: `terms` by name, and labels."""
-        return {}
+        return {"arm_labels": self.arm_labels}
 
 
 def stream(seed: int, design: str, n: int, replicate: int, use: str) -> Generator:
@@ -57,6 +72,10 @@ def columns_of(terms: str, about: Mapping[str, Any]) -> Sequence[str]:
     return about.get("terms", {}).get(terms, [name for name in terms.split("+") if name])
 
 
+def outcome_keys(columns: Mapping[str, Any]) -> list[str]:
+    return [*(key for key in columns if key.startswith(VISIT)), "y"]
+
+
 def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any]) -> Dataset:
     arms = about.get("arm_labels", ("0", "1") if "arm" in columns else ())
 
@@ -72,7 +91,13 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
         built[key] = Terms(matrix(names), ["Intercept", *names], under)
         if about.get("resampled"):  # a rare level may be absent
             built[key] = built[key].independent()
-    survey, (arm, group, overruled) = SurveyDesign.of(columns), map(columns.get, BY_ROW)
-    groups = about.get("group_labels", ())
-    sample = Sample(columns["y"], built, survey.weights, arm, group, overruled, arms, groups)
-    return Dataset(sample, survey)
+
+    def stacked(prefix: str) -> Matrix | None:
+        rows = [values for key, values in columns.items() if key.startswith(prefix)]
+        return np.array(rows, float) if rows else None
+
+    survey = SurveyDesign.of(columns)
+    own = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
+    own |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
+    own |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
+    return Dataset(Sample(columns["y"], built, survey.weights, **own), survey)

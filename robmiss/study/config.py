@@ -9,22 +9,27 @@ from typing import Any, TypeVar
 
 from robmiss.data.formula import Vocabulary, split_formula
 from robmiss.errors import ConfigError, count, require
+from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.io.packaged import locate
-from robmiss.options import Request
-from robmiss.simulation import designs
+from robmiss.options import PLAIN, Request
+from robmiss.simulation import kinds
 from robmiss.simulation.contamination import Scheme
-from robmiss.simulation.designs import Custom, Design
+from robmiss.simulation.custom import Custom
+from robmiss.simulation.design import Design
+from robmiss.simulation.designs import Stratified
 from robmiss.simulation.experiment import Count, DesignEntry, EstimatorEntry, Experiment, chosen
 from robmiss.simulation.files import Population
 from robmiss.simulation.source import stream
+from robmiss.simulation.truth import parameters_of
 from robmiss.study.fingerprint import function_fingerprint
 from robmiss.study.folder import NAME
 from robmiss.study.schema import at, build
 
 T = TypeVar("T")
-KINDS: dict[str, type] = designs.KINDS | {"population": Population}
+_NO_ERRORS = "A yes/no outcome cannot have gross errors; give it no contamination."
+KINDS: dict[str, type] = kinds.KINDS | {"population": Population}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +128,19 @@ def _design(given: Any) -> DesignEntry:
     if isinstance(design, Population):
         _check_file(design.file, design.formula)
     entry = build(DesignEntry, {key: value for key, value in keys.items() if key in own})
+    with at("estimands"):
+        if entry.estimands.binary and not isinstance(design, Custom):
+            if not hasattr(design, "binary"):
+                raise ConfigError(f"A design of the kind {kind} has no yes/no form.")
+            design = replace(design, binary=True)
+        if not design.arms and (entry.estimands.treated or entry.estimands.effect != "difference"):
+            raise ConfigError("effect and target are for a design with a treatment.")
+    if isinstance(design, Custom):
+        with at("truth"):
+            names = parameters_of(design, entry.estimands).names
+            names = list(SYMBOLS) if entry.estimands == PLAIN and design.arms < 3 else names
+            if lacking := [name for name in names if name not in design.truth]:
+                raise ConfigError(f"truth must give {' and '.join(lacking)}.")
     return replace(entry, design=design, kind=kind)
 
 
@@ -191,9 +209,13 @@ def validate_analysis(given: Any) -> AnalysisEntry:
         asked = set(map(method_name, entry.methods or METHODS))
         if (entry.keep or entry.suspect) and RECOMMENDED not in asked:
             raise ConfigError("keep and suspect overrule TAIPW's screen; add taipw.")
+    with at("tuning"):
+        check_scale(entry, entry.tuning)
     schemes = _schemes(entry.contaminations)
     for name, scheme in schemes.items():
         with at("contaminations", name):
+            if entry.binary:
+                raise ConfigError(_NO_ERRORS)
             if scheme.move or scheme.in_sds or not scheme.fraction:
                 raise ConfigError(
                     "An analysis's scheme needs a fraction. It cannot move covariates, or use a "
@@ -226,6 +248,11 @@ def _check_design(study: Study, name: str) -> None:
     moved = [column for scheme in study.schemes_of(name).values() for column in scheme.move]
     asked = [c for terms in used for joined in terms.values() for c in joined.split("+") if c]
     with at("designs", name):
+        binary = entry.estimands.binary or getattr(entry.design, "binary", False)
+        if binary and any(scheme.fraction for scheme in study.schemes_of(name).values()):
+            raise ConfigError(_NO_ERRORS)
+        if entry.tuning.efficiency is not None and (binary or study.variants_of(name)):
+            raise ConfigError("An efficiency is for one continuous outcome with whole covariates.")
         if isinstance(entry.design, Design):
             _check_columns(study, name, moved + asked)
 
@@ -237,6 +264,11 @@ def _check_columns(study: Study, name: str, asked: list[str]) -> None:
         outcome = estimator.terms.get("outcome")
         if entry.has_treatment and outcome is not None and treated not in outcome.split("+"):
             raise ConfigError(f"It has a treatment, so {label}'s outcome set needs {treated!r}.")
+        gappy = set("+".join(estimator.terms.values()).split("+")) & set(design.gappy)
+        if gappy and study.estimators[label].incomplete == "refuse":
+            raise ConfigError(
+                f"{min(gappy)!r} has gaps, so {label} needs incomplete: drop, indicator or impute."
+            )
     if isinstance(design, Custom):  # a user's code runs only in jobs
         for role in ("weights", "cluster"):
             if role not in design.columns and (column := design.roles[role]) in asked:
@@ -247,6 +279,8 @@ def _check_columns(study: Study, name: str, asked: list[str]) -> None:
                 )
         return
     size = min(study.sizes[0], 2 * getattr(design, "cluster_size", 10))
-    made = design.draw(stream(0, name, 0, 0, ""), size).keys() - {"y", "y_true"}
+    if isinstance(design, Stratified):
+        size = min(int(design.allocation(n).sum()) for n in study.sizes) * design.cluster_size
+    made = design.draw(stream(0, name, 0, 0, ""), size).keys() - {"y", "y_true", *design.earlier}
     for column in asked:
         require(column, sorted(made), "column in this design called")

@@ -14,7 +14,7 @@ from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in
@@ -23,7 +23,9 @@ from robmiss.inference.efficiency import dialled_by
 from robmiss.io.files import file_digest
 from robmiss.io.packaged import locate
 from robmiss.models import Role
+from robmiss.options import Question
 from robmiss.simulation.contamination import Scheme
+from robmiss.simulation.variants import Variant
 from robmiss.study.config import AnalysisEntry, Study
 from robmiss.study.fingerprint import digest, function_fingerprint
 from robmiss.study.snapshot import CACHE, Job
@@ -36,6 +38,29 @@ _PILOT_ROWS = 50_000  # of the one sample on which a design's constants are tune
 
 # One source of data under one scheme: for each file of estimates, each estimator's piece in it.
 Cell = dict[str, dict[str, str]]
+
+
+class _Asked(NamedTuple):
+    """What a source's estimating jobs need to know, besides their estimators.
+
+    If `alone`, they also screen and fit: over visits or imputed copies, there is little to share.
+    """
+
+    question: Question
+    alone: bool
+    variants: Mapping[str, Variant] = {}
+    imputing: Mapping[str, Any] = {}
+    files: Mapping[str, str] = {}
+    bootstrap: Mapping[str, int] = {}
+
+    @property
+    def copies(self) -> int:
+        """The most imputations that an estimator makes."""
+        if "request" in self.imputing:
+            return self.imputing["request"].get("imputations", Variant().imputations)
+        return max(
+            (v.imputations for v in self.variants.values() if v.incomplete == "impute"), default=1
+        )
 
 
 class Jobs:
@@ -84,12 +109,14 @@ class Jobs:
             terms = study.terms_of(design, entry.tuning_terms)
             constants = self._tune(pilot, terms, entry.tuning, estimators)
             self.tuning[design] = [job.path for job in constants.values()]
-        cells = {name: Cell() for name in schemes}
+        cells, variants = {name: Cell() for name in schemes}, study.variants_of(design)
+        imputing = {"identity": [study.seed, design, n]} if variants else {}
+        asked = _Asked(entry.estimands, bool(variants), variants, imputing)
         for data in self._generate(design, n, study.replicates):
             draws = data.settings["identity"], data.settings["replicates"]
             for name, scheme in schemes.items():
                 errors = self._contaminate(data, name, scheme, *draws)
-                self._estimate(cells[name], data, errors, estimators, constants, {})
+                self._estimate(cells[name], data, errors, estimators, constants, asked)
         return cells
 
     def _generate(self, design: str, n: int, replicates: int) -> list[Job]:
@@ -141,14 +168,19 @@ class Jobs:
         cells, identity = {"": Cell()}, [entry.seed, name, 0]
         errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
         bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
-        self._estimate(cells[""], data, errors, estimators, constants, bootstrap)
+        asked = _Asked(entry.question, entry.repeated)
+        if entry.handling == "impute":
+            asked = _Asked(entry.question, True, imputing=read | {"seed": entry.seed}, files=files)
+        self._estimate(
+            cells[""], data, errors, estimators, constants, asked._replace(bootstrap=bootstrap)
+        )
         for label, scheme in entry.contaminations.items():
             cells[label] = Cell()
             folder = f"{label}-{digest(data.name, asdict(scheme), identity)[:8]}"
             cached = Path(CACHE, "contaminate", _folder(data), folder)
             for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
                 errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
-                self._estimate(cells[label], data, errors, estimators, constants, {})
+                self._estimate(cells[label], data, errors, estimators, constants, asked)
         return cells
 
     def _batch_size(self, n: int) -> int:
@@ -200,12 +232,14 @@ class Jobs:
         errors: Job,
         estimators: Mapping[str, Estimator],
         constants: Mapping[str, Job],
-        bootstrap: Mapping[str, int],
+        asked: _Asked,
     ) -> None:
         needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
+        if asked.alone or asked.question.binary:
+            needs = {name: [] for name in estimators}
         models = {model for own in needs.values() for model in own}
         inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
-        screens = {estimator.screened_by for estimator in estimators.values()} - {None}
+        screens = {model[-1] for model in models} - {None}
         inputs["screens"], keys = self._pieces("screen", screens, errors, inputs)
 
         # Only a screen, or a scheme that moves covariates, can change the logistic models.
@@ -217,19 +251,35 @@ class Jobs:
         keys |= logistic_keys | other_keys
 
         pieces, named = {}, {}
+        shared = {
+            "question": asdict(asked.question),
+            "bootstrap": asked.bootstrap,
+            "imputing": asked.imputing,
+        }
         for name, estimator in estimators.items():
             tuned = constants.get(dialled_by(estimator) or "")
-            own = _settings(estimator) | {"constants": tuned and tuned.path}
+            own = _settings(estimator) | {
+                "constants": tuned and tuned.path,
+                "variant": asked.variants.get(name),
+            }
             used = [keys[model] for model in needs[name]]
-            named[name] = digest(errors.name, own, used, bootstrap, _code("estimate"))
+            named[name] = digest(errors.name, own, used, shared, _code("estimate"))
             pieces[named[name]] = own
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
-        settings = {"pieces": dict(sorted(pieces.items())), "bootstrap": bootstrap}
-        passes = errors.load["passes"] * (1 + bootstrap.get("resamples", 0))
+        settings = {"pieces": dict(sorted(pieces.items())), **shared}
+        passes = errors.load["passes"] * (1 + asked.bootstrap.get("resamples", 0))
+        passes *= 2 * asked.copies if asked.alone else 1
         passes *= 1 + len(pieces) // 12
         used_code = {str(own["method"]): str(own["code"]) for own in pieces.values() if own["code"]}
         job = self._add(
-            "estimate", _folder(errors), settings, inputs, data.load, passes, functions=used_code
+            "estimate",
+            _folder(errors),
+            settings,
+            inputs,
+            data.load,
+            passes,
+            functions=used_code,
+            files=asked.files,
         )
         cell[job.path] = named
 

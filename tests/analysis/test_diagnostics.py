@@ -20,5 +20,5 @@ def test_the_test_of_robust_against_classical_holds_its_level_and_has_power():
 
 def test_weighting_restores_balance():
     gaps = balance(weighting_problems(analyse(draw(20_000))))
-    assert gaps.loc["x1", "unweighted"] > 0.2
+    assert gaps.loc[("", "x1"), "unweighted"] > 0.2
     assert gaps[["classical weights", "robust weights"]].max(axis=None) < 0.03

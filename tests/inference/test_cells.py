@@ -101,7 +101,7 @@ def test_a_scale_for_each_arm_sees_an_effect_on_the_spread(method):
 def test_a_subgroup_whose_name_ends_like_the_treatments():
     data = surveyed().assign(prev_arm=lambda d: d["region"] % 2)
     analysis = Analysis(data, Request(formula="y ~ x1 + arm", treatment="arm", by="prev_arm"))
-    titles = {p.name: p.title for p in analysis.estimation.parameters}
+    titles = {p.name: p.title for p in analysis.estimation.parameters.each}
     assert titles["mu[prev_arm=0]"] == "effect on μ[prev_arm=0]"
     assert titles["mu[prev_arm=0, arm=1]"] == "μ[prev_arm=0, arm=1]"
 

@@ -50,7 +50,7 @@ def test_a_pooled_residual_scale_is_doubted_when_the_arms_differ():
     data = draw(3000, design=TREATMENT)
     assert "Warning" not in robmiss.contrast(data=data, method="ror", **CONTRAST).summary()
     data["y"] += data["treated"] * np.random.default_rng(1).normal(size=3000)
-    with pytest.warns(robmiss.RobmissWarning, match="By ROR both arms share one residual scale"):
+    with pytest.warns(robmiss.RobmissWarning, match="By ROR the arms share one residual scale"):
         robmiss.contrast(data=data, method="ror", **CONTRAST)
 
 
@@ -203,7 +203,7 @@ def test_tipping_point_is_where_the_effect_and_its_interval_reach_zero():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"treatment": "region"}, "exactly 2"),
+        ({"treatment": "x1"}, "2 to 12"),
         ({"treatment": "w"}, "Add the treatment"),
         ({"treatment": "arm", "assignment": "arm + x1"}, "cannot contain it"),
         ({"weights": "x1"}, "cannot be negative"),

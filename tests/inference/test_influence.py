@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from robmiss import Tuning
 from robmiss.analysis.analysis import Analysis
 from robmiss.estimators.methods import METHODS
-from robmiss.inference.inference import Estimation
+from robmiss.inference.estimation import Estimation
 from robmiss.inference.shift import Shift
 from robmiss.inference.survey import Dataset
 from robmiss.options import Request

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.diagnostics import working_models
+from robmiss.analysis.coefficients import working_models
 from robmiss.errors import FitError
 from robmiss.models import Model
 from robmiss.models.logistic import solve_logistic

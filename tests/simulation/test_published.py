@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from robmiss.inference.inference import Estimation
+from robmiss.inference.estimation import Estimation
 from robmiss.simulation.performance import summarise
 from robmiss.simulation.published import beside_published
 from robmiss.simulation.source import to_dataset

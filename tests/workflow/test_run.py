@@ -77,10 +77,8 @@ def test_any_replicate_can_be_pulled_out_and_gives_the_same_estimate(study, monk
 def test_analyses_equal_the_reference_and_the_api(study):
     keys = ["method", "parameter"]
     assert_as_expected(study.table("analyses/nhefs/estimates.csv").set_index(keys), "nhefs")
-    stored, direct = (
-        study.table("analyses/mine/estimates.csv"),
-        compare(data=surveyed(), suspect=[SUSPECT], **OPTIONS),
-    )
+    stored = study.table("analyses/mine/estimates.csv")
+    direct = compare(data=surveyed(), suspect=[SUSPECT], **OPTIONS)
     assert_same(stored, direct)
     assert_allclose(stored["ci_low"], direct["ci_low"], atol=1e-6)
 

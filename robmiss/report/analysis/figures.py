@@ -14,18 +14,18 @@ from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, p
 _WIDTH = 5.0
 
 
-def _panel(height: float = 3.5) -> tuple[Figure, Axes]:
+def one_panel(height: float = 3.5) -> tuple[Figure, Axes]:
     figure, axes = panels(1, 1, _WIDTH, height)
     return figure, axes[0, 0]
 
 
-def _legend(figure: Figure) -> None:
+def legend(figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=3, handletextpad=0.3, columnspacing=1.2)
 
 
 def forest(rows: pd.DataFrame) -> Figure:
     """One parameter's rows of a tidy table."""
-    figure, axes = _panel(0.7 + 0.27 * len(rows))
+    figure, axes = one_panel(0.7 + 0.27 * len(rows))
     for place, row in enumerate(rows.itertuples()):
         axes.plot([row.ci_low, row.ci_high], [place] * 2, color=colour(row.method), linewidth=2)
         axes.plot(row.estimate, place, "o", color=colour(row.method))
@@ -79,7 +79,7 @@ def _compress(axes: Axes, values: pd.Series, reach: float, label: str) -> None:
 
 
 def suspects_against_expected(rows: pd.DataFrame, outcome: str) -> Figure:
-    figure, axes = _panel()
+    figure, axes = one_panel()
     _compress(
         axes, rows["value"], rows.loc[~rows["flagged"], "value"].abs().max(), short(outcome, 24)
     )
@@ -87,26 +87,26 @@ def suspects_against_expected(rows: pd.DataFrame, outcome: str) -> Figure:
     diagonal = np.linspace(rows["expected"].min(), rows["expected"].max())
     axes.plot(diagonal, diagonal, color=GREY, linewidth=0.8)
     axes.set_xlabel("expected value")
-    _legend(figure)
+    legend(figure)
     return figure
 
 
 def suspects_in_the_tails(rows: pd.DataFrame) -> Figure:
     """A normal quantile plot of the residuals."""
-    figure, axes = _panel()
+    figure, axes = one_panel()
     residual, normal = (rows["value"] - rows["expected"]) / rows["spread"], ndtri(rows["rank"])
     _compress(axes, residual, 10, "residual in SDs")
     ends = np.array([normal.min(), normal.max()])
     axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)
     _screened(axes, rows, normal, residual)
     axes.set_xlabel("where a normal residual of that rank lies")
-    _legend(figure)
+    legend(figure)
     return figure
 
 
 def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str) -> Figure:
     """A scatter plot with downweighted rows ringed, and the missing ones as a rug beneath."""
-    figure, axes = _panel()
+    figure, axes = one_panel()
     if x.dtype == "category":
         levels = [short(str(level), 14) for level in x.cat.categories]
         axes.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
@@ -148,7 +148,7 @@ def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str
             rasterized=True,
         )
     axes.set(xlabel=short(name, 50), ylabel=short(outcome))
-    _legend(figure)
+    legend(figure)
     return figure
 
 
@@ -174,7 +174,7 @@ def weights(details: pd.DataFrame) -> Figure:
 
 def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
     """Histograms of a fitted probability, for rows with the event above and the others below."""
-    figure, axes = _panel()
+    figure, axes = one_panel()
     edges = [*bins["low"], bins["high"].iloc[-1]]
     for counts, shade, label in (
         (bins["with"], BLUE, labels[1]),
@@ -183,12 +183,12 @@ def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
         axes.stairs(counts, edges, fill=True, color=shade, label=short(label))
     axes.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,g}")
     axes.set(xlabel=axis, ylabel="rows")
-    _legend(figure)
+    legend(figure)
     return figure
 
 
 def balance(gaps: pd.DataFrame) -> Figure:
-    figure, axes = _panel(max(2.2, 1.1 + 0.2 * len(gaps)))
+    figure, axes = one_panel(max(2.2, 1.1 + 0.2 * len(gaps)))
     looks = {
         "unweighted": (GREY, "o"),
         "classical weights": (ORANGE, "s"),
@@ -208,7 +208,7 @@ def balance(gaps: pd.DataFrame) -> Figure:
     axes.set_yticks(range(len(gaps)), [short(term, 26) for term in gaps.index])
     axes.set(xlim=(0, None), ylim=(len(gaps) - 0.5, -0.5), xlabel="gap in means, in SDs")
     axes.grid(axis="y")
-    _legend(figure)
+    legend(figure)
     return figure
 
 
@@ -248,5 +248,5 @@ def curves(
     axes[-1, 0].set(xlabel=axis)
     axes[-1, 0].update_datalim([(at, 0) for at in rows[along]], updatey=False)
     axes[-1, 0].autoscale_view()
-    _legend(figure)
+    legend(figure)
     return figure

@@ -1,20 +1,23 @@
 """One data set's page: the same for the API, the command and the workflow."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from robmiss.analysis.findings import Findings
+from robmiss.estimators.methods import CANNOT
 from robmiss.report.analysis import figures as draw
+from robmiss.report.analysis import shapes
 from robmiss.report.page import write_page
-from robmiss.report.style import house_style, render
+from robmiss.report.style import house_style, render, short
 from robmiss.report.tidy_tables import side_by_side
 
 Figures = Iterator[tuple[str, Figure]]  # each with its caption
 _CONSTANTS = {"c_mu": "cμ", "c_sigma": "cσ"}
-_MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS = 24, 25, 1000
+_MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS, _MOST_PANELS = 24, 25, 1000, 12
 _THINNED = " Crowded kinds of row are thinned."
 
 
@@ -25,12 +28,27 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
             kind.__name__.lstrip("_"): [
                 (text, render(each, "svg")) for text, each in kind(findings)
             ]
-            for kind in (_screen, _forests, _rows, _overlap, _tuning, _shift)
+            for kind in (
+                _screen,
+                _distributions,
+                _course,
+                _gaps,
+                _forests,
+                _rows,
+                _overlap,
+                _tuning,
+                _shift,
+            )
         }
-    tables = {**findings.tables, "estimates": side_by_side(findings.tables["tidy"])}
+    tables = {
+        **findings.tables,
+        "estimates": side_by_side(findings.tables["tidy"], findings.words["effect"]),
+    }
     if (found := tables.get("suspects")) is not None:
         titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
-        largest = found["effect"].abs().fillna(0).nlargest(_MOST_SUSPECTS).index.sort_values()
+        largest = (
+            found["effect"].abs().fillna(0).rank(method="first", ascending=False) <= _MOST_SUSPECTS
+        )
         tables["listed"] = found.loc[largest].astype({"line": str}).rename(columns=titles)
     write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
 
@@ -50,15 +68,49 @@ def _screen(findings: Findings) -> Figures:
     )
 
 
+def _distributions(findings: Findings) -> Figures:
+    if (table := findings.tables.get("distributions")) is None:
+        return
+    method, outcome = findings.words["general"].upper(), findings.words["outcome"]
+    for cell, rows in islice(table.groupby("cell", sort=False), _MOST_PANELS):
+        caption = f"The distribution by {method}, and that of the outcomes as observed"
+        yield f"{caption}{cell and f', for {cell}'}.", shapes.distribution(rows, method, outcome)
+
+
+def _course(findings: Findings) -> Figures:
+    if (attendance := findings.tables.get("attendance")) is None:
+        return
+    yield "The share of subjects who had not yet left, at each visit.", shapes.staying(attendance)
+    if (table := findings.tables.get("course")) is not None:
+        method = findings.words["general"].upper()
+        for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
+            caption = (
+                f"The mean at each visit{group and f' where {group}'} by {method}, with its 95% "
+                "interval, and (dashed) the plain mean of those who show the last visit."
+            )
+            yield caption, shapes.course(rows, method)
+
+
+def _gaps(findings: Findings) -> Figures:
+    if (table := findings.tables.get("patterns")) is not None:
+        yield "The commonest patterns of gaps. A dark cell is missing.", shapes.patterns(table)
+
+
 def _forests(findings: Findings) -> Figures:
     tidy = findings.tables["titled"]
-    for parameter in tidy["parameter"].unique()[:_MOST_FORESTS]:
-        caption = f"By each method: {parameter}, with its 95% interval."
-        yield caption, draw.forest(tidy[tidy["parameter"] == parameter])
+    tidy = tidy[~tidy["status"].str.startswith(f"failed: {CANNOT}")]
+    titles = sorted(
+        tidy["parameter"].unique(), key=lambda title: " of " not in title and " on " not in title
+    )
+    shown = set(titles[:_MOST_FORESTS])  # contrasts, if there is not room for all
+    for parameter, rows in tidy[tidy["parameter"].isin(shown)].groupby("parameter", sort=False):
+        yield f"By each method: {parameter}, with its 95% interval.", draw.forest(rows)
 
 
 def _rows(findings: Findings) -> Figures:
     rows, words = findings.tables["rows"], findings.words
+    if words["binary"] or words["visits"]:
+        return
     outcome, thinned = words["outcome"], _THINNED if words["thinned"] else ""
     if rows["predicted"].notna().any():
         caption = "The outcome against its prediction. Ticks mark rows whose outcome is missing."
@@ -78,16 +130,25 @@ def _rows(findings: Findings) -> Figures:
 def _overlap(findings: Findings) -> Figures:
     if (kind := findings.words["propensity_kind"]) is None:
         return
-    axes = {
-        "missingness": (("missing", "observed"), "fitted chance of being observed"),
-        "assignment": (findings.words["arms"], "fitted chance of the second treatment"),
-    }
-    for role, bins in findings.tables["propensities"].groupby("role"):
+    words = findings.words
+    for arm, bins in findings.tables["propensities"].groupby("arm", sort=False):
+        role, others = "assignment", words["arms"][0] if len(words["arms"]) == 2 else "other arms"
+        labels, axis = (others, arm), f"fitted chance of {arm}"
+        if not arm:
+            role, labels = "missingness", ("missing", "observed")
+            axis = "fitted chance of " + (
+                "staying for a visit" if words["visits"] else "being observed"
+            )
         caption = f"Propensities from the {kind} {role} model. The halves should span one range."
-        yield caption, draw.overlap(bins, *axes[role])
-    if len(gaps := findings.tables["balance"].set_index("term")):
-        caption = "Balance: the gap between each term's mean in the observed rows and in all rows"
-        caption += ", in the worst arm or subgroup" if findings.words["several_cells"] else ""
+        yield caption, draw.overlap(bins, labels, short(axis, 60))
+    if not len(table := findings.tables["balance"]):
+        return
+    for arm, rows in table.groupby("arm", sort=False):
+        gaps = rows.drop(columns="arm").set_index("term")
+        whom = "the treated" if words["treated"] else "all rows"
+        own = f"the observed rows of {arm}" if arm else "the observed rows"
+        caption = f"Balance: the gap between each term's mean in {own} and in {whom}"
+        caption += ", in the worst subgroup" if words["subgroups"] else ""
         caption += ". Under 0.1 is usually thought small."
         if len(gaps) > _MOST_TERMS:
             caption += f" These are the {_MOST_TERMS} widest."

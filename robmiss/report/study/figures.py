@@ -16,6 +16,7 @@ from matplotlib.ticker import NullFormatter
 
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.findings import guide
+from robmiss.report.study.others import other_coverage
 from robmiss.report.study.results import StudyResults
 from robmiss.report.study.zips import zip_plots
 from robmiss.report.style import (
@@ -38,11 +39,14 @@ def study_figures(
     results: StudyResults, examples: pd.DataFrame | None
 ) -> dict[str, Callable[[], Figure]]:
     """How to draw each, by its name."""
+    found: dict[str, Callable[[], Figure]] = {}
+    if results.study.designs and len(results.others):
+        found["estimands"] = lambda: other_coverage(results)
     if examples is None:
-        return {}
+        return found
     summary, fullest, losses = results.summary, results.fullest, results.losses
     error, covered = fullest["rmse"] / fullest["spread"], summary["coverage"]
-    found: dict[str, Callable[[], Figure]] = {
+    found |= {
         "overview": lambda: _dots(results, fullest.assign(value=error), "RMSE of {} / true σ"),
         "coverage": lambda: _dots(
             results, summary.assign(value=covered), "coverage of {}", band=(0.925, 0.975)
@@ -97,10 +101,8 @@ def _grid(
     """A panel for each parameter and scheme, with the estimators down the side."""
     across = min(len(schemes), _ACROSS)
     lines = math.ceil(len(schemes) / across)
-    height, margin = (
-        2 * lines * (0.85 + 0.15 * len(names)) + 0.3,
-        0.3 + 0.075 * max(len(short(n)) for n in names),
-    )
+    height = 2 * lines * (0.85 + 0.15 * len(names)) + 0.3
+    margin = 0.3 + 0.075 * max(len(short(n)) for n in names)
     # Fixed margins: working them out from so many labels would take longer than the drawing.
     figure = Figure((_WIDTH, height))
     spacing = {
@@ -224,10 +226,8 @@ def _box(values: np.ndarray) -> list[float]:
 
 def _schemes(examples: pd.DataFrame) -> Figure:
     """The paper's picture: outcomes against a linear predictor, with a histogram of those seen."""
-    schemes, shades = (
-        examples["scheme"].unique(),
-        {"missing": GREY, "observed": BLUE, "gross error": RED},
-    )
+    schemes = examples["scheme"].unique()
+    shades = {"missing": GREY, "observed": BLUE, "gross error": RED}
     figure, axes = panels(
         1, 2 * len(schemes), _WIDTH, 3.4, sharey=True, width_ratios=[4, 1] * len(schemes)
     )

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.report.study.results import StudyResults
 
@@ -63,10 +62,10 @@ def _method(results: StudyResults, name: str) -> str:
 
 def findings(results: StudyResults) -> list[str]:
     if not results.designs:
-        return []
+        return [*_others(results), *_failures(results)] if results.study.designs else []
     table = guide(results)
     advice = _advice(results, table) if len(table) > 1 else _coverage(results, table.index)
-    return [*advice, *_failures(results), *filter(None, [agreement(results)])]
+    return [*advice, *_others(results), *_failures(results), *filter(None, [agreement(results)])]
 
 
 def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
@@ -104,12 +103,21 @@ def _coverage(results: StudyResults, methods: Sequence[str]) -> Iterator[str]:
         yield f"{said}{low if shares.min() < shares.mean() - 0.02 else ''}."
 
 
+def _others(results: StudyResults) -> Iterator[str]:
+    if len(rows := results.others.dropna(subset="coverage")):
+        worst = rows.groupby("estimator", sort=False)["coverage"].agg(["min", "max"])
+        best = worst["min"].idxmax()
+        low, high = worst.loc[best]
+        span = f"{low:.0%} to {high:.0%}"
+        yield f"For the other estimands, {best}'s intervals hold best: they cover {span}."
+
+
 def _listed(words: Sequence[str], link: str) -> str:
     return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _failures(results: StudyResults) -> Iterator[str]:
-    fits = results.summary[results.summary["parameter"] == next(iter(SYMBOLS))]
+    fits = results.whole_summary.drop_duplicates(["design", "n", "contamination", "estimator"])
     if failed := int(fits["failed"].sum()):
         yield f"{failed:,} of {int(fits['replicates'].sum()):,} fits gave no estimate."
 

@@ -63,7 +63,7 @@ def _about(results: StudyResults, name: str) -> str:
     settings = {
         k: v
         for k, v in (asdict(entry.design) | asdict(entry.tuning)).items()
-        if v not in (defaults[k], {})
+        if v not in (defaults[k], {}, [])
     }
     truth = results.truths[name]
     kind = "difference in " if entry.has_treatment else ""

@@ -12,6 +12,7 @@ from robmiss.estimators.estimator import Estimator
 from robmiss.simulation.experiment import Experiment
 from robmiss.simulation.performance import losses, over_designs
 from robmiss.simulation.published import beside_published
+from robmiss.simulation.truth import parameters_of
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,35 @@ class StudyResults:
     def estimators(self) -> dict[str, Estimator]:
         """Each as it is in the first design that has it, the leading design coming first."""
         found: dict[str, Estimator] = {}
-        for design in self.designs:
+        for design in (*self.designs, *self.study.designs):
             found = self.study.estimators_of(design) | found
         return {name: found[name] for name in self.study.estimators if name in found}
 
     @cached_property
     def designs(self) -> list[str]:
-        """With the paper's main design first, if it is there."""
-        return sorted(self.study.designs, key=lambda name: name != "moderate_moderate")
+        """Those with a μ and a σ, or their differences; the paper's main one first."""
+        plain = [
+            name
+            for name, entry in self.study.designs.items()
+            if entry.design.arms < 3
+            and entry.estimands.effect != "ratio"
+            and not entry.estimands.binary
+        ]
+        return sorted(plain, key=lambda name: name != "moderate_moderate")
+
+    @cached_property
+    def others(self) -> pd.DataFrame:
+        """The summary's rows for all other main results: quantiles, shares, ratios, and so on."""
+        wanted = [
+            (name, parameter.name, parameter.title)
+            for name, entry in self.study.designs.items()
+            for parameter in parameters_of(entry.design, entry.estimands).each
+            if parameter.contrast.group is not None
+            and not (name in self.designs and parameter.name in SYMBOLS)
+        ]
+        return self.whole_summary.merge(
+            pd.DataFrame(wanted, columns=["design", "parameter", "title"], dtype=str)
+        )
 
     @cached_property
     def truths(self) -> dict[str, dict[str, float]]:
@@ -65,12 +87,13 @@ class StudyResults:
     def summary(self) -> pd.DataFrame:
         """The rows for μ and σ (in a contrast, their differences), with what plots need."""
         rows = self.whole_summary[self.whole_summary["parameter"].isin(list(SYMBOLS))]
+        rows = rows[rows["design"].isin(self.designs)]
         schemes = self.study.contaminations
         return rows.assign(
             method=rows["estimator"].map({name: e.method for name, e in self.estimators.items()}),
             fraction=rows["contamination"].map({name: s.fraction for name, s in schemes.items()}),
             spread=rows["design"].map(
-                {d: t.get("sigma[0]", t["sigma"]) for d, t in self.truths.items()}
+                {d: t.get("sigma[0]", t.get("sigma")) for d, t in self.truths.items()}
             ),
         )
 
@@ -78,10 +101,12 @@ class StudyResults:
     def fullest(self) -> pd.DataFrame:
         """The summary at the smallest size, for each method's estimator with the most terms."""
         best: dict[str, str] = {}
-        terms = {name: "+".join(e.terms.values()).count("+") for name, e in self.estimators.items()}
+        rows, run = self.summary, set(self.summary["estimator"])
+        terms = {
+            k: "+".join(e.terms.values()).count("+") for k, e in self.estimators.items() if k in run
+        }
         for name in sorted(terms, key=lambda name: -terms[name]):
             best.setdefault(self.estimators[name].method, name)
-        rows = self.summary
         return rows[rows["estimator"].isin(best.values()) & (rows["n"] == self.study.sizes[0])]
 
     @cached_property

@@ -23,14 +23,18 @@ def study_tables(
     results: StudyResults, constants: Mapping[str, pd.DataFrame]
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """`constants` holds, by design, any that were found from an efficiency."""
-    if not results.designs:
+    if not results.study.designs:
         return
-    used = set(results.summary["contamination"])
+    used = set(results.whole_summary["contamination"])
     schemes = [(k, s.describe()) for k, s in results.study.contaminations.items() if k in used]
     yield "schemes", pd.DataFrame(schemes, columns=["scheme", "what it does"])
     for (design, n, scheme), rows in results.summary.groupby(["design", "n", "contamination"]):
         yield f"{design}-n{n}-{scheme}", _performance(rows)
-    if len(results.losses):
+    if len(results.others):
+        keys = ["design", "n", "contamination", "parameter", "estimator", "truth"]
+        rows = results.others.sort_values(keys[:4], kind="stable")
+        yield "estimands", rows[[*keys, *_MEASURES, "failed"]].rename(columns=_MEASURES)
+    if results.designs and len(results.losses):
         titles = {name: name.rsplit(" ", 1) for name in results.overall.columns if " of " in name}
         yield (
             "loss",
@@ -41,20 +45,28 @@ def study_tables(
         keys = ["design", "n", "contamination", "estimator"]
         each = results.losses[[*keys, "parameter", "loss", "coverage"]]
         yield "loss-by-design", each.merge(results.screening, how="left")
-    if len(results.published):
+    if results.designs and len(results.published):
         yield "published", results.published
     if len(results.rejections):
         yield "power", results.rejections
 
     failures, efficiencies = [], list[dict[str, object]]()
-    cells = results.summary.groupby(["design", "n", "contamination"], sort=False)["failed"].any()
+    cells = results.whole_summary.groupby(["design", "n", "contamination"], sort=False)[
+        "failed"
+    ].any()
     for (design, n, scheme), failed in cells.items():
-        tuned = design in constants and not results.study.contaminations[scheme].fraction
+        tuned = (
+            design in constants
+            and design in results.designs
+            and not results.study.contaminations[scheme].fraction
+        )
         if failed or tuned:
             cell = results.estimates(design, n, scheme)
-            failures.append(cell[(cell["status"] != OK) & (cell["parameter"] == "mu")])
+            failures.append(
+                cell[cell["status"] != OK].drop_duplicates(["estimator", "replicate", "status"])
+            )
             efficiencies += _efficiencies(results, cell, constants[design]) if tuned else []
-    if results.summary["failed"].any():
+    if results.whole_summary["failed"].any():
         by_reason = pd.concat(failures).groupby(
             ["design", "n", "contamination", "estimator", "status"], sort=False
         )

@@ -8,12 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
-from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import OK
 from robmiss.io import store
 from robmiss.io.files import write_text
 from robmiss.io.output import tidy_table, to_csv
 from robmiss.simulation.performance import rejections, summarise
+from robmiss.simulation.source import Truth
+from robmiss.simulation.truth import parameters_of, truth_of
 from robmiss.study.config import validate, validate_analysis
 from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
@@ -32,21 +33,27 @@ def aggregate(task: Task) -> None:
     study, summaries = validate(task.settings["config"]), []
     estimates_file, summary_file, csv_file, config_file, screening_file, power_file = task.outputs
     screens, tests = [], [rejections(_ESTIMATES.empty_table().to_pandas().assign(null=0.0), _KEYS)]
-    failures = Counter[tuple[str, str]]()
+    failures, truths = Counter[tuple[str, str]](), dict[str, Truth]()
 
     def cells() -> Iterator[pa.Table]:
         yield _ESTIMATES.empty_table()
         for (design, n, scheme), files in task.settings["cells"]:
             rows = _gather(files, list(study.estimators_of(design)), "estimator")
             rows = rows[rows["replicate"] < study.replicates]
-            truth = rows["parameter"].map(study.designs[design].design.true_values())
+            entry = study.designs[design]
+            if design not in truths:
+                truths[design] = truth_of(entry.design, entry.estimands)
+            truth = rows["parameter"].map(truths[design])
+            each = parameters_of(entry.design, entry.estimands).each
             rows = rows.assign(design=design, n=n, contamination=scheme, truth=truth)
-            failed = rows[(rows["status"] != OK) & (rows["parameter"] == "mu")]
+            failed = rows[rows["status"] != OK].drop_duplicates(
+                ["estimator", "replicate", "status"]
+            )
             failures.update(zip(failed["estimator"], failed["status"], strict=True))
-            once = rows[rows["parameter"] == "mu"].dropna(subset=SCREEN_COUNTS)
+            once = rows[rows["parameter"] == each[0].name].dropna(subset=SCREEN_COUNTS)
             screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
-            if study.designs[design].has_treatment:
-                null = rows["parameter"].map(dict.fromkeys(SYMBOLS, 0.0))
+            if entry.has_treatment:
+                null = rows["parameter"].map({p.name: float(p.ratio) for p in each if p.effect})
                 tests.append(rejections(rows.assign(null=null), _KEYS))
             summaries.append(summarise(rows, _KEYS))
             yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
@@ -71,7 +78,8 @@ def aggregate_analysis(task: Task) -> None:
         _gather(files, entry.methods, "method").assign(contamination=scheme)
         for scheme, files in task.settings["cells"]
     )
-    rows = rows[rows["replicate"] < entry.replicates].drop(columns=SCREEN_COUNTS)
+    rows = rows[rows["replicate"] < entry.replicates].drop(columns=[*SCREEN_COUNTS, "joint_p"])
+    rows = rows if entry.handling == "impute" else rows.drop(columns="fmi")
     store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
     table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
     write_text(csv_file, to_csv(table))

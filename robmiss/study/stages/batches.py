@@ -10,10 +10,13 @@ import pyarrow as pa
 from robmiss.errors import ConfigError, suggest
 from robmiss.inference.survey import Dataset, SurveyDesign
 from robmiss.io import store
+from robmiss.io.limits import MAX_ARMS
 from robmiss.numerics.arrays import Codes
 from robmiss.simulation.contamination import corrupt
 from robmiss.simulation.source import (
     BY_ROW,
+    OVERRULED,
+    VISIT,
     Columns,
     DataSource,
     columns_of,
@@ -57,8 +60,9 @@ def read_batch(
             f"A covariate set or scheme names {name!r}, but the design makes no such column. "
             f"{suggest(name, known)}"
         )
-    wanted = {"replicate", "y", *BY_ROW, *SurveyDesign.COLUMNS}
-    wanted |= {covariate(name, arm) for name in covariates for arm in (None, 0, 1)}
+    wanted = {"replicate", "y", *BY_ROW, *SurveyDesign.STORED}
+    wanted |= {key for key in about["columns"] if key.startswith((VISIT, OVERRULED))}
+    wanted |= {covariate(name, arm) for name in covariates for arm in (None, *range(MAX_ARMS))}
     for part in store.read_parts(path, [key for key in about["columns"] if key in wanted]):
         whole = {name: part[name].to_numpy() for name in part.column_names}
         for start in range(0, len(part), about["n"]):
@@ -71,7 +75,13 @@ def read_batch(
 
 
 def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dataset, Codes]]:
-    """Each replicate's number, its data with these terms and any errors, and the errors' rows."""
+    about = store.read_about(task.input("data"))
+    for number, columns, errors in read_replicates(task, terms):
+        yield number, to_dataset(columns, list(terms), about), errors
+
+
+def read_replicates(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Columns, Codes]]:
+    """Each one's number, the columns of these terms with any errors, and the errors' places."""
     about, numbers, patch = store.read_about(task.input("data")), None, {}
     for errors in task.inputs.get("errors", ()):
         numbers, table = range(*store.read_about(errors)["replicates"]), store.read(errors)
@@ -83,4 +93,4 @@ def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dat
             own = slice(*patch["replicate"].searchsorted([number, number + 1]))
             rows = patch["row"][own]
             columns = corrupt(columns, (rows, {name: v[own] for name, v in patch.items()}))
-        yield number, to_dataset(columns, list(terms), about), rows
+        yield number, columns, rows

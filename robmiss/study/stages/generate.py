@@ -1,6 +1,6 @@
 """Draw one batch of clean replicates from a design."""
 
-from robmiss.simulation.designs import KINDS
+from robmiss.simulation.kinds import KINDS
 from robmiss.study.stages.batches import write_batch
 from robmiss.study.stages.task import Task
 

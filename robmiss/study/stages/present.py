@@ -99,6 +99,6 @@ def _tables(task: Task, results: StudyResults) -> Iterator[tuple[str, pd.DataFra
         tidy = tidy_table(
             rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap
         )
-        yield f"analysis-{name}", side_by_side(tidy)
+        yield f"analysis-{name}", side_by_side(tidy, entry.effect)
         if (moved := movement(rows)) is not None:
             yield f"analysis-{name}.contaminated", moved

@@ -45,7 +45,7 @@ def read_stored(task: Task) -> Callable[[int, int], Stored]:
                 np.array(row["chances"]),
                 np.array(row["flagged"], bool),
             )
-            found[row["replicate"], row["group"]].screenings[row["terms"]] = screening
+            found[row["replicate"], row["group"]].screenings[row["terms"]] = [screening]
     for file in task.inputs.get("fits", ()):
         for row in store.read(file).to_pylist():
             solution = FitError(row["failure"]) if row["failure"] else np.array(row["solution"])

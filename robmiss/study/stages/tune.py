@@ -14,7 +14,7 @@ _SCHEMA = pa.schema({"method": pa.string(), "constant": pa.string(), "value": pa
 
 def tune(task: Task) -> None:
     method, terms = task.settings["method"], task.settings["terms"]
-    _, (sample, _), _ = next(read_datasets(task, set(terms.values())))
+    sample = next(read_datasets(task, set(terms.values())))[1].sample
     found = find_constants(sample, terms, [method], Tuning(**task.settings["tuning"]))[method]
     constants, failure = ({}, str(found)) if isinstance(found, FitError) else (found, None)
     rows = [{"method": method, "constant": name, "value": c} for name, c in constants.items()]

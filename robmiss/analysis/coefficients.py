@@ -1,0 +1,107 @@
+"""The working models' coefficients, in the data's own units."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from robmiss.analysis.analysis import Analysis
+from robmiss.errors import FitError
+from robmiss.models import Model, Role, WorkingModel
+from robmiss.models.working import WorkingModels
+from robmiss.numerics.arrays import Matrix
+
+Shown = tuple[str, pd.DataFrame | None, list[str]]  # a title, a table, and any notes
+_TITLES = {
+    "outcome": "Outcome model",
+    "missingness": "Missingness model: log-odds of being observed",
+    "assignment": "Assignment model: log-odds of each arm against the control",
+}
+
+
+def kinds_of(analysis: Analysis) -> dict[str, bool]:
+    """The kinds of fit that its outcome allows, and whether each is robust."""
+    plain = not analysis.sample.binary and analysis.sample.earlier is None
+    return {"classical": False, "robust": True} if plain else {"classical": False}
+
+
+def working_models(analysis: Analysis) -> Iterator[Shown]:
+    """For each model and subgroup, classical beside robust coefficients."""
+    for role in analysis.prepared.roles:
+        for group, label in enumerate(analysis.sample.group_labels or [""]):
+            models, where = analysis.engine.subgroups[group].models(), label and f", {label}"
+            if role == "missingness" and models.sample.observed.all():
+                yield (
+                    _TITLES[role] + where,
+                    None,
+                    ["No outcome is missing, so every propensity is 1."],
+                )
+            elif role == "missingness" and models.sample.earlier is not None:
+                yield from _dropout(analysis, group, models, where)
+            else:
+                table, notes = _both_kinds(analysis, group, models, role)
+                odds = ": log-odds of a yes" if role == "outcome" and models.sample.binary else ""
+                yield _TITLES[role] + odds + where, table, notes + _divergence(models, role)
+
+
+def _both_kinds(
+    analysis: Analysis, group: int, models: WorkingModels, role: Role
+) -> tuple[pd.DataFrame, list[str]]:
+    terms, arms = list(models.terms(Model(role, role, False)).names), models.sample.arm_labels
+    names, kinds, notes = terms, kinds_of(analysis), []
+    if role == "outcome" and not models.sample.binary:
+        names = [*terms, "residual SD"]
+    elif role == "assignment" and len(arms) > 2:
+        names = [f"{arm}: {name}" for arm in arms[1:] for name in terms]
+        kinds = {"classical": False}
+    table = pd.DataFrame({"term": names})
+    for kind, robust in kinds.items():
+        try:
+            fit = models.fit(Model(role, role, robust))
+            table[kind], table[f"{kind} s.e."] = _restored(analysis, group, fit, role, terms)
+        except (FitError, np.linalg.LinAlgError) as error:
+            notes.append(f"No {kind} coefficients: {error}.")
+    return table, notes
+
+
+def _dropout(analysis: Analysis, group: int, models: WorkingModels, where: str) -> Iterator[Shown]:
+    model, visits = Model("missingness", "missingness", False), analysis.prepared.visits
+    try:
+        dropout = models.dropout(model)
+    except FitError as error:
+        yield _TITLES[model.role] + where, None, [f"No coefficients: {error}."]
+        return
+    names = np.array([*models.terms(model).names, *(f"{visit}, from its mean" for visit in visits)])
+    for visit, fit, kept in zip(visits, dropout.steps, dropout.kept, strict=True):
+        if not fit.event[fit.weights > 0].all():
+            value, errors = _restored(analysis, group, fit, model.role, names[kept].tolist())
+            table = pd.DataFrame(
+                {"term": names[kept], "classical": value, "classical s.e.": errors}
+            )
+            yield f"Dropout model: log-odds of staying for {visit}{where}", table, []
+
+
+def _restored(
+    analysis: Analysis, group: int, fit: WorkingModel, role: Role, terms: Sequence[str]
+) -> Matrix:
+    """The coefficients with their origins put back, and their standard errors."""
+    origin = analysis.prepared.origins[role].reindex(terms, fill_value=0).to_numpy()
+    restore = np.eye(size := fit.solution.size)
+    for start in range(0, size if role == "assignment" else 1, origin.size):
+        restore[start, start : start + origin.size] -= origin
+    influence = np.zeros((size, analysis.sample.y.size))
+    influence[:, analysis.sample.subgroups[group][0]] = fit.influence(restore)
+    return np.array([restore @ fit.solution, analysis.estimation.survey.standard_errors(influence)])
+
+
+def _divergence(models: WorkingModels, role: Role) -> list[str]:
+    with suppress(FitError):
+        if role != "outcome":
+            least = models.propensity(Model(role, role, robust=False)).chances.min(axis=0)
+            if certain := np.count_nonzero(least < 1e-8):
+                return [
+                    f"The model is certain of {certain:,} rows. Coefficients that single those out "
+                    "are really infinite, so their values and errors here mean nothing."
+                ]
+    return []

@@ -1,0 +1,148 @@
+"""Each unit's outcome at each visit, whichever way the table holds them."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from robmiss.data import yes_no
+from robmiss.data.formula import Vocabulary, aliases
+from robmiss.data.long import by_subject, lay_out
+from robmiss.data.matrices import Evaluator
+from robmiss.errors import DataError, FormulaError, count
+from robmiss.io.cells import label
+from robmiss.io.limits import MAX_VISITS
+from robmiss.io.table import Table
+from robmiss.models.sample import Sample, independent_columns
+from robmiss.numerics.arrays import Codes, Matrix
+from robmiss.options import Request, option
+
+
+@dataclass(frozen=True)
+class Units:
+    """A frame with a row for each unit, in which each visit has its own code for the outcome.
+
+    Attributes:
+        names, codes: of the visits, the last being the one of interest.
+        rows: the table's row that stands for each unit.
+        sources: the table's row for each visit and unit, or −1; None if those are `rows`.
+        event: for a yes/no outcome, the level that counts as yes, unless that is 1.
+    """
+
+    frame: pd.DataFrame
+    names: list[str]
+    codes: list[str]
+    rows: Codes
+    sources: Codes | None = None
+    event: str | None = None
+
+    def take(self, kept: Codes) -> "Units":
+        frame = self.frame.iloc[kept].reset_index(drop=True)
+        sources = None if self.sources is None else self.sources[:, kept]
+        return replace(self, frame=frame, rows=self.rows[kept], sources=sources)
+
+    def visits(self, kept: list[int]) -> "Units":
+        names, codes = ([own[k] for k in kept] for own in (self.names, self.codes))
+        sources = None if self.sources is None else self.sources[kept]
+        return replace(self, names=names, codes=codes, sources=sources)
+
+    def outcomes(self, vocabulary: Vocabulary, table: Table) -> Matrix:
+        each = []
+        for visit, code in enumerate(self.codes):
+            rows = self.rows if self.sources is None else self.sources[visit]
+            evaluator = Evaluator(self.frame, vocabulary, lambda at, r=rows: table.places(r[at]))  # type: ignore[misc]
+            each.append(evaluator.outcome(code))
+        return each[0][None] if len(each) == 1 else np.array(each)
+
+
+def visit_aliases(request: Request, vocabulary: Vocabulary, outcome: str, terms: str) -> list[str]:
+    """Of the earlier visits. The last may have been listed too."""
+    found = [vocabulary.alias(name) for name in request.visits]
+    found = found[:-1] if found and found[-1] in aliases(outcome)[:1] else found
+    for place, alias in enumerate(found):
+        if alias in (*found[:place], *aliases(outcome), *aliases(terms)):
+            raise FormulaError(
+                f"{vocabulary.names[alias]!r} is named twice, in {option('visits')} or the "
+                "formula. Earlier visits enter the models by themselves, and a baseline value "
+                "belongs in the formula alone."
+            )
+    if len(found) >= MAX_VISITS:
+        raise DataError(f"There may be up to {MAX_VISITS} visits. Leave some out.")
+    return found
+
+
+def units_of(
+    frame: pd.DataFrame,
+    table: Table,
+    request: Request,
+    vocabulary: Vocabulary,
+    outcome: str,
+    earlier: list[str],
+    fixed: Collection[str],
+    left_out: list[str],
+) -> Units:
+    """`fixed` are the aliases of the covariates and of the design.
+
+    A transform of one column, such as log(y), is applied to every visit, unless it makes a yes/no.
+    """
+    names, event = vocabulary.names, None
+    changing = [alias for alias in aliases(outcome) if alias not in fixed] or aliases(outcome)
+    if request.binary and outcome == f"I({changing[0]})":
+        levels = yes_no.two_levels(frame[changing[0]], names[changing[0]])
+        event = None if levels == [0, 1] else label(levels[1])
+        frame = frame.assign(
+            **{k: yes_no.coded(frame[k], levels, names[k]) for k in (*earlier, changing[0])}
+        )
+
+    def at_visit(own: list[str], last: bool = False) -> str:
+        if not last and (request.binary or len(own) != len(changing)):
+            return f"I({own[0]})"
+        renamed = dict(zip(changing, own, strict=True))
+        return re.sub(r"\b_v\d+\b", lambda found: renamed.get(found[0], found[0]), outcome)
+
+    if request.subject is None or request.time is None:
+        titles = [names[alias] for alias in (*earlier, changing[0])]
+        codes = [*(at_visit([alias]) for alias in earlier), outcome]
+        return Units(frame, titles, codes, np.arange(len(frame)), event=event)
+
+    subject, time = (
+        frame[a].rename(names[a]) for a in map(vocabulary.alias, (request.subject, request.time))
+    )
+    layout = lay_out(subject, time, table, request)
+    if layout.later:
+        left_out.append(f"{count(layout.later, 'row')} after {time.name} {layout.times[-1]}")
+    constant = by_subject({names[alias]: frame[alias] for alias in fixed}, layout, table)
+    wide, codes = dict(zip(fixed, constant.values(), strict=True)), []
+    for when, rows in zip(layout.times, layout.rows, strict=True):
+        own = [vocabulary.add(f"{names[alias]} at {time.name} {when}") for alias in changing]
+        for new, alias in zip(own, changing, strict=True):
+            wide[new] = pd.Series(np.where(rows < 0, np.nan, frame[alias].to_numpy(float)[rows]))
+        codes.append(at_visit(own, last=when == layout.times[-1]))
+    titles = [f"{time.name}={when}" for when in layout.times]
+    return Units(pd.DataFrame(wide), titles, codes, layout.own, layout.rows, event)
+
+
+def useful_visits(sample: Sample, names: list[str], doubts: list[str]) -> list[int]:
+    """Those that are not mere copies of the terms, as a baseline may be; or else DataError."""
+    kept, x = list[int](), sample.terms["outcome"].x
+    for visit, y in enumerate(sample.outcomes[:-1]):
+        seen = ~np.isnan(y)
+        if np.count_nonzero(seen) < len(x) + len(kept) + 3:
+            doubts.append(
+                f"The visit {names[visit]} was left out: its {count(int(seen.sum()), 'outcome')} "
+                "cannot determine a model."
+            )
+        elif len(x) not in independent_columns(np.vstack([x, np.where(seen, y, 0)]), seen):
+            doubts.append(
+                f"The visit {names[visit]} was left out: it is constant, or the terms determine it."
+            )
+        else:
+            kept.append(visit)
+    if (seen := int(sample.observed.sum())) < len(x) + len(kept) + 2 and kept:
+        raise DataError(
+            f"There are only {count(seen, 'outcome')} at the last visit, for {len(x)} coefficients "
+            f"and {count(len(kept), 'earlier visit')}. Use fewer terms or visits."
+        )
+    return [*kept, len(sample.outcomes) - 1]

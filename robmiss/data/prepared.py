@@ -1,0 +1,83 @@
+"""A data set ready for analysis, with the way back to its table and an account of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robmiss.errors import count
+from robmiss.inference.survey import Dataset
+from robmiss.io.cells import label
+from robmiss.io.table import Table
+from robmiss.models import Role
+from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Codes
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Its terms are named after their roles."""
+
+    table: Table
+    data: Dataset
+    rows: Codes  # the table's row that stands for each of the sample's
+    sources: Codes  # the table's row for each of the sample's outcomes, or −1
+    outcome: str
+    visits: list[str]  # with the last
+    covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
+    origins: dict[Role, pd.Series]  # what was taken off each model column
+    doubts: list[str]
+    design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
+    left_out: list[str]  # rows, and why
+    patterns: pd.DataFrame | None  # of gaps in the covariates, before any row was dropped
+
+    @property
+    def sample(self) -> Sample:
+        return self.data.sample
+
+    @property
+    def roles(self) -> dict[Role, str]:
+        return {role: role for role in self.sample.terms}  # type: ignore[misc]
+
+    def describe(self) -> list[str]:
+        """What was read, what was left out, and how each column was taken."""
+        sample, table = self.sample, self.table
+        source = table.name or (table.path.name if table.path else "a DataFrame")
+        how = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
+        lines = [f"Read {count(len(table.frame), 'row')} from {source}{how}."]
+        if self.left_out:
+            more = f"; and {len(self.left_out) - 12:,} more" if len(self.left_out) > 12 else ""
+            lines.append(f"Left out: {'; '.join(self.left_out[:12])}{more}.")
+        missing = int((~sample.observed).sum())
+        span = f"numbers from {np.nanmin(sample.y):.6g} to {np.nanmax(sample.y):.6g}"
+        if sample.binary:
+            span = f"yes in {count(int(np.nansum(sample.y)), 'row')}"
+        lines.append(
+            f"Outcome {self.outcome}: {span}; {missing:,} of {sample.y.size:,} missing "
+            f"({missing / sample.y.size:.1%})."
+        )
+        if sample.earlier is not None:
+            seen = zip(self.visits, np.isfinite(sample.outcomes).sum(axis=1), strict=True)
+            lines.append(
+                f"Visits, and outcomes seen: {', '.join(f'{k} ({n:,})' for k, n in seen)}."
+            )
+        lines += self._columns()
+        codes = [
+            f"{', '.join(dict.fromkeys(table.missing[name]))} in {name}"
+            for name in table.used
+            if name in table.missing
+        ]
+        lines.append(f"Codes taken as missing: {'; '.join(codes) or 'none, only empty cells'}.")
+        return [*lines, *self.data.survey.describe()]
+
+    def _columns(self) -> Iterator[str]:
+        for name, column in (self.design | self.covariates).items():
+            gaps = f"; {column.isna().sum():,} missing" if column.hasnans else ""
+            if column.dtype == "category":
+                levels = [label(level) for level in column.cat.categories[:8]]
+                number = len(column.cat.categories)
+                shown = ", ".join(levels) + (", ..." if number > 8 else "")
+                yield f"{name}: a factor with {count(number, 'level')} ({shown}){gaps}."
+            else:
+                yield f"{name}: numbers from {column.min():.6g} to {column.max():.6g}{gaps}."

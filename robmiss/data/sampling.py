@@ -1,0 +1,74 @@
+"""Make the survey's design from its columns, and check its strata."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from robmiss.errors import DataError
+from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.io.cells import label
+from robmiss.numerics.arrays import Codes
+from robmiss.options import option
+
+_LARGE = 0.1  # a sampling fraction
+
+
+def design_of(
+    columns: Mapping[str, pd.Series], kept: Codes, places: Callable[[Codes], str]
+) -> SurveyDesign:
+    """Of the rows `kept`. The others still count among those drawn from their stratum."""
+    values = {role: _values(column) for role, column in columns.items()}
+    if not values.keys() & {"strata", "fpc"}:
+        return SurveyDesign.of({role: own[kept] for role, own in values.items()})
+    known = [columns[role].notna() for role in columns.keys() - {"weights"}]
+    rows = np.flatnonzero(np.all(known, axis=0))
+    values = {role: own[rows] for role, own in values.items()}
+    if "fpc" in values and (bad := np.flatnonzero(values["fpc"] <= 0)).size:
+        raise DataError(f"{option('fpc')} must be above 0, but is not in {places(rows[bad])}.")
+    whole = SurveyDesign.of(values)
+    assert whole.strata is not None and whole.drawn is not None
+
+    def named(bad: Codes) -> str:
+        if "strata" not in columns:
+            return "the sample"
+        labels = [repr(label(each)) for each in pd.unique(columns["strata"].iloc[rows[bad]])]
+        more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
+        return f"the {'strata' if labels[1:] else 'stratum'} {', '.join(labels[:8])}{more}"
+
+    unit, lonely = "cluster" if "cluster" in columns else "row", whole.drawn == 1
+    if whole.fraction is not None:
+        first = np.unique(whole.strata, return_index=True)[1][whole.strata]
+        alike = np.isclose(whole.fraction, whole.fraction[first], 1e-6, 0)
+        if (bad := np.flatnonzero(~alike)).size:
+            raise DataError(f"{option('fpc')} varies within {named(bad)}. Give each one value.")
+        if (bad := np.flatnonzero(whole.fraction > 1)).size:
+            raise DataError(
+                f"{option('fpc')} is less than the number of {unit}s sampled in {named(bad)}. "
+                f"Give the population's {unit}s in every stratum, or the fraction in every one."
+            )
+        lonely &= whole.fraction < 1
+    kept = rows.searchsorted(kept)
+    if (bad := kept[lonely[kept]]).size:
+        raise DataError(
+            f"There is only one {unit} in {named(bad)}, which gives no variance. Merge such a "
+            f"stratum with a like one, or, if it was taken with certainty, give it an "
+            f"{option('fpc')} of 1."
+        )
+    return whole.take(kept)
+
+
+def fraction_doubts(data: Dataset) -> Iterator[str]:
+    sample, fraction = data.sample, data.survey.fraction
+    if fraction is None or (sample.arm is None and sample.observed.all()):
+        return
+    if (share := np.average(fraction, weights=sample.weights**2)) > _LARGE:
+        yield (
+            f"About {share:.0%} of the population was sampled. As in R's survey, the correction "
+            "for that also shrinks the uncertainty from unseen outcomes, so intervals may be too "
+            f"short. Without {option('fpc')} they are on the safe side."
+        )
+
+
+def _values(column: pd.Series) -> np.ndarray:
+    return (column.cat.codes if column.dtype == "category" else column).to_numpy()

@@ -1,0 +1,156 @@
+"""Fill the gaps in covariates, by chained equations with predictive mean matching.
+
+Each gap takes the value of a donor whose prediction is like its own, so values keep their range and
+their heaps. Donors and their regression come from a bootstrap sample, which carries the model's own
+uncertainty. A factor is drawn as a series of yes-or-no choices, one for each level.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from robmiss.models.gaps import Gaps
+from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.linalg import newton_step, predict
+
+_SWEEPS = 5  # over the covariates, if several have gaps
+_NEIGHBOURS = 3  # donors on each side
+_DONORS_A_TERM = 3  # that a model of its own needs
+_MOST_DONORS = 20  # for each gap, beyond a few thousand: more would cost time and add nothing
+_RIDGE = 1e-6
+
+
+class _Task(NamedTuple):
+    """Rows to fill, the rows that they may draw on, and whether those all have an outcome."""
+
+    takers: Codes
+    donors: Codes
+    outcome: bool
+
+
+class Imputer:
+    """Rows with an outcome are imputed apart from those without, and with it as a predictor.
+
+    So is each arm and subgroup, if all have donors enough. `borrowed` names the covariates of which
+    one of the two kinds of row has too few values, so that it draws on all rows.
+    """
+
+    def __init__(self, gaps: Gaps, sample: Sample) -> None:
+        self.borrowed: list[str] = []
+        # An order of rows that depends only on their contents, and not on their units.
+        columns = np.vstack([gaps.values, sample.outcomes, sample.weights])
+        keys = np.nan_to_num([_standard(column) for column in columns], nan=np.pi)
+        cell = sum(k * c for k, c in ((1, sample.arm), (1000, sample.group)) if c is not None)
+        key = predict(keys, np.sqrt(np.arange(len(keys)) + 2.5)) + np.e * cell
+        self._order = key.argsort(kind="stable")
+        self._values, sample = gaps.values.take(self._order, 1), sample.take(self._order)
+
+        self._known, self._outcome = _context(sample), np.nan_to_num(_standard(sample.y))
+        self._levels = [
+            np.unique(own[~np.isnan(own)]) if factor else None
+            for own, factor in zip(self._values, gaps.factors, strict=True)
+        ]
+        widths = [1 if levels is None else levels.size - 1 for levels in self._levels]
+        self._places = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1])
+        self._enough = _DONORS_A_TERM * (len(self._known) + sum(widths) + 1)
+        self._cells = np.broadcast_to(cell, key.shape)[self._order]
+        missing = np.isnan(self._values)
+        self._tasks = {
+            int(j): list(self._split(missing[j], sample.observed, gaps.names[j]))
+            for j in missing.sum(axis=1).argsort(kind="stable")
+            if missing[j].any()
+        }
+
+    def _split(self, missing: Mask, observed: Mask, name: str) -> Iterator[_Task]:
+        for outcome, rows in ((True, observed), (False, ~observed)):
+            if not (missing & rows).any():
+                continue
+            cells = [
+                rows & (self._cells == cell) for cell in np.unique(self._cells[missing & rows])
+            ]
+            for parts in (cells, [rows]):
+                if all(np.count_nonzero(own & ~missing) >= self._enough for own in parts):
+                    for own in parts:
+                        takers, donors = map(np.flatnonzero, (own & missing, own & ~missing))
+                        yield _Task(takers, donors, outcome)
+                    break
+            else:
+                self.borrowed += [name] * (name not in self.borrowed)
+                yield _Task(np.flatnonzero(rows & missing), np.flatnonzero(~missing), outcome)
+
+    def draw(self, rng: np.random.Generator) -> Matrix:
+        """One whole copy of the covariates. The first sweep uses only those filled so far."""
+        values = self._values.copy()
+        x = np.vstack([*map(self._columns, range(len(values)), values), self._outcome, self._known])
+        waiting = set(self._tasks)
+        for _ in range(_SWEEPS if len(waiting) > 1 else 1):
+            for j, tasks in self._tasks.items():
+                unused = np.concatenate([self._places[k] for k in waiting | {j}])
+                for task in tasks:
+                    used = np.delete(np.arange(len(x)), unused)
+                    used = used if task.outcome else used[used != len(x) - len(self._known) - 1]
+                    values[j, task.takers] = self._fill(rng, x, used, values[j], task, j)
+                x[self._places[j]] = self._columns(j, values[j])
+                waiting.discard(j)
+        filled = np.empty_like(values)
+        filled[:, self._order] = values
+        return filled
+
+    def _columns(self, j: int, values: Vector) -> Matrix:
+        if (levels := self._levels[j]) is None:
+            return values[None] - np.nanmean(self._values[j])
+        return (values == levels[1:, None]).astype(float)
+
+    def _fill(
+        self, rng: np.random.Generator, x: Matrix, used: Codes, values: Vector, task: _Task, j: int
+    ) -> Vector:
+        size = min(task.donors.size, max(_MOST_DONORS * task.takers.size, 5000))
+        donors = task.donors[np.sort(rng.integers(task.donors.size, size=size))]
+        given, wanted = (x.take(rows, axis=1)[used] for rows in (donors, task.takers))
+        known = values[donors]
+        if self._levels[j] is None:
+            return _match(rng, given, known, wanted)
+        *levels, last = np.unique(known)
+        found, left = np.full(task.takers.size, last), np.arange(task.takers.size)
+        for level in levels:
+            if left.size:
+                later = known >= level
+                event = (known[later] == level).astype(float)
+                chosen = _match(rng, given[:, later], event, wanted[:, left]) > 0
+                found[left[chosen]], left = level, left[~chosen]
+        return found
+
+
+def _match(rng: np.random.Generator, given: Matrix, known: Vector, wanted: Matrix) -> Vector:
+    """For each column of `wanted`, the value of a donor whose prediction ranks near its own."""
+    varies = np.ptp(given, axis=1) > 0
+    centre = given[varies].mean(axis=1, keepdims=True)
+    given, wanted = (np.ascontiguousarray(x[varies] - centre) for x in (given, wanted))
+    if not varies.any():
+        return rng.choice(known, wanted.shape[1])
+    slopes = newton_step(given, np.ones(known.size), known - known.mean(), _RIDGE)
+    theirs, own = predict(given, slopes), predict(wanted, slopes)
+    order = theirs.argsort(kind="stable")
+    low, high = (theirs[order].searchsorted(own, side) for side in ("left", "right"))
+    reach = np.maximum(_NEIGHBOURS - (high - low) // 2, 0)  # donors that tie with it come first
+    picks = rng.integers(np.maximum(low - reach, 0), np.minimum(high + reach, known.size))
+    return known[order[picks]]
+
+
+def _standard(values: Vector) -> Vector:
+    if np.isnan(values).all():
+        return values
+    return (values - np.nanmean(values)) / (np.nanstd(values) or 1.0)
+
+
+def _context(sample: Sample) -> Matrix:
+    """What else may predict a covariate: who has which outcomes, earlier ones, and the design."""
+    rows = [sample.observed, np.log(sample.weights)]
+    for y in sample.outcomes[:-1]:
+        rows += [np.nan_to_num(_standard(y)), np.isnan(y)]
+    for codes in (sample.arm, sample.group):
+        rows += [] if codes is None else [codes == code for code in np.unique(codes)[1:]]
+    whole = np.array(rows, float)
+    return whole[np.ptp(whole, axis=1) > 0]

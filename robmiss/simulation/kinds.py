@@ -1,0 +1,17 @@
+"""The kinds of design that a config can name."""
+
+from robmiss.simulation.custom import Custom
+from robmiss.simulation.designs import Clustered, KangSchafer, Paper, Stratified, Survey, Treatment
+from robmiss.simulation.followup import IncompleteCovariate, Visits
+
+KINDS: dict[str, type] = {
+    "paper": Paper,
+    "treatment": Treatment,
+    "survey": Survey,
+    "clustered": Clustered,
+    "stratified": Stratified,
+    "visits": Visits,
+    "incomplete": IncompleteCovariate,
+    "kang_schafer": KangSchafer,
+    "custom": Custom,
+}
