@@ -1,6 +1,6 @@
 """Measure robmiss beside its peers, one thread each, and beside release 0.1.0; print the ratios.
 
-    python benchmarks/run.py [estimators] [taipw] [large] [workflow] [memory]
+    python benchmarks/run.py [estimators] [taipw] [large] [extras] [workflow] [memory]
         [reading] [first_fit] [wide] [bootstrap] [rerun]
 
 With no names it runs them all. It exits with 1 if a target is missed.
@@ -15,12 +15,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+import pandas as pd
 import release
 from peers import delicatessen_aipw, statsmodels_working_models
 from threadpoolctl import threadpool_limits
@@ -28,6 +31,7 @@ from threadpoolctl import threadpool_limits
 import robmiss
 from robmiss.estimators.methods import built_in
 from robmiss.inference.estimation import Estimation
+from robmiss.simulation.followup import IncompleteCovariate
 from robmiss.simulation.source import to_dataset
 from robmiss.study.configfiles import load_study
 from robmiss.study.folder import create_study
@@ -130,6 +134,51 @@ def large():
     yield "n = 10,000,000, peak GB", "", peak, "<=", 6
 
 
+def five_visits(n):
+    """A random walk, which a tenth leave at each visit, the higher ones sooner."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((6, n))
+    y = 0.3 * x.sum(axis=0) + rng.standard_normal((5, n)).cumsum(axis=0)
+    stays = rng.logistic(size=(5, n)) < 2.4 - 0.3 * np.vstack([x[0], y[:-1]])
+    y[~np.logical_and.accumulate(stays)] = np.nan
+    return pd.DataFrame(np.vstack([x, y]).T, columns=[*XV, "y1", "y2", "y3", "y4", "y"])
+
+
+def extras():
+    """What each further option costs, beside the same fit without it."""
+    formula, terms = f"y ~ {' + '.join(XV)}", {"missingness": " + ".join(X)}
+    large, visits = data(1_000_000), five_visits(100_000)
+    cases = [
+        (
+            "three quantiles, n = 1,000,000",
+            formula,
+            large,
+            large,
+            {"quantiles": [0.1, 0.5, 0.9]},
+            2,
+        ),
+        ("five visits, n = 100,000", formula, visits, visits, {"visits": list(visits)[6:-1]}, 8),
+    ]
+    for n in (1000, 100_000):
+        gappy = pd.DataFrame(IncompleteCovariate().draw(np.random.default_rng(0), n))
+        whole, options = gappy.fillna({"x1": gappy["x2"] ** 3}), {"incomplete": "impute"}
+        cases.append((f"20 imputations, n = {n:,}", "y ~ x1 + x2", whole, gappy, options, 30))
+    warnings.simplefilter("ignore", robmiss.RobmissWarning)
+    for work, model, plain, frame, options, most in cases:
+        for method in ("aipw", "taipw"):
+            own = {"method": method, **(terms if frame is large else {})}
+            times = [
+                (
+                    seconds(robmiss.fit, model, frame, **own, **options),
+                    seconds(robmiss.fit, model, plain, **own),
+                )
+                for _ in range(5)
+            ]
+            more, less = map(statistics.median, zip(*times, strict=True))
+            measured = f"{more:.3f} s against {less:.3f} s"
+            yield f"{method.upper()}, {work}", measured, more / less, "<=", most
+
+
 @contextmanager
 def new_study():
     """A study folder with nothing compiled, and a function that times Snakemake in it."""
@@ -170,14 +219,15 @@ def memory():
 
 def main(names):
     beside = release.reading, release.first_fit, release.wide, release.bootstrap, release.rerun
-    parts = {part.__name__: part for part in (estimators, taipw, large, workflow, memory, *beside)}
+    alone = estimators, taipw, large, extras
+    parts = {part.__name__: part for part in (*alone, workflow, memory, *beside)}
     if set(names) - set(parts):
         sys.exit(__doc__)
     print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")
     print("| work | measured | result | target | met |\n| --- | --- | --- | --- | --- |")
     missed = False
     for name in names or parts:
-        with one_core() if name in ("estimators", "taipw", "large") else threadpool_limits(1):
+        with one_core() if parts[name] in alone else threadpool_limits(1):
             for work, measured, value, sign, target in parts[name]():
                 met = value >= target if sign == ">=" else value <= target
                 missed |= not met

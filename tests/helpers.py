@@ -28,6 +28,7 @@ MODELS = {
     "base": (BASE, None),
     "nhefs": (f"wt82_71 ~ qsmk + {NHEFS_TERMS} + qsmk:smokeintensity", f"qsmk + {NHEFS_TERMS}"),
 }
+GENERAL = ["cc", "ipw", "aipw", "or", "taipw"]
 MODERATE = {"gamma": (0, 0.3, -0.3, 0.3), "xi": (-0.5, 0.5, 0.5)}
 
 

@@ -14,7 +14,6 @@ import pytest
 
 import robmiss
 from robmiss import Tuning
-from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimators.methods import METHODS
 from robmiss.simulation import experiment
 from robmiss.simulation.contamination import Scheme
@@ -101,9 +100,8 @@ def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     estimand, method = blocks("docs/development.md", "python")
     exec(estimand, names := {})
-    asked = [MEAN_SD, names["MeanSquare"]()]
-    monkeypatch.setattr("robmiss.inference.estimation.estimands_of", lambda _: asked)
-    table = robmiss.write_report("change ~ bbmi", robmiss.synthetic_bmi(), "a.html")
+    monkeypatch.setattr("robmiss.estimands.asked.Shares", lambda _: names["MeanSquare"]())
+    table = robmiss.write_report("change ~ bbmi", robmiss.synthetic_bmi(), "a.html", above=1)
     found = table.pivot(index="method", columns="parameter", values="estimate")
     found = found.loc[["ipw", "aipw", "or", "taipw"]]
     assert found["square"].tolist() == pytest.approx(found.eval("mu**2 + sigma**2").tolist())
@@ -112,7 +110,6 @@ def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
     assert square["se"]["cc"] == pytest.approx((seen**2).sem(), rel=1e-3)
     assert "cannot estimate square; TAIPW can" in square["status"]["raipw"]
     assert "its mean square was" in (tmp_path / "a.html").read_text()
-    asked.pop()
 
     monkeypatch.setitem(METHODS, "tipw", None)  # so that it is taken out again
     exec(method, {"METHODS": METHODS})

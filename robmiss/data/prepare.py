@@ -107,7 +107,10 @@ class _Preparation:
         if request.binary:
             levels = yes_no.two_levels(y := pd.Series(outcomes[-1]), text)
             outcomes[-1] = yes_no.coded(y, levels, text)
-        whole = incomplete.filled(self.units.frame, self.covariates)
+        frame, treatment = self.units.frame, self.design.get("treatment")
+        if treatment and self.uses[treatment] == {""} and frame[treatment].nunique() > 2:
+            frame[treatment] = frame[treatment].astype("category")  # arms, and not a dose
+        whole = incomplete.filled(frame, self.covariates)
         covariates = self.named(self.covariates, whole)
         checks.check_outcome_and_factors(outcomes[-1], text, covariates)
         settings, self._arms = arms_and_groups(whole, self.design, vocabulary, request.control)

@@ -9,7 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Output, Vector
+from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
 
 
@@ -87,8 +88,9 @@ class _Bins:
         order = values.argsort()
         ordered = values[order]
         marks = ordered[:: max(values.size // max(1000, 8 * math.isqrt(values.size)), 1)]
-        edges = [ordered.searchsorted(marks), ordered.searchsorted(marks, "right")]
-        bounds = np.unique(np.append(edges, values.size))
+        edges = np.zeros(values.size + 1, bool)
+        edges[ordered.searchsorted(marks)] = edges[ordered.searchsorted(marks, "right")] = True
+        bounds = np.append(np.flatnonzero(edges[:-1]), values.size)
         self.points = ordered[(bounds[:-1] + bounds[1:] - 1) // 2]
         self.codes = np.empty(values.size, np.intp)
         self.codes[order] = np.arange(self.points.size).repeat(np.diff(bounds))
@@ -96,9 +98,22 @@ class _Bins:
     def totals(self, weights: Vector) -> Vector:
         return np.asarray(np.bincount(self.codes, weights, self.points.size), float)
 
-    def beyond(self, totals: Vector, at: np.ndarray) -> np.ndarray:
-        """The total weight of the bins above each of `at`."""
-        return np.append(totals[::-1].cumsum()[::-1], 0)[self.points.searchsorted(at, "right")]
+    def beyond(self, totals: Vector, cuts: Vector, others: Vector) -> Matrix:
+        """For each cut and each of `others`, in order: the weight of the bins whose sum with it is
+        above the cut."""
+        out = np.empty((cuts.size, others.size))
+        _merge(out, cuts, others, self.points, np.append(totals[::-1].cumsum()[::-1], 0))
+        return out
+
+
+@kernel
+def _merge(out: Output, cuts: Vector, others: Vector, points: Vector, beyond: Vector) -> None:
+    for k in range(cuts.size):
+        first = points.size
+        for i in range(others.size):
+            while first > 0 and points[first - 1] > cuts[k] - others[i]:
+                first -= 1
+            out[k, i] = beyond[first]
 
 
 class _Modelled:
@@ -111,19 +126,19 @@ class _Modelled:
     def _centres(self) -> _Bins:
         return _Bins(self._centre)
 
-    def _tail(self, at: Matrix) -> Matrix:
-        """Pr(error > at)."""
+    def _tail(self, cuts: Vector, centres: Vector) -> Matrix:
+        """Pr(centre + error > cut), with a row for each cut."""
         raise NotImplementedError
 
-    def _cuts(self, thresholds: Vector) -> Matrix:
-        return self.support.cuts(self.support.values.searchsorted(thresholds, "right") - 1)[:, None]
+    def _cuts(self, thresholds: Vector) -> Vector:
+        return self.support.cuts(self.support.values.searchsorted(thresholds, "right") - 1)
 
     def cumulative(self, weights: Vector) -> Vector:
         support, totals = self.support, self._centres.totals(weights)
         if not support.knots.size:
             return totals.sum(keepdims=True)
         knots = support.cuts(support.knots)
-        above = totals @ self._tail(knots - self._centres.points[:, None])
+        above = self._tail(knots, self._centres.points) @ totals
         cuts = (support.values[:-1] + support.values[1:]) / 2
         return totals.sum() - np.append(np.interp(cuts, knots, above), 0)
 
@@ -133,16 +148,16 @@ class Normal(_Modelled):
         super().__init__(centre, support)
         self._spread = spread
 
-    def _tail(self, at: Matrix) -> Matrix:
+    def _tail(self, cuts: Vector, centres: Vector) -> Matrix:
         from scipy.special import ndtr
 
-        return ndtr(-at / self._spread)
+        return ndtr((centres - cuts[:, None]) / self._spread)
 
     def above(self, thresholds: Vector, weights: Vector) -> Above:
-        gaps = self._cuts(thresholds) - self._centre
-        z = (gaps / self._spread).clip(-40, 40)
+        cuts = self._cuts(thresholds)
+        z = ((cuts[:, None] - self._centre) / self._spread).clip(-40, 40)
         density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * self._spread)
-        return Above(self._tail(gaps), density, (density * z) @ weights)
+        return Above(self._tail(cuts, self._centre), density, (density * z) @ weights)
 
 
 class Residuals(_Modelled):
@@ -161,16 +176,16 @@ class Residuals(_Modelled):
         quartiles = np.ptp(points[below.searchsorted([0.25, 0.75])])
         self._window = (float(quartiles or np.ptp(points)) or 1.0) * own.size**-0.2
 
-    def _tail(self, at: Matrix) -> Matrix:
-        return self._errors.beyond(self._totals, at)
+    def _tail(self, cuts: Vector, centres: Vector) -> Matrix:
+        return self._errors.beyond(self._totals, cuts, centres)
 
     def above(self, thresholds: Vector, weights: Vector) -> Above:
         """Σ weights·Pr(above) is a sum over pairs of a centre and a residual, and each moves it."""
-        cuts, centres, errors = self._cuts(thresholds), self._centres, self._errors
-        totals, sides = centres.totals(weights), self._window * np.array([0, -1, 1])[:, None, None]
-        by_row, wide, narrow = self._tail(cuts - centres.points + sides)
+        centres, errors, totals = self._centres, self._errors, self._centres.totals(weights)
+        cuts = (self._cuts(thresholds) + self._window * np.array([[0], [-1], [1]])).ravel()
+        by_row, wide, narrow = np.split(self._tail(cuts, centres.points), 3)
         density = (wide - narrow) / (2 * self._window)
-        by_error, wide, narrow = centres.beyond(totals, cuts - errors.points + sides)
+        by_error, wide, narrow = np.split(centres.beyond(totals, cuts, errors.points), 3)
         in_residual = ((wide - narrow) / (2 * self._window)).take(self._codes, axis=1)
         in_weight = (by_error - (by_row @ totals)[:, None]).take(self._codes, axis=1)
         in_residual *= self._shares

@@ -47,13 +47,22 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
 
 
 @kernel
-def _measure(change: Vector, curvature: Vector, weights: Vector) -> tuple[float, int]:
-    """The mean size of a change in η, and the number of probabilities that it would still move."""
-    distance, unsettled = 0.0, 0
+def _measure(
+    change: Vector, eta: Vector, event: Vector, curvature: Vector, weights: Vector
+) -> tuple[float, int, float]:
+    """Of a change in η: its mean size, the rows that it still moves, and the share to take.
+
+    Newton's step can throw a small group far past its solution, from where there is no way back.
+    So one that would leave a row very unlikely stops short.
+    """
+    distance, unsettled, share = 0.0, 0, 1.0
     for i in range(change.size):
         distance += abs(change[i]) * (1 / change.size)
         unsettled += not curvature[i] * abs(change[i]) < 1e-11 * weights[i]
-    return distance, unsettled
+        side = 1.0 if event[i] > 0.5 else -1.0
+        if side * (eta[i] + change[i]) < -5 and side * change[i] < -2:
+            share = min(share, (max(side * eta[i], 0.0) + 2) / abs(change[i]))
+    return distance, unsettled, share
 
 
 def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector) -> Vector | None:
@@ -66,12 +75,12 @@ def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector)
             if not math.isnan((step := newton_step(x, curvature, score, RIDGE))[0]):
                 break
         change = predict(x, step)
-        distance, unsettled = _measure(change, expected, weights)
+        distance, unsettled, share = _measure(change, eta, event, expected, weights)
         if not unsettled:
             separated = event.any() and not event.all() and np.array_equal(eta > 0, event > 0)
             return None if separated else coefficients
-        if distance > 2:
-            step, change = step * (2 / distance), change * (2 / distance)
+        if (share := min(share, 2 / distance)) < 1:
+            step, change = step * share, change * share
         coefficients = coefficients + step
         eta += change
     return None

@@ -3,8 +3,6 @@
 Level 0 is the base. The solution holds each other level's coefficients in turn.
 """
 
-import math
-
 import numpy as np
 
 from robmiss.errors import FitError
@@ -60,15 +58,16 @@ def solve_multinomial(x: Matrix, event: Codes, weights: Vector, levels: int) -> 
         raise FitError("an arm has no rows")
     coefficients = np.zeros((levels - 1, len(x)))
     coefficients[:, 0] = np.log(totals[1:] / totals[0])
+    fit = MultinomialFit(x, event, weights, coefficients.ravel())
     for _ in range(200):
-        fit = MultinomialFit(x, event, weights, coefficients.ravel())
-        if fit.own.min() > 1 - 1e-6:
+        step = fit.bread @ cross(fit.residuals, weights, x).ravel()
+        change = np.abs(combine(step.reshape(coefficients.shape), x))
+        if fit.own.min() > 1 - 1e-6 or not np.isfinite(change).all():
             break
-        step = (fit.bread @ cross(fit.residuals, weights, x).ravel()).reshape(coefficients.shape)
-        change = np.abs(combine(step, x))
         if (fit.chances[1:] * (1 - fit.chances[1:]) * change).max() < 1e-10:
             return fit.solution
-        if not math.isfinite(distance := change.mean()):
-            break
-        coefficients = coefficients + step * min(1, 2 / distance)
+        # A full step can throw a small group far past its solution.
+        least, start = fit.own / 20, fit.solution
+        while ((fit := MultinomialFit(x, event, weights, start + step)).own < least).any():
+            step = step / 2
     raise FitError(SEPARATED)

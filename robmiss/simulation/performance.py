@@ -75,7 +75,8 @@ def losses(summary: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
     names = {"estimator": "baseline", "contamination": "clean", "rmse": "clean_rmse"}
     clean = summary[["design", "n", "parameter", *names]].rename(columns=names)
     table = summary.merge(baselines).merge(clean)
-    return table.assign(loss=table["rmse"] / table["clean_rmse"].where(table["clean_rmse"] > 0))
+    varies = table[["rmse", "clean_rmse"]].min(axis=1) > 0  # else a model fixes it at the truth
+    return table.assign(loss=table["rmse"] / table["clean_rmse"].where(varies))
 
 
 def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def truth_of(source: DataSource, question: Question) -> Truth:
         return stated
     outcomes, treated = population
     own = []
-    for y in outcomes[:, treated] if question.treated else outcomes:
+    for y in outcomes.compress(treated, axis=1) if question.treated else outcomes:
         law = partial(Observed, y, Support(y, np.ones(y.size, bool)))
         own += [e.solve([Part(y, 0.0, np.ones(y.size), law)]) for e in estimands_of(question)]
     values, names = np.concatenate(own), np.array(parameters.names)[parameters.alone]

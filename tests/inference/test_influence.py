@@ -13,7 +13,8 @@ from robmiss.inference.estimation import Estimation
 from robmiss.inference.shift import Shift
 from robmiss.inference.survey import Dataset
 from robmiss.options import Request
-from tests.helpers import XV, X, surveyed
+from robmiss.simulation.followup import Visits
+from tests.helpers import GENERAL, XV, X, draw, surveyed
 
 APART = {"ror_c_mu": 3, "ror_c_scale": 2, "rwor_c_mu": 3, "rwor_c_scale": 2}
 CASES = {
@@ -23,13 +24,34 @@ CASES = {
     "contrast": ({"treatment": "arm"}, Tuning()),
     "arm scales": ({"treatment": "arm"}, Tuning(scale="arm", screen_start=1.5)),
     "subgroups": ({"by": "region", "treatment": "arm"}, Tuning()),
+    "three arms": ({"treatment": "region", "effect": "ratio"}, Tuning()),
+    "on the treated": ({"treatment": "arm", "target": "treated"}, Tuning()),
+}
+VISITS, YES_NO = {"visits": ["y1", "y2"]}, {"family": "binomial", "treatment": "arm"}
+FURTHER = {
+    "yes or no": YES_NO | {"effect": "odds_ratio"},
+    "three arms, on the treated": {"treatment": "region", "target": "treated"},
+    "visits": VISITS,
+    "visits by arm": VISITS | {"treatment": "region", "target": "treated", "above": 2},
+    "yes or no at visits": VISITS | YES_NO,
 }
 
 
+def data_for(options):
+    data = surveyed()
+    if "visits" in options:
+        design = Visits(missed=0.2, binary="family" in options)
+        data = data.assign(**draw(1000, design=design)[["y1", "y2", "y", "x"]])
+        data.loc[::9, "y1"] = np.nan
+        return data.assign(x1=data["x"])
+    return data.assign(y=(data["y"] > 2) + 0 * data["y"]) if "family" in options else data
+
+
 def check(case, method, evaluate):
-    options, tuning = CASES[case]
-    request = Request(formula=f"y ~ {XV} + arm * x1", missingness=X, weights="w", **options)
-    analysis = Analysis(surveyed(), request, [method], tuning)
+    options, tuning = CASES.get(case) or (FURTHER[case], Tuning())
+    formula = f"y ~ {XV} + {options.get('treatment', 'arm')} * x1"
+    request = Request(formula=formula, missingness=X, weights="w", **options)
+    analysis = Analysis(data_for(options), request, [method], tuning)
     sample, h = analysis.sample, 1e-3
     estimator = replace(analysis.estimator(method), terms=analysis.prepared.roles)
     if evaluate is Estimation.of:
@@ -37,7 +59,8 @@ def check(case, method, evaluate):
 
     def reweighted(change):
         weights = sample.weights * np.exp(change)
-        return evaluate(Estimation(Dataset(replace(sample, sampling_weights=weights))), estimator)
+        data = Dataset(replace(sample, sampling_weights=weights))
+        return evaluate(Estimation(data, request.question), estimator)
 
     influence = reweighted(0).influence
     assert_allclose(influence.sum(axis=1), 0, atol=1e-7)
@@ -52,7 +75,13 @@ def test_of_each_method(case, method):
     check(case, method, Estimation.of)
 
 
-@pytest.mark.parametrize("case", ["plain", "contrast"])
+@pytest.mark.parametrize("case", FURTHER)
+@pytest.mark.parametrize("method", GENERAL)
+def test_of_the_general_methods(case, method):
+    check(case, method, Estimation.of)
+
+
+@pytest.mark.parametrize("case", ["plain", "contrast", "three arms", "on the treated"])
 @pytest.mark.parametrize("method", ["ipw", "raipw", "taipw"])
 def test_of_shifted_estimates(case, method):
     def evaluate(estimation, estimator):

@@ -11,6 +11,7 @@ from robmiss.analysis.coefficients import working_models
 from robmiss.errors import FitError
 from robmiss.models import Model
 from robmiss.models.logistic import solve_logistic
+from robmiss.models.multinomial import solve_multinomial
 from robmiss.numerics.linalg import cross, newton_step, predict
 from robmiss.options import Request
 from tests.helpers import BASE, MODELS, XV, X, draw, load, run_r, surveyed
@@ -92,3 +93,17 @@ def test_compiled_algebra_matches_numpy_across_blocks():
     assert_allclose(predict(x, y[:4]), y[:4] @ x)
     assert_allclose(newton_step(x, weights, y, 0.0), np.linalg.solve(x * weights @ x.T, x @ y))
     assert np.isnan(newton_step(x[[0, 1, 0]], weights, y, -1e-13)).all()
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("usual", [0.01, 0.04, 0.96, 0.99])
+def test_a_small_group_far_from_the_others_is_fitted(usual, levels):
+    rng, group = np.random.default_rng(0), np.arange(4000) < 80
+    x = np.array([np.ones(4000), group, rng.normal(size=4000)])
+    event = (rng.random(4000) < np.where(group, 0.5, usual)) * rng.integers(1, levels, 4000)
+    if levels == 2:
+        found = solve_logistic(x, 1.0 * event, x[0], np.inf)
+    else:
+        found = solve_multinomial(x, event, x[0], levels)
+    expected = sm.MNLogit(event, x.T).fit(method="bfgs", gtol=1e-9, maxiter=1000, disp=0)
+    assert_allclose(found, expected.params.T.ravel(), atol=1e-5)

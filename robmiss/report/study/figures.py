@@ -155,6 +155,7 @@ def _dots(
     """The column `value` for each estimator, a dot for each design and size."""
     names = [name for name in results.estimators if name in set(rows["estimator"])]
     rows = rows[rows["contamination"].isin(results.main_schemes)]
+    rows = rows[rows["value"] > 0] if log else rows
     figure, placed = _grid(results, results.main_schemes, names)
     for (parameter, scheme), axes in placed.items():
         same = rows[rows["parameter"] == parameter]

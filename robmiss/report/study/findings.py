@@ -104,12 +104,15 @@ def _coverage(results: StudyResults, methods: Sequence[str]) -> Iterator[str]:
 
 
 def _others(results: StudyResults) -> Iterator[str]:
-    if len(rows := results.others.dropna(subset="coverage")):
-        worst = rows.groupby("estimator", sort=False)["coverage"].agg(["min", "max"])
-        best = worst["min"].idxmax()
-        low, high = worst.loc[best]
-        span = f"{low:.0%} to {high:.0%}"
-        yield f"For the other estimands, {best}'s intervals hold best: they cover {span}."
+    if len(rows := results.others.dropna(subset="coverage").query("rmse > 0")):
+        least = rows.groupby(["design", "n", "contamination", "parameter"])["rmse"].transform("min")
+        worst = (rows["rmse"] / least).groupby(rows["estimator"], sort=False).max()
+        best = worst.idxmin()
+        low, high = rows.loc[rows["estimator"] == best, "coverage"].agg(["min", "max"])
+        yield (
+            f"For the other estimands, {best} is safest: its error is never over {worst[best]:.1f} "
+            f"times the least, and its intervals cover {low:.0%} to {high:.0%}."
+        )
 
 
 def _listed(words: Sequence[str], link: str) -> str:

@@ -74,7 +74,7 @@ class StudyResults:
             (design, name, baseline, clean)
             for design in self.designs
             for clean in [k for k, s in self.study.schemes_of(design).items() if not s.fraction][:1]
-            for name, baseline in _baselines(self.study.estimators_of(design)).items()
+            for name, baseline in _baselines(self.study, design).items()
         ]
         columns = ["design", "estimator", "baseline", "clean"]
         return losses(self.summary, pd.DataFrame(links, columns=columns, dtype=str))
@@ -137,8 +137,10 @@ class StudyResults:
         return [name for name in self.study.contaminations if name in chosen]
 
 
-def _baselines(estimators: dict[str, Estimator]) -> dict[str, str]:
-    """For each estimator that has one, an AIPW that has its working models."""
-    aipw = {name: e.terms.items() for name, e in estimators.items() if e.method == "aipw"}
-    matches = {k: [a for a in aipw if e.terms.items() <= aipw[a]] for k, e in estimators.items()}
+def _baselines(study: Experiment, design: str) -> dict[str, str]:
+    """For each estimator that has one, an AIPW that has its data and its working models."""
+    variants, estimators = study.variants_of(design), study.estimators_of(design)
+    uses = {name: {*e.terms.items(), variants.get(name)} for name, e in estimators.items()}
+    aipw = [name for name, estimator in estimators.items() if estimator.method == "aipw"]
+    matches = {name: [a for a in aipw if own <= uses[a]] for name, own in uses.items()}
     return {name: found[0] for name, found in matches.items() if found}
