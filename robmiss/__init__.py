@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from robmiss.study.folder import snakefile
     from robmiss.study.replay import replicate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CacheError",

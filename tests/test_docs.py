@@ -42,11 +42,11 @@ def test_the_guides_command_prints_its_table(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/analysis.md", "docs/contrasts.md", "docs/taipw.md"]
+    "page", ["../README", "analysis", "contrasts", "estimands", "followup", "taipw"]
 )
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
+    exec("\n".join(blocks(f"docs/{page}.md", "python")), {})
     assert "sigma" in capsys.readouterr().out
 
 

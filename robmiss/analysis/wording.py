@@ -150,8 +150,7 @@ def comparison(
             own := tests[tests["comparison"].str.startswith(f"{lead.upper()} ")]
         ):
             yield _verdict(own, lead, twin)
-    if failed := tidy.loc[tidy["status"] != OK, "method"].str.upper().unique().tolist():
-        yield f"Some estimates are lacking from {', '.join(failed)}; the table gives the reasons."
+    yield from (f"{line}." for line in failures_in(tidy))
 
 
 def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:

@@ -25,7 +25,7 @@ def pool(copies: Sequence[Inference], influence: Matrix) -> Inference:
     share = between.diagonal() / np.where(variance > 0, variance, 1)
 
     complete = 1 / np.maximum(np.mean([1 / c.shape.df for c in copies], axis=0), 1e-12)
-    observed = (complete + 1) / (complete + 3) * complete * np.maximum(1 - share, 1e-12)
+    observed = _information(complete) * complete * np.maximum(1 - share, 1e-12)
     df = np.fmax(1 / (share**2 / (size - 1) + 1 / observed), 1)
     shape = replace(first.shape, df=df)
     if first.shape.skewness is not None:
@@ -36,12 +36,17 @@ def pool(copies: Sequence[Inference], influence: Matrix) -> Inference:
     covariance = (within + between) * np.outer(*[np.where(ratio, value, 1)] * 2)
     found = Inference(value, influence, covariance, shape, (), max(c.capped for c in copies))
     found.lacking = {place: reason for c in copies for place, reason in c.lacking.items()}
-    found.missing_information = share + (1 - share) * 2 / (df + 3)
+    found.missing_information = 1 - (1 - share) * _information(df) / _information(complete)
     if marks := [copy.other_ends.touched for copy in copies if copy.other_ends]:
         found.other_ends = _PooledEnds(
             np.any(marks, 0), copies, centre, between.diagonal(), df, ratio
         )
     return found
+
+
+def _information(df: Vector) -> Vector:
+    """That of Student's t about its centre, beside the normal's."""
+    return (df + 1) / (df + 3)
 
 
 def _scaled(values: np.ndarray, ratio: Mask) -> np.ndarray:

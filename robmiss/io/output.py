@@ -82,7 +82,7 @@ def decimals(table: pd.DataFrame) -> int:
 
 
 def to_text(table: pd.DataFrame) -> str:
-    """A tidy table for the terminal. Each method's reasons for failing have a line each."""
+    """A tidy table for the terminal. Each reason for failing has a line."""
     places = decimals(table)
     solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
     lines = []
@@ -94,7 +94,8 @@ def to_text(table: pd.DataFrame) -> str:
             shown["fmi"] = shown["fmi"].map("{:.2f}".format)
         lines = shown.to_string(index=False, float_format=lambda x: f"{x:.{places}f}").splitlines()
     reasons = failed.drop_duplicates(["method", "status"])
-    lines += [printable(f"{row.method} {row.status}") for row in reasons.itertuples()]
+    for status, methods in reasons.groupby("status", sort=False)["method"]:
+        lines.append(printable(f"{', '.join(methods)} {status}"))
     return "\n".join(lines)
 
 

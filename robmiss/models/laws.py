@@ -4,6 +4,8 @@ A model's outcome counts as the observed value that it is nearest to. So counts 
 and ceilings hold, and every quantile is a value that was seen.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple, Protocol
 
@@ -43,7 +45,7 @@ class Support:
     def knots(self) -> Codes:
         """Places enough to draw a smooth curve through: closer in the tails, and beside heaps."""
         size = self.rows.size
-        number = max(64, math.isqrt(size) // 2)
+        number = max(64, round(6 * size**0.25))
         if self.values.size <= 2 * number:
             return np.arange(self.values.size - 1)
         ranks = (1 - np.cos(np.linspace(0, np.pi, number))) / 2 * (size - 1)
@@ -85,15 +87,14 @@ class _Bins:
     """
 
     def __init__(self, values: Vector) -> None:
-        order = values.argsort()
-        ordered = values[order]
+        ordered = np.sort(values)
         marks = ordered[:: max(values.size // max(1000, 8 * math.isqrt(values.size)), 1)]
         edges = np.zeros(values.size + 1, bool)
         edges[ordered.searchsorted(marks)] = edges[ordered.searchsorted(marks, "right")] = True
         bounds = np.append(np.flatnonzero(edges[:-1]), values.size)
         self.points = ordered[(bounds[:-1] + bounds[1:] - 1) // 2]
         self.codes = np.empty(values.size, np.intp)
-        self.codes[order] = np.arange(self.points.size).repeat(np.diff(bounds))
+        _locate(self.codes, values, ordered[bounds[:-1]])
 
     def totals(self, weights: Vector) -> Vector:
         return np.asarray(np.bincount(self.codes, weights, self.points.size), float)
@@ -104,6 +105,20 @@ class _Bins:
         out = np.empty((cuts.size, others.size))
         _merge(out, cuts, others, self.points, np.append(totals[::-1].cumsum()[::-1], 0))
         return out
+
+
+@kernel
+def _locate(out: Codes, values: Vector, starts: Vector) -> None:
+    """The last start that each value reaches. A block at a time, this outruns numpy's search."""
+    for first in range(0, values.size, 64):
+        block, size = range(first, min(first + 64, values.size)), starts.size
+        for i in block:
+            out[i] = 0
+        while size > 1:
+            half = size // 2
+            for i in block:
+                out[i] += half * (starts[out[i] + half] <= values[i])
+            size -= half
 
 
 @kernel

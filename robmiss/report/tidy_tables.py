@@ -8,7 +8,12 @@ from robmiss.estimators.methods import CANNOT, METHODS, OK
 
 
 def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
-    """A tidy table with μ and σ on one row; with other parameters, a row for each."""
+    """A tidy table with μ and σ on one row; with other parameters, a row for each.
+
+    It leaves out what a method can never give.
+    """
+    unable = tidy["status"].str.startswith(f"failed: {CANNOT}")
+    tidy = tidy if unable.all() else tidy[~unable]
     parts = tidy["parameter"].str.extract(r"(?s)^([^\[]*)(?:\[(.*)\])?$")
     rows = tidy.assign(name=tidy["method"].map(_full_name), method=tidy["method"].str.upper())
     rows["for"] = parts[1].fillna("difference" if effect == "difference" else "contrast")
@@ -25,9 +30,6 @@ def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
         order = first["for"]
     else:
         first = rows.assign(of=parts[0].map(lambda name: SYMBOLS.get(name, name)))
-        first = first[
-            ~(first["status"].str.contains(CANNOT) & first.duplicated(["method", "status"]))
-        ]
         table = first[[*keys, "of", *numbers, *first.columns.intersection(["fmi"])]]
         table = table.rename(columns={"se": "s.e.", "ci_low": "low", "ci_high": "high"})
         order = first["for"] + " " + first["of"]

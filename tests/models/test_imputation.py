@@ -52,8 +52,9 @@ def test_pooling_is_that_of_mice(cluster):
     values = ", ".join(str(copy.value[0]) for copy in copies)
     variances = ", ".join(str(copy.covariance[0, 0]) for copy in copies)
     script = f"""options(digits = 14)
-        p <- pool.scalar(c({values}), c({variances}), n = {25 if cluster else 1e12})
-        cat(p$qbar, sqrt(p$t), p$qbar + qt(0.975, p$df) * sqrt(p$t), p$fmi)"""
+        p <- pool.scalar(c({values}), c({variances}), n = n <- {25 if cluster else 1e12})
+        fmi <- 1 - (1 - p$fmi) * (n + 2) / n  # mice's is beside endless complete data
+        cat(p$qbar, sqrt(p$t), p$qbar + qt(0.975, p$df) * sqrt(p$t), fmi)"""
     found = analysis.table().loc[0, ["estimate", "se", "ci_high", "fmi"]].astype(float)
     assert_allclose(found, np.array(run_r(script, "mice").split(), float), rtol=1e-7)
 

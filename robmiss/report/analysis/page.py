@@ -56,10 +56,11 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
 def _screen(findings: Findings) -> Figures:
     if (rows := findings.tables.get("screened")) is None or rows.empty:
         return
+    outcome = "outcome, at any visit" if findings.words["visits"] else findings.words["outcome"]
     yield (
         "Each outcome against what its covariates predict. Numbers are lines."
         + (_THINNED if findings.words["thinned"] else ""),
-        draw.suspects_against_expected(rows, findings.words["outcome"]),
+        draw.suspects_against_expected(rows, outcome),
     )
     yield (
         "The residuals in order. A real tail may bend far from the line, but it does so smoothly. "
@@ -134,6 +135,8 @@ def _overlap(findings: Findings) -> Figures:
     for arm, bins in findings.tables["propensities"].groupby("arm", sort=False):
         role, others = "assignment", words["arms"][0] if len(words["arms"]) == 2 else "other arms"
         labels, axis = (others, arm), f"fitted chance of {arm}"
+        if not bins["without"].any():
+            continue
         if not arm:
             role, labels = "missingness", ("missing", "observed")
             axis = "fitted chance of " + (
