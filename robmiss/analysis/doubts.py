@@ -16,6 +16,7 @@ from robmiss.models import Model
 from robmiss.numerics.arrays import Vector
 from robmiss.numerics.spread import effective_size, median
 from robmiss.options import constant, option
+from robmiss.screening.causes import MISSING_CODES
 from robmiss.screening.screen import FEWEST
 
 _HEAVY = 20  # a weight this many times the median one is worth a warning
@@ -24,7 +25,7 @@ _BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors ar
 _MANY = 0.1  # of a cell's outcomes, to be flagged
 _ALONE = 0.7  # of a mean's variance, from one row
 _HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
-_UNSURE = 0.2  # a chance that the screen was wrong about a row
+UNSURE = 0.2  # a chance that the screen was wrong about a row
 
 
 def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
@@ -74,8 +75,9 @@ def _edge_doubts(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
         )
     if certain:
         yield (
-            f"All observed outcomes lie on one side for {', '.join(certain)}. Such a share has no "
-            "standard error, and its interval is the binomial's."
+            f"All observed values of {analysis.prepared.outcome} lie on one side for "
+            f"{', '.join(certain)}. Such a share has no standard error, and its interval is the "
+            "binomial's."
         )
 
 
@@ -89,6 +91,8 @@ def _model_doubts(analysis: Analysis) -> Iterator[str]:
         )
     if analysis.sample.earlier is None:
         return
+    if "or" in analysis.solved and (analysis.request.quantiles or analysis.request.above):
+        yield from _shape_doubts(analysis)
     visits = set()
     for method in filter(lambda name: METHODS[name].weighted, analysis.solved):
         for problem in analysis.engine.problems(analysis.untuned(method)):
@@ -101,6 +105,19 @@ def _model_doubts(analysis: Analysis) -> Iterator[str]:
             f"{', '.join(analysis.prepared.visits[k] for k in sorted(visits))}, so leaving then "
             "was taken to be by chance alone."
         )
+
+
+def _shape_doubts(analysis: Analysis) -> Iterator[str]:
+    """By Jarque and Bera's test of the last visit's residuals, at about the level 0.001."""
+    for problem in analysis.engine.problems(analysis.untuned("or")):
+        z = (problem.sample.y - problem.forecasts[-1].mean)[problem.seen]
+        z = (z - z.mean()) / z.std()
+        if z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24) > 14:
+            yield (
+                "With earlier visits, OR's quantiles and shares take the outcome to be normal "
+                "about its model, and it is not. Use those of TAIPW or AIPW."
+            )
+            return
 
 
 def _screen_doubts(analysis: Analysis) -> Iterator[str]:
@@ -131,7 +148,7 @@ def _screen_doubts(analysis: Analysis) -> Iterator[str]:
                 f"TAIPW set aside {flagged.sum() / seen:.0%} of the outcomes{where}. So many may "
                 f"be a real group: if so, add the term that marks it, or use {option('keep')}."
             )
-        close = np.where(flagged, 1 - chances, chances) > _UNSURE
+        close = np.where(flagged, 1 - chances, chances) > UNSURE
         se = np.linalg.norm(estimate.influence, axis=1)
         if (np.abs(effects[:, close]).sum(axis=1) > se).any():
             order = np.argsort(-np.abs(effects[1, close]))
@@ -161,6 +178,13 @@ def _mass_doubts(analysis: Analysis) -> Iterator[str]:
             f"The outcome is {value:g} in {count(int((analysis.sample.y == value).sum()), 'row')}, "
             "far from its other values. TAIPW takes so many equal values as real. If they stand "
             f"for missing ones, declare that with {option('na')}."
+        )
+    aside = analysis.sample.outcomes.flat[analysis.engine.suspects("outcome")]
+    values, counts = np.unique(aside[~np.isin(aside, list(MISSING_CODES))], return_counts=True)
+    if counts.max(initial=0) >= max(_HEAP, aside.size / 4):
+        yield (
+            f"TAIPW set aside {counts.max():,} values that all equal {values[counts.argmax()]:g}. "
+            f"If that is a cap on real values, put them back with {option('keep')}, or use AIPW."
         )
 
 
@@ -219,7 +243,7 @@ def _unrepresented(problem: Problem) -> int:
     if problem.sample.earlier is None:
         chance = fitted.logistic(models["missingness"]).probability
     else:
-        steps = fitted.dropout(models["missingness"]).steps
+        steps = problem.models.dropout(models["missingness"]).steps
         chance = np.prod([step.probability ** (step.weights > 0) for step in steps], axis=0)
     if problem.arm is not None:
         chance = chance * fitted.propensity(models["assignment"]).chances[problem.arm]

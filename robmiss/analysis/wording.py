@@ -10,6 +10,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import joint_table
+from robmiss.analysis.doubts import UNSURE
 from robmiss.analysis.suspects import suspects
 from robmiss.errors import count
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
@@ -112,7 +113,8 @@ def no_suspects(analysis: Analysis) -> str:
     pilots = [subgroup.screening("outcome").expected for subgroup in analysis.engine.subgroups]
     if any(pilot is not None and np.isnan(pilot).all() for pilot in pilots):
         return "No value was set aside, but there were too few to screen them all."
-    if analysis.request.keep:
+    chances = (own.screening("outcome").chances for own in analysis.engine.subgroups)
+    if analysis.request.keep or any(own.max(initial=0) > UNSURE for own in chances):
         return "No value was set aside."
     return "No value looks like a gross error."
 
@@ -124,13 +126,9 @@ def list_suspects(analysis: Analysis) -> str:
     shown = table.loc[
         table["effect"].abs().fillna(0).rank(method="first", ascending=False) <= _MOST_SUSPECTS
     ]
-    digits = {
-        "value": "{:.6g}",
-        "expected": "{:.4g}",
-        "effect": "{:+.2g}",
-        "effect_sigma": "{:+.2g}",
-    }
-    text = shown.to_string(index=False, formatters={k: v.format for k, v in digits.items()})
+    formats = {"value": "{:.6g}".format, "expected": lambda x: f"{float(f'{x:.4g}'):g}"}
+    formats |= dict.fromkeys(("effect", "effect_sigma"), lambda x: f"{float(f'{x:.2g}'):+g}")
+    text = shown.to_string(index=False, formatters=formats)
     which = (
         f"the {len(shown)} of {len(table):,} with most effect; " if len(shown) < len(table) else ""
     )

@@ -88,6 +88,30 @@ def check_indicators(gaps: Gaps, sample: Sample) -> None:
                 )
 
 
+def confounding_doubts(gaps: Gaps, sample: Sample) -> list[str]:
+    """An indicator cannot balance the unseen values of a covariate that differs between arms."""
+    from scipy.special import chdtrc
+
+    names = []
+    for name, values, factor in zip(gaps.names, gaps.values, gaps.factors, strict=True):
+        if sample.arm is None or (known := ~np.isnan(values)).all():
+            continue
+        own = values[known]
+        own = own if factor else np.quantile(own, [0.1, 1 / 3, 2 / 3, 0.9]).searchsorted(own)
+        table = pd.crosstab(own, sample.arm[known]).to_numpy()
+        even = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+        df = (table.shape[0] - 1) * (table.shape[1] - 1)
+        if df and chdtrc(df, ((table - even) ** 2 / even).sum()) < 0.01:
+            names.append(repr(name))
+    if not names:
+        return []
+    return [
+        f"The arms differ in {', '.join(names)}. If the unrecorded values also bear on who is "
+        f"treated, an indicator leaves the contrast confounded; {option('incomplete', 'impute')} "
+        "does not."
+    ]
+
+
 def patterns(covariates: Columns, outcomes: Mapping[str, Mask]) -> pd.DataFrame | None:
     """The commonest sets of columns that are missing together, indexed by their number of rows."""
     missing = {name: c.isna().to_numpy() for name, c in covariates.items() if c.hasnans}

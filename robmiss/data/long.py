@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from robmiss.errors import DataError, count, suggest
+from robmiss.errors import DataError, count
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_VISITS
 from robmiss.io.table import Table
@@ -53,7 +53,9 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
         )
     wanted = times[-1] if request.at is None else _as_label(request.at, times)
     if wanted not in times:
-        raise DataError(f"{request.time!r} is never {wanted}. {suggest(wanted, times)}")
+        raise DataError(
+            f"{request.time!r} is never {wanted}. Choose from: {', '.join(times[:MAX_VISITS])}."
+        )
     if (size := times.index(wanted) + 1) > MAX_VISITS:
         raise DataError(
             f"{request.time!r} has {size:,} values up to {wanted}; the limit is {MAX_VISITS}. "
@@ -91,6 +93,10 @@ def _in_order(time: pd.Series, table: Table, request: Request) -> pd.Categorical
             f"The order of {request.time!r} ({', '.join(levels[:5])}) cannot be told from its "
             f"labels. Number the visits, or make {option('time')} an ordered categorical."
         )
+    table.doubts.append(
+        f"The visits are taken in the order of the levels of {request.time!r}: "
+        f"{', '.join(levels[:MAX_VISITS])}. If that is not their order in time, number them."
+    )
     return when
 
 

@@ -89,6 +89,12 @@ def units_of(
     """
     names, event = vocabulary.names, None
     changing = [alias for alias in aliases(outcome) if alias not in fixed] or aliases(outcome)
+    if earlier and len(changing) > 1:
+        raise FormulaError(
+            f"The outcome is made from {' and '.join(repr(names[a]) for a in changing)}, so it is "
+            f"unclear which of them {option('visits')} repeats. Add any baseline value to the "
+            "terms, or make the outcome a column at every visit."
+        )
     if request.binary and outcome == f"I({changing[0]})":
         levels = yes_no.two_levels(frame[changing[0]], names[changing[0]])
         event = None if levels == [0, 1] else label(levels[1])
@@ -97,7 +103,7 @@ def units_of(
         )
 
     def at_visit(own: list[str], last: bool = False) -> str:
-        if not last and (request.binary or len(own) != len(changing)):
+        if not last and request.binary:
             return f"I({own[0]})"
         renamed = dict(zip(changing, own, strict=True))
         return re.sub(r"\b_v\d+\b", lambda found: renamed.get(found[0], found[0]), outcome)
@@ -125,19 +131,16 @@ def units_of(
 
 
 def useful_visits(sample: Sample, names: list[str], doubts: list[str]) -> list[int]:
-    """Those that are not mere copies of the terms, as a baseline may be; or else DataError."""
+    """Those that add something to the terms in every subgroup; or else DataError."""
     kept, x = list[int](), sample.terms["outcome"].x
-    for visit, y in enumerate(sample.outcomes[:-1]):
-        seen = ~np.isnan(y)
-        if np.count_nonzero(seen) < len(x) + len(kept) + 3:
-            doubts.append(
-                f"The visit {names[visit]} was left out: its {count(int(seen.sum()), 'outcome')} "
-                "cannot determine a model."
-            )
-        elif len(x) not in independent_columns(np.vstack([x, np.where(seen, y, 0)]), seen):
-            doubts.append(
-                f"The visit {names[visit]} was left out: it is constant, or the terms determine it."
-            )
+    for visit, name in enumerate(names[:-1]):
+        flaws = (
+            f"{f'where {where}, ' if where else ''}{flaw}"
+            for (_, part), where in zip(sample.subgroups, sample.group_labels or [""], strict=True)
+            if (flaw := _flaw(part, visit))
+        )
+        if reason := next(flaws, None):
+            doubts.append(f"The visit {name} was left out of the models: {reason}.")
         else:
             kept.append(visit)
     if (seen := int(sample.observed.sum())) < len(x) + len(kept) + 2 and kept:
@@ -146,3 +149,16 @@ def useful_visits(sample: Sample, names: list[str], doubts: list[str]) -> list[i
             f"and {count(len(kept), 'earlier visit')}. Use fewer terms or visits."
         )
     return [*kept, len(sample.outcomes) - 1]
+
+
+def _flaw(sample: Sample, visit: int) -> str | None:
+    """To learn how a visit bears on the last, enough rows must show both."""
+    x, y = sample.terms["outcome"].x, sample.outcomes[visit]
+    seen, enough = ~np.isnan(y), 2 * (len(x) + len(sample.outcomes))
+    if (both := int((seen & sample.observed).sum())) < min(
+        enough, sample.observed.sum()
+    ) or not both:
+        return f"it is seen in only {count(both, 'subject')} with the last visit"
+    if len(x) not in independent_columns(np.vstack([x, np.where(seen, y, 0)]), seen):
+        return "it is constant, or the terms determine it, as they do a baseline"
+    return None

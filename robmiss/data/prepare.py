@@ -19,7 +19,7 @@ from robmiss.data.sampling import design_of, fraction_doubts
 from robmiss.data.translate import take_frame, translate
 from robmiss.errors import DataError, count
 from robmiss.inference.survey import Dataset, SurveyDesign
-from robmiss.io.limits import MAX_ROWS
+from robmiss.io.limits import MAX_ARMS, MAX_ROWS
 from robmiss.io.table import Table
 from robmiss.models import Role
 from robmiss.models.gaps import Gaps
@@ -61,11 +61,12 @@ class _Preparation:
             kinds[vocabulary.alias(request.subject)] = "factor"
             kinds[vocabulary.alias(request.time)] = "either"
         frame = take_frame(table, vocabulary, self.models, self.design, kinds)
-        self.doubts, self.left_out = list(dict.fromkeys(table.doubts)), list(table.left_out)
+        self.left_out = list(table.left_out)
         fixed = dict.fromkeys([*self.covariates, *self.design.values()])
         self.units = units_of(
             frame, table, request, vocabulary, outcome, earlier, fixed, self.left_out
         )
+        self.doubts = list(dict.fromkeys(table.doubts))
         self.survey, self.patterns = self._choose_rows()
 
     def named(self, some: Iterable[str], frame: pd.DataFrame | None = None) -> dict[str, pd.Series]:
@@ -108,7 +109,11 @@ class _Preparation:
             levels = yes_no.two_levels(y := pd.Series(outcomes[-1]), text)
             outcomes[-1] = yes_no.coded(y, levels, text)
         frame, treatment = self.units.frame, self.design.get("treatment")
-        if treatment and self.uses[treatment] == {""} and frame[treatment].nunique() > 2:
+        if (
+            treatment
+            and self.uses[treatment] == {""}
+            and 2 < frame[treatment].nunique() <= MAX_ARMS
+        ):
             frame[treatment] = frame[treatment].astype("category")  # arms, and not a dose
         whole = incomplete.filled(frame, self.covariates)
         covariates = self.named(self.covariates, whole)
@@ -184,6 +189,7 @@ class _Preparation:
         if self.request.handling == "impute":
             return Dataset(sample, self.survey, gaps)
         incomplete.check_indicators(gaps, sample)
+        self.doubts += incomplete.confounding_doubts(gaps, sample)
         added = {
             role: with_indicators(sample.terms[role], own, sample) for role, own in marks.items()
         }

@@ -14,6 +14,8 @@ _YES = {"yes", "y", "true", "t"}
 def two_levels(column: pd.Series, name: str) -> list[object]:
     """The no and then the yes: which is the second in order, unless the first says "yes"."""
     levels = list(pd.Categorical(column).remove_unused_categories().categories)
+    if all(isinstance(level, str) for level in levels) and levels == sorted(levels):
+        levels.sort(key=str.casefold)
     if set(levels) <= {0, 1}:
         return [0, 1]
     if len(levels) != 2:

@@ -9,6 +9,7 @@ from robmiss.errors import FitError
 from robmiss.estimators.estimator import Estimator
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.inference import Inference, Outcome
+from robmiss.inference.inverted import Inverted
 from robmiss.numerics.arrays import Vector
 from robmiss.numerics.parallel import Progress, in_processes, unseen, workers_for
 
@@ -49,7 +50,10 @@ def bootstrap(
                 "merge rare levels, or use the sandwich"
             )
         else:
-            found[name] = replace(
-                result, covariance=np.atleast_2d(np.cov(kept)), draws=kept, failed_resamples=failed
-            )
+            found[name] = own_result = replace(result, draws=kept, failed_resamples=failed)
+            own_result.covariance = np.atleast_2d(np.cov(kept))
+            if isinstance(ends := result.other_ends, Inverted):  # no resample moves a share of 0
+                own_result.other_ends = replace(
+                    ends, quantiles=ends.quantiles & False, woodruff=None
+                )
     return found

@@ -44,9 +44,10 @@ class Inference:
         return np.sqrt(self.covariance.diagonal())
 
     def interval(self, alpha: float = 0.05) -> tuple[Vector, Vector]:
-        if self.draws is not None:
-            return percentiles(self.draws, alpha)
-        found = self.shape.interval(self.value, self.standard_errors, alpha)
+        if self.draws is None:
+            found = self.shape.interval(self.value, self.standard_errors, alpha)
+        else:
+            found = percentiles(self.draws, alpha)
         if self.other_ends is None:
             return found
         self.other_ends.put_in(ends := np.array(found), alpha)

@@ -65,15 +65,16 @@ class Shape:
         """How far an interval goes below the estimate, and above it.
 
         Skewness moves both ends by the first Cornish–Fisher term of a studentised mean. It is
-        applied as a factor, so that neither end can cross the estimate. A probability's scale
-        allows for its skewness already.
+        applied as a factor, so that neither end can cross the estimate. The scale of a probability
+        or a ratio allows for its skewness already.
         """
         t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
         if self.skewness is None:
-            return (t := t * standard_errors), t
+            return t * standard_errors + self.below, t * standard_errors + self.above
         lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
-        if self.probability is not None:
-            lean[self.probability] = 1
+        for own in (self.probability, self.ratio):
+            if own is not None:
+                lean[own] = 1
         return t * standard_errors / lean + self.below, t * standard_errors * lean + self.above
 
 

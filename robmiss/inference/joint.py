@@ -14,6 +14,7 @@ def joint_tests(parameters: Parameters, result: Inference) -> Iterator[dict[str,
     """Wald's test of each quantity's effects in each subgroup: F, or χ²/df if the df are endless.
 
     Ratios are tested by their logarithms. `place` is the first parameter that a test is about.
+    Effects without a standard error have no test, and give NaN.
     """
     from scipy.special import chdtrc, fdtrc
 
@@ -23,7 +24,10 @@ def joint_tests(parameters: Parameters, result: Inference) -> Iterator[dict[str,
             sets[contrast.group, quantity].append(place)
     for (group, quantity), places in sets.items():
         value, errors = result.value[places], result.standard_errors[places]
-        if not np.all(errors > 0):  # lacking, or fixed by the model
+        where = {"place": places[0], "group": group, "quantity": quantity.name}
+        if not np.all(errors > 0):  # lacking, fixed by the model, or on a heap
+            if quantity.kind != "positive" and np.isfinite(value).all():
+                yield where | dict.fromkeys(("F", "df_denominator", "p"), np.nan) | {"df": 0}
             continue
         z = (value * np.log(value) if parameters.ratio[places[0]] else value) / errors
         correlation = result.covariance[np.ix_(places, places)] / np.outer(errors, errors)
@@ -31,5 +35,4 @@ def joint_tests(parameters: Parameters, result: Inference) -> Iterator[dict[str,
         statistic = float(z @ np.linalg.pinv(correlation, 1e-9 / df) @ z) / df
         rest = float(result.shape.df[places].min())
         p = chdtrc(df, df * statistic) if np.isinf(rest) else fdtrc(df, rest, statistic)
-        where = {"place": places[0], "group": group, "quantity": quantity.name}
         yield where | {"F": statistic, "df": df, "df_denominator": rest, "p": float(p)}

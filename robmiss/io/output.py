@@ -83,7 +83,7 @@ def decimals(table: pd.DataFrame) -> int:
 
 def to_text(table: pd.DataFrame) -> str:
     """A tidy table for the terminal. Each reason for failing has a line."""
-    places = decimals(table)
+    table = table.reset_index(drop=True)
     solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
     lines = []
     if len(solved):
@@ -92,7 +92,13 @@ def to_text(table: pd.DataFrame) -> str:
         shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
         if "fmi" in shown:
             shown["fmi"] = shown["fmi"].map("{:.2f}".format)
-        lines = shown.to_string(index=False, float_format=lambda x: f"{x:.{places}f}").splitlines()
+        numbers, shares = shown.select_dtypes(float), solved["parameter"].str.startswith("p>")
+        shown[numbers.columns] = pd.concat(  # shares have a scale of their own
+            own.map(f"{{:.{decimals(solved.loc[own.index])}f}}".format)
+            for _, own in numbers.groupby(shares)
+        )
+        room = {name: len(name) + 1 for name in numbers}
+        lines = shown.to_string(index=False, col_space=room).splitlines()
     reasons = failed.drop_duplicates(["method", "status"])
     for status, methods in reasons.groupby("status", sort=False)["method"]:
         lines.append(printable(f"{', '.join(methods)} {status}"))

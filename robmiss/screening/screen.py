@@ -61,11 +61,17 @@ def screen(
     expected, spread = np.full((2, y.size), np.nan)
     rows, y = np.flatnonzero(~np.isnan(y)), y.clip(-1e150, 1e150)  # so that squares are finite
     if rows.size >= FEWEST and (ties := find_ties(y[rows])).step > 0:
-        rows = rows[~ties.mass]
-        if rows.size >= FEWEST:
-            found = _Screen(
-                x.take(rows, axis=1), y[rows], ties, None if vague is None else vague[rows]
-            )
+        seen = rows
+
+        def without_mass(ties: Ties) -> tuple[Codes, _Screen]:
+            rows = seen[~ties.mass]
+            own = None if vague is None else vague[rows]
+            return rows, _Screen(x.take(rows, axis=1), y[rows], ties, own)
+
+        if np.count_nonzero(~ties.mass) >= FEWEST:
+            rows, found = without_mass(ties)
+            if (capped := ties.with_caps(y[seen], found.expected, found.flagged)) is not ties:
+                rows, found = without_mass(capped)
             chances[rows], flagged[rows] = found.chances, found.flagged
             expected[rows], spread[rows] = found.expected, found.spread
     if overruled is not None:

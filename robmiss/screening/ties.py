@@ -8,9 +8,11 @@ import numpy as np
 
 from robmiss.numerics.arrays import Mask, Vector
 from robmiss.numerics.spread import median
+from robmiss.screening.causes import MISSING_CODES
 
 _NEAR = 0.3  # a gap is narrow if under this share of a value's distance from the median
 _SHORT_SCALE = 15  # steps
+_CAP = 10  # rows with unlike covariates, at the least
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,35 @@ class Ties:
     mass: Mask
     real: Mask
     bounded: bool
+
+    def with_caps(self, y: Vector, expected: Vector, flagged: Mask) -> "Ties":
+        """With a flagged heap at an end as a mass, if it is a top code for real values.
+
+        Its rows are then those that the covariates place high, while errors strike anywhere.
+        `expected` and `flagged` are of the rows outside the present masses.
+        """
+        if np.count_nonzero(flagged) < _CAP:
+            return self
+        ties, own, centre = self, y[~self.mass], median(y)
+        for side in (1, -1):
+            heights = side * (own - centre)
+            heap = heights == (top := heights.max())
+            value, size = own[heap][0], int(np.count_nonzero(heap & flagged))
+            others = np.unique(own[flagged & ~heap & (heights > 0)], return_counts=True)[1]
+            if (
+                size < max(0.01 * own.size, others.max(initial=0), _CAP)
+                or own.size - size < size
+                or np.unique(expected[heap]).size < _CAP
+                or value in MISSING_CODES | {0}
+                or top > 4 * heights[~heap].max()
+                or np.any(side * (y[self.mass] - centre) > 0)  # of which it could be a multiple
+            ):
+                continue
+            ordered = np.sort(side * expected)
+            ranks = sum(ordered.searchsorted(side * expected[heap], s) for s in ("left", "right"))
+            if (np.mean(ranks) / own.size - 1) * math.sqrt(3 * size) > 3.5:  # Wilcoxon's z
+                ties = Ties(self.step, ties.mass | (y == value), ties.real | (y == value), True)
+        return ties
 
 
 def find_ties(y: Vector) -> Ties:

@@ -8,6 +8,8 @@ from scipy import stats
 
 import robmiss
 from robmiss.estimands.distribution import Distribution
+from robmiss.inference.intervals import Shape
+from robmiss.inference.inverted import Woodruff
 from robmiss.models.laws import Normal, Residuals, Support
 from tests.helpers import GENERAL, XV, X, assert_same, compare, draw, surveyed, warnings_of
 
@@ -66,9 +68,12 @@ def test_quantiles_of_counts_are_counts():
     assert (found == found.round()).all(axis=None) and found.min(axis=None) == 0
 
 
-def test_a_share_of_nothing_has_the_binomials_interval():
+@pytest.mark.parametrize("resamples", [0, 20])
+def test_a_share_of_nothing_has_the_binomials_interval(resamples):
     data = draw(300)
-    row = compare(f"y ~ {XV}", data, methods=["aipw"], above=50).loc["aipw", "p>50"]
+    row = compare(f"y ~ {XV}", data, methods=["aipw"], above=50, bootstrap=resamples).loc[
+        "aipw", "p>50"
+    ]
     exact = stats.binomtest(0, int(data["y"].count())).proportion_ci()
     assert_allclose(row[["estimate", "ci_low", "ci_high"]].astype(float), [0, *exact])
     assert "lie on one side" in warnings_of(f"y ~ {XV}", data, above=50)
@@ -126,3 +131,10 @@ def test_the_sandwich_agrees_with_the_bootstrap(options):
 def test_impossible_questions_are_refused(options, message):
     with pytest.raises(robmiss.ConfigError, match=message):
         compare("y ~ x1 + arm", surveyed(), **options)
+
+
+def test_a_quantiles_interval_allows_for_the_screens_doubt():
+    values = np.arange(1.0, 101)
+    inversion = Distribution(values, values / 100, 100).inversion(0.5)
+    shape = Shape(np.array([np.inf]), above=np.array([0.1]))
+    assert Woodruff([inversion], np.array([0.01]), shape).ends(0.05).ravel().tolist() == [49, 62]

@@ -25,7 +25,7 @@ def test_against_statsmodels_logistic_fits():
     assert "cannot take a yes/no outcome; TAIPW can" in table["status"]["raipw", "mu"]
 
 
-@pytest.mark.parametrize("labels", [("no", "yes"), (False, True), (1, 2), ("alive", "dead")])
+@pytest.mark.parametrize("labels", [("no", "yes"), (False, True), (1, 2), ("absent", "Present")])
 def test_two_labels_are_as_0_and_1(labels):
     data, options = yes_or_no(), {"methods": GENERAL, "family": "binomial"}
     named = data.assign(y=data["y"].map(dict(enumerate(labels))))

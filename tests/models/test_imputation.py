@@ -9,7 +9,7 @@ import robmiss
 from robmiss.analysis.analysis import Analysis
 from robmiss.options import Request
 from robmiss.simulation.followup import IncompleteCovariate, Visits
-from tests.helpers import GENERAL, assert_same, compare, draw, load, run_r
+from tests.helpers import GENERAL, assert_same, compare, draw, load, run_r, warnings_of
 
 FORMULA = "y ~ x1 + x2"
 
@@ -138,3 +138,11 @@ def test_with_all_the_other_options(incomplete):
 def test_what_cannot_be_done_is_refused(options, message):
     with pytest.raises(robmiss.RobmissError, match=message):
         compare(FORMULA, gappy(), **options)
+
+
+@pytest.mark.parametrize("confounded", [False, True])
+def test_an_indicator_for_a_confounder_is_doubted(confounded):
+    data = gappy()
+    data["arm"] = 1 * (data["x2"] + data.index % 3 > 1 if confounded else data.index % 2)
+    said = warnings_of(f"{FORMULA} + arm", data, treatment="arm", incomplete="indicator")
+    assert ("The arms differ in 'x1'" in said) == confounded

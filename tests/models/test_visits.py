@@ -141,3 +141,34 @@ def test_unclear_layouts_are_refused(change, options, message):
 def test_a_shift_is_refused_in_words():
     with pytest.raises(robmiss.FitError, match="earlier visits"):
         robmiss.fit("y ~ x", trial(), method="aipw", visits=EARLIER).shift([1])
+
+
+def test_a_change_from_baseline_needs_the_baseline_as_a_term():
+    data = trial().assign(b=lambda d: d.index % 7)
+    raw = data.assign(**{name: data[name] + data["b"] for name in (*EARLIER, "y")})
+    options = {"methods": GENERAL, "visits": EARLIER}
+    assert_same(compare("y - b ~ x + b", raw, **options), compare("y ~ x + b", data, **options))
+    with pytest.raises(robmiss.FormulaError, match="Add any baseline value to the terms"):
+        compare("y - b ~ x", raw, **options)
+
+
+@pytest.mark.parametrize("shown", [0, 4])
+def test_a_visit_that_a_subgroup_barely_has_is_left_out_in_words(shown):
+    data = trial()
+    data.loc[data.query("treated == 1").index[shown:], "y2"] = np.nan
+    found = compare("y ~ x", data, methods=GENERAL, by="treated", visits=EARLIER)
+    assert_same(found, compare("y ~ x", data, methods=GENERAL, by="treated", visits="y1"))
+    said = warnings_of("y ~ x", data, by="treated", visits=EARLIER)
+    assert "y2 was left out of the models: where treated=1" in said
+
+
+def test_an_order_that_only_the_levels_give_is_said():
+    rows, names = long(trial()), {4: "start", 8: "middle", 12: "end"}
+    rows["week"] = pd.Categorical(rows["week"].map(names), list(names.values()))
+    assert "start, middle, end. If that is not" in warnings_of("y ~ x", rows, **LONG)
+
+
+def test_ors_normal_quantiles_are_doubted_if_the_outcome_is_skewed():
+    options = {"methods": ["or"], "visits": EARLIER, "quantiles": 0.5}
+    assert "to be normal" in warnings_of("exp(y) ~ x", trial(), **options)
+    assert "to be normal" not in warnings_of("y ~ x + treated", trial(), **options)
