@@ -34,15 +34,15 @@ class MeanSD(Estimand):
 
     def scores(self, part: Part, at: Vector) -> Scores:
         rows, both = np.empty((4, part.centre.size)), at.tolist()
-        first = self.psi_mu.expect(1, (rows[0], rows[2]), part[:3], both)
-        second = self.psi_sigma.expect(2, (rows[1], rows[3]), part[:3], both)
+        first = self.psi_mu.expect(1, (rows[0], rows[2]), y := part[:3], both)
+        second = self.psi_sigma.expect(2, (rows[1], rows[3]), y, both)
         totals = np.array((first, second))
         return Scores(rows[:2], rows[2:], totals[:, 2], totals[:, :2])
 
     def solve(self, parts: Sequence[Part]) -> Vector:
-        total = sum(part.weights.sum() for part in parts)
-        mu = float(sum(part.weights.dot(part.centre) for part in parts) / total)
-        if (squares := sum(_squares(*part[:3], mu) for part in parts)) <= 0:
+        total, first, _ = _summed(parts, 0.0)
+        mu = first / total if total else math.nan
+        if (squares := _summed(parts, mu)[2]) <= 0:
             raise FitError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
             )
@@ -55,10 +55,18 @@ class MeanSD(Estimand):
 MEAN_SD = MeanSD()
 
 
+def _summed(parts: Sequence[Part], at: float) -> list[float]:
+    return list(map(sum, zip(*[_moments(*part[:3], at) for part in parts], strict=True)))
+
+
 @kernel
-def _squares(centre: Vector, spread: float, weights: Vector, mu: float) -> float:
-    """Σ weights·E(y − μ)²."""
-    total = 0.0
+def _moments(
+    centre: Vector, spread: float, weights: Vector, at: float
+) -> tuple[float, float, float]:
+    """Σ weights·E(y − at)^k, for k = 0, 1 and 2."""
+    total = first = second = 0.0
     for i in range(centre.size):
-        total += weights[i] * ((centre[i] - mu) * (centre[i] - mu) + spread * spread)
-    return total
+        total += weights[i]
+        first += weights[i] * (centre[i] - at)
+        second += weights[i] * ((centre[i] - at) * (centre[i] - at) + spread * spread)
+    return total, first, second

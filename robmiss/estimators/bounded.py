@@ -40,14 +40,14 @@ def raipw(problem: Problem) -> Estimate:
 
 
 def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix | None]:
-    """The model moments, (A, B), and each row's influence on A and B."""
+    """The model moments, (A, B), and each row's influence on A and B times the total weight."""
     model = Mixture.modelled(problem, problem.predict(problem.outcome))
     at = solve(problem, model)
     equations = Equations(model, psi, at.value)
     if problem.value_only:
         return at.value, equations.mean, None
-    on_target = equations.influence_on_sum() / model.total
-    on_target += equations.jacobian @ at.influence
+    on_target = equations.influence_on_sum()
+    on_target += equations.slopes.dot(at.influence)
     return at.value, equations.mean, on_target
 
 

@@ -44,7 +44,8 @@ class Mixture:
                 own._replace(reach=own.reach * (self.total / own.reach.sum())) for own in layers[1:]
             ]
             layers = [layers[0], *scaled]
-        self.layers, self.parts = layers, list[Part]()
+        self.layers = layers
+        self.parts: list[Part] = []
         for place, (forecast, reach, _) in enumerate(layers, 1):
             weights = reach - layers[place].reach if place < len(layers) else reach
             self.parts.append(Part(forecast.mean, forecast.scale, weights, forecast.law))
@@ -75,14 +76,15 @@ class Equations:
         self.move_to(at)
 
     def move_to(self, at: Vector) -> None:
-        parts, total = self.mixture.parts, self.mixture.total
-        self.scores: list[Scores] = []  # the last ones go first, to spare memory
-        self.at, self.scores = at, [self.estimand.scores(part, at) for part in parts]
-        summed, jacobian = self.scores[0].rows.dot(parts[0].weights), self.scores[0].in_parameters
-        for scores, part in zip(self.scores[1:], parts[1:], strict=True):
-            summed += scores.rows.dot(part.weights)
-            jacobian = jacobian + scores.in_parameters
-        self.mean, self.jacobian = summed / total, jacobian / total  # of the average of g
+        self.at, sums, slopes = at, None, None
+        self.scores: list[Scores] = []
+        for part in self.mixture.parts:
+            self.scores.append(scores := self.estimand.scores(part, at))
+            own = scores.rows.dot(part.weights)
+            sums = own if sums is None else sums + own
+            slopes = scores.in_parameters if slopes is None else slopes + scores.in_parameters
+        assert sums is not None and slopes is not None
+        self.mean, self.slopes = sums / self.mixture.total, slopes  # of g's average; of its sum
 
     def influence_on_sum(self) -> Matrix:
         """Each row's influence on the average of g here, times the total weight."""
@@ -91,9 +93,8 @@ class Equations:
         if first.inverse is not None:
             total += first.inverse.influence(total)
         for (_, reach, weights), before, own in zip(later, scores, scores[1:], strict=False):
-            moved = own.rows - before.rows  # a longer reach moves weight to this layer
-            moved *= reach
-            total += moved
+            moved = np.empty(total.shape)  # a longer reach moves weight to this layer
+            _move(moved, total, own.rows, before.rows, reach)
             if mixture.normalised:  # and so takes it from every other row
                 gap = moved.sum(axis=1, keepdims=True) / mixture.total
                 moved -= gap * reach
@@ -108,13 +109,13 @@ class Equations:
     @property
     def response(self) -> Matrix:
         """How the root moves with the sum of g."""
-        return inverse(self.jacobian) / -self.mixture.total
+        return inverse(-self.slopes)
 
     def influence(self, on_target: Matrix | None = None) -> Matrix:
-        """At a root, each row's influence on the parameters, given its influence on the target."""
+        """At a root, each row's influence on the parameters, given that on the target's sum."""
         moved = self.influence_on_sum()
         if on_target is not None:
-            moved -= self.mixture.total * on_target
+            moved -= on_target
         return self.response.dot(moved)
 
 
@@ -130,6 +131,15 @@ def _deviations_into(out: Output, rows: Matrix, mean: Vector, weights: Vector) -
     for k in range(len(out)):
         for i in range(weights.size):
             out[k, i] = weights[i] * (rows[k, i] - mean[k])
+
+
+@kernel
+def _move(out: Output, total: Output, rows: Matrix, before: Matrix, weights: Vector) -> None:
+    """weights·(rows − before), which is also added to `total`."""
+    for k in range(len(out)):
+        for i in range(weights.size):
+            out[k, i] = weights[i] * (rows[k, i] - before[k, i])
+            total[k, i] += out[k, i]
 
 
 def at_root(estimand: Estimand, mixture: Mixture) -> tuple[Root, Equations]:

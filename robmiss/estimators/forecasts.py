@@ -61,8 +61,9 @@ class Prediction:
         return self._law
 
     def influence(self, scores: Scores, weights: Vector) -> Matrix:
-        gradient = self.gradient(scores, weights)
-        found = self._scaled.influence(np.concatenate((gradient, scores.in_spread[:, None]), 1))
+        gradient = np.empty((len(scores.rows), len(self.x) + 1))
+        gradient[:, :-1], gradient[:, -1] = self.gradient(scores, weights), scores.in_spread
+        found = self._scaled.influence(gradient)
         if scores.through_residuals:
             found += scores.through_residuals[1]
         return found

@@ -1,8 +1,6 @@
 """What a method is given, and what it returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,40 +66,32 @@ class Problem:
         self.estimand, self.value_only = estimand, value_only
         self.models, self._uses = subgroup.models(estimator.screened_by), estimator.models
         self.sample, self.arm, self.tuning = self.models.sample, cell.arm, estimator.tuning
-
-    @lazy
-    def seen(self) -> Mask:
-        """The rows that show the outcome in question."""
-        observed = self.sample.observed
-        return observed if self.arm is None else observed & self.cell.holds(self.sample)
+        self.population = cell.population(self.sample)  # each row's weight in those it is about
+        self.seen = self.sample.observed  # the rows that show the outcome in question
+        if self.arm is not None:
+            self.seen = self.seen & cell.holds(self.sample)
 
     @property
     def screening(self) -> Screening:
         return self.subgroup.screening(self.estimator.terms["outcome"])
 
     @lazy
-    def population(self) -> Vector:
-        """The weight of each row in those whom the estimate is about."""
-        return self.cell.population(self.sample)
-
-    @lazy
     def inverses(self) -> list[InverseWeights]:
         """For each visit, the inverse-propensity weights of all rows present, each in its arm."""
-        uses = dict(self._uses)
-        uses.pop("outcome", None)
-        how, seen = (self.tuning.max_weight, self.cell.treated), self.sample.observed
+        uses = self._uses["missingness"], self._uses.get("assignment")
+        key = uses, self.tuning.max_weight, self.cell.treated
+        return self.models.once(key, self._fit_weights)
 
-        def fit() -> list[InverseWeights]:
-            try:
-                return self.models.inverse_weights(uses, *how, seen)
-            except FitError:
-                if not self.estimator.screened or self.sample.earlier is not None:
-                    raise
-            # With little else missing, the covariates can single out the few flagged rows. Errors
-            # are then taken to strike at random, which scaled weights allow for.
-            return self.subgroup.models().inverse_weights(uses, *how, seen)
-
-        return self.models.once(("weights", *uses.values(), *how), fit)
+    def _fit_weights(self) -> list[InverseWeights]:
+        how = self._uses, self.tuning.max_weight, self.cell.treated, self.sample.observed
+        try:
+            return self.models.inverse_weights(*how)
+        except FitError:
+            if not self.estimator.screened or self.sample.earlier is not None:
+                raise
+        # With little else missing, the covariates can single out the few flagged rows. Errors
+        # are then taken to strike at random, which scaled weights allow for.
+        return self.subgroup.models().inverse_weights(*how)
 
     @property
     def inverse(self) -> InverseWeights:
@@ -110,7 +100,8 @@ class Problem:
     @lazy
     def represents(self) -> Vector:
         """How many rows each seen row stands for: its sampling weight times w."""
-        return self.sample.weights * self.inverse.values * self.seen
+        found = self.sample.weights * self.inverse.values
+        return found if self.arm is None else found * self.seen
 
     @property
     def reaches(self) -> list[Vector]:
@@ -120,10 +111,8 @@ class Problem:
         own = self.sample.weights * self.cell.holds(self.sample)
         return [own * inverse.values for inverse in self.inverses]
 
-    @lazy
-    def _support(self) -> Callable[[], Support]:
-        make = partial(Support, self.sample.y, self.seen)
-        return partial(self.models.once, ("support", self.arm), make)
+    def _support(self) -> Support:
+        return self.models.once(("support", self.arm), lambda: Support(self.sample.y, self.seen))
 
     @property
     def outcomes(self) -> Outcomes:
@@ -140,7 +129,7 @@ class Problem:
             return [Chance(self.models.chain(model), *stage) for stage in enumerate(x)]
         return [Expectation(self.models.course(model), *s, self._support) for s in enumerate(x)]
 
-    @property
+    @lazy
     def outcome(self) -> LinearFit:
         return self.models.linear(self._uses["outcome"])
 

@@ -69,10 +69,11 @@ def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> E
 
 
 def _retuned(fit: LinearFit, c: float, c_scale: float) -> LinearFit:
-    equations = replace(fit.equations, psi=tukey(c), chi=huber(c_scale))
-    if (equations.psi, equations.chi) == (fit.equations.psi, fit.equations.chi):
+    of, psi, chi = fit.equations, tukey(c), huber(c_scale)
+    if (psi, chi) == (of.psi, of.chi):
         return fit
-    return LinearFit(equations, equations.solve(fit.solution))
+    equations = LinearEquations(of.x, of.y, of.weights, psi, chi)
+    return LinearFit(equations, equations.solve(fit.solution, of.used))
 
 
 def _weighted_fit(problem: Problem, c: float, c_scale: float) -> LinearFit:

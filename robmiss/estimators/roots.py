@@ -23,12 +23,13 @@ def find_root(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> R
     twice. The true root is on the falling side, where minus the Jacobian has a positive diagonal
     entry for μ and a positive determinant.
     """
+    at, spread = start.tolist()
     for widen in _RESTARTS:
-        root = _newton(mixture, psi, target, start * (1, widen))
+        root = _newton(mixture, psi, target, np.array([at, spread * widen]))
         if root is not None:
-            (mu, sigma), ((a, b), (c, d)) = root[0], -root[1].jacobian
-            near = abs(mu - start[0]) < _FARTHEST * start[1]
-            if near and 1 / _FARTHEST < sigma / start[1] < _FARTHEST and a > 0 and a * d > b * c:
+            (mu, sigma), ((a, b), (c, d)) = root[0].tolist(), (-root[1].slopes).tolist()
+            near = abs(mu - at) < _FARTHEST * spread
+            if near and 1 / _FARTHEST < sigma / spread < _FARTHEST and a > 0 and a * d > b * c:
                 return root
     raise FitError(
         "its equations have no root near the bulk of the data; "
@@ -39,10 +40,11 @@ def find_root(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> R
 def _newton(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> Root | None:
     """Newton's method in (μ/σ, log σ), halving each step until it helps."""
     here = Equations(mixture, psi, start)
+    gaps = (here.mean - target).tolist()
     for _ in range(50):
-        (mu, sigma), (f, g) = here.at.tolist(), (here.mean - target).tolist()
-        (a, b), (c, d) = (-sigma * here.jacobian).tolist()
-        if not abs(determinant := a * d - b * c) > 0:
+        (mu, sigma), (f, g) = here.at.tolist(), gaps
+        (a, b), (c, d) = here.slopes.tolist()
+        if not abs(determinant := (a * d - b * c) * -sigma / mixture.total) > 0:
             return None
         shift, stretch = (d * f - b * g) / determinant, (a * g - c * f) / determinant
         size = max(abs(shift), abs(stretch))
@@ -52,7 +54,7 @@ def _newton(mixture: Mixture, psi: MeanSD, target: Vector, start: Vector) -> Roo
             if size < max(_LAST_STEP, 2 * math.ulp(mu) / sigma):  # or as near as μ can be written
                 return at, here
             here.move_to(at)
-            if math.dist(here.mean, target) < math.hypot(f, g):
+            if math.hypot(*(gaps := (here.mean - target).tolist())) < math.hypot(f, g):
                 break
         else:
             return None

@@ -1,7 +1,6 @@
 """From the cells' estimates to every parameter, with its uncertainty."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,8 @@ class Estimation:
         self, engine: Engine, estimator: Estimator
     ) -> tuple[list[Estimate], dict[str, str]]:
         """Each cell's estimates as one. After the first estimand, a failure spoils only its own."""
-        each, reasons = [engine.estimate(estimator, self.estimands[0])], dict[str, str]()
+        each = [engine.estimate(estimator, self.estimands[0])]
+        reasons: dict[str, str] = {}
         for estimand in self.estimands[1:]:
             try:
                 each.append(engine.estimate(estimator, estimand))
@@ -161,8 +161,9 @@ class Estimation:
     ) -> Woodruff:
         screened, own = screened and screened._replace(effects=screened.effects[rows]), own[rows]
         shape = self._shape(self._df[self.parameters.alone][rows], own, screened)
+        shape.skewness = None if shape.skewness is None else 0 * shape.skewness
         inversions = [inversion for cell in cells for inversion in cell.inversions]
-        return Woodruff(inversions, self.survey.standard_errors(own), replace(shape, skewness=None))
+        return Woodruff(inversions, self.survey.standard_errors(own), shape)
 
     def _inverted(
         self, found: Inference, quantiles: Mask, woodruff: Woodruff | None, certain: Mask

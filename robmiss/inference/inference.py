@@ -55,30 +55,37 @@ class Inference:
 
 
 Outcome: TypeAlias = Inference | FitError
+_NOTHING = (math.nan,) * 4
 
 
 def rows_of(names: Sequence[str], result: Outcome, alpha: float = 0.05) -> list[dict[str, Any]]:
     """A row for each parameter. A failure has its reason as the status, and no numbers."""
     if isinstance(result, FitError):
-        numbers = [[math.nan] * len(names)] * 4
-        shared = {"status": f"failed: {result}", "capped": 0, "failed_resamples": 0}
-    else:
-        columns = result.value, result.standard_errors, *result.interval(alpha)
-        numbers = [column.tolist() for column in columns]
-        shared = {
-            "status": OK,
-            "capped": result.capped,
-            "failed_resamples": result.failed_resamples,
-        }
-    rows = [
-        {"parameter": name, "estimate": at, "se": se, "ci_low": low, "ci_high": high, **shared}
-        for name, at, se, low, high in zip(names, *numbers, strict=True)
-    ]
-    if isinstance(result, Inference):
-        if result.missing_information is not None:
-            for row, fraction in zip(rows, result.missing_information.tolist(), strict=True):
-                row["fmi"] = fraction
-        for place, reason in result.lacking.items():
-            rows[place] |= dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), math.nan)
-            rows[place]["status"] = f"failed: {reason}"
+        return [_row(name, _NOTHING, f"failed: {result}", 0, 0) for name in names]
+    errors = result.standard_errors
+    low, high = result.interval(alpha)
+    numbers = zip(result.value.tolist(), errors.tolist(), low.tolist(), high.tolist(), strict=True)
+    counts = result.capped, result.failed_resamples
+    rows = [_row(name, own, OK, *counts) for name, own in zip(names, numbers, strict=True)]
+    for place, reason in result.lacking.items():
+        rows[place] = _row(names[place], _NOTHING, f"failed: {reason}", *counts)
+    if result.missing_information is not None:
+        for row, fraction in zip(rows, result.missing_information.tolist(), strict=True):
+            row["fmi"] = fraction
     return rows
+
+
+def _row(
+    name: str, numbers: Sequence[float], status: str, capped: int, failed: int
+) -> dict[str, Any]:
+    at, se, low, high = numbers
+    return {
+        "parameter": name,
+        "estimate": at,
+        "se": se,
+        "ci_low": low,
+        "ci_high": high,
+        "status": status,
+        "capped": capped,
+        "failed_resamples": failed,
+    }

@@ -70,7 +70,7 @@ class Shape:
         """
         t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
         if self.skewness is None:
-            return t * standard_errors + self.below, t * standard_errors + self.above
+            return (t := t * standard_errors), t
         lean = np.exp(self.skewness * (2 * critical_value(alpha, math.inf) ** 2 + 1) / 6 / t)
         for own in (self.probability, self.ratio):
             if own is not None:

@@ -54,7 +54,7 @@ class LinearEquations:
         return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
 
     def _counted(self) -> Codes:
-        if (rows := np.flatnonzero(self.weights > 0)).size <= len(self.x):
+        if (rows := (self.weights > 0).nonzero()[0]).size <= len(self.x):
             raise FitError(
                 f"{rows.size} observed outcomes cannot determine {len(self.x)} coefficients and "
                 "a scale; use fewer terms"
@@ -81,12 +81,17 @@ class LinearEquations:
         coefficients[0] += offset
         return np.append(coefficients, math.sqrt(squares / weights.sum() / self.target))
 
-    def solve(self, start: Vector) -> Vector:
-        """The coefficients and then s, at the root that reweighting reaches from `start`."""
-        x, y, weights = self.used
+    def solve(self, start: Vector, used: tuple[Matrix, Vector, Vector] | None = None) -> Vector:
+        """The coefficients and then s, at the root that reweighting reaches from `start`.
+
+        `used` may be given if other equations of the same data have it already.
+        """
+        x, y, weights = used or self.used
         residual = (y - predict(x, start[:-1])) / start[-1]
         shift, scale = self._iterate(x, residual, weights)
-        return np.append(start[:-1] + start[-1] * shift, start[-1] * scale)
+        solution = start * scale
+        solution[:-1] = start[:-1] + start[-1] * shift
+        return solution
 
     def _iterate(self, x: Matrix, residual: Vector, weights: Vector) -> tuple[Vector, float]:
         """From β = 0 and s = 1, update s and β in turn.
@@ -188,9 +193,9 @@ class LinearFit:
         """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
         of, x, scores = self.equations, self.x, np.empty((4, self.residual.size))
         _linearise(scores, self.residual, of.weights, *of.psi, of.chi.c, of.target)
-        slope, (psi_slope, chi_slope) = np.empty((len(x) + 1, len(x) + 1)), scores[2:]
-        slope[:-1, :-1], slope[:-1, -1] = cross(x, psi_slope, x), x @ (psi_slope * self.residual)
-        slope[-1, :-1], slope[-1, -1] = x @ chi_slope, self.residual @ chi_slope
+        slope, psi_slope, chi_slope = np.empty((len(x) + 1, len(x) + 1)), scores[2], scores[3]
+        slope[:-1, :-1], slope[:-1, -1] = cross(x, psi_slope, x), x.dot(psi_slope * self.residual)
+        slope[-1, :-1], slope[-1, -1] = x.dot(chi_slope), self.residual.dot(chi_slope)
         return self.scale * np.linalg.inv(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
@@ -198,7 +203,7 @@ class LinearFit:
         bread, scores = self._linearised
         adjoint = gradient.dot(bread)
         direct = combine(adjoint, self.x, scores[0])
-        direct += adjoint[:, -1:] * scores[1]
+        _add_scale(direct, adjoint, scores[1])
         return self.with_weights(direct)
 
     def pull(self, rows: Codes, scores: Vector) -> Matrix:
@@ -208,6 +213,13 @@ class LinearFit:
     def with_weights(self, direct: Matrix) -> Matrix:
         """Influence values, with what comes through any estimated weights added."""
         return direct if self._through_weights is None else direct + self._through_weights(direct)
+
+
+@kernel
+def _add_scale(out: Output, adjoint: Matrix, score: Vector) -> None:
+    for k in range(len(out)):
+        for i in range(score.size):
+            out[k, i] += adjoint[k, -1] * score[i]
 
 
 @kernel

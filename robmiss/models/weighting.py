@@ -62,8 +62,8 @@ class InverseWeights:
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
-        first, *rest = (
-            fit.influence(np.concatenate([cross(gradient, own, fit.x) for own in slopes], axis=1))
-            for fit, slopes in self._slopes
-        )
-        return sum(rest, first)
+        each = []
+        for fit, slopes in self._slopes:
+            sums = [cross(gradient, slopes[k], fit.x) for k in range(len(slopes))]
+            each.append(fit.influence(np.hstack(sums) if len(sums) > 1 else sums[0]))
+        return sum(each[1:], each[0])

@@ -15,7 +15,9 @@ _NOTHING = np.empty(0)
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
     """Xβ."""
-    return combine(coefficients[None], x)[0]
+    out = np.empty((1, x.shape[1]))
+    _combine_into(out, coefficients[None], x, _NOTHING)
+    return out[0]
 
 
 def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix:

@@ -136,5 +136,5 @@ def test_impossible_questions_are_refused(options, message):
 def test_a_quantiles_interval_allows_for_the_screens_doubt():
     values = np.arange(1.0, 101)
     inversion = Distribution(values, values / 100, 100).inversion(0.5)
-    shape = Shape(np.array([np.inf]), above=np.array([0.1]))
+    shape = Shape(np.array([np.inf]), np.zeros(1), above=np.array([0.1]))
     assert Woodruff([inversion], np.array([0.01]), shape).ends(0.05).ravel().tolist() == [49, 62]

@@ -82,11 +82,13 @@ def estimate(task: Task) -> None:
                     data, copies = to_dataset(columns, own, about), 0
                 found: Found = (lambda *_: Stored()) if variant else stored
                 estimation, results = run(number, data, estimators, copies, found)
+                whole = estimation.sample.outcomes.size == size
                 for key, result in results.items():
                     shared: dict[str, Any] = {"piece": key, "replicate": number}
-                    if estimation.sample.outcomes.size == size:
+                    if whole:
                         shared |= _screen_counts(estimation.engine, estimators[key], errors)
-                    yield from (shared | row for row in _rows(estimation, result))
+                    for row in _rows(estimation, result):
+                        yield row | shared
             if number % 100 == 99:
                 logging.getLogger("robmiss").info("replicate %d done", number)
 
