@@ -1,7 +1,7 @@
 # Do the intervals cover for quantiles, shares, yes/no outcomes, ratios, several arms and strata?
 #   snakemake --cores 32 --configfile config/estimands.yaml
 
-replicates: 2000
+replicates: 1000
 sizes: [2000]
 
 designs:

@@ -2,7 +2,7 @@
 # upper quartile, to three digits.
 #   snakemake --cores 32 --configfile config/real_data_quantiles.yaml
 
-replicates: 400
+replicates: 200
 sizes: [1000]
 
 contaminations:

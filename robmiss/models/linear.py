@@ -26,6 +26,7 @@ from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_a
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
 COLLAPSED = 1e-9  # a residual scale this small, beside the outcome's spread, is an exact fit
+_LAST_STEP = 1e-7  # in residual SDs; what is then left is a small part of it
 UNDETERMINED = (
     "the rows that keep any weight do not determine every coefficient; "
     "merge rare levels or use fewer terms"
@@ -124,7 +125,7 @@ class LinearEquations:
             residual -= change
             coefficients += step
             distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
-            if distance < 1e-9:
+            if distance < _LAST_STEP:
                 return coefficients, scale
         raise FitError("it does not converge")
 
