@@ -2,11 +2,12 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 
@@ -31,7 +32,9 @@ def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
     def read(**options: Any) -> tuple[pd.DataFrame, Any]:
         if form == "por":  # it has its own table of characters
             options.pop("encoding", None)
-        return getattr(pyreadstat, f"read_{form}")(io.BytesIO(raw), **options)
+        reader = getattr(pyreadstat, f"read_{form}")
+        columns, about = reader(io.BytesIO(raw), output_format="dict", **options)
+        return pd.DataFrame({k: _column(v) for k, v in columns.items()}, copy=False), about
 
     as_bytes = partial(read, encoding="ISO-8859-1")  # one character for each, so none is lost
     declared = {"user_missing": True} if form == "sav" else {}
@@ -54,6 +57,14 @@ def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
         for span in heading.missing_ranges.get(stored, []):
             table.declare_missing(name, label(span["lo"]), label(span["hi"]))
     return table
+
+
+def _column(values: Sequence[Any]) -> pd.Series:
+    """Numbers are converted directly, which is much quicker than having pandas find their type."""
+    if isinstance(next((value for value in values if value is not None), 0.0), float):
+        with suppress(TypeError, ValueError):
+            return pd.Series(np.array(values, float))
+    return pd.Series(values)
 
 
 def _is_utf8(raw: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""What release 0.1 offered and stored. Add to these lists; never take from them."""
+"""What releases 0.1 and 0.2 offered and stored. Add to these lists; never take from them."""
 
 import inspect
 from dataclasses import fields
@@ -22,9 +22,10 @@ SIGNATURES = {
 }
 OPTIONS = (
     "missingness treatment control assignment by weights cluster bootstrap seed drop_incomplete "
-    "na encoding sep decimal sheet header_line"
+    "na encoding sep decimal sheet header_line keep suspect strata fpc quantiles above family "
+    "effect target visits subject time at incomplete imputations"
 )
-FLAGS = f"{OPTIONS} method format report shift efficiency tuning max_weight"
+FLAGS = f"{OPTIONS} method format report suspects shift efficiency tuning max_weight"
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

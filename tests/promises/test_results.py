@@ -1,4 +1,4 @@
-"""What release 0.1.0 computed and stored. Only a wrong result may change."""
+"""What each release computed and stored. Only a wrong result may change."""
 
 import shutil
 import subprocess
@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.helpers import FILES
-from tests.promises.cases import CASES, run
+from tests.promises.cases import RELEASES, run
 
 RELEASE = Path(__file__).with_name("release-0.1")
 TABLES = ["summary.parquet", "estimates.parquet", "analyses/mine/estimates.parquet"]
@@ -20,9 +20,10 @@ def assert_equal(now, then):
     pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_each_method_and_option_gives_what_it_gave(case):
-    then, now = pd.read_csv(RELEASE / "results.csv").query("case == @case"), run(case)
+@pytest.mark.parametrize(("release", "case"), [(k, c) for k in RELEASES for c in RELEASES[k]])
+def test_each_method_and_option_gives_what_it_gave(release, case):
+    frozen = pd.read_csv(RELEASE.with_name(f"release-{release}") / "results.csv")
+    then, now = frozen.query("case == @case"), run(case)
     assert set(now) == set(then.dropna(axis=1, how="all")) - {"case"}
     assert_equal(now, then[now.columns])
 

@@ -34,12 +34,13 @@ def guide(results: StudyResults) -> pd.DataFrame:
     errors = logs.index.get_level_values(0).map(lambda k: results.study.contaminations[k].fraction)
     for role, title in _POORER.items():
         kin = [[k for k in _kin(results, name, role) if k in logs] for name in fullest]
+        untried = [len(k) == 1 and role in results.estimators[k[0]].terms for k in kin]
         for name, own in (
             (title, logs[errors == 0]),
             (f"both errors and {title}", logs[errors > 0]),
         ):
             if max(map(len, kin)) > 1:
-                table[name] = [own.mean()[names].max() for names in kin]
+                table[name] = np.where(untried, np.nan, [own.mean()[k].max() for k in kin])
     table = np.exp(table - table.min()).dropna(axis=1, how="all")
     return table.rename(index=lambda name: _method(results, name))
 
