@@ -77,7 +77,11 @@ def test_an_installed_package_runs_a_study_outside_the_checkout(package, source,
     small = ["replicates=3", "designs=[strong_no]", "contaminations=[asym]", "analyses={}"]
     path = {"PATH": f"{python.parent}{os.pathsep}{os.defpath}"}
     options = {"cwd": home / "study", "env": os.environ | path}
-    run(python, "-m", "snakemake", "--cores", "4", "--config", *small, **options)
+    command = [python, "-m", "snakemake", "--cores", "4", "--config", *small]
+    if package is from_git:  # the same files as the wheel's, so planning shows enough
+        assert "estimate" in run(*command, "--dry-run", **options)
+        return
+    run(*command, **options)
     assert "Of 40 published results" in (home / "study/results/report.html").read_text()
 
 

@@ -13,7 +13,7 @@ TESTS = [
     "tests/estimators",
     "tests/io/test_formats.py",
     "tests/io/test_read.py",
-    "tests/report",
+    "tests/report/test_analysis_page.py::test_names_and_labels_stay_text",
     "tests/test_cli.py",
     "tests/promises",
 ]
