@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.misfit import misfit_doubts
+from robmiss.analysis.doubts.misfit import misfit_doubts
 from robmiss.options import Request
 from robmiss.study.configfiles import load_study, read_yaml
 

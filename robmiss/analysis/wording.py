@@ -10,14 +10,14 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import joint_table
-from robmiss.analysis.doubts import UNSURE
+from robmiss.analysis.doubts.screen import UNSURE
 from robmiss.analysis.suspects import suspects
-from robmiss.errors import count
+from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameter
 from robmiss.io.files import file_digest
-from robmiss.io.output import decimals, number, p_value
+from robmiss.io.output import are_shares, decimals, most_effective, number, p_value
 from robmiss.options import option, speaking
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
@@ -63,7 +63,7 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
     subject = f"of {analysis.prepared.outcome}"
     if sample.group_labels:
         subject += f" where {sample.group_labels[contrast.group or 0]}"
-    plain = rows[~rows["parameter"].str.startswith("p>")]
+    plain = rows[~are_shares(rows)]
     for parameter in parameters:
         like = rows.loc[[parameter.name]] if parameter.name not in plain.index else plain
         at, low, high = (
@@ -81,7 +81,7 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
             lead = f"the {kind} of {arms} for" if parameter.ratio else f"the effect of {arms} on"
             lead += f" the {word} {subject}"
         said.append(f"{lead} was {at} (95% CI {low} to {high})")
-    return " and ".join(filter(None, (", ".join(said[:-1]), said[-1])))
+    return listed(said)
 
 
 def failures_in(tidy: pd.DataFrame) -> list[str]:
@@ -123,9 +123,7 @@ def list_suspects(analysis: Analysis) -> str:
     """For the terminal: those with the most effect."""
     if (table := suspects(analysis)).empty:
         return no_suspects(analysis)
-    shown = table.loc[
-        table["effect"].abs().fillna(0).rank(method="first", ascending=False) <= _MOST_SUSPECTS
-    ]
+    shown = most_effective(table, _MOST_SUSPECTS)
     formats = {"value": "{:.6g}".format, "expected": lambda x: f"{float(f'{x:.4g}'):g}"}
     formats |= dict.fromkeys(("effect", "effect_sigma"), lambda x: f"{float(f'{x:.2g}'):+g}")
     text = shown.to_string(index=False, formatters=formats)

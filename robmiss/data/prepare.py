@@ -24,8 +24,8 @@ from robmiss.io.table import Table
 from robmiss.models import Role
 from robmiss.models.gaps import Gaps
 from robmiss.models.indicators import with_indicators
-from robmiss.models.sample import Sample, Terms
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.models.sample import Sample, Terms, reduced
+from robmiss.numerics.arrays import Codes, Mask, Matrix
 from robmiss.options import Request
 
 _TAMING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
@@ -120,14 +120,14 @@ class _Preparation:
         checks.check_outcome_and_factors(outcomes[-1], text, covariates)
         settings, self._arms = arms_and_groups(whole, self.design, vocabulary, request.control)
 
-        built = self._build(whole)
-        sample = Sample(outcomes[-1], _reduced(built), self.survey.weights, **settings)
+        built, origins = self._build(whole)
+        sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
         sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
         if sample.earlier is not None:
             kept = useful_visits(sample, self.units.names, self.doubts)
             sample, self.units = sample.with_outcomes(outcomes[kept]), self.units.visits(kept)
         sample = replace(sample, overruled=overruled(table, request, by_line, self.units, sample))
-        full = replace(sample, terms={role: terms for role, (terms, _) in built.items()})
+        full = replace(sample, terms=built)
         by = vocabulary.names.get(self.design.get("by", ""))
         checks.check_identified(full, sample, covariates, by, self.doubts)
         self.doubts += checks.check_cells(sample, self.survey, self.places)
@@ -148,15 +148,15 @@ class _Preparation:
             text,
             units.names,
             self.named(self.covariates),
-            {role: pd.Series(origin, terms.names) for role, (terms, origin) in built.items()},
+            origins,
             self.doubts,
             self.named(self.design.values()),
             self.left_out,
             self.patterns,
         )
 
-    def _build(self, frame: pd.DataFrame) -> dict[Role, tuple[Terms, Vector]]:
-        """Each model's matrix with its origin. Models with the same terms share theirs."""
+    def _build(self, frame: pd.DataFrame) -> tuple[dict[str, Terms], dict[Role, pd.Series]]:
+        """Each model's matrix, and its origin. Models with the same terms share theirs."""
         evaluator = Evaluator(frame, self.vocabulary, self.places)
         alias = self.design.get("treatment")
         constants = (pd.Series(level, frame.index, frame[alias].dtype) for level in self._arms)
@@ -165,7 +165,11 @@ class _Preparation:
             code: evaluator.terms(code, arms if alias in aliases(code) else ())
             for code in dict.fromkeys(self.models.values())
         }
-        return {role: built[code] for role, code in self.models.items()}
+        origins = {code: pd.Series(origin, terms.names) for code, (terms, origin) in built.items()}
+        return (
+            {role: built[code][0] for role, code in self.models.items()},
+            {role: origins[code] for role, code in self.models.items()},
+        )
 
     def _with_gaps(self, sample: Sample) -> Dataset:
         """So far, a typical value stands in any gap."""
@@ -175,13 +179,14 @@ class _Preparation:
             return Dataset(sample, self.survey)
 
         def terms(values: Matrix) -> Mapping[str, Terms]:
-            return _reduced(self._build(incomplete.filled(frame, own, values)))
+            return reduced(self._build(incomplete.filled(frame, own, values))[0])
 
         values = np.array([incomplete.as_numbers(frame[alias]) for alias in own])
         factors = [frame[alias].dtype == "category" for alias in own]
         gaps = Gaps(list(self.named(own)), values, factors, terms, "outcome")
+        every = gaps.marks()
         marks = {
-            role: {k: mark for k, mark in gaps.marks().items() if k in self.named(aliases(code))}
+            role: {k: mark for k, mark in every.items() if k in self.named(aliases(code))}
             for role, code in self.models.items()
         }
         if marks["outcome"]:
@@ -209,12 +214,6 @@ class _Preparation:
             yield from column_doubts(
                 {}, {name: columns[name].iloc[rows]}, logged, observed[rows], places
             )
-
-
-def _reduced(built: Mapping[Role, tuple[Terms, Vector]]) -> dict[str, Terms]:
-    distinct = {id(terms): terms for terms, _ in built.values()}
-    reduced = {key: terms.independent() for key, terms in distinct.items()}
-    return {role: reduced[id(terms)] for role, (terms, _) in built.items()}
 
 
 def _used_levels(column: pd.Series) -> pd.Series:

@@ -73,10 +73,21 @@ def to_latex(table: pd.DataFrame) -> str:
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
+def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The suspects that would move μ furthest, in the order that they had."""
+    ranks = suspects["effect"].abs().fillna(0).rank(method="first", ascending=False)
+    return suspects.loc[ranks <= most]
+
+
+def are_shares(table: pd.DataFrame) -> pd.Series:
+    """The rows that are not in the outcome's units."""
+    return table["parameter"].str.startswith("p>")
+
+
 def decimals(table: pd.DataFrame) -> int:
     """Enough decimals to show about two digits of the smaller standard errors."""
     known = table[table["se"] > 0]
-    shares = known["se"][known["parameter"].str.startswith("p>")]  # which have their own units
+    shares = known["se"][are_shares(known)]
     small = np.fmin(known["se"].quantile(0.25), shares.quantile(0.25))
     return 3 if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
 
@@ -92,8 +103,8 @@ def to_text(table: pd.DataFrame) -> str:
         shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
         if "fmi" in shown:
             shown["fmi"] = shown["fmi"].map("{:.2f}".format)
-        numbers, shares = shown.select_dtypes(float), solved["parameter"].str.startswith("p>")
-        shown[numbers.columns] = pd.concat(  # shares have a scale of their own
+        numbers, shares = shown.select_dtypes(float), are_shares(solved)
+        shown[numbers.columns] = pd.concat(
             own.map(f"{{:.{decimals(solved.loc[own.index])}f}}".format)
             for _, own in numbers.groupby(shares)
         )

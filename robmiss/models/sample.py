@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +50,15 @@ class Terms:
         """Without the columns that earlier ones determine."""
         kept = independent_columns(self.x)
         return self if kept.size == len(self.names) else self.take(kept, axis=0)
+
+
+def reduced(terms: Mapping[Any, Terms], rows: Codes | None = None) -> dict[str, Terms]:
+    """Each without its redundant columns, in all rows or in some. What was shared stays so."""
+    distinct = {id(own): own for own in terms.values()}
+    found = {
+        k: (own if rows is None else own.take(rows)).independent() for k, own in distinct.items()
+    }
+    return {name: found[id(own)] for name, own in terms.items()}
 
 
 def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:
@@ -136,10 +145,7 @@ class Sample:
             for name in ("sampling_weights", *self.BY_ROW)
             if (values := getattr(self, name)) is not None
         }
-        distinct = {id(terms): terms for terms in self.terms.values()}
-        taken = {key: terms.take(rows).independent() for key, terms in distinct.items()}
-        terms = {name: taken[id(terms)] for name, terms in self.terms.items()}
-        return replace(self, y=self.y[rows], terms=terms, **optional)
+        return replace(self, y=self.y[rows], terms=reduced(self.terms, rows), **optional)
 
     def without(self, places: Codes) -> Sample:
         """With these outcomes missing too."""

@@ -46,10 +46,9 @@ class Variant(NamedTuple):
         sample = replace(sample, vague=np.isnan(values).any(axis=0))
         if self.incomplete == "impute":
             return Dataset(sample, survey, gaps)
+        marks = gaps.marks()
         added = {
-            key: with_indicators(
-                own, {k: m for k, m in gaps.marks().items() if k in own.names}, sample
-            )
+            key: with_indicators(own, {k: m for k, m in marks.items() if k in own.names}, sample)
             for key, own in sample.terms.items()
         }
         return Dataset(replace(sample, terms=added), survey)

@@ -3,7 +3,7 @@ import pytest
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.misfit import misfit_doubts
+from robmiss.analysis.doubts.misfit import misfit_doubts
 from robmiss.options import Request
 from robmiss.simulation.files import Population
 from tests.helpers import XV, X, draw, load

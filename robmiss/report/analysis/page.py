@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from robmiss.analysis.findings import Findings
 from robmiss.estimators.methods import CANNOT
+from robmiss.io.output import most_effective
 from robmiss.report.analysis import figures as draw
 from robmiss.report.analysis import shapes
 from robmiss.report.page import write_page
@@ -46,10 +47,8 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
     }
     if (found := tables.get("suspects")) is not None:
         titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
-        largest = (
-            found["effect"].abs().fillna(0).rank(method="first", ascending=False) <= _MOST_SUSPECTS
-        )
-        tables["listed"] = found.loc[largest].astype({"line": str}).rename(columns=titles)
+        largest = most_effective(found, _MOST_SUSPECTS)
+        tables["listed"] = largest.astype({"line": str}).rename(columns=titles)
     write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from robmiss.errors import listed
 from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.report.study.results import StudyResults
 
@@ -82,7 +83,7 @@ def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
         )
         beaten = table.loc[:, table.loc[safest] > _TIE].idxmin()
         groups = beaten.groupby(beaten, sort=False)
-        better = [f"{name} for {_listed(own.index, 'or')}" for name, own in groups]
+        better = [f"{name} for {listed(own.index, 'or')}" for name, own in groups]
         yield f"If you do know, more accurate are {'; '.join(better)}."
     yield from _coverage(results, [safest])
     methods = {estimator.method for estimator in results.estimators.values()}
@@ -114,10 +115,6 @@ def _others(results: StudyResults) -> Iterator[str]:
             f"For the other estimands, {best} is safest: its error is never over {worst[best]:.1f} "
             f"times the least, and its intervals cover {low:.0%} to {high:.0%}."
         )
-
-
-def _listed(words: Sequence[str], link: str) -> str:
-    return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _failures(results: StudyResults) -> Iterator[str]:

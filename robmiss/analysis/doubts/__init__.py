@@ -1,0 +1,86 @@
+"""The reasons to doubt an analysis's numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.doubts.misfit import misfit_doubts
+from robmiss.analysis.doubts.models import model_doubts, pooled_scale_doubts
+from robmiss.analysis.doubts.screen import HEAP, mass_doubts, screen_doubts
+from robmiss.analysis.doubts.weights import weight_doubts
+from robmiss.errors import FitError
+from robmiss.estimators.tuning import LEAST_TUKEY_C
+
+
+def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
+    """`table` is the analysis's tidy table."""
+    return [
+        *analysis.prepared.doubts,
+        *screen_doubts(analysis),
+        *mass_doubts(analysis),
+        *_edge_doubts(analysis, table),
+        *model_doubts(analysis),
+        *(
+            f"{method.upper()} is more efficient than asked even at Tukey's c = "
+            f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
+            for method, constants in analysis.constants.items()
+            if not isinstance(constants, FitError) and LEAST_TUKEY_C in constants.values()
+        ),
+        *weight_doubts(analysis),
+        *misfit_doubts(analysis),
+        *pooled_scale_doubts(analysis),
+        *_count_doubts(table, analysis.tuning.max_weight, analysis.request.bootstrap),
+    ]
+
+
+def _edge_doubts(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
+    """Parameters that the observed outcomes barely reach."""
+    parameters, sample, thin, certain = analysis.estimation.parameters, analysis.sample, [], []
+    own = [
+        parameter
+        for parameter, alone in zip(parameters.each, parameters.alone, strict=True)
+        if alone
+    ]
+    for parameter in own:
+        if parameter.quantity.kind not in ("quantile", "probability"):
+            continue
+        rows = table[table["parameter"] == parameter.name]
+        if parameter.quantity.kind == "probability":
+            certain += [parameter.name] if rows["estimate"].isin((0, 1)).any() else []
+            continue
+        y = sample.y[analysis.engine.cells[parameter.contrast.weights.index(1)].members(sample)]
+        for end, extreme in (("ci_low", np.nanmin(y)), ("ci_high", np.nanmax(y))):
+            if (rows[end] == extreme).any() and np.count_nonzero(y == extreme) < HEAP:
+                thin.append(parameter.name)
+    if thin:
+        yield (
+            f"The interval of {', '.join(dict.fromkeys(thin))} stops at the most extreme outcome "
+            "seen, and may really go further. Ask for a less extreme quantile."
+        )
+    if certain:
+        yield (
+            f"All observed values of {analysis.prepared.outcome} lie on one side for "
+            f"{', '.join(certain)}. Such a share has no standard error, and its interval is the "
+            "binomial's."
+        )
+
+
+def _count_doubts(table: pd.DataFrame, max_weight: float | None, resamples: int) -> Iterator[str]:
+    """How many rows a cap touched, and how many resamples failed, by method."""
+
+    def counts(column: str) -> str:
+        by_method = table.groupby("method", sort=False)[column].max()
+        return ", ".join(f"{n:,} for {m.upper()}" for m, n in by_method.items() if n)
+
+    if max_weight is not None and (capped := counts("capped")):
+        yield (
+            f"Inverse-propensity weights were capped at {max_weight:g}, which trades variance for "
+            f"bias. Rows touched: {capped}."
+        )
+    if resamples and (failed := counts("failed_resamples")):
+        yield (
+            f"Some of the {resamples:,} bootstrap resamples gave no estimate: {failed}. The "
+            "intervals rest on the others, and may be too short."
+        )

@@ -1,0 +1,89 @@
+"""Doubts about working models that are simpler than the question."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from robmiss.analysis.analysis import Analysis
+from robmiss.errors import FitError
+from robmiss.estimators.methods import METHODS
+from robmiss.models import Model
+from robmiss.options import constant
+
+_BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors are not
+
+
+def model_doubts(analysis: Analysis) -> Iterator[str]:
+    """Where a model had to be simpler than was asked."""
+    if analysis.imputed and (names := analysis.imputed.imputer.borrowed):
+        yield (
+            f"Too few rows with an outcome, or without, have {', '.join(map(repr, names))} for a "
+            "model of their own, so their gaps were imputed from all rows. That is right only if "
+            "the two kinds are alike in it."
+        )
+    if analysis.sample.earlier is None:
+        return
+    if "or" in analysis.solved and (analysis.request.quantiles or analysis.request.above):
+        yield from _shape_doubts(analysis)
+    visits = set()
+    for method in filter(lambda name: METHODS[name].weighted, analysis.solved):
+        for problem in analysis.engine.problems(analysis.untuned(method)):
+            visits |= set(
+                problem.models.dropout(problem.estimator.models["missingness"]).simplified
+            )
+    if visits:
+        yield (
+            f"The terms single out the few subjects who left before "
+            f"{', '.join(analysis.prepared.visits[k] for k in sorted(visits))}, so leaving then "
+            "was taken to be by chance alone."
+        )
+
+
+def _shape_doubts(analysis: Analysis) -> Iterator[str]:
+    """By Jarque and Bera's test of the last visit's residuals, at about the level 0.001."""
+    for problem in analysis.engine.problems(analysis.untuned("or")):
+        z = (problem.sample.y - problem.forecasts[-1].mean)[problem.seen]
+        z = (z - z.mean()) / z.std()
+        if z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24) > 14:
+            yield (
+                "With earlier visits, OR's quantiles and shares take the outcome to be normal "
+                "about its model, and it is not. Use those of TAIPW or AIPW."
+            )
+            return
+
+
+def pooled_scale_doubts(analysis: Analysis) -> Iterator[str]:
+    """In a contrast, whether methods that pool the arms' residuals miss an effect on σ."""
+    pooling = [method.upper() for method in analysis.able if METHODS[method].from_model]
+    if not (analysis.sample.arm_labels and pooling and analysis.tuning.scale == "pooled"):
+        return
+    if analysis.sample.binary:
+        return
+    shared = f"By {', '.join(pooling)} the arms share one residual scale"
+    remedy = f"give each its own with {constant('scale', 'arm')}, or use TAIPW."
+    remedy = remedy if analysis.sample.earlier is None else "use AIPW or TAIPW for that."
+    if analysis.sample.terms["outcome"].additive:
+        yield (
+            f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "
+            f"construction, not by evidence; {remedy}"
+        )
+        return
+    if analysis.sample.earlier is not None:
+        return
+    with suppress(FitError):
+        model, subgroups = Model("outcome", "outcome", robust=True), analysis.engine.subgroups
+        seen = [
+            (s.models().linear(model).residual, s.sample.arm, s.sample.observed) for s in subgroups
+        ]
+        residual, arm, observed = np.hstack(seen)  # type: ignore[arg-type]
+        arms = pd.Series(np.minimum(np.abs(residual), _BULK))[observed > 0].groupby(
+            arm[observed > 0]
+        )
+        mean, variance = arms.mean(), arms.sem() ** 2
+        if (mean.max() - mean.min()) ** 2 > 3**2 * variance.sum():
+            yield (
+                f"The residuals are {mean.max() / mean.min():.2f} times as wide in one arm as in "
+                f"another. {shared}, so {remedy}"
+            )
