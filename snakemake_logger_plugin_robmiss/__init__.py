@@ -16,7 +16,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 # The usual time of a rule's job beside a light one's, for the time left.
-_WEIGHTS = {"estimate": 30, "fit_outcome": 12, "fit_missingness": 6, "screen": 12, "figures": 40}
+_WEIGHTS = {"estimate": 30, "fit_outcome": 8, "fit_missingness": 4, "screen": 12}
+_WEIGHTS |= {"draw": 8, "aggregate": 12, "figures": 24}
 _STEPS = 10  # lines of progress, where there is no terminal for a bar
 _LOG_LINES = 20
 _KEPT = ("Nothing to be done", "Will exit after", "Terminating", "Trying to restart")

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -84,3 +84,8 @@ def render(figure: Figure, kind: str) -> bytes:
     )
     figure.set_layout_engine(None)
     return buffer.getvalue()
+
+
+def render_all(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+    """In both formats, by the name of each file."""
+    return {f"{k}.{kind}": render(figures[k], kind) for k in figures for kind in ("svg", "pdf")}

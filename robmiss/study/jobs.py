@@ -24,11 +24,12 @@ from robmiss.io.files import file_digest
 from robmiss.io.packaged import locate
 from robmiss.models import Role
 from robmiss.options import Question
+from robmiss.report.study.outline import Outline
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.variants import Variant
 from robmiss.study.config import AnalysisEntry, Study
 from robmiss.study.fingerprint import digest, function_fingerprint
-from robmiss.study.snapshot import CACHE, Job
+from robmiss.study.snapshot import CACHE, Job, name_of
 from robmiss.study.stages import code_of
 
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
@@ -71,12 +72,17 @@ class Jobs:
         self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
         self.ingested: dict[str, Job] = {}  # by analysis
         self.sources: dict[str, dict[str, str]] = {"files": {}, "functions": {}}  # the designs'
+        self._origins: dict[str, Job] = {}  # by design, a job that draws its data
         self.simulated = {
             (design, n, scheme): cell
             for design in study.designs
             for n in study.sizes
             for scheme, cell in self._simulate(design, n).items()
         }
+        outline = Outline(study)
+        self.drawings = [
+            self._draw(outline, d, n).path for d in outline.designs for n in study.sizes
+        ]
         self.analysed = {name: self._analyse(name, entry) for name, entry in study.analyses.items()}
 
     def _add(
@@ -113,6 +119,7 @@ class Jobs:
         imputing = {"identity": [study.seed, design, n]} if variants else {}
         asked = _Asked(entry.estimands, bool(variants), variants, imputing)
         for data in self._generate(design, n, study.replicates):
+            self._origins[design] = data
             draws = data.settings["identity"], data.settings["replicates"]
             for name, scheme in schemes.items():
                 errors = self._contaminate(data, name, scheme, *draws)
@@ -149,6 +156,26 @@ class Jobs:
             )
             for a, b in _batches(Path(CACHE, stage, folder), replicates, size)
         ]
+
+    def _draw(self, outline: Outline, design: str, n: int) -> Job:
+        """Mappings are given as lists, whose order counts."""
+        study, origin, name = self.study, self._origins[design], f"{design}-n{n}"
+        estimators, schemes = study.estimators_of(design), list(study.schemes_of(design))
+        cells = [(scheme, self.simulated[design, n, scheme]) for scheme in schemes]
+        settings = {
+            "name": name,
+            "design": origin.settings["design"],
+            "question": asdict(study.designs[design].estimands),
+            "replicates": study.replicates,
+            "methods": [(key, estimator.method) for key, estimator in estimators.items()],
+            "cells": cells,
+            "zipped": [
+                [key for key in outline.main_schemes if key in schemes] or schemes,
+                [key for key in estimators if key in outline.leading] or list(estimators),
+            ],
+        }
+        inputs = {"estimates": [self.by_name[name_of(file)] for _, cell in cells for file in cell]}
+        return self._add("draw", name, settings, inputs, origin.load, 1, **origin.sources)
 
     def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Cell]:
         """The cell named "" is the file as it is."""

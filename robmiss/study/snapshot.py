@@ -49,6 +49,11 @@ class Job:
         return STATE / "stamps" / self.name
 
 
+def name_of(path: str) -> str:
+    """The cached job that has this `path`."""
+    return path.removeprefix(f"{CACHE}/").partition("/")[2].removesuffix(".parquet")
+
+
 def summary_name(stage: str, analysis: str | None) -> str:
     return f"{stage}.{analysis}" if analysis else stage
 

@@ -25,7 +25,7 @@ def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
         shown[role] = [f"results/analyses/{name}/{file}" for name in jobs.study.analyses]
     pages = [f"results/analyses/{name}/report.html" for name in jobs.study.analyses]
     yield _gathering("aggregate", "", whole, jobs.simulated)
-    yield _summary("figures", "", whole, sources=jobs.sources)
+    yield _summary("figures", "", whole, inputs={"drawings": jobs.drawings}, sources=jobs.sources)
     yield _summary("tables", "", whole, inputs=shown)
     yield _summary("report", "", whole, inputs=shown | {"pages": pages})
     for name, cells in jobs.analysed.items():

@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
+from robmiss.study.configfiles import load_study
 from robmiss.study.fingerprint import function_fingerprint
+from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
 FITS = {"screen", "fit_missingness", "fit_outcome"}
@@ -39,6 +41,7 @@ def jobs(folder):
     [
         ("cli.py", set()),
         ("report/study/figures.py", {"figures"}),
+        ("report/study/zips.py", {"draw"}),
         ("simulation/performance.py", {"aggregate"}),
         ("estimators/roots.py", {"estimate", "aggregate"}),
         ("estimators/taipw.py", {"estimate", "aggregate"}),
@@ -52,8 +55,19 @@ def test_a_change_to_the_code_reruns_the_stages_that_use_it(copy, file, stages):
     path.write_text((source := path.read_text()) + "\nCHANGED = True\n")
     changed = {stage for name, stage in jobs(folder).items() if name not in before}
     path.write_text(source)
-    # The figures follow the summaries in any case.
-    assert changed - ({"figures"} if "aggregate" in changed else set()) == stages
+    # The figures follow the summaries in any case, and the drawings their estimates.
+    followed = {"figures"} if "aggregate" in changed else set()
+    assert changed - followed == stages | ({"draw"} if "estimate" in stages else set())
+
+
+def test_a_change_to_one_design_redraws_it_alone():
+    def drawings(config):
+        return set(Jobs(load_study(config)[0]).drawings)
+
+    designs = load_study({})[1]["designs"]
+    changed = designs | {"strong_no": designs["strong_no"] | {"xi": [0, 0, 0.1]}}
+    (new,) = drawings({"designs": changed}) - drawings({})
+    assert "/strong_no-n1000/" in new
 
 
 def test_a_users_function_depends_on_what_it_uses(tmp_path):

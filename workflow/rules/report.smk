@@ -1,6 +1,24 @@
-rule figures:
-    """Draw every figure, as PDF and as SVG."""
+rule draw:
+    """Draw the box plots and zip plots of one design and size."""
     input:
+        estimates=plan.input("estimates"),
+    output:
+        "results/cache/draw/{job}.parquet",
+    log:
+        "results/logs/draw/{job}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        command=plan.command(),
+    shell:
+        "{params.command} {log:q}"
+
+
+rule figures:
+    """Draw the figures across designs, and write them all as PDF and as SVG."""
+    input:
+        drawings=plan.input("drawings", "figures"),
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,

@@ -1,6 +1,5 @@
-"""The figures of a simulation study."""
+"""The figures that span a simulation study's designs."""
 
-import math
 import textwrap
 from collections.abc import Callable
 from functools import partial
@@ -8,31 +7,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullFormatter
 
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.findings import guide
+from robmiss.report.study.grid import WIDTH, grid, legend
 from robmiss.report.study.others import other_coverage
 from robmiss.report.study.results import StudyResults
-from robmiss.report.study.zips import zip_plots
 from robmiss.report.style import (
     BLUE,
-    FAMILIES,
     GREY,
     INK,
     ORANGE,
     RED,
     colour,
-    family,
     panels,
     short,
 )
-
-_WIDTH, _ACROSS = 10.5, 5
 
 
 def study_figures(
@@ -64,12 +58,6 @@ def study_figures(
     return found
 
 
-def design_figures(results: StudyResults, design: str, n: int) -> dict[str, Figure]:
-    cells = {cell["contamination"].iat[0]: cell for cell in results.cells(design, n)}
-    name = f"{design}-n{n}"
-    return {name: _boxplots(results, cells), f"{name}.zip": zip_plots(results, cells)}
-
-
 def _guide(table: pd.DataFrame) -> Figure:
     """Narrow enough for a phone."""
     methods, situations = table.shape
@@ -95,56 +83,6 @@ def _guide(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _grid(
-    results: StudyResults, schemes: list[str], names: list[str]
-) -> tuple[Figure, dict[tuple[str, str], Axes]]:
-    """A panel for each parameter and scheme, with the estimators down the side."""
-    across = min(len(schemes), _ACROSS)
-    lines = math.ceil(len(schemes) / across)
-    height = 2 * lines * (0.85 + 0.15 * len(names)) + 0.3
-    margin = 0.3 + 0.075 * max(len(short(n)) for n in names)
-    # Fixed margins: working them out from so many labels would take longer than the drawing.
-    figure = Figure((_WIDTH, height))
-    spacing = {
-        "left": margin / _WIDTH,
-        "right": 0.985,
-        "top": 1 - 0.6 / height,
-        "bottom": 0.5 / height,
-    }
-    spacing |= {"wspace": 0.1, "hspace": 0.85 / (0.15 * len(names))}
-    layout, placed = figure.add_gridspec(2 * lines, across, **spacing), {}
-    for row, parameter in enumerate(SYMBOLS):
-        for index, scheme in enumerate(schemes):
-            axes = placed[parameter, scheme] = figure.add_subplot(
-                layout[row * lines + index // across, index % across]
-            )
-            labelled = names if index % across == 0 else []
-            axes.set_yticks(range(len(labelled)), map(short, labelled), fontsize=8)
-            axes.tick_params(axis="y", length=0)
-            axes.set_ylim(len(names) - 0.4, -0.6)
-            axes.set_title(scheme, y=1)
-            axes.locator_params(axis="x", nbins=4)
-            axes.hlines(
-                range(len(names)),
-                0,
-                1,
-                "#eef0f2",
-                linewidth=0.6,
-                zorder=0,
-                transform=axes.get_yaxis_transform(),
-            )
-    _legend(figure, [results.estimators[name].method for name in names], "upper center")
-    return figure, placed
-
-
-def _legend(figure: Figure, methods: list[str], where: str) -> None:
-    present = set(map(family, methods))
-    handles = [
-        Patch(color=shade, label=name) for name, shade in FAMILIES.items() if name in present
-    ]
-    figure.legend(handles=handles, loc=where, ncols=4)  # type: ignore[call-overload]
-
-
 def _dots(
     results: StudyResults,
     rows: pd.DataFrame,
@@ -156,7 +94,7 @@ def _dots(
     names = [name for name in results.estimators if name in set(rows["estimator"])]
     rows = rows[rows["contamination"].isin(results.main_schemes)]
     rows = rows[rows["value"] > 0] if log else rows
-    figure, placed = _grid(results, results.main_schemes, names)
+    figure, placed = grid(results.main_schemes, {k: results.estimators[k].method for k in names})
     for (parameter, scheme), axes in placed.items():
         same = rows[rows["parameter"] == parameter]
         own = same[same["contamination"] == scheme]
@@ -186,51 +124,12 @@ def _dots(
     return figure
 
 
-def _boxplots(results: StudyResults, by_scheme: dict[str, pd.DataFrame]) -> Figure:
-    """One design and size. A row's boxes are drawn together, which is far faster than `boxplot`."""
-    names = next(iter(by_scheme.values()))["estimator"].unique().tolist()
-    shades = [colour(results.estimators[name].method) for name in names]
-    figure, placed = _grid(results, list(by_scheme), names)
-    for parameter, letter in SYMBOLS.items():
-        rows = {scheme: cell[cell["parameter"] == parameter] for scheme, cell in by_scheme.items()}
-        values = {s: own["estimate"].to_numpy().reshape(len(names), -1) for s, own in rows.items()}
-        boxes = {scheme: np.array([_box(v) for v in each]).T for scheme, each in values.items()}
-        truth = next(iter(rows.values()))["truth"].iat[0]
-        ends = np.append(list(boxes.values()), truth)
-        pad = 0.08 * (np.nanmax(ends) - np.nanmin(ends)) or 1.0
-        left, right = np.nanmin(ends) - pad, np.nanmax(ends) + pad
-        for scheme, (low, q1, middle, q3, high) in boxes.items():
-            axes, y, each = placed[parameter, scheme], np.arange(len(names)), values[scheme]
-            axes.axvline(truth, color=INK, linewidth=0.8)
-            axes.hlines(y, low, high, shades, linewidth=0.8)
-            axes.hlines(y, q1, q3, shades, linewidth=6.5)
-            axes.vlines(middle, y - 0.32, y + 0.32, "white", linewidth=0.9)
-            row, column = np.nonzero((each < low[:, None]) | (each > high[:, None]))
-            axes.plot(each[row, column], row, ".", color=GREY, markersize=1.6)
-            for edge, beyond, marker in ((left, each < left, "<"), (right, each > right, ">")):
-                if (off := y[beyond.any(axis=1)]).size:
-                    axes.plot(
-                        np.full(off.size, edge), off, marker, color=INK, markersize=3, clip_on=False
-                    )
-            axes.set(xlim=(left, right), xlabel=letter)
-    return figure
-
-
-def _box(values: np.ndarray) -> list[float]:
-    """Tukey's whiskers and the quartiles, from left to right."""
-    if not (values := values[~np.isnan(values)]).size:
-        return [math.nan] * 5
-    q1, middle, q3 = np.quantile(values, [0.25, 0.5, 0.75])
-    near = values[(values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))]
-    return [near.min(), q1, middle, q3, near.max()]
-
-
 def _schemes(examples: pd.DataFrame) -> Figure:
     """The paper's picture: outcomes against a linear predictor, with a histogram of those seen."""
     schemes = examples["scheme"].unique()
     shades = {"missing": GREY, "observed": BLUE, "gross error": RED}
     figure, axes = panels(
-        1, 2 * len(schemes), _WIDTH, 3.4, sharey=True, width_ratios=[4, 1] * len(schemes)
+        1, 2 * len(schemes), WIDTH, 3.4, sharey=True, width_ratios=[4, 1] * len(schemes)
     )
     for scheme, (scatter, histogram) in zip(schemes, axes.reshape(-1, 2), strict=True):
         own = examples[examples["scheme"] == scheme]
@@ -254,7 +153,7 @@ def _schemes(examples: pd.DataFrame) -> Figure:
 
 
 def _breakdown(rows: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, _WIDTH, 3.8)
+    figure, axes = panels(1, 2, WIDTH, 3.8)
     for panel, (parameter, letter) in zip(axes[0], SYMBOLS.items(), strict=True):
         lines = rows[rows["parameter"] == parameter].groupby("estimator", sort=False)
         for index, (name, line) in enumerate(lines):
@@ -275,7 +174,7 @@ def _breakdown(rows: pd.DataFrame) -> Figure:
 
 
 def _published(results: StudyResults) -> Figure:
-    figure, axes = panels(1, 2, _WIDTH, 4.2)
+    figure, axes = panels(1, 2, WIDTH, 4.2)
     rows = results.published
     methods = [results.estimators[name].method for name in rows["estimator"]]
     for panel, (measure, title) in zip(
@@ -293,5 +192,5 @@ def _published(results: StudyResults) -> Figure:
         panel.set(xlabel=f"published {title}", ylabel=f"our {title}")
     for slope in (0.85, 1.15):
         axes[0, 1].axline((0, 0), slope=slope, color=GREY, linewidth=0.8, linestyle="--", zorder=0)
-    _legend(figure, methods, "outside upper center")
+    legend(figure, methods, "outside upper center")
     return figure

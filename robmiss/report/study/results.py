@@ -1,14 +1,14 @@
 """A finished study, arranged for its figures, tables and page."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.estimators.estimator import Estimator
+from robmiss.report.study.outline import Outline
 from robmiss.simulation.experiment import Experiment
 from robmiss.simulation.performance import losses, over_designs
 from robmiss.simulation.published import beside_published
@@ -16,37 +16,13 @@ from robmiss.simulation.truth import parameters_of
 
 
 @dataclass(frozen=True)
-class StudyResults:
+class StudyResults(Outline):
     """`estimates` gives the rows of estimates.parquet for one design, size and scheme."""
 
-    study: Experiment
     whole_summary: pd.DataFrame
     screening: pd.DataFrame
     rejections: pd.DataFrame
     estimates: Callable[[str, int, str], pd.DataFrame]
-
-    def cells(self, design: str, n: int) -> Iterator[pd.DataFrame]:
-        return (self.estimates(design, n, scheme) for scheme in self.study.schemes_of(design))
-
-    @cached_property
-    def estimators(self) -> dict[str, Estimator]:
-        """Each as it is in the first design that has it, the leading design coming first."""
-        found: dict[str, Estimator] = {}
-        for design in (*self.designs, *self.study.designs):
-            found = self.study.estimators_of(design) | found
-        return {name: found[name] for name in self.study.estimators if name in found}
-
-    @cached_property
-    def designs(self) -> list[str]:
-        """Those with a μ and a σ, or their differences; the paper's main one first."""
-        plain = [
-            name
-            for name, entry in self.study.designs.items()
-            if entry.design.arms < 3
-            and entry.estimands.effect != "ratio"
-            and not entry.estimands.binary
-        ]
-        return sorted(plain, key=lambda name: name != "moderate_moderate")
 
     @cached_property
     def others(self) -> pd.DataFrame:
@@ -99,15 +75,9 @@ class StudyResults:
 
     @cached_property
     def fullest(self) -> pd.DataFrame:
-        """The summary at the smallest size, for each method's estimator with the most terms."""
-        best: dict[str, str] = {}
-        rows, run = self.summary, set(self.summary["estimator"])
-        terms = {
-            k: "+".join(e.terms.values()).count("+") for k, e in self.estimators.items() if k in run
-        }
-        for name in sorted(terms, key=lambda name: -terms[name]):
-            best.setdefault(self.estimators[name].method, name)
-        return rows[rows["estimator"].isin(best.values()) & (rows["n"] == self.study.sizes[0])]
+        """The summary at the smallest size, for the leading estimators."""
+        rows = self.summary
+        return rows[rows["estimator"].isin(self.leading) & (rows["n"] == self.study.sizes[0])]
 
     @cached_property
     def published(self) -> pd.DataFrame:
@@ -128,13 +98,6 @@ class StudyResults:
                     chosen = rows["contamination"].isin(names) | (rows["fraction"] == 0)
                     found[f"breakdown.{design}.{names[0]}"] = rows[chosen]
         return found
-
-    @cached_property
-    def main_schemes(self) -> list[str]:
-        """Up to five, for the plots across designs: those that most designs have."""
-        counts = self.summary.groupby("contamination", sort=False)["design"].nunique()
-        chosen = counts.sort_values(ascending=False, kind="stable").index[:5]
-        return [name for name in self.study.contaminations if name in chosen]
 
 
 def _baselines(study: Experiment, design: str) -> dict[str, str]:

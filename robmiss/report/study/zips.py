@@ -8,19 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.study.results import StudyResults
 from robmiss.report.style import BLUE, INK, ORANGE, short
 
 _LINES, _DOTS, _GAP = 100, 150, 14  # of one panel, down and across; and between panels
 _MARGIN = 1.0  # inches, for the schemes' names
 
 
-def zip_plots(results: StudyResults, cells: dict[str, pd.DataFrame]) -> Figure:
-    """For one design and size, whose estimates under each scheme are in `cells`."""
-    cells = {name: cells[name] for name in results.main_schemes if name in cells} or cells
-    present = next(iter(cells.values()))["estimator"].unique()
-    fullest = set(results.fullest["estimator"]) & set(present)
-    names = [name for name in present if name in fullest or not fullest]
+def zip_plots(cells: dict[str, pd.DataFrame], names: list[str]) -> Figure:
+    """Of these estimators, for one design and size, whose rows under each scheme are in `cells`."""
     width, height = _MARGIN + 1.55 * max(len(names), 4), 2 * (0.95 * len(cells) + 0.9) + 0.3
     figure = Figure((width, height))
     space = {"left": _MARGIN / width, "right": (_MARGIN + 1.53 * len(names)) / width}

@@ -1,8 +1,7 @@
 """Gather the batches' estimates into the result tables."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 
 import pandas as pd
 import pyarrow as pa
@@ -16,6 +15,7 @@ from robmiss.simulation.performance import rejections, summarise
 from robmiss.simulation.source import Truth
 from robmiss.simulation.truth import parameters_of, truth_of
 from robmiss.study.config import validate, validate_analysis
+from robmiss.study.stages.gather import gather, truths_in
 from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
 _KEYS = ["design", "n", "contamination", "estimator", "parameter"]
@@ -38,19 +38,19 @@ def aggregate(task: Task) -> None:
     def cells() -> Iterator[pa.Table]:
         yield _ESTIMATES.empty_table()
         for (design, n, scheme), files in task.settings["cells"]:
-            rows = _gather(files, list(study.estimators_of(design)), "estimator")
-            rows = rows[rows["replicate"] < study.replicates]
+            rows = gather(files, list(study.estimators_of(design)), "estimator", study.replicates)
             entry = study.designs[design]
             if design not in truths:
                 truths[design] = truth_of(entry.design, entry.estimands)
-            truth = rows["parameter"].map(truths[design])
             each = parameters_of(entry.design, entry.estimands).each
-            rows = rows.assign(design=design, n=n, contamination=scheme, truth=truth)
+            rows = rows.assign(
+                design=design, n=n, contamination=scheme, truth=truths_in(rows, truths[design])
+            )
             failed = rows[rows["status"] != OK].drop_duplicates(
                 ["estimator", "replicate", "status"]
             )
             failures.update(zip(failed["estimator"], failed["status"], strict=True))
-            once = rows[rows["parameter"] == each[0].name].dropna(subset=SCREEN_COUNTS)
+            once = rows[rows[SCREEN_COUNTS[0]].notna() & (rows["parameter"] == each[0].name)]
             screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
             if entry.has_treatment:
                 null = rows["parameter"].map({p.name: float(p.ratio) for p in each if p.effect})
@@ -75,25 +75,11 @@ def aggregate_analysis(task: Task) -> None:
     """The tidy table of the file as it is, and the estimates of all its contaminated copies."""
     entry, (csv_file, parquet_file) = validate_analysis(task.settings["entry"]), task.outputs
     rows = pd.concat(
-        _gather(files, entry.methods, "method").assign(contamination=scheme)
+        gather(files, entry.methods, "method", entry.replicates).assign(contamination=scheme)
         for scheme, files in task.settings["cells"]
     )
-    rows = rows[rows["replicate"] < entry.replicates].drop(columns=[*SCREEN_COUNTS, "joint_p"])
+    rows = rows.drop(columns=[*SCREEN_COUNTS, "joint_p"])
     rows = rows if entry.handling == "impute" else rows.drop(columns="fmi")
     store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
     table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
     write_text(csv_file, to_csv(table))
-
-
-def _gather(files: Mapping[str, Mapping[str, str]], names: list[str], column: str) -> pd.DataFrame:
-    """A cell's rows by estimator and then replicate, however they were split into batches."""
-    parts: dict[str, list[pa.Table]] = {name: [] for name in names}
-    for file, pieces in files.items():
-        held = dict(
-            zip(store.read_about(Path(file))["pieces"], store.read_parts(Path(file)), strict=True)
-        )
-        for name, piece in pieces.items():
-            part = held[piece].drop_columns("piece")
-            parts[name].append(part.add_column(0, column, pa.repeat(name, len(part))))
-    tables = (pa.concat_tables(own).sort_by("replicate") for own in parts.values())
-    return pa.concat_tables(tables).to_pandas()

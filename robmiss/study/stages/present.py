@@ -1,7 +1,6 @@
 """The stages that show results: figures, tables and pages."""
 
 from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -13,12 +12,12 @@ from robmiss.io.output import tidy_table, to_csv, to_latex
 from robmiss.io.packaged import NHEFS
 from robmiss.numerics.parallel import can_fork, cores, in_processes
 from robmiss.report.analysis.page import write_analysis_page
-from robmiss.report.study.figures import design_figures, study_figures
+from robmiss.report.study.figures import study_figures
 from robmiss.report.study.findings import findings
 from robmiss.report.study.page import write_study_page
 from robmiss.report.study.results import StudyResults
 from robmiss.report.study.tables import study_tables
-from robmiss.report.style import house_style, render
+from robmiss.report.style import house_style, render_all
 from robmiss.report.tidy_tables import movement, side_by_side
 from robmiss.simulation.example import example
 from robmiss.study.config import validate
@@ -30,16 +29,17 @@ def figures(task: Task) -> None:
     examples = example(results.study, results.designs[0]) if results.designs else None
     whole = study_figures(results, examples)
 
-    def draw(part: str | tuple[str, int]) -> dict[str, bytes]:
-        drawn = {part: whole[part]()} if isinstance(part, str) else design_figures(results, *part)
-        return {f"{k}.{kind}": render(drawn[k], kind) for k in drawn for kind in ("svg", "pdf")}
+    def draw(name: str) -> dict[str, bytes]:
+        return render_all({name: whole[name]()})
 
-    parts: list[str | tuple[str, int]] = [*product(results.designs, results.study.sizes), *whole]
     with replacing(task.output) as folder, house_style():
         folder.mkdir()
-        for files in in_processes(draw, parts, cores() if can_fork() else 1):
+        for files in in_processes(draw, list(whole), cores() if can_fork() else 1):
             for name, content in files.items():
                 (folder / name).write_bytes(content)
+        for drawing in task.inputs["drawings"]:
+            for row in store.read(drawing).to_pylist():
+                (folder / row["file"]).write_bytes(row["content"])
 
 
 def tables(task: Task) -> None:

@@ -47,10 +47,15 @@ def read_stored(task: Task) -> Callable[[int, int], Stored]:
             )
             found[row["replicate"], row["group"]].screenings[row["terms"]] = [screening]
     for file in task.inputs.get("fits", ()):
-        for row in store.read(file).to_pylist():
-            solution = FitError(row["failure"]) if row["failure"] else np.array(row["solution"])
-            own = found[row["replicate"], row["group"]].solutions[row["screened_by"]]
-            own[Model(row["role"], row["terms"], row["robust"])] = solution
+        table = store.read(file)
+        columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:])
+        for number, group, terms, role, robust, screened_by, solution, failure in zip(
+            *columns, strict=True
+        ):
+            own = found[number, group].solutions[screened_by]
+            own[Model(role, terms, bool(robust))] = (
+                FitError(failure) if failure else solution.copy()
+            )
     copied = store.read_about(task.input("data")).get("copied")
 
     def stored(replicate: int, group: int) -> Stored:

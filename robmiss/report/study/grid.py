@@ -1,0 +1,66 @@
+"""The layout that a study's larger figures share."""
+
+import math
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.report.style import FAMILIES, family, short
+
+WIDTH, _ACROSS = 10.5, 5
+
+
+def grid(
+    schemes: list[str], methods: Mapping[str, str]
+) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+    """A panel for each parameter and scheme, with the estimators down the side.
+
+    `methods` has each estimator's.
+    """
+    names, across = list(methods), min(len(schemes), _ACROSS)
+    lines = math.ceil(len(schemes) / across)
+    height = 2 * lines * (0.85 + 0.15 * len(names)) + 0.3
+    margin = 0.3 + 0.075 * max(len(short(n)) for n in names)
+    # Fixed margins: working them out from so many labels would take longer than the drawing.
+    figure = Figure((WIDTH, height))
+    spacing = {
+        "left": margin / WIDTH,
+        "right": 0.985,
+        "top": 1 - 0.6 / height,
+        "bottom": 0.5 / height,
+    }
+    spacing |= {"wspace": 0.1, "hspace": 0.85 / (0.15 * len(names))}
+    layout, placed = figure.add_gridspec(2 * lines, across, **spacing), {}
+    for row, parameter in enumerate(SYMBOLS):
+        for index, scheme in enumerate(schemes):
+            axes = placed[parameter, scheme] = figure.add_subplot(
+                layout[row * lines + index // across, index % across]
+            )
+            labelled = names if index % across == 0 else []
+            axes.set_yticks(range(len(labelled)), map(short, labelled), fontsize=8)
+            axes.tick_params(axis="y", length=0)
+            axes.set_ylim(len(names) - 0.4, -0.6)
+            axes.set_title(scheme, y=1)
+            axes.locator_params(axis="x", nbins=4)
+            axes.hlines(
+                range(len(names)),
+                0,
+                1,
+                "#eef0f2",
+                linewidth=0.6,
+                zorder=0,
+                transform=axes.get_yaxis_transform(),
+            )
+    legend(figure, list(methods.values()), "upper center")
+    return figure, placed
+
+
+def legend(figure: Figure, methods: list[str], where: str) -> None:
+    present = set(map(family, methods))
+    handles = [
+        Patch(color=shade, label=name) for name, shade in FAMILIES.items() if name in present
+    ]
+    figure.legend(handles=handles, loc=where, ncols=4)  # type: ignore[call-overload]
