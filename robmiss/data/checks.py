@@ -22,7 +22,7 @@ _FEWEST, _FEW = 5, 30  # observed outcomes in a cell: to be refused, and to be w
 
 
 def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> None:
-    seen = y[~np.isnan(y)]
+    seen = y.compress(~np.isnan(y))
     if not seen.size:
         raise DataError(
             f"No value of the outcome {outcome!r} is observed. Check the column, and any "
@@ -121,7 +121,9 @@ def check_cells(
 ) -> Iterator[str]:
     """Each subgroup and arm needs enough outcomes of its own, for a standard error to be right."""
     cells = cells_of(sample)
-    seen = [rows[sample.observed[rows]] for rows in (cell.members(sample) for cell in cells)]
+    seen = [
+        rows.compress(sample.observed[rows]) for rows in (cell.members(sample) for cell in cells)
+    ]
     cell, rows = min(zip(cells, seen, strict=True), key=lambda pair: pair[1].size)
     few = f"{count(rows.size, 'outcome')} observed" + (f" where {cell.label}" if cell.label else "")
     if rows.size < _FEWEST and cell.arm is not None:

@@ -110,7 +110,7 @@ def _gap_doubts(values: Vector, observed: Mask, name: str) -> Iterator[str]:
 
 def outcome_doubts(y: Vector) -> Iterator[str]:
     """An outcome with few values."""
-    seen = y[~np.isnan(y)]
+    seen = y.compress(~np.isnan(y))
     middle = median(seen)
     if np.all((seen == seen.min()) | (seen == seen.max())):
         yield (

@@ -13,15 +13,18 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from robmiss.errors import DataError, RobmissError
 from robmiss.io import limits
 from robmiss.io.table import Table
 
+Child = tuple[int, BinaryIO]  # a process, and the pipe that it answers on
 _SECONDS, _BYTES_A_SECOND = 60, 10_000  # far slower than any reader that is getting somewhere
+_PIPE_BYTES = 2**20  # a large table passes faster through a wide pipe
 
 
 def attempt(read: Callable[[], Table], kind: str) -> Table:
@@ -36,11 +39,23 @@ def attempt(read: Callable[[], Table], kind: str) -> Table:
         raise _damaged(kind, " ".join(str(error).split())[:200] or type(error).__name__) from None
 
 
-def guarded(read: Callable[[], Table], kind: str, size: int) -> Table:
-    """`size` is the file's, in bytes."""
+def guarded(reads: Sequence[Callable[[], Table]], kind: str, size: int) -> list[Table]:
+    """All at once. `size` is the file's, in bytes."""
     if sys.platform != "linux":
-        return attempt(read, kind)
+        return [attempt(read, kind) for read in reads]
+    with ExitStack() as stack:
+        children = [stack.enter_context(_forked(read, kind)) for read in reads]
+        _watch(children, kind, size)
+        return [_answer(pipe, kind) for _, pipe in children]
+
+
+@contextmanager
+def _forked(read: Callable[[], Table], kind: str) -> Iterator[Child]:
+    import fcntl
+
     source, sink = os.pipe()
+    with suppress(OSError):
+        fcntl.fcntl(sink, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of threads, which the child ignores
         child = os.fork()
@@ -49,14 +64,18 @@ def guarded(read: Callable[[], Table], kind: str, size: int) -> Table:
     os.close(sink)
     try:
         with os.fdopen(source, "rb") as pipe:
-            _watch(child, source, kind, size)
-            found = pickle.load(pipe)  # our own child's, never the file's
-    except (EOFError, pickle.UnpicklingError):
-        raise _damaged(kind, "it is damaged, or claims to be too large to read") from None
+            yield child, pipe
     finally:
         with suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
+
+
+def _answer(pipe: BinaryIO, kind: str) -> Table:
+    try:
+        found = pickle.load(pipe)  # our own child's, never the file's
+    except (EOFError, pickle.UnpicklingError):
+        raise _damaged(kind, "it is damaged, or claims to be too large to read") from None
     if isinstance(found, RobmissError):
         raise found
     return found
@@ -80,13 +99,20 @@ def _serve(read: Callable[[], Table], kind: str, sink: int) -> None:
         os._exit(0)
 
 
-def _watch(child: int, source: int, kind: str, size: int) -> None:
-    """Wait until the child has an answer, or has ended."""
-    most = _resident(os.getpid()) + limits.FREE_BYTES + limits.MAX_GROWTH * size
-    deadline, pipe = time.monotonic() + _SECONDS + size / _BYTES_A_SECOND, select.poll()
-    pipe.register(source, select.POLLIN)
-    while not pipe.poll(20):
-        if _resident(child) > most:
+def _watch(children: list[Child], kind: str, size: int) -> None:
+    """Wait until each child has an answer, or has ended."""
+    most = len(children) * _resident(os.getpid()) + limits.FREE_BYTES + limits.MAX_GROWTH * size
+    deadline, pipes = time.monotonic() + _SECONDS + size / _BYTES_A_SECOND, select.poll()
+    waiting = {pipe.fileno() for _, pipe in children}
+    for source in waiting:
+        pipes.register(source, select.POLLIN)
+    while True:
+        for source, _ in pipes.poll(20):
+            pipes.unregister(source)
+            waiting.remove(source)
+        if not waiting:
+            return
+        if sum(_resident(child) for child, _ in children) > most:
             raise DataError(limits.TOO_PACKED)
         if time.monotonic() > deadline:
             raise _damaged(kind, "reading it does not end")

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -20,6 +21,7 @@ from robmiss.io.limits import check_size
 from robmiss.io.packaged import locate, read_packaged
 from robmiss.io.rows import read_text
 from robmiss.io.table import Table
+from robmiss.numerics.parallel import can_fork, cores
 from robmiss.options import MissingCodes, Reading, takes_options
 
 
@@ -47,6 +49,7 @@ _FORMATS = (
 )
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _SUFFIXES |= {suffix for each in _FORMATS for suffix in each.suffixes}
+_MOST_SHARES, _SHARE_BYTES = 4, 4_000_000  # of a large Stata or SPSS file, which cores read at once
 
 
 @takes_options
@@ -114,13 +117,26 @@ def _read(path: Path, reading: Reading) -> Table:
     if (found := _format(file.raw, file.suffix)) is None:
         table = read_text(file.raw, reading)
     else:
-        read = partial(_reader(found), file.raw, reading)
-        # A Parquet file states its sizes, and its reader is both safe and too quick to wait for.
-        safe = found.kind == "Parquet"
-        table = attempt(read, found.kind) if safe else guarded(read, found.kind, len(file.raw))
+        table = _read_binary(found, file.raw, reading)
         table.notes.insert(0, found.kind)
     table.notes[:0] = file.notes
     return table
+
+
+def _read_binary(found: _Format, raw: bytes, reading: Reading) -> Table:
+    read = partial(_reader(found), raw, reading)
+    if found.kind == "Parquet":  # it states its sizes, and its reader is both safe and quick
+        return attempt(read, found.kind)
+    shares = min(cores(), _MOST_SHARES, len(raw) // _SHARE_BYTES)
+    if shares > 1 and found.form in ("dta", "sav") and can_fork() and not reading.encoding:
+        with suppress(DataError):  # reading it whole will cope, or say what is wrong
+            reads = [partial(read, share, shares) for share in range(shares)]
+            tables = guarded(reads, found.kind, len(raw))
+            frames = [table.frame for table in tables]
+            # A column that is empty in one share passes there for numbers.
+            if len({tuple(map(pd.api.types.is_numeric_dtype, f.dtypes)) for f in frames}) == 1:
+                return replace(tables[0], frame=pd.concat(frames, ignore_index=True))
+    return guarded([read], found.kind, len(raw))[0]
 
 
 def _format(start: bytes, suffix: str) -> _Format | None:
@@ -133,7 +149,7 @@ def is_text(start: bytes, path: Path) -> bool:
     return _format(start, path.suffix.lower()) is None
 
 
-def _reader(found: _Format) -> Callable[[bytes, Reading], Table]:
+def _reader(found: _Format) -> Callable[..., Table]:
     """Each is imported only when needed, since their libraries are slow to load."""
     if found.form:
         from robmiss.io.statistical import read_statistical

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 
 from robmiss.errors import DataError
@@ -23,8 +24,12 @@ _DATED = re.compile(r"(?i)date|time|yy|^%-?(t[a-z]|d)|8601|qyr|moyr|wkyr")
 _FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
 
 
-def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
-    """`form` is as in the names of pyreadstat's functions."""
+def read_statistical(form: str, raw: bytes, reading: Reading, share: int = 0, of: int = 1) -> Table:
+    """`form` is as in the names of pyreadstat's functions.
+
+    One `share` of the rows, `of` several, is read only if it has no flaw: a guess at an encoding
+    needs them all.
+    """
     table = Table(pd.DataFrame(), declares_missing=True)
     if form == "xport":
         raw = _member(raw, reading.sheet, table)
@@ -42,7 +47,13 @@ def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
     rows = heading.number_rows or 0
     limits.check_size(8 * rows * heading.number_columns, rows)
     labels = None
-    if not reading.encoding:
+    if of > 1:
+        start, stop = rows * share // of, rows * (share + 1) // of
+        table.frame, about = read(row_offset=start, row_limit=stop - start)
+        if not 0 < len(table.frame) == stop - start:
+            raise DataError("Its heading does not give its number of rows.")
+        labels = about.variable_value_labels
+    elif not reading.encoding:
         with suppress(*_FAULTS):
             table.frame, about = read()
             labels = about.variable_value_labels
@@ -60,10 +71,13 @@ def read_statistical(form: str, raw: bytes, reading: Reading) -> Table:
 
 
 def _column(values: Sequence[Any]) -> pd.Series:
-    """Numbers are converted directly, which is much quicker than having pandas find their type."""
-    if isinstance(next((value for value in values if value is not None), 0.0), float):
-        with suppress(TypeError, ValueError):
-            return pd.Series(np.array(values, float))
+    """Numbers and text are converted directly, which is much quicker than pandas's own search."""
+    first = next((value for value in values if value is not None), 0.0)
+    with suppress(TypeError, ValueError):
+        if isinstance(first, float):
+            return pd.Series(np.fromiter(values, float, len(values)), copy=False)
+        if isinstance(first, str):
+            return pa.array(values, pa.large_string()).to_pandas()
     return pd.Series(values)
 
 
@@ -83,7 +97,9 @@ def _own_encoding(read: Callable, raw: bytes) -> str | None:
 
 def _read_leniently(read: Callable, encoding: str | None, table: Table, form: str) -> dict:
     """Fill `table`, so that a bad byte or date spoils only its own column. Returns the labels."""
-    frame, about = read(disable_datetime_conversion=True)
+    frame, about = (
+        _with_long_texts(read) if form == "dta" else read(disable_datetime_conversion=True)
+    )
     texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     labels = about.variable_value_labels
     stored, encoding = ("utf-8", "utf-8") if form == "por" else ("latin-1", encoding)
@@ -99,7 +115,11 @@ def _read_leniently(read: Callable, encoding: str | None, table: Table, form: st
         return raw.decode(encoding or ("utf-8" if _is_utf8(raw) else guess), errors="replace")
 
     for name in frame:
-        if name in texts:
+        if form == "dta" and name in texts and frame[name].isna().all():
+            table.unreadable[decoded(name)] = (
+                f"Column {decoded(name)!r} is a strL that is not UTF-8. Recast it as a str."
+            )
+        elif name in texts:
             frame[name] = frame[name].map({w: decoded(w) for w in frame[name].dropna().unique()})
             if (bad := frame[name].astype(str).str.contains(encodings.BAD)).any():
                 where = f"row {bad.argmax() + 1}"
@@ -115,6 +135,19 @@ def _read_leniently(read: Callable, encoding: str | None, table: Table, form: st
                 )
     table.frame = frame.rename(columns=decoded)
     return {decoded(name): {v: decoded(t) for v, t in own.items()} for name, own in labels.items()}
+
+
+def _with_long_texts(read: Callable) -> tuple[pd.DataFrame, Any]:
+    """Stata's strL columns as bytes, like the others. pyreadstat takes them only as UTF-8."""
+    widths = read(metadataonly=True)[1].variable_storage_width
+    short = [name for name, width in widths.items() if width]
+    frame, about = read(disable_datetime_conversion=True, usecols=short)
+    for name in widths.keys() - short:
+        try:
+            frame[name] = read(usecols=[name])[0][name].str.encode("utf-8").str.decode("latin-1")
+        except UnicodeDecodeError:
+            frame[name] = None
+    return frame[list(widths)], about
 
 
 def _member(raw: bytes, wanted: str | None, table: Table) -> bytes:

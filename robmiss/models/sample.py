@@ -64,19 +64,32 @@ def reduced(terms: Mapping[Any, Terms], rows: Codes | None = None) -> dict[str, 
 def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:
     """The intercept, and each column that is no linear combination of those before it in `rows`."""
     held = np.arange(x.shape[1]) if rows is None else np.flatnonzero(rows)
+    if (every := held.size // _BLOCK) > 4:
+        # A few rows leave less unexplained than all do, and a sum of squares exceeds a variance.
+        kept = _unexplained(_covariation(x, held[::every]), np.einsum("ij,ij->i", x, x)[1:])
+        if kept.size == len(x):
+            return kept
+    sums = _covariation(x, held)
+    return _unexplained(sums, sums.diagonal().copy())
+
+
+def _covariation(x: Matrix, rows: Codes) -> Matrix:
+    """Sums of products about the means, for all but the intercept."""
     # About a value from the bulk, a constant column is exactly zero, and no other loses digits.
-    origin = np.sort(x.take(held[:: 1 + held.size // 31], axis=1))
+    origin = np.sort(x.take(rows[:: 1 + rows.size // 31], axis=1))
     origin = origin[:, origin.shape[1] // 2, None]
     origin[0] = 0
+    sums = np.zeros((len(x), len(x)))
+    for start in range(0, rows.size, _BLOCK):
+        block = x.take(rows[start : start + _BLOCK], axis=1)
+        block -= origin
+        sums += block @ block.T
+    return sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:] / sums[0, 0])
 
-    def products(start: int) -> Matrix:
-        block = x[:, start : start + _BLOCK] - origin
-        block = block if rows is None else np.multiply(block, rows[start : start + _BLOCK], block)
-        return block @ block.T
 
-    sums = sum(map(products, range(0, x.shape[1], _BLOCK)), np.zeros((len(x), len(x))))
-    rest = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:] / sums[0, 0])
-    variance, kept = rest.diagonal().copy(), [0]
+def _unexplained(rest: Matrix, variance: Vector) -> Codes:
+    """The columns that keep a share of their `variance`, as those before are swept from `rest`."""
+    kept = [0]
     for j in range(len(rest)):
         if rest[j, j] > _ALIASED * variance[j]:
             kept.append(j + 1)

@@ -1,11 +1,15 @@
 """Files of statistical packages and archives: labels, encodings, and several tables in one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
 import robmiss
+from robmiss.io import read
+from robmiss.options import Reading
 from tests.helpers import (
     BASE,
     FILES,
@@ -206,3 +210,44 @@ def test_damaged_text_in_parquet_matters_only_if_used(tmp_path):
     assert_as_expected(compare(BASE, path))
     with pytest.raises(robmiss.DataError, match="'note' is damaged"):
         compare("change ~ note", path)
+
+
+@pytest.mark.parametrize("flaw", [None, "late text", "late date", "bad byte"])
+@pytest.mark.parametrize("form", ["dta", "strl", "sav", "row_compress", "compress"])
+def test_a_file_read_in_shares_is_the_same_as_one_read_whole(tmp_path, monkeypatch, form, flaw):
+    rng, late = np.random.default_rng(0), np.arange(101) > 70
+    frame = pd.DataFrame(
+        {
+            "y": np.where(late, rng.normal(size=101), np.nan),
+            "code": rng.integers(1, 3, 101),
+            "site": np.where(late, "North", "none" if flaw == "late text" else "South"),
+            "day": pd.date_range("2020-01-01", periods=101).where(late | (flaw != "late date")),
+        }
+    )
+    path, labels = tmp_path / "data", {"code": {1: "one", 2: "two"}}
+    if form in ("dta", "strl"):
+        long = ["site"] if form == "strl" else []
+        frame.to_stata(path, write_index=False, version=118, convert_strl=long, value_labels=labels)
+    else:
+        options = {"variable_value_labels": labels, "missing_ranges": {"site": ["none"]}}
+        pyreadstat.write_sav(frame, path, **options, **({} if form == "sav" else {form: True}))
+    if flaw == "bad byte":
+        path.write_bytes(path.read_bytes().replace(b"North", b"N\xf6rth"))
+    whole = read.load(path, Reading())
+    monkeypatch.setattr(read, "_SHARE_BYTES", 100)
+    monkeypatch.setattr(read, "cores", lambda: 3)
+    shared = read.load(path, Reading())
+    pd.testing.assert_frame_equal(shared.frame, whole.frame)
+    assert replace(shared, frame=None) == replace(whole, frame=None)
+
+
+def test_a_bad_byte_in_a_long_text_spoils_only_its_column(tmp_path):
+    frame = pd.DataFrame({"y": np.arange(40.0), "bad": "North", "good": ["é日", "b"] * 20})
+    path = tmp_path / "long.dta"
+    frame.to_stata(path, write_index=False, version=118, convert_strl=["bad", "good"])
+    path.write_bytes(path.read_bytes().replace(b"North", b"N\xf6rth"))
+    with pytest.warns(robmiss.RobmissWarning, match="'bad' is a strL"):
+        pd.testing.assert_frame_equal(robmiss.read_table(path)[["y", "good"]], frame[["y", "good"]])
+    assert robmiss.fit("y ~ good", path, method="cc").params["mu"] == pytest.approx(19.5)
+    with pytest.raises(robmiss.DataError, match="'bad' is a strL"):
+        robmiss.fit("y ~ bad", path)

@@ -96,5 +96,5 @@ def test_a_sheet_with_one_far_cell(corner, tmp_path):
 @linux
 def test_a_reader_that_dies_does_not_take_us_with_it():
     with pytest.raises(robmiss.DataError, match="not a whole Stata file"):
-        guard.guarded(lambda: os._exit(1), "Stata", 100)
-    assert guard.guarded(lambda: pd.DataFrame({"a": [1]}), "Stata", 100).shape == (1, 1)
+        guard.guarded([lambda: os._exit(1)], "Stata", 100)
+    assert guard.guarded([lambda: pd.DataFrame({"a": [1]})], "Stata", 100)[0].shape == (1, 1)
