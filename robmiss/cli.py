@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import robmiss
+from robmiss.collector import collect_seldom
 from robmiss.errors import ConfigError, RobmissError, printable, require
 from robmiss.options import OPTIONS, Request, speaking
 
@@ -229,6 +230,7 @@ def _say(*lines: str) -> None:
 
 
 def main() -> None:
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

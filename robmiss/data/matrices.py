@@ -15,10 +15,12 @@ from robmiss.errors import DataError, FormulaError, count
 from robmiss.io.limits import MAX_CELLS, MAX_COLUMNS
 from robmiss.models.sample import Terms
 from robmiss.numerics.arrays import Codes, Matrix, Vector
+from robmiss.numerics.parallel import cores, in_threads
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
 _WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")
 _HUGE = 1e150  # whose square is still a number
+_THREADS_PAY = 1_000_000  # cells
 _MEDIAN_OF = 2001  # rows; any value from the bulk serves as an origin
 
 
@@ -49,17 +51,26 @@ class Evaluator:
             self._check_comparisons(code)
             matrix = self._matrix(code, self.frame)
             spec = matrix.model_spec
-            x = _by_coefficient(matrix)
+            some = matrix.iloc[:: 1 + len(matrix) // _MEDIAN_OF].to_numpy(float)
+            origin = np.quantile(some, 0.5, axis=0, method="lower")
+            origin[0] = 0
+            x = self._by_coefficient(matrix, origin)
             del matrix
-            under = [_by_coefficient(spec.get_model_matrix(a, context=self._context)) for a in arms]
-        names = [self._name(name) for name in spec.column_names]
-        origin = np.quantile(x[:, :: 1 + x.shape[1] // _MEDIAN_OF], 0.5, axis=1, method="lower")
-        origin[0] = 0
-        for each in (x, *under):
-            for row, name in zip(each, spec.column_names, strict=True):
-                self._require_finite(row, name)
-            each -= origin[:, None]
-        return Terms(x, names, tuple(under)), origin
+            each = (spec.get_model_matrix(arm, context=self._context) for arm in arms)
+            under = tuple(self._by_coefficient(own, origin) for own in each)
+        return Terms(x, [self._name(name) for name in spec.column_names], under), origin
+
+    def _by_coefficient(self, matrix: formulaic.ModelMatrix, origin: Vector) -> Matrix:
+        x = np.empty(matrix.shape[::-1])
+        columns = [(name, column.to_numpy()) for name, column in matrix.items()]
+
+        def fill(place: int) -> None:
+            name, x[place] = columns[place]
+            self._require_finite(x[place], name)
+            x[place] -= origin[place]
+
+        list(in_threads(fill, range(len(x)), cores() if x.size > _THREADS_PAY else 1))
+        return x
 
     def _matrix(self, code: str, frame: pd.DataFrame) -> formulaic.ModelMatrix:
         return formulaic.model_matrix(
@@ -153,7 +164,3 @@ def without_column(code: str, alias: str) -> str:
             "Cannot expand the formula's terms. Write them out with + and :."
         ) from None
     return " + ".join(term for term in terms if alias not in aliases(term))
-
-
-def _by_coefficient(matrix: formulaic.ModelMatrix) -> Matrix:
-    return np.array([column.to_numpy() for _, column in matrix.items()], float)

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from robmiss.collector import collect_seldom
 from robmiss.errors import ConfigError, RobmissError, printable
 from robmiss.study import resources
 from robmiss.study.folder import NAME, study_folder
@@ -28,6 +29,7 @@ class Plan:
     NAME = NAME
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        collect_seldom()
         self._python, self._find = interpreter(workflow), cache(planned)
         if workflow.is_main_process:  # and not a Snakemake that runs one job on a cluster's node
             try:

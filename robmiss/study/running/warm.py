@@ -17,6 +17,8 @@ from pathlib import Path
 from select import select
 from typing import NoReturn
 
+from robmiss.collector import collect_seldom
+
 _ADDRESS = "ROBMISS_WARM"
 _LONGEST_ADDRESS = 100  # bytes, for a socket's path
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -92,4 +94,5 @@ def _be_job(
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    collect_seldom()
     _serve(socket.socket(fileno=int(sys.argv[1])))
