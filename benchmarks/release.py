@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -130,13 +131,16 @@ def rerun():
     """The default study, report included. Its other five designs are cached."""
     snakemake = ("snakemake", "--cores", os.cpu_count())
 
+    def moved(first):
+        return f"{float(first[0]) - 0.01:.2f}"
+
     def measure(version):
         config = version.folder / "config/config.yaml"
-        config.write_text(config.read_text().replace("xi: [-1, 1, 1", "xi: [-1.01, 1, 1", 1))
+        config.write_text(re.sub(r"(?<=xi: \[)[^,]+", moved, config.read_text(), count=1))
         return version.command(*snakemake)
 
     with versions() as (_, *both):
         for version in both:
             version.command("robmiss", "init", ".")
             version.command(*snakemake)
-        yield in_turns("a rerun after changing one design", 1.5, measure, *both, 1)
+        yield in_turns("a rerun after changing one design", 1.5, measure, *both, 5)

@@ -61,9 +61,9 @@ def read_parts(path: Path, columns: Sequence[str] | None = None) -> Iterator[pa.
             yield file.read_row_group(group, columns, use_threads=False)
 
 
-def read_part(path: Path, place: int) -> pa.Table:
+def read_part(path: Path, place: int, columns: Sequence[str] | None = None) -> pa.Table:
     with _opened(path) as file:
-        return file.read_row_group(place, use_threads=False)
+        return file.read_row_group(place, columns, use_threads=False)
 
 
 def read_about(path: Path) -> dict[str, Any]:

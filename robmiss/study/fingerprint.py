@@ -31,9 +31,7 @@ def code_fingerprint(module: str) -> str:
     """
     skipped = {_ROOT / "robmiss" / "__init__.py"}
     files = _closure(_files([module], _ROOT), _ROOT, skipped, prefix="robmiss")
-    for file in list(files):
-        files |= {*file.parent.glob(f"{file.stem}.csv"), *file.parent.glob("templates/*")}
-    return digest([_read(file) for file in sorted(files)])
+    return digest([_own_digest(file) for file in sorted(files, key=str)])
 
 
 def function_fingerprint(reference: str) -> str:
@@ -76,8 +74,9 @@ def function_files(reference: str) -> set[Path]:
 
 
 @cache
-def _read(file: Path) -> str:
-    return file.read_text(encoding="utf-8")
+def _own_digest(module: Path) -> str:
+    data = [*module.parent.glob(f"{module.stem}.csv"), *sorted(module.parent.glob("templates/*"))]
+    return digest([file.read_text(encoding="utf-8") for file in (module, *data)])
 
 
 def _files(modules: Iterable[str], root: Path) -> set[Path]:

@@ -17,7 +17,7 @@ from robmiss.simulation.truth import parameters_of
 
 @dataclass(frozen=True)
 class StudyResults(Outline):
-    """`estimates` gives the rows of estimates.parquet for one design, size and scheme."""
+    """`estimates` gives each estimate and its status, for one design, size and scheme."""
 
     whole_summary: pd.DataFrame
     screening: pd.DataFrame

@@ -7,6 +7,7 @@ skip it, and a profile can be replaced. So the two methods that change files are
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -38,6 +39,7 @@ def supervise(workflow: Any, jobs: Iterable[Job], scope: str) -> None:
             _freeze_configfiles(workflow.config_settings)
             _say(scope)
             execute(**arguments)
+        _cancel_timers()
         made = (str(file) for job in workflow.dag.jobs for file in job.output)
         if executor.name != "touch" and _FINDINGS.as_posix() in made and _FINDINGS.is_file():
             _say(f"\n{_FINDINGS.read_text('utf-8')}\nThe report is {_REPORT.absolute()}")
@@ -65,6 +67,13 @@ def _freeze_configfiles(settings: Any) -> None:
         Path(shutil.copyfile(file, STATE / f"config-{place}{file.suffix}")).absolute()
         for place, file in enumerate(settings.configfiles)
     ]
+
+
+def _cancel_timers() -> None:
+    """The scheduler leaves timers behind, which would keep the process alive for a second."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and "JobScheduler" in repr(thread.function):
+            thread.cancel()
 
 
 def _say(text: str) -> None:

@@ -30,6 +30,9 @@ def prepare(name: str) -> tuple[Job, Callable[[Task], None]]:
     if job.stage in FITTING:
         load_kernels()
         import_module("pandas")  # which pyarrow would, at its first table
+    if job.stage in ("draw", "figures"):
+        for kind in ("agg", "pdf", "svg"):
+            import_module(f"matplotlib.backends.backend_{kind}")
     return job, function
 
 

@@ -77,11 +77,14 @@ def _frame(path: Path) -> pd.DataFrame:
 
 def _results(task: Task) -> StudyResults:
     summary, screening, power = (_frame(task.input(k)) for k in ("summary", "screening", "power"))
-    cells = summary[["design", "n", "contamination"]].drop_duplicates().itertuples(index=False)
+    keys = ["design", "n", "contamination"]
+    cells = summary[keys].drop_duplicates().itertuples(index=False)
     places = {tuple(cell): place for place, cell in enumerate(cells, 1)}  # after an empty part
 
     def estimates(*cell: object) -> pd.DataFrame:
-        return store.read_part(task.input("estimates"), places[cell]).to_pandas()
+        columns = ["estimator", "replicate", "parameter", "estimate", "status"]
+        rows = store.read_part(task.input("estimates"), places[cell], columns).to_pandas()
+        return rows.assign(**dict(zip(keys, cell, strict=True)))
 
     return StudyResults(validate(task.settings["config"]), summary, screening, power, estimates)
 
