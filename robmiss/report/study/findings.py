@@ -84,7 +84,7 @@ def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
         beaten = table.loc[:, table.loc[safest] > _TIE].idxmin()
         groups = beaten.groupby(beaten, sort=False)
         better = [f"{name} for {listed(own.index, 'or')}" for name, own in groups]
-        yield f"If you do know, more accurate are {'; '.join(better)}."
+        yield f"If you do know, prefer {'; '.join(better)}."
     yield from _coverage(results, [safest])
     methods = {estimator.method for estimator in results.estimators.values()}
     if RECOMMENDED not in methods and any(m in METHODS and METHODS[m].robust for m in methods):
