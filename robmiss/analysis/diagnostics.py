@@ -34,7 +34,7 @@ def row_weights(analysis: Analysis, method: str) -> pd.DataFrame:
     for problem, estimate in zip(problems, cells, strict=True):
         own = np.flatnonzero(problem.subgroup.sample.observed & problem.cell.holds(problem.sample))
         rows = np.arange(sample.y.size)[problem.cell.rows][own]
-        psi[rows] = np.broadcast_to(estimate.psi_weights, problem.seen.shape)[own]
+        psi[rows] = np.broadcast_to(estimate.psi_weights(), problem.seen.shape)[own]
         inverse[rows] = problem.inverse.at(own) if "missingness" in estimator.terms else 1.0
     return pd.DataFrame({"psi": psi, "inverse_propensity": inverse, "compound": psi * inverse})
 

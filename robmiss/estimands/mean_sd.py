@@ -12,7 +12,7 @@ from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand, Part, Quantity, Scores
 from robmiss.numerics.arrays import Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.psi import IDENTITY, Psi
+from robmiss.numerics.psi import IDENTITY, Psi, expect
 
 _QUANTITIES = Quantity("mu", "μ", "mean"), Quantity("sigma", "σ", "SD", "positive")
 SYMBOLS = {quantity.name: quantity.symbol for quantity in _QUANTITIES}
@@ -33,11 +33,8 @@ class MeanSD(Estimand):
         return _QUANTITIES
 
     def scores(self, part: Part, at: Vector) -> Scores:
-        rows, both = np.empty((4, part.centre.size)), at.tolist()
-        first = self.psi_mu.expect(1, (rows[0], rows[2]), y := part[:3], both)
-        second = self.psi_sigma.expect(2, (rows[1], rows[3]), y, both)
-        totals = np.array((first, second))
-        return Scores(rows[:2], rows[2:], totals[:, 2], totals[:, :2])
+        rows, sums = expect((self.psi_mu, self.psi_sigma), *part[:3], *at.tolist())
+        return Scores(rows[:2], rows[2:], sums[:, 2], sums[:, :2])
 
     def solve(self, parts: Sequence[Part]) -> Vector:
         total, first, _ = _summed(parts, 0.0)
@@ -55,16 +52,24 @@ class MeanSD(Estimand):
 MEAN_SD = MeanSD()
 
 
-def _summed(parts: Sequence[Part], at: float) -> list[float]:
-    return list(map(sum, zip(*[_moments(*part[:3], at) for part in parts], strict=True)))
+def _summed(parts: Sequence[Part], at: float) -> tuple[float, float, float]:
+    sums = 0.0, 0.0, 0.0
+    for centre, spread, weights, _ in parts:
+        sums = _add_moments(*sums, centre, spread, weights, at)
+    return sums
 
 
 @kernel
-def _moments(
-    centre: Vector, spread: float, weights: Vector, at: float
+def _add_moments(
+    total: float,
+    first: float,
+    second: float,
+    centre: Vector,
+    spread: float,
+    weights: Vector,
+    at: float,
 ) -> tuple[float, float, float]:
     """Σ weights·E(y − at)^k, for k = 0, 1 and 2."""
-    total = first = second = 0.0
     for i in range(centre.size):
         total += weights[i]
         first += weights[i] * (centre[i] - at)

@@ -58,8 +58,8 @@ def _estimate(
     root, equations = find_root(mixture, psi, target, start)
     if problem.value_only:
         return Estimate.bare(root)
-    psi_weights = psi.psi_mu.weight((problem.sample.filled - root[0]) / root[1])
-    return Estimate(root, equations.influence(on_target), psi_weights)
+    y, weight = problem.sample.filled, psi.psi_mu.weight
+    return Estimate(root, equations.influence(on_target), lambda: weight((y - root[0]) / root[1]))
 
 
 def _psi(problem: Problem) -> MeanSD:

@@ -84,17 +84,17 @@ def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> s
     return f"{CANNOT} {lack}; TAIPW can ({option('method', RECOMMENDED)})"
 
 
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _solve(problem: Problem) -> Estimate:
     method = METHODS.get(problem.estimator.method)
     if (seen := np.count_nonzero(problem.seen)) < 2:
         raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
     try:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            estimate = method.function(problem) if method else custom(problem)
-            # A user's estimator may go without influence values, and so without standard errors.
-            spread = np.vdot(estimate.influence, estimate.influence) if method else 0.0
+        estimate = method.function(problem) if method else custom(problem)
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
-    if not math.isfinite(estimate.value.sum() + spread):
+    # A user's estimator may go without influence values, and so without standard errors.
+    spread = np.vdot(estimate.influence, estimate.influence) if method else 0.0
+    if not math.isfinite(sum(estimate.value.tolist(), spread)):
         raise FitError("its result is not a finite number; look for astronomically large values")
     return estimate

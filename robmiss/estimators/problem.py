@@ -1,5 +1,6 @@
 """What a method is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,16 +31,20 @@ class Screened(NamedTuple):
     effects: Matrix
 
 
+def _full_weight() -> float:
+    return 1.0
+
+
 @dataclass(slots=True)
 class Estimate:
-    """An estimand's parameters, each row's influence on them, and each outcome's ψ weight.
+    """An estimand's parameters, each row's influence on them, and how to get the ψ weights.
 
     The influence on a quantile is that on the share above it, which its inversion converts.
     """
 
     value: Vector
     influence: Matrix
-    psi_weights: Vector | float = 1.0
+    psi_weights: Callable[[], Vector | float] = _full_weight
     screened: Screened | None = None
     inversions: tuple[Inversion, ...] = ()
 

@@ -1,6 +1,7 @@
 """Estimators that judge an outcome by its residual, and report a regression's model moments."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def saipw(problem: Problem) -> Estimate:
     weights = screen.equations.weights * kept
     equations = LinearEquations(screen.x, screen.equations.y, weights, corrected=False)
     fit = LinearFit(equations, equations.least_squares(), through_weights)
-    return replace(under_model(problem, fit), psi_weights=kept)
+    return replace(under_model(problem, fit), psi_weights=lambda: kept)
 
 
 def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> Estimate:
@@ -64,7 +65,7 @@ def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> E
     return Estimate(
         np.array([mu.value[0], sigma.value[1]]),
         np.array([mu.influence[0], sigma.influence[1]]),
-        for_mu.psi_weights,
+        partial(for_mu.equations.psi.weight, for_mu.residual),
     )
 
 

@@ -27,7 +27,8 @@ def taipw(problem: Problem) -> Estimate:
         return Estimate.bare(root.value)
     kept = np.ones(problem.seen.size)
     kept[problem.screening.suspects] = 0
-    return Estimate(root.value, influence, kept, _screened(problem, equations), root.inversions)
+    screened = _screened(problem, equations)
+    return Estimate(root.value, influence, lambda: kept, screened, root.inversions)
 
 
 def _screened(problem: Problem, equations: Equations) -> Screened:

@@ -1,12 +1,15 @@
 """From the cells' estimates to every parameter, with its uncertainty."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimands.asked import estimands_of
+from robmiss.estimands.base import Quantity
+from robmiss.estimators.cells import Cell
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.problem import Estimate, Screened
@@ -32,7 +35,8 @@ class Estimation:
         self.estimands = estimands_of(question)
         self.engine = Engine(self.sample, stored, question.treated)
         quantities = [each for estimand in self.estimands for each in estimand.quantities]
-        self.parameters = Parameters(self.engine.cells, quantities, question.effect)
+        labels = tuple((c.group, c.arm, c.group_label, c.arm_label) for c in self.engine.cells)
+        self.parameters = _parameters(labels, tuple(quantities), question.effect)
         self.names = self.parameters.names
         self._plain = len(self.names) == 2 and not question.binary  # one cell's μ and σ
         each = [self._degrees_of_freedom(contrast) for contrast in self.parameters.contrasts]
@@ -187,6 +191,16 @@ class Estimation:
             of.ratio,
             correlation,
         )
+
+
+@lru_cache(maxsize=16)
+def _parameters(
+    labels: tuple[Any, ...], quantities: tuple[Quantity, ...], effect: str
+) -> Parameters:
+    """A study's replicates all have the same."""
+    return Parameters(
+        [Cell(group, slice(None), *own) for group, *own in labels], quantities, effect
+    )
 
 
 def _undefined(parameter: Parameter) -> str:

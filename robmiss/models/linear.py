@@ -18,8 +18,8 @@ from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import (
     combine,
-    cross,
     newton_step,
+    normal_sums,
     predict,
 )
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
@@ -102,18 +102,12 @@ class LinearEquations:
         """
         coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
         score, secant, tangent = rows = np.empty((3, weights.size))
-        total, target, (c, bend) = float(weights.sum()), self.target, self.psi
+        goal, constants = self.target * (total := float(weights.sum())), (*self.psi, self.chi.c)
         for _ in range(1000):
             close = distance < 0.03
-            squares, slope = _scale_sums(residual, weights, scale, self.chi.c)
-            # In 1/s² the scale equation is linear between kinks, so Newton's step solves it.
-            shrink = 1 + (target * total - squares) / slope if slope else 0.0
-            if not (close and 0.8 < shrink < 1.25):
-                shrink = target * total / squares if squares else math.inf
-            if not (shrink > 0 and (scale := scale / math.sqrt(shrink)) > 1e-6):
+            scale, shrink = _reweight(rows, residual, weights, scale, goal, close, *constants)
+            if not scale > 1e-6:
                 raise FitError(EXACT_FIT)
-
-            _reweight(rows, residual, weights, scale, c, bend)
             for curvature in (tangent, secant) if close else (secant,):
                 step = newton_step(x, curvature, score, SINGULAR)
                 change = predict(x, step)
@@ -131,27 +125,38 @@ class LinearEquations:
 
 
 @kernel
-def _scale_sums(residual: Vector, weights: Vector, scale: float, c: float) -> tuple[float, float]:
-    """Σ weight·χ²(t), and its slope in the log of 1/s²."""
+def _reweight(
+    out: Output,
+    residual: Vector,
+    weights: Vector,
+    scale: float,
+    goal: float,
+    close: bool,
+    c: float,
+    bend: float,
+    c_scale: float,
+) -> tuple[float, float]:
+    """Move s so that Σ weight·χ²(t) nears `goal`. Returns it, and the factor by which 1/s² grew.
+
+    Then fill in each row's score, and its weights by ψ's secant and by its tangent.
+    """
     squares = slope = 0.0
     for i in range(weights.size):
         t = residual[i] * (1 / scale)
-        chi = value_at(t, c, 0.0)
+        chi = value_at(t, c_scale, 0.0)
         squares += weights[i] * chi * chi
-        slope += weights[i] * chi * t * slope_at(t, c, 0.0)
-    return squares, slope
-
-
-@kernel
-def _reweight(
-    out: Output, residual: Vector, weights: Vector, scale: float, c: float, bend: float
-) -> None:
-    """Each row's score, and its weights by ψ's secant and by its tangent."""
+        slope += weights[i] * chi * t * slope_at(t, c_scale, 0.0)
+    # In 1/s² the scale equation is linear between kinks, so Newton's step solves it.
+    shrink = 1 + (goal - squares) / slope
+    if not (close and 0.8 < shrink < 1.25):
+        shrink = goal / squares
+    scale = scale / math.sqrt(shrink) if shrink > 0 else 0.0
     for i in range(weights.size):
         t = residual[i] * (1 / scale)
         secant = weights[i] * weight_at(t, c, bend)
         out[0, i], out[1, i] = secant * residual[i], secant
         out[2, i] = weights[i] * slope_at(t, c, bend)
+    return scale, shrink
 
 
 @kernel
@@ -192,11 +197,11 @@ class LinearFit:
     @lazy
     def _linearised(self) -> tuple[Matrix, Matrix]:
         """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
-        of, x, scores = self.equations, self.x, np.empty((4, self.residual.size))
-        _linearise(scores, self.residual, of.weights, *of.psi, of.chi.c, of.target)
-        slope, psi_slope, chi_slope = np.empty((len(x) + 1, len(x) + 1)), scores[2], scores[3]
-        slope[:-1, :-1], slope[:-1, -1] = cross(x, psi_slope, x), x.dot(psi_slope * self.residual)
-        slope[-1, :-1], slope[-1, -1] = x.dot(chi_slope), self.residual.dot(chi_slope)
+        of, t, size = self.equations, self.residual, len(self.x) + 1
+        scores, slopes, slope = np.empty((2, t.size)), np.empty((3, t.size)), np.empty((size, size))
+        slope[-1, -1] = _linearise(scores, slopes, t, of.weights, *of.psi, of.chi.c, of.target)
+        sums = normal_sums(self.x, slopes[0], slopes[1:])
+        slope[:, :-1], slope[:-1, -1] = sums[:-1], sums[-1]
         return self.scale * np.linalg.inv(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
@@ -226,18 +231,24 @@ def _add_scale(out: Output, adjoint: Matrix, score: Vector) -> None:
 @kernel
 def _linearise(
     scores: Output,
+    slopes: Output,
     t: Vector,
     weights: Vector,
     c: float,
     bend: float,
     c_scale: float,
     target: float,
-) -> None:
-    """Fill in each row's terms of the two equations, and their slopes in t."""
-    psi_slope, chi_slope = scores[2], scores[3]
+) -> float:
+    """Fill in each row's terms of the two equations; their slopes in t; and t times the first's.
+
+    Returns the sum of t times the second's.
+    """
+    total = 0.0
     for i in range(t.size):
-        chi = value_at(t[i], c_scale, 0.0)
+        chi, in_psi = value_at(t[i], c_scale, 0.0), weights[i] * slope_at(t[i], c, bend)
+        in_chi = weights[i] * 2 * chi * slope_at(t[i], c_scale, 0.0)
         scores[0, i] = weights[i] * value_at(t[i], c, bend)
         scores[1, i] = weights[i] * (chi * chi - target)
-        psi_slope[i] = weights[i] * slope_at(t[i], c, bend)
-        chi_slope[i] = weights[i] * 2 * chi * slope_at(t[i], c_scale, 0.0)
+        slopes[0, i], slopes[1, i], slopes[2, i] = in_psi, in_chi, in_psi * t[i]
+        total += in_chi * t[i]
+    return total

@@ -20,6 +20,7 @@ from robmiss.numerics.linalg import combine, cross, newton_step, predict
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
 RIDGE = 1e-14
+_LAST_STEP = 1e-6  # in η; Newton's method squares the error, so such a step ends at the root
 _CERTAIN = 40.0  # a log-odds whose probability rounds to 1
 SEPARATED = (
     "it does not converge, most likely because its terms separate the kinds of row; use fewer terms"
@@ -49,20 +50,22 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
 @kernel
 def _measure(
     change: Vector, eta: Vector, event: Vector, curvature: Vector, weights: Vector
-) -> tuple[float, int, float]:
-    """Of a change in η: its mean size, the rows that it still moves, and the share to take.
+) -> tuple[float, int, int, float]:
+    """Of a change in η: its mean size; the rows in which it is not small, and those in which it
+    still matters; and the share to take.
 
     Newton's step can throw a small group far past its solution, from where there is no way back.
     So one that would leave a row very unlikely stops short.
     """
-    distance, unsettled, share = 0.0, 0, 1.0
+    distance, large, unsettled, share = 0.0, 0, 0, 1.0
     for i in range(change.size):
         distance += abs(change[i]) * (1 / change.size)
+        large += not abs(change[i]) < _LAST_STEP
         unsettled += not curvature[i] * abs(change[i]) < 1e-11 * weights[i]
         side = 1.0 if event[i] > 0.5 else -1.0
         if side * (eta[i] + change[i]) < -5 and side * change[i] < -2:
             share = min(share, (max(side * eta[i], 0.0) + 2) / abs(change[i]))
-    return distance, unsettled, share
+    return distance, large, unsettled, share
 
 
 def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector) -> Vector | None:
@@ -75,7 +78,9 @@ def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector)
             if not math.isnan((step := newton_step(x, curvature, score, RIDGE))[0]):
                 break
         change = predict(x, step)
-        distance, unsettled, share = _measure(change, eta, event, expected, weights)
+        distance, large, unsettled, share = _measure(change, eta, event, expected, weights)
+        if curvature is exact and not large:
+            coefficients, unsettled = coefficients + step, 0
         if not unsettled:
             separated = event.any() and not event.all() and np.array_equal(eta > 0, event > 0)
             return None if separated else coefficients

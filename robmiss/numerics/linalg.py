@@ -10,7 +10,7 @@ from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 
 _BLOCK = 1024  # rows at a time, so that a large matrix is read from memory once
-_NOTHING = np.empty(0)
+_NOTHING, _NO_SCORES = np.empty(0), np.empty((0, 0))
 
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
@@ -33,7 +33,7 @@ def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix
 def cross(rows: Matrix, weights: Vector, x: Matrix) -> Matrix:
     """Σ weight·r·xᵀ over the data. If `rows` is `x`, that is XᵀWX."""
     out = np.zeros((len(rows), len(x)))
-    _add_cross(out, rows, weights, x, rows is x, _NOTHING)
+    _add_cross(out, rows, weights, x, rows is x, _NO_SCORES)
     return out
 
 
@@ -53,25 +53,31 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Ve
 
     Its diagonal is first multiplied by 1 + ridge. A negative ridge rejects near singularity.
     """
-    system = np.zeros((len(x) + 1, len(x)))
-    _add_cross(system, x, curvature, x, True, score)
-    _solve(system, ridge)
+    _solve(system := normal_sums(x, curvature, score[None]), ridge)
     return system[-1]
+
+
+def normal_sums(x: Matrix, curvature: Vector, scores: Matrix) -> Matrix:
+    """XᵀCX and, under it, Xᵀscore for each of the `scores`; in one pass."""
+    system = np.zeros((len(x) + len(scores), len(x)))
+    _add_cross(system, x, curvature, x, True, scores)
+    return system
 
 
 @kernel
 def _add_cross(
-    out: Output, rows: Matrix, weights: Vector, x: Matrix, symmetric: bool, score: Vector
+    out: Output, rows: Matrix, weights: Vector, x: Matrix, symmetric: bool, scores: Matrix
 ) -> None:
-    """`cross`, in tiles of 3 × 3 sums that stay in registers; and Xᵀscore, if there is a score."""
+    """`cross`, in tiles of 3 × 3 sums that stay in registers; and Xᵀscore for any scores."""
     down, across = len(rows) - 1, len(x) - 1
     for start in range(0, weights.size, _BLOCK):
         places = range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.size)))  # no sign
-        for j in range(len(x) if score.size else 0):
-            total = 0.0
-            for i in places:
-                total += score[i] * x[j, i]
-            out[-1, j] += total
+        for k in range(len(scores)):
+            for j in range(len(x)):
+                total = 0.0
+                for i in places:
+                    total += scores[k, i] * x[j, i]
+                out[len(rows) + k, j] += total
         for j in range(0, down + 1, 3):
             a, b, c = rows[j], rows[min(j + 1, down)], rows[min(j + 2, down)]
             for k in range(0, j + 1 if symmetric else across + 1, 3):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.numerics.arrays import Output, Row, Vector
+from robmiss.numerics.arrays import Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import helper, kernel
 from robmiss.numerics.truncated import moments_by_recurrence, moments_by_series, tails_into
 
@@ -32,31 +32,27 @@ class Psi(NamedTuple):
         _weights_into(out, t, *self)
         return out
 
-    def expect(
-        self, power: int, out: tuple[Row, Row], y: tuple[Vector, float, Vector], at: list[float]
-    ) -> tuple[float, float, float]:
-        """E f((Y − μ)/σ) for f = ψ^power, where each Y is normal about its own centre.
-
-        `y` has the centres, their one spread (which may be 0) and weights; `at` is (μ, σ). It
-        fills `out` with each expectation and its slope in the centre, and returns the slopes of
-        their weighted sum in μ, in σ and in the spread.
-        """
-        (centre, spread, weights), (mu, sigma) = y, at
-        s, (c, bend) = spread / sigma, self
-        if s and c != math.inf:
-            work = np.empty(_WORK)
-            sums = _integrate(*out, work, centre, weights, mu, sigma, s, power, c, bend)
-        else:  # a spread only adds its square to the identity's
-            added = s * s * (power - 1)
-            sums = _evaluate(*out, centre, weights, mu, sigma, added, power, c, bend)
-        slope, moment, in_spread = sums
-        return -slope / sigma, -moment / sigma, in_spread / spread if spread else 0.0
-
     def values(self, power: int, t: Vector, spread: float = 0.0) -> tuple[Vector, Vector]:
-        """E f(U) and E f′(U), for each U ~ N(t, spread²)."""
-        out = np.empty(t.size), np.empty(t.size)
-        self.expect(power, out, (t, spread, t), [0.0, 1.0])
-        return out
+        """For f = ψ^power: E f(U) and E f′(U), for each U ~ N(t, spread²)."""
+        rows = expect((self, self), t, spread, t, 0.0, 1.0)[0]
+        return rows[power - 1], rows[power + 1]
+
+
+def expect(
+    psis: tuple[Psi, Psi], centre: Vector, spread: float, weights: Vector, mu: float, sigma: float
+) -> tuple[Matrix, Matrix]:
+    """E f((Y − μ)/σ) for f = the first ψ, and the second squared. Both are bounded, or neither.
+
+    Each Y is normal about its own centre, with one spread, which may be 0. Returns four rows: the
+    two expectations, and their slopes in the centre. Then, for each f, the slopes of the weighted
+    sum in μ, in σ and in the spread.
+    """
+    rows, sums, (first, second) = np.empty((4, centre.size)), np.empty((2, 3)), psis
+    if spread and first.c != math.inf:
+        _integrate(rows, sums, np.empty(_WORK), centre, weights, mu, sigma, spread, *first, *second)
+    else:
+        _evaluate(rows, sums, centre, weights, mu, sigma, spread, *first, *second)
+    return rows, sums
 
 
 def tukey(c: float) -> Psi:
@@ -107,75 +103,86 @@ def _weights_into(out: Row, t: Vector, c: float, bend: float) -> None:
 
 @kernel
 def _evaluate(
-    values: Row,
-    slopes: Row,
+    rows: Output,
+    sums: Output,
     y: Vector,
     weights: Vector,
     mu: float,
     sigma: float,
-    added: float,
-    power: int,
+    spread: float,
     c: float,
     bend: float,
-) -> tuple[float, float, float]:
-    """With U = (Y − μ)/σ, returns the weighted sums of E f′(U), E U·f′(U) and E (U − EU)·f′(U)."""
-    in_slope = in_moment = in_spread = 0.0
+    c_square: float,
+    bend_square: float,
+) -> None:
+    """Where there is no spread; or for the identity, to whose square a spread only adds its own."""
+    s = spread / sigma
+    total = in_mu = in_sigma = square_in_mu = square_in_sigma = 0.0
     for i in range(y.size):
         t = (y[i] - mu) * (1 / sigma)
-        f, slope = value_at(t, c, bend), slope_at(t, c, bend)
-        f, slope = (f * f, 2 * f * slope) if power == 2 else (f, slope)
-        values[i], slopes[i] = f + added, slope * (1 / sigma)
-        in_slope += weights[i] * slope
-        in_moment += weights[i] * (t * slope + 2 * added)
-        in_spread += weights[i] * 2 * added
-    return in_slope, in_moment, in_spread
+        f, slope = value_at(t, c_square, bend_square), slope_at(t, c, bend) * (1 / sigma)
+        square_slope = 2 * f * slope_at(t, c_square, bend_square) * (1 / sigma)
+        rows[0, i], rows[1, i] = value_at(t, c, bend), f * f + s * s
+        rows[2, i], rows[3, i] = slope, square_slope
+        total += weights[i]
+        in_mu -= weights[i] * slope
+        in_sigma -= weights[i] * slope * t
+        square_in_mu -= weights[i] * square_slope
+        square_in_sigma -= weights[i] * square_slope * t
+    sums[0, 0], sums[0, 1], sums[0, 2] = in_mu, in_sigma, 0.0
+    sums[1, 0], sums[1, 2] = square_in_mu, 2 * total * s / sigma
+    sums[1, 1] = square_in_sigma - s * sums[1, 2]
 
 
 @kernel
 def _integrate(
-    values: Row,
-    slopes: Row,
+    rows: Output,
+    sums: Output,
     work: Output,
     centres: Vector,
     weights: Vector,
     mu: float,
     sigma: float,
-    s: float,
-    power: int,
+    spread: float,
     c: float,
     bend: float,
-) -> tuple[float, float, float]:
-    """The same, by the truncated moments of P^power and the constant tails. Works at a = |EU|."""
-    value, slope, moment, edges = work[1], work[2], work[3], work[4:]
-    factors = 2 * power if bend else 0  # of (1 − bend·t²), which the binomial theorem expands
-    truncated, parity = work[8 : 9 + power + 2 * factors], -1.0 if power == 1 else 1.0
-    tail = value_at(c, c, bend) * (value_at(c, c, bend) if power == 2 else 1.0)
-    in_slope = in_moment = in_spread = 0.0
-    for start in range(0, centres.size, _BLOCK):
-        block = centres[start : start + _BLOCK]
-        a, coefficient = work[0, : block.size], 1.0
-        for i in range(a.size):
-            a[i] = abs((block[i] - mu) * (1 / sigma))
-        tails_into(edges, a, s, c)
-        if s < c / 2:
-            moments_by_recurrence(truncated, edges, a, s, c)
-        else:
-            moments_by_series(truncated, a, s, c)
-        for i in range(a.size):
-            value[i] = tail * (edges[0, i] + parity * edges[2, i])
-            slope[i] = moment[i] = 0.0
-        for term in range(factors + 1):
-            k = power + 2 * term
+    c_square: float,
+    bend_square: float,
+) -> None:
+    """By the truncated moments of P^power and the constant tails, at a = |EU|; U = (Y − μ)/σ."""
+    value, slope, moment, edges, s = work[1], work[2], work[3], work[4:], spread / sigma
+    for power in range(1, 3):
+        factors = 2 * power if bend else 0  # of (1 − bend·t²), which the binomial theorem expands
+        truncated, parity = work[8 : 9 + power + 2 * factors], -1.0 if power == 1 else 1.0
+        tail = value_at(c, c, bend) * (value_at(c, c, bend) if power == 2 else 1.0)
+        in_slope = in_moment = in_spread = 0.0  # sums of E f′(U), E U·f′(U) and E (U − EU)·f′(U)
+        for start in range(0, centres.size, _BLOCK):
+            block = centres[start : start + _BLOCK]
+            a, coefficient = work[0, : block.size], 1.0
             for i in range(a.size):
-                value[i] += coefficient * truncated[k, i]
-                slope[i] += k * coefficient * truncated[k - 1, i]
-                moment[i] += k * coefficient * truncated[k, i]
-            coefficient *= -bend * (factors - term) / (term + 1)
-        for i in range(a.size):
-            even, odd = (parity, -parity) if block[i] < mu else (1.0, 1.0)
-            row = np.uint64(start + i)
-            values[row], slopes[row] = even * value[i], odd * slope[i] * (1 / sigma)
-            in_slope += weights[row] * odd * slope[i]
-            in_moment += weights[row] * even * moment[i]
-            in_spread += weights[row] * even * (moment[i] - slope[i] * a[i])
-    return in_slope, in_moment, in_spread
+                a[i] = abs((block[i] - mu) * (1 / sigma))
+            tails_into(edges, a, s, c)
+            if s < c / 2:
+                moments_by_recurrence(truncated, edges, a, s, c)
+            else:
+                moments_by_series(truncated, a, s, c)
+            for i in range(a.size):
+                value[i] = tail * (edges[0, i] + parity * edges[2, i])
+                slope[i] = moment[i] = 0.0
+            for term in range(factors + 1):
+                k = power + 2 * term
+                for i in range(a.size):
+                    value[i] += coefficient * truncated[k, i]
+                    slope[i] += k * coefficient * truncated[k - 1, i]
+                    moment[i] += k * coefficient * truncated[k, i]
+                coefficient *= -bend * (factors - term) / (term + 1)
+            values, slopes = rows[power - 1], rows[power + 1]
+            for i in range(a.size):
+                even, odd = (parity, -parity) if block[i] < mu else (1.0, 1.0)
+                row = np.uint64(start + i)
+                values[row], slopes[row] = even * value[i], odd * slope[i] * (1 / sigma)
+                in_slope += weights[row] * odd * slope[i]
+                in_moment += weights[row] * even * moment[i]
+                in_spread += weights[row] * even * (moment[i] - slope[i] * a[i])
+        sums[power - 1, 0], sums[power - 1, 1] = -in_slope / sigma, -in_moment / sigma
+        sums[power - 1, 2], c, bend = in_spread / spread, c_square, bend_square

@@ -39,6 +39,10 @@ def _polynomial(coefficients: Vector, x: float) -> float:
 def tails_into(out: Output, a: Vector, s: float, c: float) -> None:
     """For a ≥ 0: Pr(U > c), φ there, Pr(U < −c), φ there, and Pr(|U| < c)."""
     for side in range(2):
+        if side and c >= _NEGLIGIBLE * s:
+            for i in range(a.size):
+                out[2, i] = out[3, i] = 0.0
+            break
         for i in range(a.size):
             signed = (c + a[i] if side else c - a[i]) * (1 / s)
             z = abs(signed) if abs(signed) < _NEGLIGIBLE else _NEGLIGIBLE

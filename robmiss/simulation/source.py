@@ -80,13 +80,16 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
     arms = about.get("arm_labels", ("0", "1") if "arm" in columns else ())
 
     def matrix(names: Sequence[str], arm: int | None = None) -> np.ndarray:
-        rows = (columns.get(covariate(name, arm), columns[covariate(name)]) for name in names)
-        return np.array([np.ones(columns["y"].size), *rows], float)
+        x = np.empty((len(names) + 1, columns["y"].size))
+        x[0] = 1
+        for place, name in enumerate(names, 1):
+            x[place] = columns[own if (own := covariate(name, arm)) in columns else covariate(name)]
+        return x
 
     built = {}
     for key in terms:
         names = columns_of(key, about)
-        varies = any(covariate(name, 1) in columns for name in names)
+        varies = arms and any(covariate(name, 1) in columns for name in names)
         under = tuple(matrix(names, arm) for arm in range(len(arms))) if varies else ()
         built[key] = Terms(matrix(names), ["Intercept", *names], under)
         if about.get("resampled"):  # a rare level may be absent

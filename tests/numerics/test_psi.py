@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from statsmodels.robust import norms
 
-from robmiss.numerics.psi import IDENTITY, huber, normal_square, tukey
+from robmiss.numerics.psi import IDENTITY, expect, huber, normal_square, tukey
 
 PEERS = {
     "tukey": (tukey(4.0), norms.TukeyBiweight(4.0)),
@@ -50,8 +50,10 @@ def test_gaussian_expectations_match_quadrature_even_far_outside_the_window(psi,
 @pytest.mark.parametrize("s", [0.2, 1, 5])
 def test_derivatives_match_differences(psi, peer, power, s):
     a, h = np.linspace(-7, 7, 301), 1e-5
-    in_a, out = psi.values(power, a, s)[1], np.empty((2, 1))
-    in_s = [psi.expect(power, out, (np.array([each]), s, np.ones(1)), [0, 1])[2] for each in a]
+    in_a = psi.values(power, a, s)[1]
+    in_s = [
+        expect((psi, psi), np.array([each]), s, np.ones(1), 0, 1)[1][power - 1, 2] for each in a
+    ]
     step_a = psi.values(power, a + h, s)[0] - psi.values(power, a - h, s)[0]
     step_s = psi.values(power, a, s + h)[0] - psi.values(power, a, s - h)[0]
     assert_allclose(in_a, step_a / (2 * h), atol=1e-6)
