@@ -55,7 +55,10 @@ def _enough(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
     every = y.size // max(_ENOUGH, _EACH * len(x))
     if every < 3 or weights.max() > 20 * weights.mean():
         return None
-    rows = np.sort(np.lexsort((x.sum(axis=0), y))[every // 2 :: every])
+    ranks = np.empty(y.size, np.intp)  # to break ties; two such sorts are quicker than lexsort
+    ranks[x.sum(axis=0).argsort()] = np.arange(y.size)
+    order = (np.unique(y, return_inverse=True)[1] * y.size + ranks).argsort()
+    rows = np.sort(order[every // 2 :: every])
     # A rare level needs all its rows.
     for column in x[1:]:
         values = column[rows]

@@ -72,12 +72,6 @@ def _add_cross(
     down, across = len(rows) - 1, len(x) - 1
     for start in range(0, weights.size, _BLOCK):
         places = range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.size)))  # no sign
-        for k in range(len(scores)):
-            for j in range(len(x)):
-                total = 0.0
-                for i in places:
-                    total += scores[k, i] * x[j, i]
-                out[len(rows) + k, j] += total
         for j in range(0, down + 1, 3):
             a, b, c = rows[j], rows[min(j + 1, down)], rows[min(j + 2, down)]
             for k in range(0, j + 1 if symmetric else across + 1, 3):
@@ -93,8 +87,15 @@ def _add_cross(
                     row, column = j + place // 3, k + place % 3
                     if row <= down and column <= (row if symmetric else across):
                         out[row, column] += total
-                        if symmetric:
-                            out[column, row] = out[row, column]
+        for j in range(len(x)):
+            for k in range(len(scores)):
+                total = 0.0
+                for i in places:
+                    total += scores[k, i] * x[j, i]
+                out[len(rows) + k, j] += total
+    for j in range(len(x) if symmetric else 0):
+        for k in range(j):
+            out[k, j] = out[j, k]
 
 
 @kernel

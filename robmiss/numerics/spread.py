@@ -35,4 +35,4 @@ def outlyingness(values: Vector, weights: Vector | None = None, every: int = 1) 
 
 def effective_size(weights: Vector) -> float:
     """Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+    return float(weights.sum() ** 2 / np.einsum("i,i", weights, weights))

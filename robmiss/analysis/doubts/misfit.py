@@ -58,7 +58,7 @@ def _features(analysis: Analysis) -> list[str]:
         rows = np.flatnonzero(sample.observed)
         if rows.size > _ENOUGH:  # by the outcome's rank, so that the order of rows is no matter
             every = rows.size // _ENOUGH + 1
-            rows = rows[sample.y[rows].argsort()[every // 2 :: every]]
+            rows = np.sort(rows[sample.y[rows].argsort()[every // 2 :: every]])
         x, y = sample.terms["outcome"].x.take(rows, axis=1), sample.y[rows]
         try:
             fit = subgroup.models().linear(Model("outcome", "outcome", robust=True))
