@@ -143,4 +143,4 @@ def rerun():
         for version in both:
             version.command("robmiss", "init", ".")
             version.command(*snakemake)
-        yield in_turns("a rerun after changing one design", 1.5, measure, *both, 5)
+        yield in_turns("a rerun after changing one design", 1.5, measure, *both)

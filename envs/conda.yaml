@@ -2,7 +2,6 @@
 # Jobs import robmiss itself from the environment that started Snakemake.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
