@@ -1,6 +1,8 @@
 # What all rules share. A `job` is a folder and a digest of all that the job depends on.
 
 ENVIRONMENT = "../../envs/conda.yaml"
+# The short jobs go first, so that a run does not end with one core working through a chain of them.
+EARLY = 1
 
 
 wildcard_constraints:

@@ -6,6 +6,7 @@ rule contaminate:
         "results/cache/contaminate/{job}.parquet",
     log:
         "results/logs/contaminate/{job}.log",
+    priority: EARLY
     localrule: True
     conda:
         ENVIRONMENT

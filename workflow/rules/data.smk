@@ -4,6 +4,7 @@ rule generate:
         "results/cache/generate/{job}.parquet",
     log:
         "results/logs/generate/{job}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:
@@ -23,6 +24,7 @@ rule ingest:
         "results/cache/ingest/{job}.parquet",
     log:
         "results/logs/ingest/{job}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:

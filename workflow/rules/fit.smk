@@ -8,6 +8,7 @@ rule fit_missingness:
         "results/cache/fit_missingness/{job}.parquet",
     log:
         "results/logs/fit_missingness/{job}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:
@@ -29,6 +30,7 @@ rule fit_outcome:
         "results/cache/fit_outcome/{job}.parquet",
     log:
         "results/logs/fit_outcome/{job}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:

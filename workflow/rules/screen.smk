@@ -7,6 +7,7 @@ rule screen:
         "results/cache/screen/{job}.parquet",
     log:
         "results/logs/screen/{job}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:

@@ -8,7 +8,7 @@ import os
 import shutil
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from robmiss.study.snapshot import STATE, Job, write_snapshot
 _FINDINGS, _REPORT = Path("results/findings.txt"), Path("results/report.html")
 
 
-def supervise(workflow: Any, jobs: Iterable[Job], scope: str) -> None:
+def supervise(workflow: Any, jobs: Collection[Job], scope: str) -> None:
     execute, delete_output = workflow.execute, workflow.delete_output
 
     def supervised(**arguments: Any) -> None:
@@ -34,7 +34,7 @@ def supervise(workflow: Any, jobs: Iterable[Job], scope: str) -> None:
         if executor.common_settings.dryrun_exec:
             return execute(**arguments)
         warm = executor.name == "local" and not workflow.deployment_settings.deployment_method
-        with _alone(executor.name), serving() if warm else nullcontext():
+        with _alone(executor.name), serving(_unfinished(jobs)) if warm else nullcontext():
             write_snapshot(jobs, afresh=bool(dag.forceall or dag.forcerun or dag.forcetargets))
             _freeze_configfiles(workflow.config_settings)
             _say(scope)
@@ -50,6 +50,12 @@ def supervise(workflow: Any, jobs: Iterable[Job], scope: str) -> None:
             delete_output(only_temp=only_temp, dryrun=dryrun)
 
     workflow.execute, workflow.delete_output = supervised, supervised_deletion
+
+
+def _unfinished(jobs: Collection[Job]) -> list[str]:
+    """The stages that have cached files to make, in order."""
+    cached = (job for job in jobs if not job.summary and job.stage != "prune")
+    return list(dict.fromkeys(job.stage for job in cached if not Path(job.path).exists()))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from select import select
@@ -25,8 +25,11 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 @contextmanager
-def serving() -> Iterator[None]:
-    """Inside this, `launch.py` finds the process. Its socket is in a folder of this user's own."""
+def serving(stages: Iterable[str]) -> Iterator[None]:
+    """Inside this, `launch.py` finds the process. Its socket is in a folder of this user's own.
+
+    It imports the `stages` while it has nothing else to do, so that their jobs need not wait.
+    """
     with tempfile.TemporaryDirectory(prefix="robmiss-") as folder:
         address = str(Path(folder, "warm"))
         if sys.platform != "linux" or len(os.fsencode(address)) > _LONGEST_ADDRESS:
@@ -36,7 +39,7 @@ def serving() -> Iterator[None]:
             door.bind(address)
             door.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(door.fileno())],
+                [sys.executable, "-P", "-m", __name__, str(door.fileno()), *stages],
                 stdin=subprocess.PIPE,  # whose end tells it that the run is over, however it ended
                 pass_fds=[door.fileno()],
                 env=os.environ | _ONE_THREAD,
@@ -50,10 +53,18 @@ def serving() -> Iterator[None]:
             server.communicate()
 
 
-def _serve(door: socket.socket) -> None:
-    from robmiss.study.running.work import prepare
+def _serve(door: socket.socket, stages: list[str]) -> None:
+    from robmiss.study.running.work import imported, prepare
 
-    while sys.stdin not in select([sys.stdin, door], [], [])[0]:
+    lull = 0.0  # seconds without a job, after which it is safe to spend time on imports
+    while sys.stdin not in (
+        ready := select([sys.stdin, door], [], [], lull if stages else None)[0]
+    ):
+        if not ready:
+            with suppress(Exception):
+                imported(stages.pop(0))
+            continue
+        lull = 1.0
         with door.accept()[0] as line, line.makefile("rb") as sent:
             streams = socket.recv_fds(line, 1, 2)[1]
             words = list(map(os.fsdecode, sent.read(int.from_bytes(sent.read(4))).split(b"\0")))
@@ -95,4 +106,4 @@ def _be_job(
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     collect_seldom()
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])

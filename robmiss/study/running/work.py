@@ -25,15 +25,23 @@ log = logging.getLogger("robmiss")
 def prepare(name: str) -> tuple[Job, Callable[[Task], None]]:
     """A job and its stage's function, with all that jobs of that stage can share loaded."""
     job = planned(name)
-    function = getattr(import_module(module_of(job.stage)), job.stage)
-    code_of(job.stage)  # remembered now, as it was imported
+    function = imported(job.stage)
     if job.stage in FITTING:
         load_kernels()
+    return job, function
+
+
+def imported(stage: str) -> Callable[[Task], None]:
+    """Its function, and the libraries that it would import only as it ran."""
+    function = getattr(import_module(module_of(stage)), stage)
+    code_of(stage)  # remembered now, as it was imported
+    if stage in FITTING:
+        import_module("numba")
         import_module("pandas")  # which pyarrow would, at its first table
-    if job.stage in ("draw", "figures"):
+    if stage in ("draw", "figures"):
         for kind in ("agg", "pdf", "svg"):
             import_module(f"matplotlib.backends.backend_{kind}")
-    return job, function
+    return function
 
 
 def work(arguments: list[str]) -> int:
