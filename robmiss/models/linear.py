@@ -16,12 +16,7 @@ from robmiss.errors import FitError
 from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import (
-    combine,
-    newton_step,
-    normal_sums,
-    predict,
-)
+from robmiss.numerics.linalg import combine, inverse, newton_step, normal_sums, predict
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
@@ -202,7 +197,7 @@ class LinearFit:
         slope[-1, -1] = _linearise(scores, slopes, t, of.weights, *of.psi, of.chi.c, of.target)
         sums = normal_sums(self.x, slopes[0], slopes[1:])
         slope[:, :-1], slope[:-1, -1] = sums[:-1], sums[-1]
-        return self.scale * np.linalg.inv(slope), scores
+        return self.scale * inverse(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients and s."""

@@ -15,7 +15,7 @@ from robmiss.errors import FitError
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, cross, newton_step, predict
+from robmiss.numerics.linalg import combine, cross, inverse, newton_step, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -141,7 +141,7 @@ class LogisticFit:
     def _bread(self) -> Matrix:
         slope = cross(self.x, self._slope, self.x)
         slope.flat[:: len(slope) + 1] *= 1 + RIDGE
-        return np.asarray(np.linalg.inv(slope), float)
+        return inverse(slope)
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""

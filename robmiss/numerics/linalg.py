@@ -38,14 +38,11 @@ def cross(rows: Matrix, weights: Vector, x: Matrix) -> Matrix:
 
 
 def inverse(matrix: Matrix) -> Matrix:
-    """As numpy's, whose overhead is most of the work for two parameters."""
-    if len(matrix) == 2:
-        (a, b), (c, d) = matrix.tolist()
-        if determinant := a * d - b * c:
-            return np.array(
-                ((d / determinant, -b / determinant), (-c / determinant, a / determinant))
-            )
-    return np.asarray(np.linalg.inv(matrix), float)
+    """As numpy's, whose overhead is most of the work for a few parameters."""
+    out = np.empty(matrix.shape)
+    if not _invert(out, matrix.copy()):
+        raise np.linalg.LinAlgError("Singular matrix")
+    return out
 
 
 def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Vector:
@@ -117,6 +114,32 @@ def _solve(system: Output, ridge: float) -> None:
         system[p, j] /= system[j, j]
         for k in range(j):
             system[p, k] -= system[j, k] * system[p, j]
+
+
+@kernel
+def _invert(out: Output, matrix: Output) -> bool:
+    """By Gauss–Jordan elimination with partial pivoting. False if the matrix is singular."""
+    p = len(matrix)
+    for j in range(p):
+        for k in range(p):
+            out[j, k] = j == k
+    for j in range(p):
+        best = j
+        for row in range(j + 1, p):
+            if abs(matrix[row, j]) > abs(matrix[best, j]):
+                best = row
+        pivot = matrix[best, j]
+        if pivot == 0:
+            return False
+        for k in range(p):
+            matrix[best, k], matrix[j, k] = matrix[j, k], matrix[best, k] / pivot
+            out[best, k], out[j, k] = out[j, k], out[best, k] / pivot
+        for row in range(p):
+            factor = matrix[row, j] if row != j else 0.0
+            for k in range(p):
+                matrix[row, k] -= factor * matrix[j, k]
+                out[row, k] -= factor * out[j, k]
+    return True
 
 
 @kernel

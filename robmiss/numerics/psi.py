@@ -55,10 +55,12 @@ def expect(
     return rows, sums
 
 
+@lru_cache(maxsize=256)
 def tukey(c: float) -> Psi:
     return Psi(c, 1 / c**2)
 
 
+@lru_cache(maxsize=256)
 def huber(c: float) -> Psi:
     return Psi(c, 0.0)
 

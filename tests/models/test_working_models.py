@@ -12,7 +12,7 @@ from robmiss.errors import FitError
 from robmiss.models import Model
 from robmiss.models.logistic import solve_logistic
 from robmiss.models.multinomial import solve_multinomial
-from robmiss.numerics.linalg import cross, newton_step, predict
+from robmiss.numerics.linalg import cross, inverse, newton_step, predict
 from robmiss.options import Request
 from tests.helpers import BASE, MODELS, XV, X, draw, load, run_r, surveyed
 from tests.models.r_reference import analysis_of, ask_r, frozen
@@ -93,6 +93,18 @@ def test_compiled_algebra_matches_numpy_across_blocks():
     assert_allclose(predict(x, y[:4]), y[:4] @ x)
     assert_allclose(newton_step(x, weights, y, 0.0), np.linalg.solve(x * weights @ x.T, x @ y))
     assert np.isnan(newton_step(x[[0, 1, 0]], weights, y, -1e-13)).all()
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 60])
+def test_the_compiled_inverse_matches_numpy_in_any_units(size):
+    rng = np.random.default_rng(size)
+    matrix, units = rng.normal(size=(size, size)), 10.0 ** rng.integers(-6, 7, size)
+    matrix[0, 0] = size == 1  # so that rows must be swapped
+    scale = np.outer(units, units)
+    assert_allclose(inverse(matrix * scale) * scale, np.linalg.inv(matrix), rtol=1e-6, atol=1e-9)
+    matrix[:, -1] = 0
+    with pytest.raises(np.linalg.LinAlgError):
+        inverse(matrix)
 
 
 @pytest.mark.parametrize("levels", [2, 3])
