@@ -1,16 +1,17 @@
 """The figures that span a simulation study's designs."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.findings import guide
@@ -98,30 +99,33 @@ def _dots(
     for (parameter, scheme), axes in placed.items():
         same = rows[rows["parameter"] == parameter]
         own = same[same["contamination"] == scheme]
-        axes.scatter(
-            own["value"],
-            own["estimator"].map(names.index),
-            16,
-            list(map(colour, own["method"])),
-            alpha=0.7,
-            linewidths=0,
-        )
+        _scatter(axes, own["value"], own["estimator"].map(names.index), own["method"], 4, 0.7)
         axes.set_xlabel(axis.format(SYMBOLS[parameter]))
         if band:
             axes.axvspan(*band, color=GREY, alpha=0.3, linewidth=0, zorder=0)
             axes.set_xlim(min(0.85, same["value"].min() - 0.03), 1.02)
         elif log:
             axes.axvline(1, color=INK, linewidth=0.8, zorder=0)
-            axes.set(
-                xscale="log",
-                xlim=(min(0.7, same["value"].min()) / 1.1, max(10, same["value"].max()) * 1.2),
-            )
+            low, high = min(0.7, same["value"].min()) / 1.1, max(10, same["value"].max()) * 1.2
+            axes.set(xscale="log", xlim=(low, high))
             axes.xaxis.set(
-                major_formatter=lambda value, _: f"{value:g}", minor_formatter=NullFormatter()
+                major_locator=LogLocator(subs=(1, 3) if high < 300 * low else (1,)),
+                major_formatter=lambda value, _: f"{value:g}",
+                minor_locator=NullLocator(),
             )
         elif same["value"].max() > 0:
             axes.set_xlim(0, 1.05 * same["value"].max())
     return figure
+
+
+def _scatter(
+    axes: Axes, x: pd.Series, y: pd.Series, methods: Iterable[str], size: float, alpha: float
+) -> None:
+    """One colour at a time, which is far faster to save than a colour for each dot."""
+    shades = pd.Index(map(colour, methods))
+    for shade in shades.unique():
+        own = shades == shade
+        axes.plot(x[own], y[own], "o", color=shade, markersize=size, markeredgewidth=0, alpha=alpha)
 
 
 def _schemes(examples: pd.DataFrame) -> Figure:
@@ -181,14 +185,7 @@ def _published(results: StudyResults) -> Figure:
         axes[0], {"bias": "bias", "sd": "standard deviation"}.items(), strict=True
     ):
         panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8, zorder=0)
-        panel.scatter(
-            rows[f"paper_{measure}"],
-            rows[measure],
-            12,
-            list(map(colour, methods)),
-            alpha=0.6,
-            linewidths=0,
-        )
+        _scatter(panel, rows[f"paper_{measure}"], rows[measure], methods, 3.5, 0.6)
         panel.set(xlabel=f"published {title}", ylabel=f"our {title}")
     for slope in (0.85, 1.15):
         axes[0, 1].axline((0, 0), slope=slope, color=GREY, linewidth=0.8, linestyle="--", zorder=0)

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.style import FAMILIES, family, short
 
 WIDTH, _ACROSS = 10.5, 5
+_NAME: dict[str, Any] = {"fontsize": 8, "ha": "right", "va": "center_baseline"}
 
 
 def grid(
@@ -39,9 +42,11 @@ def grid(
             axes = placed[parameter, scheme] = figure.add_subplot(
                 layout[row * lines + index // across, index % across]
             )
-            labelled = names if index % across == 0 else []
-            axes.set_yticks(range(len(labelled)), map(short, labelled), fontsize=8)
-            axes.tick_params(axis="y", length=0)
+            axes.yaxis.set_visible(False)  # and for the same reason, plain text and no ticks
+            beside = offset_copy(axes.get_yaxis_transform(), figure, -3.5, units="points")
+            for place, name in enumerate(names if index % across == 0 else ()):
+                axes.text(0, place, short(name), transform=beside, **_NAME)
+            axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.28))
             axes.set_ylim(len(names) - 0.4, -0.6)
             axes.set_title(scheme, y=1)
             axes.locator_params(axis="x", nbins=4)

@@ -80,11 +80,11 @@ def study_tables(
 
 def _performance(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout: an estimator to a row, with μ and then σ."""
-    table = pd.DataFrame({"estimator": rows["estimator"].unique()})
+    table = {"estimator": rows["estimator"].unique()}
     for parameter, letter in SYMBOLS.items():
-        own = rows[rows["parameter"] == parameter].reset_index()
-        table[[f"{letter} {title}" for title in _MEASURES.values()]] = own[list(_MEASURES)]
-    return table.assign(failed=own["failed"])
+        own = rows[rows["parameter"] == parameter]
+        table |= {f"{letter} {title}": own[name].array for name, title in _MEASURES.items()}
+    return pd.DataFrame(table | {"failed": own["failed"].array})
 
 
 def _efficiencies(

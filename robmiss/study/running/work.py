@@ -35,9 +35,9 @@ def imported(stage: str) -> Callable[[Task], None]:
     """Its function, and the libraries that it would import only as it ran."""
     function = getattr(import_module(module_of(stage)), stage)
     code_of(stage)  # remembered now, as it was imported
+    import_module("pandas")  # which pyarrow would, at its first table
     if stage in FITTING:
         import_module("numba")
-        import_module("pandas")  # which pyarrow would, at its first table
     if stage in ("draw", "figures"):
         for kind in ("agg", "pdf", "svg"):
             import_module(f"matplotlib.backends.backend_{kind}")
