@@ -23,7 +23,7 @@ from robmiss.models.linear import LinearFit
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import inverse
+from robmiss.numerics.linalg import inverse, summed
 
 
 class Layer(NamedTuple):
@@ -38,7 +38,7 @@ class Mixture:
     """If `normalised`, each layer's reach is scaled to the total of the first."""
 
     def __init__(self, layers: Sequence[Layer], normalised: bool = False) -> None:
-        self.total, self.normalised = float(layers[0].reach.sum()), normalised
+        self.total, self.normalised = summed(layers[0].reach), normalised
         if normalised:
             scaled = [
                 own._replace(reach=own.reach * (self.total / own.reach.sum())) for own in layers[1:]
@@ -88,21 +88,25 @@ class Equations:
 
     def influence_on_sum(self) -> Matrix:
         """Each row's influence on the average of g here, times the total weight."""
-        mixture, (first, *later), scores = self.mixture, self.mixture.layers, self.scores
-        total = _deviations(scores[0].rows, self.mean, first.reach)
+        mixture, layers, scores = self.mixture, self.mixture.layers, self.scores
+        first, total = layers[0], np.empty(scores[0].rows.shape)
+        _deviations(total, scores[0].rows, self.mean, first.reach)
         if first.inverse is not None:
             total += first.inverse.influence(total)
-        for (_, reach, weights), before, own in zip(later, scores, scores[1:], strict=False):
+        for place in range(1, len(layers)):
+            _, reach, weights = layers[place]
             moved = np.empty(total.shape)  # a longer reach moves weight to this layer
-            _move(moved, total, own.rows, before.rows, reach)
+            _move(moved, total, scores[place].rows, scores[place - 1].rows, reach)
             if mixture.normalised:  # and so takes it from every other row
                 gap = moved.sum(axis=1, keepdims=True) / mixture.total
                 moved -= gap * reach
                 total += gap * (first.reach - reach)
             if weights is not None:
                 total += weights.influence(moved)
-        for layer, own, part in zip(mixture.layers, scores, mixture.parts, strict=True):
-            if (through := layer.forecast.influence(own, part.weights)) is not None:
+        for place, part in enumerate(mixture.parts):
+            if (
+                through := layers[place].forecast.influence(scores[place], part.weights)
+            ) is not None:
                 total += through
         return total
 
@@ -119,15 +123,9 @@ class Equations:
         return self.response.dot(moved)
 
 
-def _deviations(rows: Matrix, mean: Vector, weights: Vector) -> Matrix:
-    """weights·(rows − mean)."""
-    out = np.empty(rows.shape)
-    _deviations_into(out, rows, mean, weights)
-    return out
-
-
 @kernel
-def _deviations_into(out: Output, rows: Matrix, mean: Vector, weights: Vector) -> None:
+def _deviations(out: Output, rows: Matrix, mean: Vector, weights: Vector) -> None:
+    """weights·(rows − mean)."""
     for k in range(len(out)):
         for i in range(weights.size):
             out[k, i] = weights[i] * (rows[k, i] - mean[k])

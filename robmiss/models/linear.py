@@ -16,7 +16,16 @@ from robmiss.errors import FitError
 from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, inverse, newton_step, normal_sums, predict
+from robmiss.numerics.linalg import (
+    STALE,
+    Newton,
+    combine,
+    inverse,
+    newton_step,
+    normal_sums,
+    predict,
+    summed,
+)
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
@@ -97,22 +106,26 @@ class LinearEquations:
         """
         coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
         score, secant, tangent = rows = np.empty((3, weights.size))
-        goal, constants = self.target * (total := float(weights.sum())), (*self.psi, self.chi.c)
+        goal, constants = self.target * (total := summed(weights)), (*self.psi, self.chi.c)
+        newton, drift = Newton(x, SINGULAR), math.inf  # of t, since the tangents were taken
         for _ in range(1000):
             close = distance < 0.03
             scale, shrink = _reweight(rows, residual, weights, scale, goal, close, *constants)
             if not scale > 1e-6:
                 raise FitError(EXACT_FIT)
-            for curvature in (tangent, secant) if close else (secant,):
-                step = newton_step(x, curvature, score, SINGULAR)
-                change = predict(x, step)
-                wild, distance = _measure(change, secant, 0.5 * scale)
-                if not (wild or math.isnan(distance)):
+            drift += abs(shrink - 1)
+            near = None if drift < STALE else tangent
+            for curvature in (near, secant) if close else (secant,):
+                newton.find(curvature, score)
+                largest, distance = _measure(newton.change, secant)
+                if largest <= 0.5 * scale and not math.isnan(distance):
                     break
             if math.isnan(distance):
                 raise FitError(UNDETERMINED)
-            residual -= change
-            coefficients += step
+            residual -= newton.change
+            coefficients += newton.step
+            drift = math.inf if curvature is secant else drift if near is None else 0.0
+            drift += largest / scale
             distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
             if distance < _LAST_STEP:
                 return coefficients, scale
@@ -155,13 +168,14 @@ def _reweight(
 
 
 @kernel
-def _measure(change: Vector, weights: Vector, limit: float) -> tuple[int, float]:
-    """How many rows with a weight change by more than `limit`; and Σ weight·change²."""
-    wild, squares = 0, 0.0
+def _measure(change: Vector, weights: Vector) -> tuple[float, float]:
+    """The largest change in a row with a weight; and Σ weight·change²."""
+    largest = squares = 0.0
     for i in range(weights.size):
-        wild += (weights[i] > 0) & (abs(change[i]) > limit)
+        size = abs(change[i]) if weights[i] > 0 else 0.0
+        largest = size if size > largest else largest
         squares += weights[i] * change[i] * change[i]
-    return wild, squares
+    return largest, squares
 
 
 class LinearFit:

@@ -15,12 +15,12 @@ from robmiss.errors import FitError
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, cross, inverse, newton_step, predict
+from robmiss.numerics.linalg import STALE, Newton, combine, cross, inverse, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
 RIDGE = 1e-14
-_LAST_STEP = 1e-6  # in η; Newton's method squares the error, so such a step ends at the root
+_LAST_STEP = 1e-6  # in η; what is left after such a step is a small part of it
 _CERTAIN = 40.0  # a log-odds whose probability rounds to 1
 SEPARATED = (
     "it does not converge, most likely because its terms separate the kinds of row; use fewer terms"
@@ -50,42 +50,47 @@ def _rows(out: Output, eta: Vector, event: Vector, weights: Vector, c: float) ->
 @kernel
 def _measure(
     change: Vector, eta: Vector, event: Vector, curvature: Vector, weights: Vector
-) -> tuple[float, int, int, float]:
-    """Of a change in η: its mean size; the rows in which it is not small, and those in which it
-    still matters; and the share to take.
+) -> tuple[float, float, int, float]:
+    """Of a change in η: its mean and greatest size; the rows in which it still matters; and the
+    share to take.
 
     Newton's step can throw a small group far past its solution, from where there is no way back.
     So one that would leave a row very unlikely stops short.
     """
-    distance, large, unsettled, share = 0.0, 0, 0, 1.0
+    distance, largest, unsettled, share = 0.0, 0.0, 0, 1.0
     for i in range(change.size):
         distance += abs(change[i]) * (1 / change.size)
-        large += not abs(change[i]) < _LAST_STEP
+        largest = largest if abs(change[i]) <= largest else abs(change[i])
         unsettled += not curvature[i] * abs(change[i]) < 1e-11 * weights[i]
         side = 1.0 if event[i] > 0.5 else -1.0
         if side * (eta[i] + change[i]) < -5 and side * change[i] < -2:
             share = min(share, (max(side * eta[i], 0.0) + 2) / abs(change[i]))
-    return distance, large, unsettled, share
+    return distance, largest, unsettled, share
 
 
 def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector) -> Vector | None:
     """Fisher scoring, then Newton's method once close. None if there is no solution."""
     coefficients, eta, distance = start, predict(x, start), math.inf
     _, score, expected, exact = rows = np.empty((4, event.size))
+    newton, drift = Newton(x, RIDGE), math.inf  # of η, since the exact curvature was taken
+    step, change = newton.step, newton.change
     for _ in range(200):
         _rows(rows, eta, event, weights, c)
-        for curvature in (exact, expected) if distance < 0.05 else (expected,):
-            if not math.isnan((step := newton_step(x, curvature, score, RIDGE))[0]):
+        near = None if drift < STALE else exact
+        for curvature in (near, expected) if distance < 0.05 else (expected,):
+            newton.find(curvature, score)
+            if not math.isnan(step[0]):
                 break
-        change = predict(x, step)
-        distance, large, unsettled, share = _measure(change, eta, event, expected, weights)
-        if curvature is exact and not large:
+        distance, largest, unsettled, share = _measure(change, eta, event, expected, weights)
+        drift = largest + (math.inf if curvature is expected else drift if near is None else 0)
+        if curvature is near and largest < _LAST_STEP:
             coefficients, unsettled = coefficients + step, 0
         if not unsettled:
             separated = event.any() and not event.all() and np.array_equal(eta > 0, event > 0)
             return None if separated else coefficients
         if (share := min(share, 2 / distance)) < 1:
-            step, change = step * share, change * share
+            step *= share
+            change *= share
         coefficients = coefficients + step
         eta += change
     return None

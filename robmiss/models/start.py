@@ -15,7 +15,7 @@ from robmiss.errors import FitError
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, SINGULAR, UNDETERMINED
 from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import newton_step, predict
+from robmiss.numerics.linalg import Newton
 from robmiss.numerics.spread import MAD_TO_SD, median, outlyingness
 
 TIED = (
@@ -79,18 +79,19 @@ def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
     for column in x[1:]:
         np.maximum(either, outlyingness(column, unequal), out=either)
 
-    best, smallest, work = None, np.inf, np.empty((2, y.size))
+    best, smallest, newton = None, np.inf, Newton(x, SINGULAR)
+    faded, products = work = np.empty((2, y.size))
     for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
         for _ in range(_STEPS):
             _fade(work, y, weights, distance, limit, power)
-            coefficients = newton_step(x, work[0], work[1], SINGULAR)
-            distance = np.abs(y - predict(x, coefficients))
+            newton.find(faded, products)
+            distance = np.abs(y - newton.change)
             scale = max(MAD_TO_SD * median(distance, unequal), least)
             if not scale > COLLAPSED * spread:
                 break
             limit, power = 2 * scale, 1
         if scale < smallest:
-            best, smallest = coefficients, scale
+            best, smallest = newton.step.copy(), scale
     if best is None:
         raise FitError(UNDETERMINED)
     if smallest <= COLLAPSED * spread:

@@ -12,6 +12,7 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import cross
 
 Propensity: TypeAlias = LogisticFit | MultinomialFit
+_LEAST = 1e-100  # a chance that counts as 0
 
 
 class InverseWeights:
@@ -41,11 +42,11 @@ class InverseWeights:
             self._slopes.insert(0, (assignment, slopes))
         for fit in responses:
             self._chance *= fit.probability if fit.at_risk is None else fit.probability**fit.at_risk
-        if not np.all(self._chance[observed] > 1e-100):
+        if np.count_nonzero(observed & ~(self._chance > _LEAST)):
             raise FitError(
                 "an observed row has a fitted propensity of 0; look for a wild covariate value"
             )
-        self.values = np.divide(1, self._chance, out=np.zeros(observed.size), where=observed)
+        self.values = observed / np.fmax(self._chance, _LEAST)
         self.capped = 0
         if cap is not None:
             over = self.values > cap

@@ -10,7 +10,8 @@ from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 
 _BLOCK = 1024  # rows at a time, so that a large matrix is read from memory once
-_NOTHING, _NO_SCORES = np.empty(0), np.empty((0, 0))
+STALE = 0.02  # how far any row may move, in log-odds or SDs, before a curvature is taken anew
+_NOTHING, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
@@ -33,7 +34,7 @@ def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix
 def cross(rows: Matrix, weights: Vector, x: Matrix) -> Matrix:
     """Σ weight·r·xᵀ over the data. If `rows` is `x`, that is XᵀWX."""
     out = np.zeros((len(rows), len(x)))
-    _add_cross(out, rows, weights, x, rows is x, _NO_SCORES)
+    _add_cross(out, rows, weights, x, rows is x, _NO_ROWS)
     return out
 
 
@@ -50,8 +51,29 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Ve
 
     Its diagonal is first multiplied by 1 + ridge. A negative ridge rejects near singularity.
     """
-    _solve(system := normal_sums(x, curvature, score[None]), ridge)
+    _solve(system := normal_sums(x, curvature, score[None]), ridge, 0)
     return system[-1]
+
+
+class Newton:
+    """A run of such steps. Each overwrites `step`, and `change`, which is X·step."""
+
+    def __init__(self, x: Matrix, ridge: float) -> None:
+        self._x, self._ridge, self._system = x, ridge, np.empty((len(x) + 1, len(x)))
+        self._step, self._change = self._system[-1:], np.empty((1, x.shape[1]))
+        self.step, self.change = self._step[0], self._change[0]
+
+    def find(self, curvature: Vector | None, score: Vector) -> None:
+        """Without a `curvature` it keeps the last, which spares most of the work for a wide X."""
+        x, system = self._x, self._system
+        if curvature is None:
+            self._step.fill(0.0)
+            _add_cross(self._step, _NO_ROWS, score, x, False, score[None])
+        else:
+            system.fill(0.0)
+            _add_cross(system, x, curvature, x, True, score[None])
+        _solve(system, self._ridge, len(x) if curvature is None else 0)
+        _combine_into(self._change, self._step, x, _NOTHING)
 
 
 def normal_sums(x: Matrix, curvature: Vector, scores: Matrix) -> Matrix:
@@ -59,6 +81,14 @@ def normal_sums(x: Matrix, curvature: Vector, scores: Matrix) -> Matrix:
     system = np.zeros((len(x) + len(scores), len(x)))
     _add_cross(system, x, curvature, x, True, scores)
     return system
+
+
+@kernel
+def summed(values: Vector) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
 
 
 @kernel
@@ -96,10 +126,13 @@ def _add_cross(
 
 
 @kernel
-def _solve(system: Output, ridge: float) -> None:
-    """By Cholesky, in place. The last row is the right-hand side, and becomes the solution."""
+def _solve(system: Output, ridge: float, done: int) -> None:
+    """By Cholesky, in place. The last row is the right-hand side, and becomes the solution.
+
+    The first `done` rows have been factored already.
+    """
     p = system.shape[1]
-    for j in range(p + 1):  # the last row takes the forward substitution
+    for j in range(done, p + 1):  # the last row takes the forward substitution
         for k in range(j + 1 if j < p else p):
             rest = own = system[j, k]
             for m in range(k):
