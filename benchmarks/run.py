@@ -200,12 +200,21 @@ def footprint(folder):
     return peak, sum(file.stat().st_size for file in folder.glob("results/**/*")) / 1e6
 
 
-def workflow():
+def whole_study():
+    """Its speed per core, its seconds and statsmodels', a dry run's, and its footprint."""
     with new_study() as (folder, snakemake):
         before, dry, taken = one_data_set()[0], snakemake("--dry-run"), snakemake()
-        baseline, (peak, disk) = 24_000 * (before + one_data_set()[0]) / 2, footprint(folder)
+        baseline = 24_000 * (before + one_data_set()[0]) / 2
+        return baseline / (taken * CORES), taken, baseline, dry, *footprint(folder)
+
+
+def workflow():
+    """The middle of three runs."""
+    runs = sorted(whole_study() for _ in range(3))
+    speed, taken, baseline, dry, peak, disk = runs[1]
     measured = f"{taken:.0f} s on {CORES} cores; statsmodels {baseline:.0f} s"
-    yield "default workflow", measured, baseline / (taken * CORES), ">=", 14
+    measured += f"; the other runs gave {runs[0][0]:.3g} and {runs[2][0]:.3g}"
+    yield "default workflow", measured, speed, ">=", 14
     measured = f"{disk:.0f} MB on disk; dry run {dry:.1f} s"
     yield "its largest job, peak GB", measured, peak, "<=", 1
 
