@@ -41,7 +41,8 @@ class Mixture:
         self.total, self.normalised = summed(layers[0].reach), normalised
         if normalised:
             scaled = [
-                own._replace(reach=own.reach * (self.total / own.reach.sum())) for own in layers[1:]
+                own._replace(reach=own.reach * (self.total / summed(own.reach)))
+                for own in layers[1:]
             ]
             layers = [layers[0], *scaled]
         self.layers = layers
@@ -88,25 +89,22 @@ class Equations:
 
     def influence_on_sum(self) -> Matrix:
         """Each row's influence on the average of g here, times the total weight."""
-        mixture, layers, scores = self.mixture, self.mixture.layers, self.scores
-        first, total = layers[0], np.empty(scores[0].rows.shape)
+        mixture, (first, *later), scores = self.mixture, self.mixture.layers, self.scores
+        total = np.empty(scores[0].rows.shape)
         _deviations(total, scores[0].rows, self.mean, first.reach)
         if first.inverse is not None:
             total += first.inverse.influence(total)
-        for place in range(1, len(layers)):
-            _, reach, weights = layers[place]
+        for (_, reach, weights), before, own in zip(later, scores, scores[1:], strict=False):
             moved = np.empty(total.shape)  # a longer reach moves weight to this layer
-            _move(moved, total, scores[place].rows, scores[place - 1].rows, reach)
+            _move(moved, total, own.rows, before.rows, reach)
             if mixture.normalised:  # and so takes it from every other row
                 gap = moved.sum(axis=1, keepdims=True) / mixture.total
                 moved -= gap * reach
                 total += gap * (first.reach - reach)
             if weights is not None:
                 total += weights.influence(moved)
-        for place, part in enumerate(mixture.parts):
-            if (
-                through := layers[place].forecast.influence(scores[place], part.weights)
-            ) is not None:
+        for layer, own, part in zip(mixture.layers, scores, mixture.parts, strict=True):
+            if (through := layer.forecast.influence(own, part.weights)) is not None:
                 total += through
         return total
 
