@@ -211,7 +211,7 @@ def whole_study():
 def workflow():
     """The middle of three runs."""
     runs = sorted(whole_study() for _ in range(3))
-    speed, taken, baseline, dry, peak, disk = runs[1]
+    (speed, taken, baseline, dry, _, disk), peak = runs[1], max(run[4] for run in runs)
     measured = f"{taken:.0f} s on {CORES} cores; statsmodels {baseline:.0f} s"
     measured += f"; the other runs gave {runs[0][0]:.3g} and {runs[2][0]:.3g}"
     yield "default workflow", measured, speed, ">=", 14

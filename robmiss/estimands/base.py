@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from robmiss.estimands.distribution import Inversion
 from robmiss.models.laws import Law
 from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.stacks import Number
 
 
 class Quantity(NamedTuple):
@@ -26,7 +27,7 @@ class Part(NamedTuple):
     """
 
     centre: Vector
-    spread: float
+    spread: Number
     weights: Vector
     law: Callable[[], Law] | None = None
 
@@ -76,6 +77,6 @@ class Estimand(ABC):
         value = self.solve(parts)
         return Root(value, value)
 
-    def small_sample(self, observed: int) -> Vector | float:
+    def small_sample(self, observed: Number) -> Vector | float:
         """What complete-case estimates from this many outcomes are multiplied by."""
         return 1.0

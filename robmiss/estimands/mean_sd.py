@@ -13,6 +13,7 @@ from robmiss.estimands.base import Estimand, Part, Quantity, Scores
 from robmiss.numerics.arrays import Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.psi import IDENTITY, Psi, expect
+from robmiss.numerics.stacks import Number, each, least, numbers, vector
 
 _QUANTITIES = Quantity("mu", "μ", "mean"), Quantity("sigma", "σ", "SD", "positive")
 SYMBOLS = {quantity.name: quantity.symbol for quantity in _QUANTITIES}
@@ -33,41 +34,41 @@ class MeanSD(Estimand):
         return _QUANTITIES
 
     def scores(self, part: Part, at: Vector) -> Scores:
-        rows, sums = expect((self.psi_mu, self.psi_sigma), *part[:3], *at.tolist())
-        return Scores(rows[:2], rows[2:], sums[:, 2], sums[:, :2])
+        rows, sums = expect((self.psi_mu, self.psi_sigma), *part[:3], *numbers(at))
+        return Scores(rows[..., :2, :], rows[..., 2:, :], sums[..., 2], sums[..., :2])
 
     def solve(self, parts: Sequence[Part]) -> Vector:
         total, first, _ = _summed(parts, 0.0)
-        mu = first / total if total else math.nan
-        if (squares := _summed(parts, mu)[2]) <= 0:
+        mu = first / total if least(abs(total)) else total * math.nan
+        if least(squares := _summed(parts, mu)[2]) <= 0:
             raise FitError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
             )
-        return np.array([mu, math.sqrt(squares / total)])
+        return vector(mu, np.sqrt(squares / total))
 
-    def small_sample(self, observed: int) -> Vector:
-        return np.array([1, math.sqrt(observed / (observed - 1))])
+    def small_sample(self, observed: Number) -> Vector:
+        return np.sqrt(vector(observed, observed) / vector(observed, observed - 1))
 
 
 MEAN_SD = MeanSD()
 
 
-def _summed(parts: Sequence[Part], at: float) -> tuple[float, float, float]:
+def _summed(parts: Sequence[Part], at: Number) -> tuple[Number, Number, Number]:
     sums = 0.0, 0.0, 0.0
     for centre, spread, weights, _ in parts:
-        sums = _add_moments(*sums, centre, spread, weights, at)
+        sums = each(_add_moments, centre.ndim > 1)(centre, spread, weights, at, *sums)
     return sums
 
 
 @kernel
 def _add_moments(
-    total: float,
-    first: float,
-    second: float,
     centre: Vector,
     spread: float,
     weights: Vector,
     at: float,
+    total: float,
+    first: float,
+    second: float,
 ) -> tuple[float, float, float]:
     """Σ weights·E(y − at)^k, for k = 0, 1 and 2."""
     for i in range(centre.size):

@@ -1,5 +1,7 @@
 """Cantoni and de Luna's estimators that bound the outcome's distance from μ."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from robmiss.errors import FitError
@@ -7,15 +9,23 @@ from robmiss.estimands.mean_sd import MeanSD
 from robmiss.estimators.equations import Equations, Mixture, solve
 from robmiss.estimators.problem import Estimate, Problem
 from robmiss.estimators.roots import find_root
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.psi import named, normal_square
 from robmiss.numerics.spread import MAD_TO_SD, median
+from robmiss.numerics.stacks import each
 
 
 def ripw(problem: Problem) -> Estimate:
     """Σ w·g = 0 for g = (ψ(t), ψ²(t) − E ψ²(Z)), t = (y − μ)/σ."""
     mixture = Mixture.weighted(problem)
-    y, weights = problem.sample.y[problem.seen], problem.represents[problem.seen]
+    data = problem.sample.y, problem.represents, problem.seen
+    start = each(_median_and_spread, mixture.stacked)(*data)
+    target = np.array([0, normal_square(_psi(problem).psi_sigma)])
+    return _estimate(problem, mixture, target, start, None)
+
+
+def _median_and_spread(y: Vector, weights: Vector, seen: Mask) -> Vector:
+    y, weights = y[seen], weights[seen]
     centre = median(y, weights)
     spread = MAD_TO_SD * median(np.abs(y - centre), weights)
     if spread == 0:
@@ -23,8 +33,7 @@ def ripw(problem: Problem) -> Estimate:
             "one value of the outcome has half or more of the weight, so the robust scale "
             "collapses to 0; look for tied outcomes or extreme weights"
         )
-    target = np.array([0, normal_square(_psi(problem).psi_sigma)])
-    return _estimate(problem, mixture, target, np.array([centre, spread]), None)
+    return np.array([centre, spread])
 
 
 def raipw(problem: Problem) -> Estimate:
@@ -47,7 +56,7 @@ def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix | No
     if problem.value_only:
         return at.value, equations.mean, None
     on_target = equations.influence_on_sum()
-    on_target += equations.slopes.dot(at.influence)
+    on_target += equations.slopes @ at.influence
     return at.value, equations.mean, on_target
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from robmiss.estimators.equations import Layer, Mixture, solve
 from robmiss.estimators.problem import Estimate, Problem
+from robmiss.numerics.stacks import tally
 
 
 def cc(problem: Problem) -> Estimate:
@@ -11,9 +12,9 @@ def cc(problem: Problem) -> Estimate:
     plain = solve(
         problem, Mixture([Layer(problem.outcomes, problem.sample.weights * problem.seen)])
     )
-    factor = problem.estimand.small_sample(int(np.count_nonzero(problem.seen)))
+    factor = problem.estimand.small_sample(tally(problem.seen))
     plain.value = plain.value * factor
-    plain.influence = plain.influence * np.reshape(factor, (-1, 1))
+    plain.influence = plain.influence * np.expand_dims(factor, -1)
     return plain
 
 

@@ -16,6 +16,7 @@ from robmiss.estimators.problem import Estimate, Problem
 from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes
+from robmiss.numerics.stacks import least, tally
 from robmiss.options import option
 
 
@@ -87,7 +88,7 @@ def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> s
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _solve(problem: Problem) -> Estimate:
     method = METHODS.get(problem.estimator.method)
-    if (seen := np.count_nonzero(problem.seen)) < 2:
+    if (seen := least(tally(problem.seen))) < 2:
         raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
     try:
         estimate = method.function(problem) if method else custom(problem)
@@ -95,6 +96,6 @@ def _solve(problem: Problem) -> Estimate:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     # A user's estimator may go without influence values, and so without standard errors.
     spread = np.vdot(estimate.influence, estimate.influence) if method else 0.0
-    if not math.isfinite(sum(estimate.value.tolist(), spread)):
+    if not math.isfinite(sum(estimate.value.ravel().tolist(), spread)):
         raise FitError("its result is not a finite number; look for astronomically large values")
     return estimate

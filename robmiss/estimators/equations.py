@@ -24,6 +24,7 @@ from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.linalg import inverse, summed
+from robmiss.numerics.stacks import each
 
 
 class Layer(NamedTuple):
@@ -38,7 +39,8 @@ class Mixture:
     """If `normalised`, each layer's reach is scaled to the total of the first."""
 
     def __init__(self, layers: Sequence[Layer], normalised: bool = False) -> None:
-        self.total, self.normalised = summed(layers[0].reach), normalised
+        self.stacked, self.normalised = layers[0].reach.ndim > 1, normalised
+        self.total = each(summed, self.stacked)(layers[0].reach)
         if normalised:
             scaled = [
                 own._replace(reach=own.reach * (self.total / summed(own.reach)))
@@ -81,7 +83,7 @@ class Equations:
         self.scores: list[Scores] = []
         for part in self.mixture.parts:
             self.scores.append(scores := self.estimand.scores(part, at))
-            own = scores.rows.dot(part.weights)
+            own = (scores.rows @ part.weights[..., None])[..., 0]
             sums = own if sums is None else sums + own
             slopes = scores.in_parameters if slopes is None else slopes + scores.in_parameters
         assert sums is not None and slopes is not None
@@ -91,12 +93,12 @@ class Equations:
         """Each row's influence on the average of g here, times the total weight."""
         mixture, (first, *later), scores = self.mixture, self.mixture.layers, self.scores
         total = np.empty(scores[0].rows.shape)
-        _deviations(total, scores[0].rows, self.mean, first.reach)
+        each(_deviations, mixture.stacked)(total, scores[0].rows, self.mean, first.reach)
         if first.inverse is not None:
             total += first.inverse.influence(total)
         for (_, reach, weights), before, own in zip(later, scores, scores[1:], strict=False):
             moved = np.empty(total.shape)  # a longer reach moves weight to this layer
-            _move(moved, total, own.rows, before.rows, reach)
+            each(_move, mixture.stacked)(moved, total, own.rows, before.rows, reach)
             if mixture.normalised:  # and so takes it from every other row
                 gap = moved.sum(axis=1, keepdims=True) / mixture.total
                 moved -= gap * reach
@@ -118,7 +120,7 @@ class Equations:
         moved = self.influence_on_sum()
         if on_target is not None:
             moved -= on_target
-        return self.response.dot(moved)
+        return self.response @ moved
 
 
 @kernel

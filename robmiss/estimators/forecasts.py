@@ -14,6 +14,7 @@ from robmiss.models.scales import OwnScale
 from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import cross
+from robmiss.numerics.stacks import Number
 
 Supported = Callable[[], Support]
 
@@ -22,7 +23,7 @@ class Forecast(Protocol):
     """Each row's outcome is mean + scale·Z."""
 
     mean: Vector
-    scale: float
+    scale: Number
 
     def law(self) -> Law: ...
 
@@ -61,9 +62,8 @@ class Prediction:
         return self._law
 
     def influence(self, scores: Scores, weights: Vector) -> Matrix:
-        gradient = np.empty((len(scores.rows), len(self.x) + 1))
-        gradient[:, :-1], gradient[:, -1] = self.gradient(scores, weights), scores.in_spread
-        found = self._scaled.influence(gradient)
+        gradient = self.gradient(scores, weights), scores.in_spread[..., None]
+        found = self._scaled.influence(np.concatenate(gradient, axis=-1))
         if scores.through_residuals:
             found += scores.through_residuals[1]
         return found

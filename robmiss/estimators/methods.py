@@ -25,6 +25,7 @@ class Method:
         screened: whether it is given only the outcomes that pass the screen.
         general: whether it can estimate any estimand and use earlier visits.
         from_model: whether its μ and σ are the outcome model's moments.
+        stacks: whether its function can be given a stack of data sets; see `numerics/stacks.py`.
         twin: the classical method that it is compared with.
         constants: the fields of `Tuning` that it reads, apart from `max_weight` and `scale`.
         dials: for μ and for σ, the constants that may be turned to reach an efficiency, in order.
@@ -39,6 +40,7 @@ class Method:
     screened: bool = False
     general: bool = False
     from_model: bool = False
+    stacks: bool = False
     twin: str | None = None
     constants: tuple[str, ...] = ()
     dials: tuple[tuple[str, ...], ...] = ()
@@ -52,15 +54,20 @@ class Method:
 
 
 METHODS = {
-    "cc": Method(cc, "complete cases", general=True),
-    "ipw": Method(ipw, "inverse probability weighting", weighted=True, general=True),
-    "aipw": Method(aipw, "augmented IPW", weighted=True, regression=True, general=True),
-    "or": Method(or_, "outcome regression", regression=True, from_model=True, general=True),
+    "cc": Method(cc, "complete cases", general=True, stacks=True),
+    "ipw": Method(ipw, "inverse probability weighting", weighted=True, general=True, stacks=True),
+    "aipw": Method(
+        aipw, "augmented IPW", weighted=True, regression=True, general=True, stacks=True
+    ),
+    "or": Method(
+        or_, "outcome regression", regression=True, from_model=True, general=True, stacks=True
+    ),
     "ripw": Method(
         ripw,
         "robust IPW",
         weighted=True,
         robust=True,
+        stacks=True,
         twin="ipw",
         constants=("psi", "c_mu", "c_sigma"),
     ),
@@ -70,6 +77,7 @@ METHODS = {
         weighted=True,
         regression=True,
         robust=True,
+        stacks=True,
         twin="aipw",
         constants=("psi", "c_mu", "c_sigma"),
         dials=(("c_mu",), ("c_sigma",)),
@@ -80,6 +88,7 @@ METHODS = {
         regression=True,
         from_model=True,
         robust=True,
+        stacks=True,
         twin="or",
         constants=("ror_c_mu", "ror_c_sigma", "ror_c_scale"),
         dials=(("ror_c_mu",), ("ror_c_sigma", "ror_c_scale")),

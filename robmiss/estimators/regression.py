@@ -63,8 +63,8 @@ def _tuned_apart(problem: Problem, for_mu: LinearFit, for_sigma: LinearFit) -> E
     mu = under_model(problem, for_mu)
     sigma = mu if for_sigma is for_mu else under_model(problem, for_sigma)
     return Estimate(
-        np.array([mu.value[0], sigma.value[1]]),
-        np.array([mu.influence[0], sigma.influence[1]]),
+        np.concatenate([mu.value[..., :1], sigma.value[..., 1:]], axis=-1),
+        np.concatenate([mu.influence[..., :1, :], sigma.influence[..., 1:, :]], axis=-2),
         partial(for_mu.equations.psi.weight, for_mu.residual),
     )
 

@@ -41,7 +41,7 @@ class Inference:
 
     @property
     def standard_errors(self) -> Vector:
-        return np.sqrt(self.covariance.diagonal())
+        return np.sqrt(self.covariance.diagonal(axis1=-2, axis2=-1))
 
     def interval(self, alpha: float = 0.05) -> tuple[Vector, Vector]:
         if self.draws is None:
@@ -62,9 +62,8 @@ def rows_of(names: Sequence[str], result: Outcome, alpha: float = 0.05) -> list[
     """A row for each parameter. A failure has its reason as the status, and no numbers."""
     if isinstance(result, FitError):
         return [_row(name, _NOTHING, f"failed: {result}", 0, 0) for name in names]
-    errors = result.standard_errors
-    low, high = result.interval(alpha)
-    numbers = zip(result.value.tolist(), errors.tolist(), low.tolist(), high.tolist(), strict=True)
+    columns = result.value, result.standard_errors, *result.interval(alpha)
+    numbers = np.array(columns).reshape(4, -1).T.tolist()
     counts = result.capped, result.failed_resamples
     rows = [_row(name, own, OK, *counts) for name, own in zip(names, numbers, strict=True)]
     for place, reason in result.lacking.items():

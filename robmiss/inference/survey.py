@@ -90,7 +90,7 @@ class SurveyDesign:
     def covariance(self, influence: Matrix) -> Matrix:
         """The sandwich."""
         totals = self.totals(influence)
-        products, units = totals.dot(totals.T), totals.shape[1]
+        products, units = totals @ totals.mT, totals.shape[-1]
         if self.clusters is None or self.strata is not None:
             return products
         return products * (units / (units - 1))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
 from robmiss.numerics.linalg import (
-    STALE,
     Newton,
     combine,
     inverse,
@@ -27,6 +27,7 @@ from robmiss.numerics.linalg import (
     summed,
 )
 from robmiss.numerics.psi import IDENTITY, Psi, normal_square, slope_at, value_at, weight_at
+from robmiss.numerics.stacks import Number, each, numbers, tally
 
 SINGULAR = -1e-13  # as the ridge of `newton_step`
 COLLAPSED = 1e-9  # a residual scale this small, beside the outcome's spread, is an exact fit
@@ -41,6 +42,28 @@ EXACT_FIT = (
 )
 
 
+class Used(NamedTuple):
+    """The rows that count."""
+
+    x: Matrix
+    y: Vector
+    weights: Vector
+
+
+def _used(x: Matrix, y: Vector, weights: Vector) -> Used:
+    rows = _counted(x, weights)
+    return Used(x.take(rows, axis=1), y[rows], weights[rows])
+
+
+def _counted(x: Matrix, weights: Vector) -> Codes:
+    if (rows := (weights > 0).nonzero()[0]).size <= len(x):
+        raise FitError(
+            f"{rows.size} observed outcomes cannot determine {len(x)} coefficients and a scale; "
+            "use fewer terms"
+        )
+    return rows
+
+
 @dataclass(frozen=True)
 class LinearEquations:
     """The two equations above. Rows without an outcome have weight 0."""
@@ -53,28 +76,18 @@ class LinearEquations:
     corrected: bool = True  # whether the scale allows for the p fitted coefficients
 
     @lazy
-    def used(self) -> tuple[Matrix, Vector, Vector]:
-        """x, y and the weights of the rows that count."""
-        rows = self._counted()
-        return self.x.take(rows, axis=1), self.y[rows], self.weights[rows]
-
-    def _counted(self) -> Codes:
-        if (rows := (self.weights > 0).nonzero()[0]).size <= len(self.x):
-            raise FitError(
-                f"{rows.size} observed outcomes cannot determine {len(self.x)} coefficients and "
-                "a scale; use fewer terms"
-            )
-        return rows
+    def used(self) -> Used:
+        return each(_used, self.y.ndim > 1)(self.x, self.y, self.weights)
 
     @lazy
-    def target(self) -> float:
+    def target(self) -> Number:
         """E χ²(Z), times (m − p)/m if corrected."""
-        lost = len(self.x) / np.count_nonzero(self.weights) if self.corrected else 0.0
+        lost = self.x.shape[-2] / tally(self.weights > 0) if self.corrected else 0.0
         return normal_square(self.chi) * (1 - lost)
 
     def least_squares(self) -> Vector:
         """The coefficients and then s, for the identity ψ and χ."""
-        x, weights, offset = self.x, self.weights, self.y[self._counted()[0]]
+        x, weights, offset = self.x, self.weights, self.y[_counted(self.x, self.weights)[0]]
         centred = (self.y - offset) * (weights > 0)  # a large common offset would cost digits
         coefficients = newton_step(x, weights, weights * centred, SINGULAR)
         if math.isnan(coefficients[0]):
@@ -86,50 +99,56 @@ class LinearEquations:
         coefficients[0] += offset
         return np.append(coefficients, math.sqrt(squares / weights.sum() / self.target))
 
-    def solve(self, start: Vector, used: tuple[Matrix, Vector, Vector] | None = None) -> Vector:
+    def solve(self, start: Vector, used: Used | None = None) -> Vector:
         """The coefficients and then s, at the root that reweighting reaches from `start`.
 
         `used` may be given if other equations of the same data have it already.
         """
-        x, y, weights = used or self.used
-        residual = (y - predict(x, start[:-1])) / start[-1]
-        shift, scale = self._iterate(x, residual, weights)
-        solution = start * scale
-        solution[:-1] = start[:-1] + start[-1] * shift
-        return solution
+        return each(_root, start.ndim > 1)(
+            start, used or self.used, self.target, self.psi, self.chi
+        )
 
-    def _iterate(self, x: Matrix, residual: Vector, weights: Vector) -> tuple[Vector, float]:
-        """From β = 0 and s = 1, update s and β in turn.
 
-        Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
-        only when close to it.
-        """
-        coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
-        score, secant, tangent = rows = np.empty((3, weights.size))
-        goal, constants = self.target * (total := summed(weights)), (*self.psi, self.chi.c)
-        newton, drift = Newton(x, SINGULAR), math.inf  # of t, since the tangents were taken
-        for _ in range(1000):
-            close = distance < 0.03
-            scale, shrink = _reweight(rows, residual, weights, scale, goal, close, *constants)
-            if not scale > 1e-6:
-                raise FitError(EXACT_FIT)
-            drift += abs(shrink - 1)
-            near = None if drift < STALE else tangent
-            for curvature in (near, secant) if close else (secant,):
-                newton.find(curvature, score)
-                largest, distance = _measure(newton.change, secant)
-                if largest <= 0.5 * scale and not math.isnan(distance):
-                    break
-            if math.isnan(distance):
-                raise FitError(UNDETERMINED)
-            residual -= newton.change
-            coefficients += newton.step
-            drift = math.inf if curvature is secant else drift if near is None else 0.0
-            drift += largest / scale
-            distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
-            if distance < _LAST_STEP:
-                return coefficients, scale
-        raise FitError("it does not converge")
+def _root(start: Vector, used: Used, target: float, psi: Psi, chi: Psi) -> Vector:
+    residual = (used.y - predict(used.x, start[:-1])) / start[-1]
+    shift, scale = _iterate(used.x, residual, used.weights, target, psi, chi)
+    solution = start * scale
+    solution[:-1] = start[:-1] + start[-1] * shift
+    return solution
+
+
+def _iterate(
+    x: Matrix, residual: Vector, weights: Vector, target: float, psi: Psi, chi: Psi
+) -> tuple[Vector, float]:
+    """From β = 0 and s = 1, update s and β in turn.
+
+    Reweighted least squares chooses the root, as it does in R's rlm; Newton's steps take over
+    only when close to it.
+    """
+    coefficients, scale, distance = np.zeros(len(x)), 1.0, math.inf
+    score, secant, tangent = rows = np.empty((3, weights.size))
+    goal, constants = target * (total := summed(weights)), (*psi, chi.c)
+    newton = Newton(x, SINGULAR)
+    for _ in range(1000):
+        close = distance < 0.03
+        scale, shrink = _reweight(rows, residual, weights, scale, goal, close, *constants)
+        if not scale > 1e-6:
+            raise FitError(EXACT_FIT)
+        newton.drift += abs(shrink - 1)
+        for curvature in (tangent, secant) if close else (secant,):
+            newton.find(curvature, score, curvature is tangent)
+            largest, distance = _measure(newton.change, secant)
+            if largest <= 0.5 * scale and not math.isnan(distance):
+                break
+        if math.isnan(distance):
+            raise FitError(UNDETERMINED)
+        residual -= newton.change
+        coefficients += newton.step
+        newton.drift += largest / scale
+        distance = math.sqrt(distance / total) / scale + abs(shrink - 1) / 2
+        if distance < _LAST_STEP:
+            return coefficients, scale
+    raise FitError("it does not converge")
 
 
 @kernel
@@ -192,7 +211,11 @@ class LinearFit:
         through_weights: Callable[[Matrix], Matrix] | None = None,
     ) -> None:
         self.equations, self.solution, self._through_weights = equations, solution, through_weights
-        self.x, self.coefficients, self.scale = equations.x, solution[:-1], float(solution[-1])
+        self.x, self.coefficients, self.scale = (
+            equations.x,
+            solution[..., :-1],
+            numbers(solution)[-1],
+        )
         self.fitted = predict(self.x, self.coefficients)
         self.residual = (equations.y - self.fitted) / self.scale  # t
 
@@ -206,19 +229,21 @@ class LinearFit:
     @lazy
     def _linearised(self) -> tuple[Matrix, Matrix]:
         """Minus the inverse Jacobian, and each row's terms of the two equations (without x)."""
-        of, t, size = self.equations, self.residual, len(self.x) + 1
-        scores, slopes, slope = np.empty((2, t.size)), np.empty((3, t.size)), np.empty((size, size))
-        slope[-1, -1] = _linearise(scores, slopes, t, of.weights, *of.psi, of.chi.c, of.target)
-        sums = normal_sums(self.x, slopes[0], slopes[1:])
-        slope[:, :-1], slope[:-1, -1] = sums[:-1], sums[-1]
-        return self.scale * inverse(slope), scores
+        of, (*stack, p, n) = self.equations, self.x.shape
+        scores, slopes = np.empty((*stack, 2, n)), np.empty((*stack, 3, n))
+        given = self.residual, of.weights, *of.psi, of.chi.c, of.target
+        slope = np.empty((*stack, p + 1, p + 1))
+        slope[..., -1, -1:] = each(_linearise, self.x.ndim > 2)(scores, slopes, *given)
+        sums = normal_sums(self.x, slopes[..., 0, :], slopes[..., 1:, :])
+        slope[..., :-1], slope[..., :-1, -1] = sums[..., :-1, :], sums[..., -1, :]
+        return self.solution[..., -1:, None] * inverse(slope), scores
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients and s."""
         bread, scores = self._linearised
-        adjoint = gradient.dot(bread)
-        direct = combine(adjoint, self.x, scores[0])
-        _add_scale(direct, adjoint, scores[1])
+        adjoint = gradient @ bread
+        direct = combine(adjoint, self.x, scores[..., 0, :])
+        each(_add_scale, self.x.ndim > 2)(direct, adjoint, scores[..., 1, :])
         return self.with_weights(direct)
 
     def pull(self, rows: Codes, scores: Vector) -> Matrix:

@@ -15,7 +15,8 @@ from robmiss.errors import FitError
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import STALE, Newton, combine, cross, inverse, predict
+from robmiss.numerics.linalg import Newton, combine, cross, inverse, predict
+from robmiss.numerics.stacks import each
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -72,18 +73,17 @@ def _iterate(x: Matrix, event: Vector, weights: Vector, c: float, start: Vector)
     """Fisher scoring, then Newton's method once close. None if there is no solution."""
     coefficients, eta, distance = start, predict(x, start), math.inf
     _, score, expected, exact = rows = np.empty((4, event.size))
-    newton, drift = Newton(x, RIDGE), math.inf  # of η, since the exact curvature was taken
+    newton = Newton(x, RIDGE)
     step, change = newton.step, newton.change
     for _ in range(200):
         _rows(rows, eta, event, weights, c)
-        near = None if drift < STALE else exact
-        for curvature in (near, expected) if distance < 0.05 else (expected,):
-            newton.find(curvature, score)
+        for curvature in (exact, expected) if distance < 0.05 else (expected,):
+            newton.find(curvature, score, curvature is exact)
             if not math.isnan(step[0]):
                 break
         distance, largest, unsettled, share = _measure(change, eta, event, expected, weights)
-        drift = largest + (math.inf if curvature is expected else drift if near is None else 0)
-        if curvature is near and largest < _LAST_STEP:
+        newton.drift += largest
+        if curvature is exact and largest < _LAST_STEP:
             coefficients, unsettled = coefficients + step, 0
         if not unsettled:
             separated = event.any() and not event.all() and np.array_equal(eta > 0, event > 0)
@@ -119,9 +119,9 @@ class LogisticFit:
     ) -> None:
         self.x, self.event, self.weights, self.solution = x, event, weights, coefficients
         self.at_risk = None if weights.all() else weights > 0
-        rows = np.empty((4, event.size))
-        _rows(rows, predict(x, coefficients), event, weights, c)
-        self.probability, self._score, _, self._slope = rows
+        rows = np.empty((*event.shape[:-1], 4, event.shape[-1]))
+        each(_rows, x.ndim > 2)(rows, predict(x, coefficients), event, weights, c)
+        self.probability, self._score, _, self._slope = rows.swapaxes(0, -2)
 
     def predict(self, x: Matrix) -> Vector:
         return (1 + np.tanh(predict(x, self.solution) / 2)) / 2
@@ -140,18 +140,18 @@ class LogisticFit:
     def residuals(self) -> Matrix:
         """The slope of that chance's logarithm, in each linear predictor."""
         residual = self.event - self.probability
-        return (residual if self.at_risk is None else residual * self.at_risk)[None]
+        return (residual if self.at_risk is None else residual * self.at_risk)[..., None, :]
 
     @lazy
     def _bread(self) -> Matrix:
         slope = cross(self.x, self._slope, self.x)
-        slope.flat[:: len(slope) + 1] *= 1 + RIDGE
+        np.einsum("...ii->...i", slope)[:] *= 1 + RIDGE
         return inverse(slope)
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
-        return combine(gradient.dot(self._bread), self.x, self._score)
+        return combine(gradient @ self._bread, self.x, self._score)
 
     def in_events(self, gradient: Matrix) -> Matrix:
         """Their gradient in each row's event, under maximum likelihood."""
-        return combine(gradient.dot(self._bread), self.x, self.weights)
+        return combine(gradient @ self._bread, self.x, self.weights)

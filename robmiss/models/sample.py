@@ -10,6 +10,7 @@ import numpy as np
 
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
+from robmiss.numerics.stacks import each
 
 _ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
 _BLOCK = 2048  # rows at a time, rather than a copy of them all
@@ -97,6 +98,10 @@ def _unexplained(rest: Matrix, variance: Vector) -> Codes:
     return np.array(kept)
 
 
+def _filled(y: Vector, observed: Mask) -> Vector:
+    return np.where(observed, y, y[observed.argmax()])
+
+
 @dataclass(frozen=True)
 class Sample:
     """The outcome (NaN where missing), named model matrices, and what else each row has.
@@ -139,12 +144,12 @@ class Sample:
     def weights(self) -> Vector:
         """The sampling weights, scaled to mean 1."""
         given = self.sampling_weights
-        return np.ones(self.y.size) if given is None else given / given.mean()
+        return np.ones(self.y.shape) if given is None else given / given.mean()
 
     @lazy
     def filled(self) -> Vector:
         """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
-        return np.where(self.observed, self.y, self.y[self.observed.argmax()])
+        return each(_filled, self.y.ndim > 1)(self.y, self.observed)
 
     @property
     def cells(self) -> int:

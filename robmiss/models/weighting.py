@@ -32,7 +32,7 @@ class InverseWeights:
     ) -> None:
         # With each model, ∂log w/∂η for each of its linear predictors.
         self._slopes: list[tuple[Propensity, Matrix]] = [(f, -f.residuals) for f in responses]
-        self._chance = np.ones(observed.size) if assignment is None else assignment.own.copy()
+        self._chance = np.ones(observed.shape) if assignment is None else assignment.own.copy()
         if assignment is not None:
             slopes = -assignment.residuals
             if treated:
@@ -65,6 +65,6 @@ class InverseWeights:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
         each = []
         for fit, slopes in self._slopes:
-            sums = [cross(gradient, slopes[k], fit.x) for k in range(len(slopes))]
+            sums = [cross(gradient, own, fit.x) for own in slopes.swapaxes(0, -2)]
             each.append(fit.influence(np.hstack(sums) if len(sums) > 1 else sums[0]))
         return sum(each[1:], each[0])

@@ -8,17 +8,16 @@ import numpy as np
 
 from robmiss.numerics.arrays import Matrix, Output, Vector
 from robmiss.numerics.compiled import kernel
+from robmiss.numerics.stacks import each, least
 
 _BLOCK = 1024  # rows at a time, so that a large matrix is read from memory once
-STALE = 0.02  # how far any row may move, in log-odds or SDs, before a curvature is taken anew
+_STALE = 0.02  # how far any row may move, in log-odds or SDs, before a curvature is taken anew
 _NOTHING, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
     """Xβ."""
-    out = np.empty((1, x.shape[1]))
-    _combine_into(out, coefficients[None], x, _NOTHING)
-    return out[0]
+    return combine(coefficients[..., None, :], x)[..., 0, :]
 
 
 def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix:
@@ -26,22 +25,22 @@ def combine(coefficients: Matrix, x: Matrix, scale: Vector = _NOTHING) -> Matrix
 
     Unlike BLAS, it gives equal rows of data results that are equal to the last digit.
     """
-    out = np.empty((len(coefficients), x.shape[1]))
-    _combine_into(out, coefficients, x, scale)
+    out = np.empty(coefficients.shape[:-1] + x.shape[-1:])
+    each(_combine_into, x.ndim > 2)(out, coefficients, x, scale)
     return out
 
 
 def cross(rows: Matrix, weights: Vector, x: Matrix) -> Matrix:
     """Σ weight·r·xᵀ over the data. If `rows` is `x`, that is XᵀWX."""
-    out = np.zeros((len(rows), len(x)))
-    _add_cross(out, rows, weights, x, rows is x, _NO_ROWS)
+    out = np.zeros((*rows.shape[:-1], x.shape[-2]))
+    each(_add_cross, x.ndim > 2)(out, rows, weights, x, rows is x, _NO_ROWS)
     return out
 
 
 def inverse(matrix: Matrix) -> Matrix:
     """As numpy's, whose overhead is most of the work for a few parameters."""
     out = np.empty(matrix.shape)
-    if not _invert(out, matrix.copy()):
+    if not least(each(_invert, out.ndim > 2)(out, matrix.copy())):
         raise np.linalg.LinAlgError("Singular matrix")
     return out
 
@@ -56,30 +55,35 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float) -> Ve
 
 
 class Newton:
-    """A run of such steps. Each overwrites `step`, and `change`, which is X·step."""
+    """A run of such steps. Each overwrites `step`, and `change`, which is X·step.
+
+    The caller adds to `drift` the farthest that it moves any row.
+    """
 
     def __init__(self, x: Matrix, ridge: float) -> None:
         self._x, self._ridge, self._system = x, ridge, np.empty((len(x) + 1, len(x)))
         self._step, self._change = self._system[-1:], np.empty((1, x.shape[1]))
-        self.step, self.change = self._step[0], self._change[0]
+        self.step, self.change, self.drift = self._step[0], self._change[0], math.inf
 
-    def find(self, curvature: Vector | None, score: Vector) -> None:
-        """Without a `curvature` it keeps the last, which spares most of the work for a wide X."""
+    def find(self, curvature: Vector, score: Vector, exact: bool = False) -> None:
+        """An `exact` curvature is kept until it is stale, which spares most work for a wide X."""
         x, system = self._x, self._system
-        if curvature is None:
+        if kept := exact and self.drift < _STALE:
             self._step.fill(0.0)
             _add_cross(self._step, _NO_ROWS, score, x, False, score[None])
         else:
+            self.drift = 0.0 if exact else math.inf
             system.fill(0.0)
             _add_cross(system, x, curvature, x, True, score[None])
-        _solve(system, self._ridge, len(x) if curvature is None else 0)
+        _solve(system, self._ridge, len(x) if kept else 0)
         _combine_into(self._change, self._step, x, _NOTHING)
 
 
 def normal_sums(x: Matrix, curvature: Vector, scores: Matrix) -> Matrix:
     """XᵀCX and, under it, Xᵀscore for each of the `scores`; in one pass."""
-    system = np.zeros((len(x) + len(scores), len(x)))
-    _add_cross(system, x, curvature, x, True, scores)
+    *stack, p, _ = x.shape
+    system = np.zeros((*stack, p + scores.shape[-2], p))
+    each(_add_cross, x.ndim > 2)(system, x, curvature, x, True, scores)
     return system
 
 

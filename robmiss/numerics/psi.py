@@ -14,6 +14,7 @@ import numpy as np
 
 from robmiss.numerics.arrays import Matrix, Output, Row, Vector
 from robmiss.numerics.compiled import helper, kernel
+from robmiss.numerics.stacks import Number, each, least
 from robmiss.numerics.truncated import moments_by_recurrence, moments_by_series, tails_into
 
 _BLOCK = 256  # rows at a time, so that their moments stay in the processor's cache
@@ -39,7 +40,12 @@ class Psi(NamedTuple):
 
 
 def expect(
-    psis: tuple[Psi, Psi], centre: Vector, spread: float, weights: Vector, mu: float, sigma: float
+    psis: tuple[Psi, Psi],
+    centre: Vector,
+    spread: Number,
+    weights: Vector,
+    mu: Number,
+    sigma: Number,
 ) -> tuple[Matrix, Matrix]:
     """E f((Y − μ)/σ) for f = the first ψ, and the second squared. Both are bounded, or neither.
 
@@ -47,11 +53,13 @@ def expect(
     two expectations, and their slopes in the centre. Then, for each f, the slopes of the weighted
     sum in μ, in σ and in the spread.
     """
-    rows, sums, (first, second) = np.empty((4, centre.size)), np.empty((2, 3)), psis
-    if spread and first.c != math.inf:
-        _integrate(rows, sums, np.empty(_WORK), centre, weights, mu, sigma, spread, *first, *second)
+    (*stack, size), (first, second) = centre.shape, psis
+    rows, sums = np.empty((*stack, 4, size)), np.empty((*stack, 2, 3))
+    given = centre, weights, mu, sigma, spread, *first, *second
+    if first.c != math.inf and least(spread):
+        each(_integrate, centre.ndim > 1)(rows, sums, np.empty(_WORK), *given)
     else:
-        _evaluate(rows, sums, centre, weights, mu, sigma, spread, *first, *second)
+        each(_evaluate, centre.ndim > 1)(rows, sums, *given)
     return rows, sums
 
 

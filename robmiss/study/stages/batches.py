@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice, repeat
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +28,14 @@ from robmiss.simulation.source import (
 from robmiss.study.stages.task import Task
 
 _GROUP_ROWS = 50_000  # so that memory does not grow with the size of a batch
+
+
+class Replicate(NamedTuple):
+    """Its columns, with any gross errors in them; and those errors' places."""
+
+    number: int
+    columns: Columns
+    errors: Codes
 
 
 def write_batch(task: Task, source: DataSource) -> None:
@@ -80,8 +89,8 @@ def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dat
         yield number, to_dataset(columns, list(terms), about), errors
 
 
-def read_replicates(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Columns, Codes]]:
-    """Each one's number, the columns of these terms with any errors, and the errors' places."""
+def read_replicates(task: Task, terms: Collection[str]) -> Iterator[Replicate]:
+    """With only the covariates that these terms use."""
     about, numbers, patch = store.read_about(task.input("data")), None, {}
     for errors in task.inputs.get("errors", ()):
         numbers, table = range(*store.read_about(errors)["replicates"]), store.read(errors)
@@ -93,4 +102,4 @@ def read_replicates(task: Task, terms: Collection[str]) -> Iterator[tuple[int, C
             own = slice(*patch["replicate"].searchsorted([number, number + 1]))
             rows = patch["row"][own]
             columns = corrupt(columns, (rows, {name: v[own] for name, v in patch.items()}))
-        yield number, columns, rows
+        yield Replicate(number, columns, rows)

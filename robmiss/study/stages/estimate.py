@@ -2,7 +2,8 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ import pyarrow as pa
 from robmiss.errors import FitError
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrap
 from robmiss.inference.efficiency import Constants, with_constants
@@ -26,8 +26,9 @@ from robmiss.numerics.arrays import Codes
 from robmiss.options import Question, Request
 from robmiss.simulation.source import outcome_keys, stream, to_dataset
 from robmiss.simulation.variants import Variant
-from robmiss.study.stages.batches import read_replicates
+from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
+from robmiss.study.stages.stacking import estimate_together, in_stacks
 from robmiss.study.stages.stored import read_stored
 from robmiss.study.stages.task import SCREEN_COUNTS, Task
 
@@ -39,20 +40,19 @@ _SCHEMA = pa.schema(
     | dict.fromkeys(("fmi", "joint_p"), pa.float64())
 )
 Estimators = dict[str, Estimator | FitError]
-Found = Callable[[int, int], Stored]
 
 
 def estimate(task: Task) -> None:
     question, about = Question(**task.settings["question"]), store.read_about(task.input("data"))
     about["binary"], imputing = question.binary, task.settings["imputing"]
-    file = None
+    file, stored = None, read_stored(task)
     if "file" in imputing:
         from robmiss.simulation.files import DataFile
 
         file = DataFile(imputing["file"], Request(**imputing["request"]))
 
     def run(
-        number: int, data: Dataset, estimators: Estimators, copies: int, stored: Found
+        number: int, data: Dataset, estimators: Estimators, variant: Variant | None
     ) -> tuple[Estimation, dict[str, Outcome]]:
         if file:  # the batch has only the model matrices, which each imputation makes anew
             whole = file.prepared.data
@@ -61,35 +61,46 @@ def estimate(task: Task) -> None:
             if file:
                 copies, seed = file.request.imputations, imputing["seed"]
             else:
+                assert variant is not None
+                copies = variant.imputations
                 root, design, n = imputing["identity"]
                 seed = int(stream(root, design, n, number, "gaps").integers(2**62))
             imputed = Imputed(data, question, copies, seed)
             return imputed.copy(0), imputed.run(estimators)
-        known = [stored(number, group) for group in range(len(data.sample.subgroups))]
+        known = [] if variant else [stored(number, g) for g in range(len(data.sample.subgroups))]
         estimation = Estimation(data, question, known)
         results = estimation.run(estimators)
         return estimation, bootstrap(estimation, estimators, results, **task.settings["bootstrap"])
 
+    def alone(
+        replicate: Replicate, data: Dataset, estimators: Estimators, variant: Variant | None
+    ) -> Iterator[dict[str, Any]]:
+        number, columns, errors = replicate
+        estimation, results = run(number, data, estimators, variant)
+        whole = estimation.sample.outcomes.size == columns["y"].size * len(outcome_keys(columns))
+        for key, result in results.items():
+            shared: dict[str, Any] = {"piece": key, "replicate": number}
+            if whole:
+                shared |= _screen_counts(estimation.engine, estimators[key], errors)
+            for row in _rows(estimation, result):
+                yield row | shared
+
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        sets, stored = _alike(pieces), read_stored(task)
+        sets = _alike(pieces)
         terms = {name for settings in pieces.values() for name in settings["terms"].values()}
-        for number, columns, errors in read_replicates(task, terms):
-            size = columns["y"].size * len(outcome_keys(columns))
+        for stack in in_stacks(read_replicates(task, terms)):
             for variant, own, estimators in sets:
-                if variant:
-                    data, copies = variant.dataset(columns, own, about), variant.imputations
-                else:
-                    data, copies = to_dataset(columns, own, about), 0
-                found: Found = (lambda *_: Stored()) if variant else stored
-                estimation, results = run(number, data, estimators, copies, found)
-                whole = estimation.sample.outcomes.size == size
-                for key, result in results.items():
-                    shared: dict[str, Any] = {"piece": key, "replicate": number}
-                    if whole:
-                        shared |= _screen_counts(estimation.engine, estimators[key], errors)
-                    for row in _rows(estimation, result):
-                        yield row | shared
-            if number % 100 == 99:
+                make = variant.dataset if variant else to_dataset
+                datasets = {each.number: make(each.columns, own, about) for each in stack}
+                done = {}
+                if not (variant or file or task.settings["bootstrap"]):
+                    given = {number: (data, stored(number, 0)) for number, data in datasets.items()}
+                    done = estimate_together(given, estimators, question)
+                    yield from chain(*done.values())
+                rest = {key: each for key, each in estimators.items() if key not in done}
+                for replicate in stack if rest else ():
+                    yield from alone(replicate, datasets[replicate.number], rest, variant)
+            for number in (each.number for each in stack if each.number % 100 == 99):
                 logging.getLogger("robmiss").info("replicate %d done", number)
 
     write_pieces(task, _SCHEMA, compute)
