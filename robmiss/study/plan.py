@@ -64,6 +64,10 @@ class Plan:
     def stamp(self, stage: str) -> Callable[[Wildcards], str]:
         return lambda wildcards: str(self._job(wildcards, stage).stamp)
 
+    def if_analysis(self, priority: int) -> Callable[[Wildcards], int]:
+        """That priority for a data file's job, and none for a simulation's."""
+        return lambda wildcards: priority if "file" in self._job(wildcards, None).load else 0
+
     def mem_mb(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
         """A retry gets double."""
         return lambda wildcards, attempt: (

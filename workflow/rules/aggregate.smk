@@ -31,6 +31,7 @@ rule aggregate_analysis:
         estimates="results/analyses/{name}/estimates.parquet",
     log:
         "results/logs/aggregate_analysis/{name}.log",
+    priority: EARLY
     localrule: True
     conda:
         ENVIRONMENT
@@ -51,6 +52,7 @@ rule examine:
         suspects="results/analyses/{name}/suspects.csv",
     log:
         "results/logs/examine/{name}.log",
+    priority: EARLY
     conda:
         ENVIRONMENT
     resources:

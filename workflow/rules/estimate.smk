@@ -29,6 +29,7 @@ rule estimate:
         "results/cache/estimate/{job}.parquet",
     log:
         "results/logs/estimate/{job}.log",
+    priority: plan.if_analysis(EARLY)
     conda:
         ENVIRONMENT
     resources:

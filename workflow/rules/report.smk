@@ -71,6 +71,7 @@ rule analysis_report:
         page="results/analyses/{name}/report.html",
     log:
         "results/logs/analysis_report/{name}.log",
+    priority: EARLY
     localrule: True
     conda:
         ENVIRONMENT
