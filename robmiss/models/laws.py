@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Output, Vector
-from robmiss.numerics.compiled import kernel
+from robmiss.numerics.compiled import rare_kernel
 from robmiss.numerics.lazy import lazy
 
 
@@ -107,7 +107,7 @@ class _Bins:
         return out
 
 
-@kernel
+@rare_kernel
 def _locate(out: Codes, values: Vector, starts: Vector) -> None:
     """The last start that each value reaches. A block at a time, this outruns numpy's search."""
     for first in range(0, values.size, 64):
@@ -121,7 +121,7 @@ def _locate(out: Codes, values: Vector, starts: Vector) -> None:
             size -= half
 
 
-@kernel
+@rare_kernel
 def _merge(out: Output, cuts: Vector, others: Vector, points: Vector, beyond: Vector) -> None:
     for k in range(cuts.size):
         first = points.size

@@ -104,9 +104,8 @@ class LinearEquations:
 
         `used` may be given if other equations of the same data have it already.
         """
-        return each(_root, start.ndim > 1)(
-            start, used or self.used, self.target, self.psi, self.chi
-        )
+        root = each(_root, start.ndim > 1)
+        return root(start, used or self.used, self.target, self.psi, self.chi)
 
 
 def _root(start: Vector, used: Used, target: float, psi: Psi, chi: Psi) -> Vector:
@@ -211,11 +210,8 @@ class LinearFit:
         through_weights: Callable[[Matrix], Matrix] | None = None,
     ) -> None:
         self.equations, self.solution, self._through_weights = equations, solution, through_weights
-        self.x, self.coefficients, self.scale = (
-            equations.x,
-            solution[..., :-1],
-            numbers(solution)[-1],
-        )
+        self.x, self.coefficients = equations.x, solution[..., :-1]
+        self.scale = numbers(solution)[-1]
         self.fitted = predict(self.x, self.coefficients)
         self.residual = (equations.y - self.fitted) / self.scale  # t
 

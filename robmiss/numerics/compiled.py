@@ -25,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 # Sums may be reordered, to vectorise them; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _MOST_COMPILERS = 4
 _KERNELS: list["_Deferred"] = []
 _COMPILING = threading.RLock()
@@ -38,9 +38,14 @@ def helper(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function for the types that it is annotated with, or load it from the cache."""
-    own = type("Kernel", (_Deferred,), {})  # whose `__call__` can become the machine code
-    _KERNELS.append(own(function, _compile_kernel))
+    _KERNELS.append(cast(_Deferred, rare_kernel(function)))
     return cast(Function, _KERNELS[-1])
+
+
+def rare_kernel(function: Function) -> Function:
+    """One that most fits do without, and which therefore waits for its own first call."""
+    own = type("Kernel", (_Deferred,), {})  # whose `__call__` can become the machine code
+    return cast(Function, own(function, _compile_kernel))
 
 
 def load_kernels() -> None:
@@ -55,6 +60,7 @@ class _Deferred:
     def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
         self._function, self._compiler, self._compiled = function, compiler, None
+        self.length = len(function.__code__.co_code)
 
     def compiled(self) -> Any:
         with _COMPILING:
@@ -130,7 +136,8 @@ def _fill(folder: Path) -> None:
             gc.disable()  # the worker is short-lived, and a collection would copy all its pages
             _KERNELS[place].compiled()
 
-        list(in_processes(compile_one, range(len(_KERNELS)), workers))
+        longest_first = sorted(range(len(_KERNELS)), key=lambda place: -_KERNELS[place].length)
+        list(in_processes(compile_one, longest_first, workers))
 
 
 @cache

@@ -22,7 +22,7 @@ _FORECASTS: dict[str, tuple[int, int, int]] = {}
 
 
 def memory_mb(job: Job) -> int:
-    """A job holds a few replicates at a time, and the results of all."""
+    """A job holds a large replicate or a stack of small ones, and the results of all."""
     rows, columns, read = _size(job.load)
     held = rows * (_BYTES_A_ROW + _BYTES_A_CELL * columns)
     if "file" in job.inputs:
