@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow as pa
 from robmiss.errors import FitError
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrap
 from robmiss.inference.efficiency import Constants, with_constants
@@ -40,19 +41,20 @@ _SCHEMA = pa.schema(
     | dict.fromkeys(("fmi", "joint_p"), pa.float64())
 )
 Estimators = dict[str, Estimator | FitError]
+Found = Callable[[int, int], Stored]
 
 
 def estimate(task: Task) -> None:
     question, about = Question(**task.settings["question"]), store.read_about(task.input("data"))
     about["binary"], imputing = question.binary, task.settings["imputing"]
-    file, stored = None, read_stored(task)
+    file = None
     if "file" in imputing:
         from robmiss.simulation.files import DataFile
 
         file = DataFile(imputing["file"], Request(**imputing["request"]))
 
     def run(
-        number: int, data: Dataset, estimators: Estimators, variant: Variant | None
+        number: int, data: Dataset, estimators: Estimators, variant: Variant | None, stored: Found
     ) -> tuple[Estimation, dict[str, Outcome]]:
         if file:  # the batch has only the model matrices, which each imputation makes anew
             whole = file.prepared.data
@@ -73,10 +75,14 @@ def estimate(task: Task) -> None:
         return estimation, bootstrap(estimation, estimators, results, **task.settings["bootstrap"])
 
     def alone(
-        replicate: Replicate, data: Dataset, estimators: Estimators, variant: Variant | None
+        replicate: Replicate,
+        data: Dataset,
+        estimators: Estimators,
+        variant: Variant | None,
+        stored: Found,
     ) -> Iterator[dict[str, Any]]:
         number, columns, errors = replicate
-        estimation, results = run(number, data, estimators, variant)
+        estimation, results = run(number, data, estimators, variant, stored)
         whole = estimation.sample.outcomes.size == columns["y"].size * len(outcome_keys(columns))
         for key, result in results.items():
             shared: dict[str, Any] = {"piece": key, "replicate": number}
@@ -86,7 +92,7 @@ def estimate(task: Task) -> None:
                 yield row | shared
 
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        sets = _alike(pieces)
+        sets, stored = _alike(pieces), read_stored(task)
         terms = {name for settings in pieces.values() for name in settings["terms"].values()}
         for stack in in_stacks(read_replicates(task, terms)):
             for variant, own, estimators in sets:
@@ -99,7 +105,7 @@ def estimate(task: Task) -> None:
                     yield from chain(*done.values())
                 rest = {key: each for key, each in estimators.items() if key not in done}
                 for replicate in stack if rest else ():
-                    yield from alone(replicate, datasets[replicate.number], rest, variant)
+                    yield from alone(replicate, datasets[replicate.number], rest, variant, stored)
             for number in (each.number for each in stack if each.number % 100 == 99):
                 logging.getLogger("robmiss").info("replicate %d done", number)
 

@@ -37,16 +37,22 @@ def estimate_together(
     if len(datasets) < 2 or question != PLAIN or not _plain_and_alike(datasets):
         return {}
     solved = _stacked_solutions(stored)
+    able = {
+        key: own
+        for key, own in estimators.items()
+        if isinstance(own, Estimator) and _takes_stack(own, solved)
+    }
+    if not able:
+        return {}
     estimation = Estimation(Dataset(_stacked([data.sample for data in datasets])), PLAIN, [solved])
     names = [name for _ in replicates for name in estimation.names]
     numbers = [number for number in replicates for _ in estimation.names]
     found = {}
-    for key, estimator in estimators.items():
-        if isinstance(estimator, Estimator) and _takes_stack(estimator, solved):
-            with suppress(FitError):  # taken alone, each replicate has its own result or reason
-                found[key] = rows_of(names, estimation.of(estimator))
-                for row, number in zip(found[key], numbers, strict=True):
-                    row["piece"], row["replicate"] = key, number
+    for key, estimator in able.items():
+        with suppress(FitError):  # taken alone, each replicate has its own result or reason
+            found[key] = rows_of(names, estimation.of(estimator))
+            for row, number in zip(found[key], numbers, strict=True):
+                row["piece"], row["replicate"] = key, number
     return found
 
 
