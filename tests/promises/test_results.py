@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from tests.helpers import FILES
+from tests.promises import full_results
 from tests.promises.cases import RELEASES, run
 
-RELEASE = Path(__file__).with_name("release-0.1")
-TABLES = ["summary.parquet", "estimates.parquet", "analyses/mine/estimates.parquet"]
+HERE = Path(__file__).parent
 
 
 def assert_equal(now, then):
@@ -22,20 +22,31 @@ def assert_equal(now, then):
 
 @pytest.mark.parametrize(("release", "case"), [(k, c) for k in RELEASES for c in RELEASES[k]])
 def test_each_method_and_option_gives_what_it_gave(release, case):
-    frozen = pd.read_csv(RELEASE.with_name(f"release-{release}") / "results.csv")
+    frozen = pd.read_csv(HERE / f"release-{release}/results.csv")
     then, now = frozen.query("case == @case"), run(case)
     assert set(now) == set(then.dropna(axis=1, how="all")) - {"case"}
     assert_equal(now, then[now.columns])
 
 
+@pytest.mark.parametrize("case", full_results.CASES)
+def test_a_result_holds_all_that_it_held(case):
+    frozen = pd.read_parquet(HERE / "release-0.2/full_results.parquet")
+    assert_equal(full_results.numbers(case), frozen.query("case == @case").drop(columns="case"))
+
+
 @pytest.mark.workflow
-def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path):
-    study = shutil.copytree(RELEASE / "study", tmp_path / "study")
-    shutil.copy(FILES / "base.csv", study)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path, release):
+    frozen = HERE / f"release-{release}/study"
+    study = shutil.copytree(frozen, tmp_path / "study")
+    for name in ("base.csv", "missing_covariate.csv"):
+        shutil.copy(FILES / name, study)
     command = [sys.executable, "-m", "snakemake", "--cores", "2"]
     done = subprocess.run(command, cwd=study, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (study / "results/report.html").exists()
-    for table in TABLES:
-        then, now = (pd.read_parquet(f / "results" / table) for f in (RELEASE / "study", study))
-        assert_equal(now, then)
+    tables = list(frozen.glob("results/**/*.*"))
+    assert len(tables) >= 3
+    for table in tables:
+        read = pd.read_csv if table.suffix == ".csv" else pd.read_parquet
+        assert_equal(read(study / table.relative_to(frozen)), read(table))
