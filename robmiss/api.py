@@ -8,8 +8,8 @@ from typing import Literal
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis, Data
-from robmiss.analysis.doubts import doubts
 from robmiss.analysis.result import Result
+from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.wording import failures_in
 from robmiss.errors import ConfigError, RobmissWarning
 from robmiss.estimators.methods import MethodName
@@ -252,14 +252,14 @@ def write_report(
 
 
 def _result(analysis: Analysis) -> Result:
-    _warn(doubts(analysis, analysis.table()))
+    _warn(warnings_of(analysis, analysis.table()))
     return Result(analysis, analysis.methods[0])
 
 
 def _table(analysis: Analysis) -> pd.DataFrame:
     table = analysis.table()
     failures = [f"{line}." for line in failures_in(table)]
-    _warn([*doubts(analysis, table), *failures])
+    _warn([*warnings_of(analysis, table), *failures])
     return table
 
 

@@ -145,14 +145,14 @@ def fit(
 
 
 def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
-    """For a reader: the answer, the suspects, any doubts, the table. For a program: the table."""
-    from robmiss.analysis.doubts import doubts
+    """For a reader: the answer, the suspects, any warnings, the table. For a program: the table."""
+    from robmiss.analysis.warnings import warnings_of
     from robmiss.analysis.wording import answer, joint_text, list_suspects
     from robmiss.estimators.methods import RECOMMENDED
     from robmiss.io.output import to_csv, to_json, to_text
 
     tidy, opening = analysis.table(), []
-    warnings = [f"Warning: {doubt}" for doubt in doubts(analysis, tidy)]
+    warnings = [f"Warning: {warning}" for warning in warnings_of(analysis, tidy)]
     joint = joint_text(analysis, analysis.methods)
     if RECOMMENDED in analysis.methods:
         opening = [answer(analysis, tidy, RECOMMENDED), "", list_suspects(analysis), ""]

@@ -1,1 +1,1 @@
-"""One data set, from request to result, with its doubts."""
+"""One data set, from request to result, with its warnings."""

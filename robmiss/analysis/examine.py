@@ -4,9 +4,9 @@ import pandas as pd
 
 from robmiss.analysis import coefficients, course, diagnostics, distributions, sensitivity, wording
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.doubts import doubts
 from robmiss.analysis.findings import Findings
 from robmiss.analysis.suspects import screened_rows, suspects, with_suspects_kept
+from robmiss.analysis.warnings import warnings_of
 from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.io.cells import label
 from robmiss.io.output import decimals
@@ -62,7 +62,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "outcome": prepared.outcome,
         "formula": analysis.request.formula,
         "answers": [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])],
-        "doubts": doubts(analysis, tidy),
+        "warnings": warnings_of(analysis, tidy),
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
         "no_suspects": wording.no_suspects(analysis) if first else None,
         "robust": robust,

@@ -7,8 +7,8 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import joint_table, row_weights
-from robmiss.analysis.doubts import doubts
 from robmiss.analysis.suspects import suspects
+from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.wording import answer, joint_text, list_suspects
 from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
@@ -91,7 +91,7 @@ class Result:
         parts += joint_text(analysis, [self.method])
         if METHODS[self.method].screened:
             parts += [answer(analysis, table, self.method), list_suspects(analysis)]
-        warnings = [f"Warning: {doubt}" for doubt in doubts(analysis, table)]
+        warnings = [f"Warning: {warning}" for warning in warnings_of(analysis, table)]
         parts.append("\n".join([*analysis.describe(), *warnings]))
         return _Text(printable("\n\n".join(parts)))
 

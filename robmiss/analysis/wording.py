@@ -10,8 +10,8 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import joint_table
-from robmiss.analysis.doubts.screen import UNSURE
 from robmiss.analysis.suspects import suspects
+from robmiss.analysis.warnings.screen import UNSURE
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.estimators.tuning import Tuning

@@ -43,7 +43,7 @@ def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> N
 
 
 def check_identified(
-    full: Sample, sample: Sample, covariates: Columns, by: str | None, doubts: list[str]
+    full: Sample, sample: Sample, covariates: Columns, by: str | None, warnings: list[str]
 ) -> None:
     """In each subgroup, the observed rows must determine every prediction that is needed.
 
@@ -79,7 +79,7 @@ def check_identified(
             dropped = [n for n in dropped if not _completes_spline(n, whole)]
             if dropped:
                 reported.update(dropped)
-                doubts.append(
+                warnings.append(
                     f"Dropped {', '.join(dropped)} from the working models{where}: constant, or "
                     "determined by earlier terms to 5 digits. For powers of a large number, "
                     "use poly()."

@@ -21,7 +21,7 @@ def rows_to_keep(
     wanted: Mask,
     how: Incomplete,
     places: Callable[[Codes], str],
-    doubts: list[str],
+    warnings: list[str],
 ) -> Codes:
     """Of the `wanted` ones. Nothing can stand in for a column of the design."""
     absent = {name: c.isna().to_numpy() & wanted for name, c in {**covariates, **design}.items()}
@@ -40,7 +40,7 @@ def rows_to_keep(
     ):
         raise DataError(f"No row is complete: {what}. Leave out the empty columns.")
     if how == "drop":
-        doubts.append(
+        warnings.append(
             f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
             "The estimates describe the rows that remain."
         )
@@ -88,7 +88,7 @@ def check_indicators(gaps: Gaps, sample: Sample) -> None:
                 )
 
 
-def confounding_doubts(gaps: Gaps, sample: Sample) -> list[str]:
+def confounding_warnings(gaps: Gaps, sample: Sample) -> list[str]:
     """An indicator cannot balance the unseen values of a covariate that differs between arms."""
     from scipy.special import chdtrc
 

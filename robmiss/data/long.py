@@ -93,7 +93,7 @@ def _in_order(time: pd.Series, table: Table, request: Request) -> pd.Categorical
             f"The order of {request.time!r} ({', '.join(levels[:5])}) cannot be told from its "
             f"labels. Number the visits, or make {option('time')} an ordered categorical."
         )
-    table.doubts.append(
+    table.warnings.append(
         f"The visits are taken in the order of the levels of {request.time!r}: "
         f"{', '.join(levels[:MAX_VISITS])}. If that is not their order in time, number them."
     )

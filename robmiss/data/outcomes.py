@@ -130,7 +130,7 @@ def units_of(
     return Units(pd.DataFrame(wide), titles, codes, layout.own, layout.rows, event)
 
 
-def useful_visits(sample: Sample, names: list[str], doubts: list[str]) -> list[int]:
+def useful_visits(sample: Sample, names: list[str], warnings: list[str]) -> list[int]:
     """Those that add something to the terms in every subgroup; or else DataError."""
     kept, x = list[int](), sample.terms["outcome"].x
     for visit, name in enumerate(names[:-1]):
@@ -140,7 +140,7 @@ def useful_visits(sample: Sample, names: list[str], doubts: list[str]) -> list[i
             if (flaw := _flaw(part, visit))
         )
         if reason := next(flaws, None):
-            doubts.append(f"The visit {name} was left out of the models: {reason}.")
+            warnings.append(f"The visit {name} was left out of the models: {reason}.")
         else:
             kept.append(visit)
     if (seen := int(sample.observed.sum())) < len(x) + len(kept) + 2 and kept:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from robmiss.data import checks, incomplete, yes_no
-from robmiss.data.cells import arms_and_groups
-from robmiss.data.doubts import column_doubts, outcome_doubts
 from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
+from robmiss.data.groups import arms_and_groups
 from robmiss.data.matrices import Evaluator
 from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
 from robmiss.data.overrules import overruled
 from robmiss.data.prepared import Prepared
-from robmiss.data.sampling import design_of, fraction_doubts
+from robmiss.data.sampling import design_of, fraction_warnings
 from robmiss.data.translate import take_frame, translate
+from robmiss.data.warnings import column_warnings, outcome_warnings
 from robmiss.errors import DataError, count
 from robmiss.inference.survey import Dataset, SurveyDesign
 from robmiss.io.limits import MAX_ARMS, MAX_ROWS
@@ -66,7 +66,7 @@ class _Preparation:
         self.units = units_of(
             frame, table, request, vocabulary, outcome, earlier, fixed, self.left_out
         )
-        self.doubts = list(dict.fromkeys(table.doubts))
+        self.warnings = list(dict.fromkeys(table.warnings))
         self.survey, self.patterns = self._choose_rows()
 
     def named(self, some: Iterable[str], frame: pd.DataFrame | None = None) -> dict[str, pd.Series]:
@@ -85,7 +85,7 @@ class _Preparation:
             self.left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
         covariates, others = self.named(self.covariates), self.named(design.values())
         kept = incomplete.rows_to_keep(
-            covariates, others, wanted, request.handling, self.places, self.doubts
+            covariates, others, wanted, request.handling, self.places, self.warnings
         )
         if dropped := int(wanted.sum()) - kept.size:
             self.left_out.append(count(dropped, "incomplete row"))
@@ -124,16 +124,16 @@ class _Preparation:
         sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
         sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
         if sample.earlier is not None:
-            kept = useful_visits(sample, self.units.names, self.doubts)
+            kept = useful_visits(sample, self.units.names, self.warnings)
             sample, self.units = sample.with_outcomes(outcomes[kept]), self.units.visits(kept)
         sample = replace(sample, overruled=overruled(table, request, by_line, self.units, sample))
         full = replace(sample, terms=built)
         by = vocabulary.names.get(self.design.get("by", ""))
-        checks.check_identified(full, sample, covariates, by, self.doubts)
-        self.doubts += checks.check_cells(sample, self.survey, self.places)
+        checks.check_identified(full, sample, covariates, by, self.warnings)
+        self.warnings += checks.check_cells(sample, self.survey, self.places)
         data = self._with_gaps(sample)
-        self.doubts += [*self._column_doubts(sample.observed), *fraction_doubts(data)]
-        self.doubts += [] if request.binary else outcome_doubts(sample.y)
+        self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
+        self.warnings += [] if request.binary else outcome_warnings(sample.y)
 
         units = self.units
         text += "" if units.event is None else f" = {units.event}"
@@ -149,7 +149,7 @@ class _Preparation:
             units.names,
             self.named(self.covariates),
             origins,
-            self.doubts,
+            self.warnings,
             self.named(self.design.values()),
             self.left_out,
             self.patterns,
@@ -194,24 +194,24 @@ class _Preparation:
         if self.request.handling == "impute":
             return Dataset(sample, self.survey, gaps)
         incomplete.check_indicators(gaps, sample)
-        self.doubts += incomplete.confounding_doubts(gaps, sample)
+        self.warnings += incomplete.confounding_warnings(gaps, sample)
         added = {
             role: with_indicators(sample.terms[role], own, sample) for role, own in marks.items()
         }
         return Dataset(replace(sample, terms=added), self.survey)  # type: ignore[arg-type]
 
-    def _column_doubts(self, observed: Mask) -> Iterator[str]:
+    def _column_warnings(self, observed: Mask) -> Iterator[str]:
         outcomes = self.named(dict.fromkeys(aliases(" ".join(self.units.codes))))
         logged = list(self.named(a for a in self.covariates if self.uses[a] <= _TAMING))
         columns = self.named(
             [*(self.design[r] for r in self.design.keys() & {"by"}), *self.covariates]
         )
         whole = {name: column for name, column in columns.items() if not column.hasnans}
-        yield from column_doubts(outcomes, whole, logged, observed, self.places)
+        yield from column_warnings(outcomes, whole, logged, observed, self.places)
         for name in [name for name in columns if name not in whole]:
             rows = np.flatnonzero(columns[name].notna())
             places = partial(self.places, among=rows)
-            yield from column_doubts(
+            yield from column_warnings(
                 {}, {name: columns[name].iloc[rows]}, logged, observed[rows], places
             )
 

@@ -27,7 +27,7 @@ class Prepared:
     visits: list[str]  # with the last
     covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
     origins: dict[Role, pd.Series]  # what was taken off each model column
-    doubts: list[str]
+    warnings: list[str]
     design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
     left_out: list[str]  # rows, and why
     patterns: pd.DataFrame | None  # of gaps in the covariates, before any row was dropped

@@ -58,7 +58,7 @@ def design_of(
     return whole.take(kept)
 
 
-def fraction_doubts(data: Dataset) -> Iterator[str]:
+def fraction_warnings(data: Dataset) -> Iterator[str]:
     sample, fraction = data.sample, data.survey.fraction
     if fraction is None or (sample.arm is None and sample.observed.all()):
         return

@@ -16,7 +16,7 @@ _MANY = 10  # levels
 _AMOUNT = re.compile(r"(\W?) ?-?\d[\d.,]* ?([^\d\s]{0,6})")
 
 
-def level_doubts(column: pd.Series, name: str, places: Callable[[Codes], str]) -> Iterator[str]:
+def level_warnings(column: pd.Series, name: str, places: Callable[[Codes], str]) -> Iterator[str]:
     sizes = column.value_counts()
     if not all(isinstance(level, str) for level in sizes.index):
         return

@@ -129,7 +129,7 @@ class SurveyDesign:
             yield f"Sampling fractions from {self.fraction.min():.3g} to {self.fraction.max():.3g}."
 
     def check(self, cells: Sequence[Codes], places: Callable[[Codes], str]) -> Iterator[str]:
-        """Raises DataError or gives doubts. `cells` has each cell's rows with an outcome."""
+        """Raises DataError or gives warnings. `cells` has each cell's rows with an outcome."""
         if self.weights is not None and (bad := np.flatnonzero(self.weights < 0)).size:
             raise DataError(
                 f"Sampling weights cannot be negative, but are in {count(bad.size, 'row')} "

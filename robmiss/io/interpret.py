@@ -21,8 +21,8 @@ def interpret(table: Table, position: int, kind: str) -> pd.Series:
     series, name = table.frame.iloc[:, position], tidy_name(table.frame.columns[position])
     if name in table.unreadable:
         raise DataError(table.unreadable[name])
-    if name in table.column_doubts:
-        table.doubts.append(table.column_doubts[name])
+    if name in table.column_warnings:
+        table.warnings.append(table.column_warnings[name])
     pairs = (split_code(str(code), table.frame.columns) for code in table.reading.na)
     codes = [code for column, code in pairs if column in (None, name)]
     if table.lines is not None and isinstance(series.dtype, pd.ArrowDtype):
@@ -53,7 +53,7 @@ def _from_text(
         and pc.count_distinct(cells.among_numbers(text[:_SAMPLE])).as_py()
         > numbers[:_SAMPLE].nunique()
     ):
-        table.doubts.append(
+        table.warnings.append(
             f"Column {name!r} writes one number in two ways, like 1.1 and 1.10, which were "
             "taken as one level. If they are two, put a letter before each label."
         )

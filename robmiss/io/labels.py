@@ -23,8 +23,8 @@ def labelled(series: pd.Series, table: Table, name: str, kind: str) -> pd.Series
         if len(set(labels.values())) < len(labels):
             labels = {value: f"{text} ({cells.label(value)})" for value, text in labels.items()}
         return pd.Series(pd.Categorical(series.map(labels), list(labels.values())), series.index)
-    if kind != "factor" and (doubt := _doubt(labels, values, name, kind)):
-        table.doubts.append(doubt)
+    if kind != "factor" and (warning := _warning(labels, values, name, kind)):
+        table.warnings.append(warning)
     return series
 
 
@@ -38,7 +38,7 @@ def _count_something(labels: dict[float, str]) -> bool:
     return 2 * max(units.values(), default=0) >= max(len(labels), 3)
 
 
-def _doubt(labels: dict[float, str], values: list[float], name: str, kind: str) -> str | None:
+def _warning(labels: dict[float, str], values: list[float], name: str, kind: str) -> str | None:
     def shown(some: list[float]) -> str:
         return ", ".join(f"{cells.label(value)} = {labels[value]!r}" for value in some[:6])
 

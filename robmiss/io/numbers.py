@@ -49,7 +49,7 @@ def _check_mark(plain: pa.Array, position: int, table: Table, name: str) -> None
     rounded = pc.ends_with(marked, "0").true_count > len(marked) / 2
     if table.separator == ";" or rounded or len(marked) < len(plain) - plain.null_count:
         raise DataError(both)
-    table.doubts.append(f"{both} The first was taken.")
+    table.warnings.append(f"{both} The first was taken.")
 
 
 def _beside_decimal_commas(table: Table) -> bool:
@@ -80,4 +80,4 @@ def _check_none(
     )
     if (seen % 1 == 0).all():
         raise DataError(question)
-    table.doubts.append(f"{question} It was taken as missing.")
+    table.warnings.append(f"{question} It was taken as missing.")

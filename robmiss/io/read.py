@@ -81,9 +81,9 @@ def read_table(
         try:
             frame.isetitem(position, interpret(table, position, "either"))
         except DataError as error:
-            table.doubts.append(str(error))
-    for doubt in dict.fromkeys(table.doubts):
-        warnings.warn(doubt, RobmissWarning, stacklevel=3)
+            table.warnings.append(str(error))
+    for warning in dict.fromkeys(table.warnings):
+        warnings.warn(warning, RobmissWarning, stacklevel=3)
     return frame
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from robmiss.errors import DataError, count
-from robmiss.io import cells, encodings, margins
+from robmiss.io import cells, encodings, header_footer
 from robmiss.io.limits import check_size
 from robmiss.io.table import Table
 from robmiss.io.text import Row, separated_by, text_rows
@@ -51,16 +51,18 @@ def find_table(
     (line, names), head = head[start], head[start + 1 :]
     if start:
         table.notes.append(f"the header is on line {line}")
-    further = margins.further_headers(head, [str(code).rpartition("=")[2] for code in reading.na])
+    further = header_footer.further_headers(
+        head, [str(code).rpartition("=")[2] for code in reading.na]
+    )
     for line, row in head[:further]:
         sample = next(cell.strip() for cell in row if cell.strip())[:40]
         table.left_out.append(f"line {line} ({sample!r}), which is part of the header")
     with _no_garbage_collection():
         columns = _collect(chain(head[further:], rows), names, table)
     assert table.lines is not None
-    table.lines = table.lines[: len(table.lines) - margins.summary_rows(columns, table)]
+    table.lines = table.lines[: len(table.lines) - header_footer.summary_rows(columns, table)]
     columns = [column[: len(table.lines)] for column in columns]
-    margins.inner_totals(columns, table)
+    header_footer.inner_totals(columns, table)
     places = [
         place
         for place, (name, column) in enumerate(zip(names, columns, strict=True))
@@ -69,7 +71,7 @@ def find_table(
     table.frame = pd.DataFrame({k: pd.arrays.ArrowExtensionArray(columns[k]) for k in places})
     table.frame.columns = [" ".join(names[k].split()) or f"column {k + 1}" for k in places]
     if table.left_out:
-        table.doubts.append(f"Left out as not data: {'; '.join(table.left_out[:8])}.")
+        table.warnings.append(f"Left out as not data: {'; '.join(table.left_out[:8])}.")
     return table, places
 
 
@@ -124,7 +126,7 @@ def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Arr
         following = list(islice(rows, _CHUNK))
         if len(following) < _CHUNK:
             chunk, following = chunk + following, []
-            margins.drop_footnotes(chunk, width, table)
+            header_footer.drop_footnotes(chunk, width, table)
         if repeats := [line for line, row in chunk if row == names and width > 1]:
             chunk = [(line, row) for line, row in chunk if row != names]
             table.left_out += [f"line {line}, which repeats the header" for line in repeats]
@@ -154,7 +156,7 @@ def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Arr
             "Write NA in the empty ones, or save the file as CSV."
         )
     if short:
-        table.doubts.append(
+        table.warnings.append(
             f"{count(len(short), 'line')} had fewer cells than the header (first: line "
             f"{short[0]}); the absent cells were taken as missing. Check that the file is complete."
         )

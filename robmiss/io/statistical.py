@@ -168,7 +168,7 @@ def _member(raw: bytes, wanted: str | None, table: Table) -> bytes:
     chosen = choose_table(list(members), wanted or next(iter(members)), "data set")
     table.notes.append(f"data set {chosen!r}")
     if wanted is None:
-        table.doubts.append(
+        table.warnings.append(
             f"The file holds the data sets {', '.join(members)}, and the first was read. "
             f"Choose one with {option('sheet')}."
         )

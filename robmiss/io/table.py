@@ -30,10 +30,10 @@ class Table:
     used: list[str] = field(default_factory=list)  # the columns that the analysis takes
     notes: list[str] = field(default_factory=list)  # how the file was read
     left_out: list[str] = field(default_factory=list)  # the lines that are not data, and why
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     labels: dict[str, dict[float, str]] = field(default_factory=dict)  # of a column's numbers
     missing: dict[str, list[str]] = field(default_factory=dict)  # the codes that were taken so
-    column_doubts: dict[str, str] = field(default_factory=dict)  # raised if the column is used
+    column_warnings: dict[str, str] = field(default_factory=dict)  # raised if the column is used
     unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
 
     @property

@@ -44,8 +44,8 @@ def read_workbook(raw: bytes, reading: Reading) -> Table:
     blanked = _blanked_in_xlsx if raw.startswith(ZIP) else _blanked_in_xls
     columns = dict(zip(places, table.names, strict=True))
     for kind, line, place in blanked(raw, sheet.name):
-        if (name := columns.get(place - margin)) and name not in table.column_doubts:
-            table.column_doubts[name] = (
+        if (name := columns.get(place - margin)) and name not in table.column_warnings:
+            table.column_warnings[name] = (
                 f"The workbook has {kind} in column {name!r} (first on line {line}), which read as "
                 "missing. If they are not, mend them in a spreadsheet program and save the file."
             )

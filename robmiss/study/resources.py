@@ -40,7 +40,7 @@ def _size(load: Mapping[str, Any]) -> tuple[int, int, int]:
     """Rows, model columns, and the bytes of the file that they come from."""
     if "file" not in load:
         return load["rows"], load["columns"], 0
-    from robmiss.data.forecast import forecast
+    from robmiss.data.size import forecast
     from robmiss.io import store
 
     if (key := load["ingested"]) not in _FORECASTS:

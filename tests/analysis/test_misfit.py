@@ -3,7 +3,7 @@ import pytest
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.doubts.misfit import misfit_doubts
+from robmiss.analysis.warnings.misfit import misfit_warnings
 from robmiss.options import Request
 from robmiss.simulation.files import Population
 from tests.helpers import XV, X, draw, load
@@ -11,7 +11,7 @@ from tests.helpers import XV, X, draw, load
 
 def warns(data, formula, missingness=None):
     request = Request(formula=formula, missingness=missingness)
-    return any(misfit_doubts(Analysis(data, request, ["raipw"])))
+    return any(misfit_warnings(Analysis(data, request, ["raipw"])))
 
 
 def test_unequal_spread_moves_raipw_and_not_taipw():

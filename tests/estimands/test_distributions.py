@@ -79,7 +79,7 @@ def test_a_share_of_nothing_has_the_binomials_interval(resamples):
     assert "lie on one side" in warnings_of(f"y ~ {XV}", data, above=50)
 
 
-def test_a_quantile_beyond_the_data_is_doubted():
+def test_a_quantile_beyond_the_data_is_warned_of():
     assert "stops at the most extreme" in warnings_of(f"y ~ {XV}", draw(100), quantiles=0.995)
 
 
@@ -133,7 +133,7 @@ def test_impossible_questions_are_refused(options, message):
         compare("y ~ x1 + arm", surveyed(), **options)
 
 
-def test_a_quantiles_interval_allows_for_the_screens_doubt():
+def test_a_quantiles_interval_allows_for_the_screens_warning():
     values = np.arange(1.0, 101)
     inversion = Distribution(values, values / 100, 100).inversion(0.5)
     shape = Shape(np.array([np.inf]), np.zeros(1), above=np.array([0.1]))

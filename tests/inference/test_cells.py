@@ -57,7 +57,7 @@ def test_a_tiny_arm_is_refused_and_a_small_one_doubted():
 
 @pytest.mark.parametrize("method", ["cc", "aipw", "taipw"])
 @pytest.mark.parametrize("missing", [False, True])
-def test_one_huge_sampling_weight_is_doubted(method, missing):
+def test_one_huge_sampling_weight_is_warned_of(method, missing):
     data = load("base").assign(w=1.0)
     data.loc[(data["change"][5:].isna() == missing).idxmax(), "w"] = 5000
     with pytest.warns(robmiss.RobmissWarning, match="largest weight is 5,000"):

@@ -46,7 +46,7 @@ def test_contrast_finds_the_true_effects(method):
     assert ((result.params - pd.Series(truth)).abs() < 4 * result.bse).all()
 
 
-def test_a_pooled_residual_scale_is_doubted_when_the_arms_differ():
+def test_a_pooled_residual_scale_is_warned_of_when_the_arms_differ():
     data = draw(3000, design=TREATMENT)
     assert "Warning" not in robmiss.contrast(data=data, method="ror", **CONTRAST).summary()
     data["y"] += data["treated"] * np.random.default_rng(1).normal(size=3000)

@@ -98,7 +98,7 @@ def test_row_order_does_not_matter():
     assert_same(*(compare("y ~ x1 + stratum", d, **options) for d in (stratified(), shuffled)))
 
 
-def test_a_large_fraction_is_doubted_when_outcomes_are_missing():
+def test_a_large_fraction_is_warned_of_when_outcomes_are_missing():
     options = {"strata": "stratum", "cluster": "psu", "fpc": "size"}
     assert "About 50% of the population" in warnings_of("y ~ x1", stratified(), **options)
 

@@ -48,7 +48,7 @@ def test_thousands_are_refused_whatever_other_columns_hold(sep, mark, unused, tm
     assert found.params["mu"] == pytest.approx(41111.16, abs=0.01)
 
 
-def test_three_decimals_are_doubted_only_outside_csv(tmp_path):
+def test_three_decimals_are_warned_of_only_outside_csv(tmp_path):
     data = load("base").assign(bmi=lambda d: d["bmi"] + 0.001, unused="1,234")
     assert warnings_of(BASE, save(tmp_path, "a.csv", data.to_csv(float_format="%.3f"))) == ""
     data["bmi"] = data["bmi"].map("{:.3f}".format)

@@ -73,7 +73,7 @@ def test_a_labelled_covariate_is_what_its_formula_or_values_say(labels, terms, m
     )
 
 
-def test_a_label_that_says_missing_is_doubted_until_declared(tmp_path):
+def test_a_label_that_says_missing_is_warned_of_until_declared(tmp_path):
     labels = ["Low", "Fair", "Good", "Refused"]
     _, path = with_labels(tmp_path, labels)
     assert "4 = 'Refused'" in (said := warnings_of("grade ~ age", path)) and "grade=4" in said
@@ -84,7 +84,7 @@ def test_a_label_that_says_missing_is_doubted_until_declared(tmp_path):
     assert result.params["mu"] == 2 and "4 (as the file declares) in grade" in result.summary()
 
 
-def test_labels_that_are_other_numbers_are_doubted(tmp_path):
+def test_labels_that_are_other_numbers_are_warned_of(tmp_path):
     _, path = with_labels(tmp_path, ["10", "20", "35", "70"])
     assert "labels are other numbers (1 = '10'" in warnings_of("grade ~ age", path)
 
@@ -143,7 +143,7 @@ def test_a_zip_of_several_tables_needs_a_choice(tmp_path):
     assert_as_expected(compare(BASE, path, sheet="base"))
 
 
-def test_error_cells_are_doubted_only_where_they_are_used(tmp_path):
+def test_error_cells_are_warned_of_only_where_they_are_used(tmp_path):
     assert "errors such as #DIV/0! in column 'change'" in warnings_of(BASE, FILES / "errors.xls")
     load("base").assign(ratio="#DIV/0!").to_excel(tmp_path / "a.xlsx", startcol=2)
     assert warnings_of(BASE, tmp_path / "a.xlsx") == ""

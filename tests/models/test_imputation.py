@@ -141,7 +141,7 @@ def test_what_cannot_be_done_is_refused(options, message):
 
 
 @pytest.mark.parametrize("confounded", [False, True])
-def test_an_indicator_for_a_confounder_is_doubted(confounded):
+def test_an_indicator_for_a_confounder_is_warned_of(confounded):
     data = gappy()
     data["arm"] = 1 * (data["x2"] + data.index % 3 > 1 if confounded else data.index % 2)
     said = warnings_of(f"{FORMULA} + arm", data, treatment="arm", incomplete="indicator")

@@ -168,7 +168,7 @@ def test_an_order_that_only_the_levels_give_is_said():
     assert "start, middle, end. If that is not" in warnings_of("y ~ x", rows, **LONG)
 
 
-def test_ors_normal_quantiles_are_doubted_if_the_outcome_is_skewed():
+def test_ors_normal_quantiles_are_warned_of_if_the_outcome_is_skewed():
     options = {"methods": ["or"], "visits": EARLIER, "quantiles": 0.5}
     assert "to be normal" in warnings_of("exp(y) ~ x", trial(), **options)
     assert "to be normal" not in warnings_of("y ~ x + treated", trial(), **options)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robmiss.data.forecast import forecast
+from robmiss.data.size import forecast
 from robmiss.options import Request
 from robmiss.study.configfiles import load_study
 from robmiss.study.jobs import Jobs

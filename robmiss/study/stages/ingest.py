@@ -15,5 +15,5 @@ def ingest(task: Task) -> None:
     else:
         source = DataFile(task.settings["file"], Request(**task.settings["request"]))
     prepared = source.prepared
-    logging.getLogger("robmiss").info("\n".join([*prepared.describe(), *prepared.doubts]))
+    logging.getLogger("robmiss").info("\n".join([*prepared.describe(), *prepared.warnings]))
     write_batch(task, source)

@@ -1,4 +1,4 @@
-"""Doubts about what TAIPW's screen kept and set aside."""
+"""Warnings about what TAIPW's screen kept and set aside."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
 UNSURE = 0.2  # a chance that the screen was wrong about a row
 
 
-def screen_doubts(analysis: Analysis) -> Iterator[str]:
+def screen_warnings(analysis: Analysis) -> Iterator[str]:
     if (result := analysis.solved.get(RECOMMENDED)) is None or analysis.sample.binary:
         return
     unsure, sample, prepared = [], analysis.sample, analysis.prepared
@@ -58,7 +58,7 @@ def screen_doubts(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def mass_doubts(analysis: Analysis) -> Iterator[str]:
+def mass_warnings(analysis: Analysis) -> Iterator[str]:
     """The screen takes a mass of equal values as real, even if it lies far from the others."""
     if RECOMMENDED not in analysis.methods or analysis.sample.binary:
         return

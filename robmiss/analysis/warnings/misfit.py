@@ -21,7 +21,7 @@ _FAR = 4.0  # residual SDs
 _ENOUGH = 20_000  # rows, to see the residuals' shape
 
 
-def misfit_doubts(analysis: Analysis) -> Iterator[str]:
+def misfit_warnings(analysis: Analysis) -> Iterator[str]:
     """Both must hold: the residuals are not normal with one spread, and an estimate has moved."""
     solved = {name: result for name, result in analysis.solved.items() if METHODS[name].robust}
     if not solved or not (features := _features(analysis)):

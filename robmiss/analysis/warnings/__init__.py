@@ -6,36 +6,36 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.doubts.misfit import misfit_doubts
-from robmiss.analysis.doubts.models import model_doubts, pooled_scale_doubts
-from robmiss.analysis.doubts.screen import HEAP, mass_doubts, screen_doubts
-from robmiss.analysis.doubts.weights import weight_doubts
+from robmiss.analysis.warnings.misfit import misfit_warnings
+from robmiss.analysis.warnings.models import model_warnings, pooled_scale_warnings
+from robmiss.analysis.warnings.screen import HEAP, mass_warnings, screen_warnings
+from robmiss.analysis.warnings.weights import weight_warnings
 from robmiss.errors import FitError
 from robmiss.estimators.tuning import LEAST_TUKEY_C
 
 
-def doubts(analysis: Analysis, table: pd.DataFrame) -> list[str]:
+def warnings_of(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     """`table` is the analysis's tidy table."""
     return [
-        *analysis.prepared.doubts,
-        *screen_doubts(analysis),
-        *mass_doubts(analysis),
-        *_edge_doubts(analysis, table),
-        *model_doubts(analysis),
+        *analysis.prepared.warnings,
+        *screen_warnings(analysis),
+        *mass_warnings(analysis),
+        *_edge_warnings(analysis, table),
+        *model_warnings(analysis),
         *(
             f"{method.upper()} is more efficient than asked even at Tukey's c = "
             f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
             for method, constants in analysis.constants.items()
             if not isinstance(constants, FitError) and LEAST_TUKEY_C in constants.values()
         ),
-        *weight_doubts(analysis),
-        *misfit_doubts(analysis),
-        *pooled_scale_doubts(analysis),
-        *_count_doubts(table, analysis.tuning.max_weight, analysis.request.bootstrap),
+        *weight_warnings(analysis),
+        *misfit_warnings(analysis),
+        *pooled_scale_warnings(analysis),
+        *_count_warnings(table, analysis.tuning.max_weight, analysis.request.bootstrap),
     ]
 
 
-def _edge_doubts(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
+def _edge_warnings(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
     """Parameters that the observed outcomes barely reach."""
     parameters, sample, thin, certain = analysis.estimation.parameters, analysis.sample, [], []
     own = [
@@ -67,7 +67,7 @@ def _edge_doubts(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _count_doubts(table: pd.DataFrame, max_weight: float | None, resamples: int) -> Iterator[str]:
+def _count_warnings(table: pd.DataFrame, max_weight: float | None, resamples: int) -> Iterator[str]:
     """How many rows a cap touched, and how many resamples failed, by method."""
 
     def counts(column: str) -> str:

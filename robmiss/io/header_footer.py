@@ -110,7 +110,7 @@ def summary_rows(columns: list[pa.Array], table: Table) -> int:
             for back in range(number, 0, -1):
                 _leave_out(table, size - back, f" ({named[back - 1][1]!r})")
             return number
-        table.doubts.append(
+        table.warnings.append(
             f"{table.place(size - number).capitalize()} is called {word!r}, but its numbers do not "
             "sum up the others, so it was taken as data. If it is not, delete it."
         )
@@ -125,7 +125,7 @@ def inner_totals(columns: list[pa.Array], table: Table) -> None:
     for column in columns[:2]:
         marked = pc.is_in(column, _TOTALS).to_numpy(zero_copy_only=False)
         if (rows := np.flatnonzero(marked)).size:
-            table.doubts.append(
+            table.warnings.append(
                 f"The data have {count(rows.size, 'row')} called {column[rows[0]].as_py()!r} "
                 f"({table.places(rows)}). Delete any that sum up other rows."
             )

@@ -1,4 +1,4 @@
-"""Doubts about sampling weights and overlap."""
+"""Warnings about sampling weights and overlap."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,7 +17,7 @@ _HEAVY = 20  # a weight this many times the median one is worth a warning
 _UNREPRESENTED = 1e-3  # a propensity under this leaves a row with no one to stand for it
 
 
-def weight_doubts(analysis: Analysis) -> Iterator[str]:
+def weight_warnings(analysis: Analysis) -> Iterator[str]:
     """A few rows with most of the weight: by sampling alone, or else for want of overlap."""
     sample, thin, unrepresented = analysis.sample, [], 0
     if sample.sampling_weights is not None:

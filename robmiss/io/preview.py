@@ -17,13 +17,13 @@ _HEAD_BYTES, _HEAD_ROWS = 2**21, 20_000
 _PACKING, _BYTES_A_ROW = 5, 60  # supposed of a file that tells nothing
 
 
-class Glimpse(NamedTuple):
+class Preview(NamedTuple):
     rows: int
     size: int  # bytes, once unpacked
     head: Table | None
 
 
-def glimpse(name: str, reading: Reading) -> Glimpse:
+def preview(name: str, reading: Reading) -> Preview:
     path = locate(name)
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -32,21 +32,21 @@ def glimpse(name: str, reading: Reading) -> Glimpse:
             return _of_parquet(path)
         if size < _HEAD_BYTES // 4:
             table = load(name, reading)
-            return Glimpse(len(table.frame), int(table.frame.memory_usage().sum()), table)
+            return Preview(len(table.frame), int(table.frame.memory_usage().sum()), table)
         file.seek(0)
         openers = [opener for mark, opener in STREAMS.values() if re.match(mark, start)]
         stream: IO[bytes] = openers[0](file) if openers else file
         head = stream.read(_HEAD_BYTES)
         if not is_text(head, path):
             size *= _PACKING if openers or start.startswith(b"PK") else 1
-            return Glimpse(size // _BYTES_A_ROW, size, None)
+            return Preview(size // _BYTES_A_ROW, size, None)
         share = file.tell() / size
     table = read_text(head[: head.rfind(b"\n") + 1], reading)
     table.reading = reading
-    return Glimpse(round(len(table.frame) / share), round(len(head) / share), table)
+    return Preview(round(len(table.frame) / share), round(len(head) / share), table)
 
 
-def _of_parquet(path: Path) -> Glimpse:
+def _of_parquet(path: Path) -> Preview:
     with pq.ParquetFile(path) as file:
         about, head = file.metadata, next(file.iter_batches(_HEAD_ROWS)).to_pandas()
-    return Glimpse(about.num_rows, 3 * about.num_rows * about.num_columns, Table(head))
+    return Preview(about.num_rows, 3 * about.num_rows * about.num_columns, Table(head))

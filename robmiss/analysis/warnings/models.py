@@ -1,4 +1,4 @@
-"""Doubts about working models that are simpler than the question."""
+"""Warnings about working models that are simpler than the question."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +15,7 @@ from robmiss.options import constant
 _BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors are not
 
 
-def model_doubts(analysis: Analysis) -> Iterator[str]:
+def model_warnings(analysis: Analysis) -> Iterator[str]:
     """Where a model had to be simpler than was asked."""
     if analysis.imputed and (names := analysis.imputed.imputer.borrowed):
         yield (
@@ -26,7 +26,7 @@ def model_doubts(analysis: Analysis) -> Iterator[str]:
     if analysis.sample.earlier is None:
         return
     if "or" in analysis.solved and (analysis.request.quantiles or analysis.request.above):
-        yield from _shape_doubts(analysis)
+        yield from _shape_warnings(analysis)
     visits = set()
     for method in filter(lambda name: METHODS[name].weighted, analysis.solved):
         for problem in analysis.engine.problems(analysis.untuned(method)):
@@ -41,7 +41,7 @@ def model_doubts(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _shape_doubts(analysis: Analysis) -> Iterator[str]:
+def _shape_warnings(analysis: Analysis) -> Iterator[str]:
     """By Jarque and Bera's test of the last visit's residuals, at about the level 0.001."""
     for problem in analysis.engine.problems(analysis.untuned("or")):
         z = (problem.sample.y - problem.forecasts[-1].mean)[problem.seen]
@@ -54,7 +54,7 @@ def _shape_doubts(analysis: Analysis) -> Iterator[str]:
             return
 
 
-def pooled_scale_doubts(analysis: Analysis) -> Iterator[str]:
+def pooled_scale_warnings(analysis: Analysis) -> Iterator[str]:
     """In a contrast, whether methods that pool the arms' residuals miss an effect on σ."""
     pooling = [method.upper() for method in analysis.able if METHODS[method].from_model]
     if not (analysis.sample.arm_labels and pooling and analysis.tuning.scale == "pooled"):

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import betaln
 
 from robmiss.data.codes import likely_codes
-from robmiss.data.spelling import level_doubts
+from robmiss.data.spelling import level_warnings
 from robmiss.errors import count
 from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.numerics.parallel import cores, in_threads
@@ -21,7 +21,7 @@ _ENOUGH = 20_000  # values, to place a median or a gap well enough for a warning
 _NEIGHBOURS, _CHANCE = 20, 1e-4  # rows beside a gap to compare it with, and its chance beside them
 
 
-def column_doubts(
+def column_warnings(
     outcomes: Mapping[str, pd.Series],
     covariates: Mapping[str, pd.Series],
     logged: Collection[str],
@@ -33,25 +33,25 @@ def column_doubts(
 
     def of_column(name: str) -> Iterator[str]:
         if (column := columns[name]).dtype == "category":
-            yield from level_doubts(column, name, places)
+            yield from level_warnings(column, name, places)
             levels = pd.to_numeric(column.cat.categories.astype(str), errors="coerce")
             if levels.notna().any():
                 numbers = levels.to_numpy(float)[column.cat.codes]
-                yield from _code_doubts(np.where(np.isfinite(numbers), numbers, 0), name)
+                yield from _code_warnings(np.where(np.isfinite(numbers), numbers, 0), name)
             return
         values = column.to_numpy()
-        yield from (coded := list(_code_doubts(values, name)))
+        yield from (coded := list(_code_warnings(values, name)))
         if name in covariates:
             if not coded:
-                yield from _wild_doubts(values, name in logged, name, places)
-            yield from _gap_doubts(values, observed, name)
+                yield from _wild_warnings(values, name in logged, name, places)
+            yield from _gap_warnings(values, observed, name)
 
     workers = cores() if observed.size > 5 * _ENOUGH else 1
     for found in in_threads(lambda name: list(of_column(name)), list(columns), workers):
         yield from found
 
 
-def _code_doubts(values: Vector, name: str) -> Iterator[str]:
+def _code_warnings(values: Vector, name: str) -> Iterator[str]:
     if codes := likely_codes(values):
         texts = [f"{code:.10g}" for code in codes]
         found = [
@@ -66,7 +66,7 @@ def _code_doubts(values: Vector, name: str) -> Iterator[str]:
         )
 
 
-def _wild_doubts(values: Vector, logged: bool, name: str, places: Places) -> Iterator[str]:
+def _wild_warnings(values: Vector, logged: bool, name: str, places: Places) -> Iterator[str]:
     scaled = np.log(values + (values.min() <= 0)) if logged and values.min() >= 0 else values
     distance = outlyingness(scaled, every=1 + values.size // _ENOUGH)
     if (wild := np.flatnonzero(distance > _WILD)).size:
@@ -78,7 +78,7 @@ def _wild_doubts(values: Vector, logged: bool, name: str, places: Places) -> Ite
         )
 
 
-def _gap_doubts(values: Vector, observed: Mask, name: str) -> Iterator[str]:
+def _gap_warnings(values: Vector, observed: Mask, name: str) -> Iterator[str]:
     """A range without an outcome, at either end or within, that is no mere thinning out."""
     every = 1 + values.size // _ENOUGH
     order = values[::every].argsort()
@@ -108,7 +108,7 @@ def _gap_doubts(values: Vector, observed: Mask, name: str) -> Iterator[str]:
             )
 
 
-def outcome_doubts(y: Vector) -> Iterator[str]:
+def outcome_warnings(y: Vector) -> Iterator[str]:
     """An outcome with few values."""
     seen = y.compress(~np.isnan(y))
     middle = median(seen)

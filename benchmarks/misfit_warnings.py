@@ -1,6 +1,6 @@
 """How often RAIPW warns that its assumptions fail: on clean real samples, and on the paper's.
 
-python benchmarks/doubts.py [REPLICATES]
+python benchmarks/misfit_warnings.py [REPLICATES]
 """
 
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.doubts.misfit import misfit_doubts
+from robmiss.analysis.warnings.misfit import misfit_warnings
 from robmiss.options import Request
 from robmiss.study.configfiles import load_study, read_yaml
 
@@ -30,7 +30,7 @@ def samples(file, replicates):
             analysis = Analysis(study.table(name, 1000, number, None), request, ["raipw"])
             if result := analysis.solved.get("raipw"):
                 gap = np.abs(result.value - truth) / result.standard_errors
-                yield gap.max(), any(misfit_doubts(analysis))
+                yield gap.max(), any(misfit_warnings(analysis))
 
 
 if __name__ == "__main__":
