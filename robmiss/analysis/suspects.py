@@ -1,7 +1,6 @@
 """The values to go and check."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.data.formula import split_formula
+from robmiss.data.transform import Transform
 from robmiss.errors import FitError
 from robmiss.estimators.cells import Cell
 from robmiss.estimators.methods import RECOMMENDED
@@ -25,7 +24,6 @@ from robmiss.screening.screen import Screening
 
 _EFFECTS = ["effect", "effect_sigma"]
 _MOST_WORK, _OVERHEAD = 2_000_000, 3000  # rows to fit again in all, and what a fit costs besides
-_LOGARITHMS = {"log": 1.0, "log2": math.log(2), "log10": math.log(10)}
 
 
 def screened_rows(analysis: Analysis) -> pd.DataFrame:
@@ -54,8 +52,7 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
     prepared = analysis.prepared
     sample = analysis.sample
     pilot = (table[name].to_numpy() for name in ("value", "expected", "spread"))
-    outcome = split_formula(analysis.request.formula)[0]
-    table["cause"] = pd.array(_causes(outcome, *pilot), dtype=str)
+    table["cause"] = pd.array(_causes(prepared.transform, *pilot), dtype=str)
     table["line"] = prepared.table.numbers()[prepared.sources.flat[table.index]]
     table["visit"] = pd.array(np.array(prepared.visits)[table.index // sample.y.size], dtype=str)
     table[_EFFECTS] = np.nan
@@ -119,13 +116,13 @@ def _refitted(analysis: Analysis, cell: Cell) -> Iterator[tuple[int, Vector]]:
                 yield place, keeping(place) - without
 
 
-def _causes(outcome: str, values: Vector, expected: Vector, spread: Vector) -> list[str]:
+def _causes(transform: Transform, values: Vector, expected: Vector, spread: Vector) -> list[str]:
     """Slips are in the recorded numbers, so a logarithm is undone. Other transforms hide them."""
-    if (call := re.fullmatch(r"(\w+)\(([\w.]+|`[^`]*`)\)", outcome)) and call[1] in _LOGARITHMS:
-        unit = _LOGARITHMS[call[1]]
+    if transform.base is not None:
+        unit = math.log(transform.base)
         values, expected = np.exp(unit * values).round(9), np.exp(unit * expected)
         spread = unit * spread * expected
-    elif not re.fullmatch(r"[\w.]+|`[^`]*`", outcome):
+    elif transform.kind == "other":
         return ["unknown"] * values.size
     return likely_causes(values, expected, spread)
 

@@ -18,10 +18,11 @@ ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcs
 FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")
 _BASES = ("poly", "bs", "cr")
 _KEYWORDS = ("df", "degree", "knots", "reference")
-_BACKTICKS = "backticks (and in a shell, the formula in 'single quotes')"
 _LARGEST_BASIS = 50
+# A column's name in backticks, or as patsy quotes it: Q('name'), which every shell leaves alone.
+_QUOTED_NAME = r"""`[^`]+`|Q\s*\(\s*(?:"[^"]+"|'[^']+')\s*\)"""
 _TOKEN = re.compile(
-    r"""\s*(?:`(?P<quoted>[^`]+)`
+    rf"""\s*(?:(?P<quoted>{_QUOTED_NAME})
     |(?P<string>"[^"\\]*"|'[^'\\]*')
     |(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]))
     |(?P<name>[^\W\d][\w.]*)(?P<use>\s*\(|\s*=(?!=))?
@@ -35,7 +36,7 @@ _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.Bit
 
 def split_formula(formula: str) -> tuple[str, str]:
     """The outcome and the terms."""
-    match = re.fullmatch(r"((?:`[^`]*`|[^~`])*)~(.*)", formula, re.DOTALL)
+    match = re.fullmatch(rf"((?:{_QUOTED_NAME}|[^~`])*+)~(.*)", formula, re.DOTALL)
     if not (match and match[1].strip() and match[2].strip()):
         raise FormulaError(f"Write the formula as 'outcome ~ term + term', not {formula[:80]!r}.")
     return match[1].strip(), match[2].strip()
@@ -56,9 +57,7 @@ class Vocabulary:
         name = column_named(name, self._columns or ()) or tidy_name(name)
         if self._columns is not None and name not in self._columns:
             spaced = [column for column in self._columns if name in re.split(r"[^\w.]+", column)]
-            hint = (
-                f"Write `{spaced[0]}` in {_BACKTICKS}." if spaced else suggest(name, self._columns)
-            )
+            hint = _quoting_hint(spaced[0]) if spaced else suggest(name, self._columns)
             hint = f"For a factor, write C({name[2:]})." if name.startswith("i.") else hint
             raise FormulaError(f"The data have no column {name!r}. {hint}")
         known = {column: alias for alias, column in self.names.items()}
@@ -94,8 +93,8 @@ class Vocabulary:
             token = _TOKEN.match(text, position)
             if token is None:
                 raise FormulaError(
-                    f"A formula cannot contain {text[position:].strip()[:20]!r}. Name each column, "
-                    f"with odd characters inside {_BACKTICKS}."
+                    f"A formula cannot contain {text[position:].strip()[:20]!r}. If that is part "
+                    "of a column's name, write the name as Q('name') or in backticks."
                 )
             pieces.append(self._piece(token))
             position = token.end()
@@ -107,7 +106,7 @@ class Vocabulary:
             self.texts[alias] = token["string"][1:-1]
             return alias
         if token["use"]:
-            name, use = token["name"].removeprefix("np."), token["use"].strip()
+            name, use = re.sub(r"^(np|numpy)\.", "", token["name"]), token["use"].strip()
             allowed = FUNCTIONS if use == "(" else _KEYWORDS
             if name not in allowed:
                 hint = " C() makes a factor." if "factor" in name else ""
@@ -116,8 +115,12 @@ class Vocabulary:
                     f"It may use {', '.join(allowed)}.{hint}"
                 )
             return name + use
-        if token["quoted"] or token["name"]:
-            return self.alias(token["quoted"] or token["name"])
+        if quoted := token["quoted"]:
+            if quoted.startswith("Q"):
+                quoted = quoted.partition("(")[2].removesuffix(")").strip()
+            return self.alias(quoted[1:-1])
+        if token["name"]:
+            return self.alias(token["name"])
         return token["number"] or token["operator"].replace("^", "**")
 
     @staticmethod
@@ -222,6 +225,11 @@ def factor_width(code: str, levels: Mapping[str, int]) -> float:
         case ast.Call(func=ast.Name(id=name)) as call if name in _BASES:
             return _basis_width(call)
     return 1
+
+
+def _quoting_hint(column: str) -> str:
+    quoted = f'"{column}"' if "'" in column else f"'{column}'"
+    return f"Write `{column}` in backticks, or as Q({quoted}), which is safer in a shell."
 
 
 def _is_text(node: ast.expr) -> bool:

@@ -15,6 +15,7 @@ from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
 from robmiss.data.overrules import overruled
 from robmiss.data.prepared import Prepared
 from robmiss.data.sampling import design_of, fraction_warnings
+from robmiss.data.transform import transform_of
 from robmiss.data.translate import take_frame, translate
 from robmiss.data.warnings import column_warnings, outcome_warnings
 from robmiss.errors import DataError, count
@@ -146,6 +147,7 @@ class _Preparation:
                 units.rows if units.sources is None else units.sources, sample.outcomes.shape
             ),
             text,
+            transform_of(units.codes[-1]),
             units.names,
             self.named(self.covariates),
             origins,

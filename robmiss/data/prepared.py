@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from robmiss.data.transform import Transform
 from robmiss.errors import count
 from robmiss.inference.survey import Dataset
 from robmiss.io.cells import label
@@ -24,6 +25,7 @@ class Prepared:
     rows: Codes  # the table's row that stands for each of the sample's
     sources: Codes  # the table's row for each of the sample's outcomes, or −1
     outcome: str
+    transform: Transform  # of the outcome, by the formula
     visits: list[str]  # with the last
     covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
     origins: dict[Role, pd.Series]  # what was taken off each model column
