@@ -21,10 +21,14 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "\n": " ",
     "μ": r"$\mu$",
     "σ": r"$\sigma$",
 }
+# TeX takes a carriage return as the end of a line, and rejects most other control characters.
+_LATEX |= dict.fromkeys(map(chr, [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029]), " ")
+# What may start a formula in a spreadsheet: a tab or a carriage return; or, after any blank or
+# invisible characters, one of = + - @ or their full-width forms.
+_FORMULA_START = re.compile(r"[\t\r]|[\s\x00-\x1f\u200b\ufeff]*[-=+@－＝＋＠]")
 
 
 def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
@@ -38,15 +42,22 @@ def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> 
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """CSV in which a spreadsheet cannot take any text for a formula."""
+    """CSV in which a spreadsheet cannot take any text, in a cell or a header, for a formula."""
     table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(
-            lambda cell: (
-                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
-            )
-        )
-    return table.to_csv(index=False, lineterminator="\n")
+    for position, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            table.isetitem(position, table.iloc[:, position].astype(object).map(_as_plain_text))
+    header = [_as_plain_text(name) for name in table.columns]
+    # The csv module quotes a carriage return only if the line terminator has one. So write "\r\n",
+    # and shorten it outside the quotes, which is in every second piece between quote marks.
+    pieces = table.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
+    pieces[::2] = [piece.replace("\r\n", "\n") for piece in pieces[::2]]
+    return '"'.join(pieces)
+
+
+def _as_plain_text(value: object) -> object:
+    """A leading apostrophe tells a spreadsheet that a cell is text."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA_START.match(value) else value
 
 
 def to_latex(table: pd.DataFrame) -> str:
