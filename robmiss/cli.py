@@ -5,7 +5,6 @@ inside the commands, so that `--help` answers at once.
 """
 
 import inspect
-import io
 import sys
 from collections.abc import Callable
 from enum import StrEnum
@@ -15,8 +14,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import robmiss
+from robmiss import shell
 from robmiss.collector import collect_seldom
 from robmiss.errors import ConfigError, RobmissError, printable, require
+from robmiss.io.files import (
+    check_target,
+    destination,
+    same_file,
+    user_path,
+    would_replace,
+    write_text,
+)
+from robmiss.io.terminal import print_data, spell_out_on_standard_streams
 from robmiss.options import OPTIONS, Request, speaking
 
 if TYPE_CHECKING:
@@ -78,7 +87,7 @@ def fit(
     file: Annotated[
         str, typer.Argument(help="Text, Excel, Parquet, Feather, R, Stata, SPSS or SAS.")
     ],
-    formula: Annotated[str, typer.Argument(help="The outcome model, as 'change ~ age + bmi'.")],
+    formula: Annotated[str, typer.Argument(help='The outcome model, as "change ~ age + bmi".')],
     method: Annotated[
         list[str] | None, _option("NAME", "One of those above. Repeatable. Default: all.")
     ] = None,
@@ -112,15 +121,12 @@ def fit(
     from robmiss.analysis import suspects as screen
     from robmiss.analysis.analysis import Analysis
     from robmiss.estimators.methods import CANNOT
-    from robmiss.io.files import check_target, write_text
     from robmiss.io.output import to_csv
 
     constants = _tuning(tuning or [], efficiency, max_weight)
     analysis = Analysis(file, Request(formula=formula, **options), method, constants, by_line=True)
-    for target in filter(None, (report, suspects)):
-        check_target(target, analysis.prepared.table.path)
-    if report and suspects and report.resolve() == suspects.resolve():
-        raise ConfigError("--report and --suspects name one file. Give each its own.")
+    report, suspects = (path and user_path(path) for path in (report, suspects))
+    _check_outputs(report, suspects, analysis.prepared.table.path)
     table = analysis.shifted_table(sorted({0.0, *shift})) if shift else analysis.table()
     _print(analysis, table, output)
     if shift and analysis.request.bootstrap:
@@ -132,6 +138,8 @@ def fit(
         from robmiss.analysis.examine import examine
         from robmiss.report.analysis.page import write_analysis_page
 
+        # Where the file system ignores case, two new names prove to be one only once it exists.
+        _check_outputs(report, suspects, analysis.prepared.table.path)
         write_analysis_page(examine(analysis, analysis.table(), report.name), report)
         _say("", f"Wrote {report}.")
     elif output is Format.table:
@@ -142,6 +150,13 @@ def fit(
     if failed := lacking["method"].unique().tolist():
         _say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
         raise typer.Exit(1)
+
+
+def _check_outputs(report: Path | None, suspects: Path | None, data: Path | None) -> None:
+    for target in filter(None, (report, suspects)):
+        check_target(target, data)
+    if report and suspects and same_file(report, suspects):
+        raise ConfigError("--report and --suspects name one file. Give them different names.")
 
 
 def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
@@ -158,7 +173,7 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
         opening = [answer(analysis, tidy, RECOMMENDED), "", list_suspects(analysis), ""]
     if output is not Format.table:
         _say(*analysis.describe(), "", *opening, *joint, *warnings)
-        print((to_csv if output is Format.csv else to_json)(table).rstrip("\n"), flush=True)
+        print_data(to_csv(table) if output is Format.csv else f"{to_json(table)}\n")
         return
     if opening:
         print(printable("\n".join(opening)), flush=True)
@@ -175,9 +190,10 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
     """Make a study folder, ready for `snakemake --cores 4`."""
     from robmiss.study.folder import create_study
 
+    folder = destination(user_path(folder))
     create_study(folder)
     _say(
-        f"Made a study in {folder.resolve()}. Its settings are in config/config.yaml.",
+        f"Made a study in {folder}. Its settings are in config/config.yaml.",
         "Run it there with `snakemake --cores all`. For a trial, add `--config replicates=20`.",
     )
 
@@ -193,20 +209,20 @@ def replicate(
     """Print one simulated data set as CSV, to study a failure."""
     from robmiss.io.output import to_csv
 
-    print(to_csv(robmiss.replicate(design, number, n, contamination, configfile)), end="")
+    configfile = configfile and user_path(configfile)
+    print_data(to_csv(robmiss.replicate(design, number, n, contamination, configfile)))
 
 
 @app.command()
 def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")]) -> None:
     """Write a synthetic look-alike of the paper's BMI data, to try `fit` on."""
-    from robmiss.io.files import write_text
     from robmiss.io.output import to_csv
     from robmiss.simulation.bmi import FORMULA, synthetic_bmi
 
-    if file.exists():
+    if would_replace(file := user_path(file)):
         raise ConfigError(f"{file} exists already. Choose another name, or delete it first.")
     write_text(file, to_csv(synthetic_bmi()))
-    _say(f'Wrote synthetic data to {file}. Its formula is\n  "{FORMULA}"')
+    _say(f"Wrote synthetic data to {file}. Its formula is\n  {shell.quote(FORMULA)}")
 
 
 def _tuning(
@@ -231,12 +247,11 @@ def _say(*lines: str) -> None:
 
 def main() -> None:
     collect_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_on_standard_streams()
     try:
         with speaking("command"):
-            app(prog_name="robmiss")
+            # On Windows, Typer would otherwise expand a formula's ~ and * as if it were a path.
+            app(prog_name="robmiss", windows_expand_args=False)
     except RobmissError as error:
         _say(f"robmiss: {error}")
         sys.exit(2)

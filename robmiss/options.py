@@ -3,7 +3,6 @@
 import inspect
 import json
 import math
-import shlex
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +11,7 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar, get_args
 
+from robmiss import shell
 from robmiss.errors import ConfigError, suggest
 
 P = ParamSpec("P")
@@ -44,7 +44,7 @@ def option(name: str, value: Any = None) -> str:
     if _interface.get() == "command":
         flag, values = f"--{name.replace('_', '-')}", value if isinstance(value, list) else [value]
         bare = value is None or value is True
-        return flag if bare else " ".join(f"{flag} {shlex.quote(str(v))}" for v in values)
+        return flag if bare else " ".join(f"{flag} {shell.quote(str(v))}" for v in values)
     if value is None:
         return name
     return f"{name}={value!r}" if _interface.get() == "python" else f"{name}: {json.dumps(value)}"

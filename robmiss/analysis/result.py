@@ -14,6 +14,7 @@ from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.shift import Arm
 from robmiss.io.output import TIDY, to_text
+from robmiss.io.terminal import Text
 
 
 class Result:
@@ -93,10 +94,10 @@ class Result:
             parts += [answer(analysis, table, self.method), list_suspects(analysis)]
         warnings = [f"Warning: {warning}" for warning in warnings_of(analysis, table)]
         parts.append("\n".join([*analysis.describe(), *warnings]))
-        return _Text(printable("\n\n".join(parts)))
+        return Text(printable("\n\n".join(parts)))
 
     def __repr__(self) -> str:
-        return to_text(self.tidy())
+        return Text(to_text(self.tidy()))
 
     @cached_property
     def suspects(self) -> pd.DataFrame:
@@ -158,10 +159,3 @@ class Result:
         """On the input's index, with NaN in any row that was dropped or stands for no subject."""
         frame = frame.set_axis(self._analysis.prepared.rows).reindex(range(len(self._index)))
         return frame.set_axis(self._index)
-
-
-class _Text(str):
-    """A string that a notebook shows as it would print."""
-
-    def __repr__(self) -> str:
-        return str(self)

@@ -1,13 +1,13 @@
 """What an analysis found, in plain words; and the call that reproduces it."""
 
 import hashlib
-import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
+from robmiss import shell
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import joint_table
 from robmiss.analysis.suspects import suspects
@@ -168,7 +168,8 @@ def checksum(analysis: Analysis) -> str:
     table = analysis.prepared.table
     if table.path:
         return file_digest(table.path)
-    return hashlib.sha256(table.frame.to_csv().encode(errors="replace")).hexdigest() + " (as CSV)"
+    text = table.frame.to_csv(lineterminator="\n")
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest() + " (as CSV)"
 
 
 def call(analysis: Analysis, page: str) -> str:
@@ -200,7 +201,7 @@ def call(analysis: Analysis, page: str) -> str:
         "report": page,
     }
     file = table.name or str(table.path)
-    start = shlex.join(["robmiss", "fit", f"./{file}" if file.startswith("-") else file, formula])
+    start = shell.join(["robmiss", "fit", f"./{file}" if file.startswith("-") else file, formula])
     with speaking("command"):
         flags = [option(name, value) for name, value in options.items() if value not in ([], None)]
     return " ".join([start, *flags])
