@@ -12,7 +12,8 @@ from pandas.api import types
 
 from robmiss.errors import DataError, count
 from robmiss.io import cells
-from robmiss.io.interpret import interpret, note_missing
+from robmiss.io.interpret import interpret
+from robmiss.io.missing_codes import note_missing, unmatched_warnings
 from robmiss.io.numbers import read_numbers
 from robmiss.io.table import Table
 from robmiss.numerics.arrays import Codes, Vector
@@ -32,10 +33,12 @@ def take_columns(table: Table, kinds: dict[str, str]) -> dict[str, Column]:
     for name in kinds:
         if (times := names.count(name)) > 1:
             raise DataError(f"{times} columns are named {name!r}. Rename all but one.")
-    return {
+    columns = {
         name: _take(interpret(table, names.index(name), kind), table, name, kind)
         for name, kind in kinds.items()
     }
+    table.warnings += unmatched_warnings(table, kinds)
+    return columns
 
 
 def _take(series: pd.Series, table: Table, name: str, kind: str) -> Column:
@@ -47,7 +50,7 @@ def _take(series: pd.Series, table: Table, name: str, kind: str) -> Column:
 
     if types.is_numeric_dtype(series) and not types.is_complex_dtype(series):
         if kind == "factor":
-            return pd.Categorical(series.astype(float) if series.dtype == np.float16 else series)
+            return pd.Categorical(series)
         return _finite(series.to_numpy(float, na_value=np.nan), table, name)
     temporal = types.is_datetime64_any_dtype(series) or types.is_timedelta64_dtype(series)
     if kind != "factor" and (temporal or types.is_complex_dtype(series)):

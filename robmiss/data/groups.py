@@ -7,7 +7,7 @@ import pandas as pd
 
 from robmiss.data.formula import Vocabulary
 from robmiss.errors import DataError, count, suggest
-from robmiss.io.cells import label
+from robmiss.io.cells import label, label_among
 from robmiss.io.limits import MAX_ARMS, MAX_SUBGROUPS
 
 
@@ -29,12 +29,10 @@ def arms_and_groups(
             )
         if role == "treatment":
             known = [label(level) for level in levels]
-            if control is not None and label(control) not in known:
-                raise DataError(
-                    f"{name!r} has no level {label(control)!r}. {suggest(control, known)}"
-                )
             if control is not None:
-                levels.insert(0, levels.pop(known.index(label(control))))
+                if (wanted := label_among(control, known)) not in known:
+                    raise DataError(f"{name!r} has no level {wanted!r}. {suggest(control, known)}")
+                levels.insert(0, levels.pop(known.index(wanted)))
             factor, arms = factor.reorder_categories(levels), levels
         settings[field] = factor.codes.astype(np.intp)
         settings[f"{field}_labels"] = tuple(f"{name}={label(level)}" for level in levels)

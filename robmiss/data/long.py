@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.errors import DataError, count
-from robmiss.io.cells import label
+from robmiss.io.cells import label, label_among
 from robmiss.io.limits import MAX_VISITS
 from robmiss.io.table import Table
 from robmiss.numerics.arrays import Codes
@@ -51,7 +51,7 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
             f"{label(when[first])!r} ({table.places(rows)}).{more} Keep one row for each "
             "subject and time."
         )
-    wanted = times[-1] if request.at is None else _as_label(request.at, times)
+    wanted = times[-1] if request.at is None else label_among(request.at, times)
     if wanted not in times:
         raise DataError(
             f"{request.time!r} is never {wanted}. Choose from: {', '.join(times[:MAX_VISITS])}."
@@ -67,13 +67,6 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
     for each in rows:
         own = np.where(each < 0, own, each)
     return Layout(times[:size], rows, subjects, own, visits.size - within.size)
-
-
-def _as_label(at: object, times: list[str]) -> str:
-    try:
-        return label(at) if label(at) in times else label(float(str(at)))
-    except ValueError:
-        return label(at)
 
 
 def _in_order(time: pd.Series, table: Table, request: Request) -> pd.Categorical:

@@ -1,10 +1,13 @@
 """What a cell of text says: a number, a label, or that it is missing."""
 
 import re
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from robmiss.decimals import as_decimal
 
 # In a column of labels only these mean missing, since "None" or "-" may well be a label.
 _MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "#NULL!", "\\N"]
@@ -109,3 +112,12 @@ def first(cells: pa.Array, pattern: str) -> int | None:
 def label(value: object) -> str:
     """A value as a label: 2.0 is "2"."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def label_among(value: object, labels: list[str]) -> str:
+    """The label that a user's value means. "2.0" means "2", and np.float32(0.1) means "0.1"."""
+    if label(value) not in labels:
+        with suppress(TypeError, ValueError):
+            if (number := label(as_decimal(value))) in labels:
+                return number
+    return label(value)

@@ -16,8 +16,9 @@ from robmiss.errors import DataError, RobmissError, RobmissWarning
 from robmiss.io.archives import Contents, unpack
 from robmiss.io.encodings import check_encoding
 from robmiss.io.guard import attempt, guarded
-from robmiss.io.interpret import interpret, split_code
+from robmiss.io.interpret import interpret
 from robmiss.io.limits import check_size
+from robmiss.io.missing_codes import split_code, unmatched_warnings
 from robmiss.io.packaged import locate, read_packaged
 from robmiss.io.rows import read_text
 from robmiss.io.table import Table
@@ -82,6 +83,7 @@ def read_table(
             frame.isetitem(position, interpret(table, position, "either"))
         except DataError as error:
             table.warnings.append(str(error))
+    table.warnings += unmatched_warnings(table, table.names)
     for warning in dict.fromkeys(table.warnings):
         warnings.warn(warning, RobmissWarning, stacklevel=3)
     return frame

@@ -15,10 +15,12 @@ import pyreadstat
 from robmiss.errors import DataError
 from robmiss.io import encodings, limits
 from robmiss.io.cells import label
+from robmiss.io.precision import restore_sas_decimals
 from robmiss.io.table import Table, choose_table, tidy_name
 from robmiss.options import Reading, option
 
 _RECORD, _LIBRARY = 80, 240  # bytes of a transport file's records, and of its own header
+_DOUBLE_BYTES = 8
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 _DATED = re.compile(r"(?i)date|time|yy|^%-?(t[a-z]|d)|8601|qyr|moyr|wkyr")
 _FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
@@ -61,6 +63,7 @@ def read_statistical(form: str, raw: bytes, reading: Reading, share: int = 0, of
         labels = _read_leniently(
             as_bytes, reading.encoding or _own_encoding(read, raw), table, form
         )
+    _apply_storage_types(table.frame, heading, form)
     for name, own in labels.items():
         if name in table.frame and pd.api.types.is_numeric_dtype(table.frame[name]):
             table.labels[tidy_name(name)] = {value: str(text) for value, text in own.items()}
@@ -68,6 +71,19 @@ def read_statistical(form: str, raw: bytes, reading: Reading, share: int = 0, of
         for span in heading.missing_ranges.get(stored, []):
             table.declare_missing(name, label(span["lo"]), label(span["hi"]))
     return table
+
+
+def _apply_storage_types(frame: pd.DataFrame, heading: Any, form: str) -> None:
+    """pyreadstat gives every real number as a double, however few bytes the file has for it."""
+    for position, name in enumerate(heading.column_names):
+        if (column := frame.iloc[:, position]).dtype != np.float64:
+            continue
+        length = heading.variable_storage_width.get(name) or _DOUBLE_BYTES
+        if heading.readstat_variable_types.get(name) == "float":
+            frame.isetitem(position, column.astype(np.float32))
+        elif form in ("sas7bdat", "xport") and length < _DOUBLE_BYTES:
+            values = restore_sas_decimals(column.to_numpy(), length, transport=form == "xport")
+            frame.isetitem(position, values)
 
 
 def _column(values: Sequence[Any]) -> pd.Series:

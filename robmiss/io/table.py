@@ -33,6 +33,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, dict[float, str]] = field(default_factory=dict)  # of a column's numbers
     missing: dict[str, list[str]] = field(default_factory=dict)  # the codes that were taken so
+    matched_codes: set[tuple[str, str]] = field(default_factory=set)  # (column, code) that occur
     column_warnings: dict[str, str] = field(default_factory=dict)  # raised if the column is used
     unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
 
@@ -44,6 +45,7 @@ class Table:
         """Record a code, or a range of them, that the file itself calls missing."""
         codes = low if low == high else f"{low} to {high}"
         self.missing.setdefault(name, []).append(f"{codes} (as the file declares)")
+        self.matched_codes |= {(name, low), (name, high)}
 
     def numbers(self) -> Codes:
         """Each row's line in the file; where there are no lines, its position counted from 1."""
