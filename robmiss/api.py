@@ -16,6 +16,7 @@ from robmiss.estimators.methods import MethodName
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.files import check_target, user_path
 from robmiss.options import Effect, Family, Incomplete, MissingCodes, Request, Target, takes_options
+from robmiss.warning_filters import repairing_filters
 
 
 @takes_options
@@ -264,5 +265,6 @@ def _table(analysis: Analysis) -> pd.DataFrame:
 
 
 def _warn(messages: Sequence[str]) -> None:
-    for message in messages:
-        warnings.warn(message, RobmissWarning, stacklevel=5)  # at the user's own line
+    with repairing_filters():
+        for message in messages:
+            warnings.warn(message, RobmissWarning, stacklevel=5)  # at the user's own line

@@ -12,7 +12,9 @@ from numbers import Integral, Real
 from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar, get_args
 
 from robmiss import shell
+from robmiss.decimals import as_decimal
 from robmiss.errors import ConfigError, suggest
+from robmiss.warning_filters import repairing_filters
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -124,7 +126,7 @@ class Question:
                 number = isinstance(value, Real) and not isinstance(value, bool)
                 if not (number and low < value < high):
                     raise ConfigError(f"{option(name)} takes numbers {kind}; not {value!r}.")
-            object.__setattr__(self, name, tuple(dict.fromkeys(map(float, given))))
+            object.__setattr__(self, name, tuple(dict.fromkeys(map(as_decimal, given))))
             if given and self.binary:
                 raise ConfigError(f"A yes/no outcome has only its mean; leave out {option(name)}.")
         if self.effect == "odds_ratio" and not (self.binary or self.above):
@@ -286,7 +288,8 @@ def takes_options(function: Callable[P, T]) -> Callable[P, T]:
             if name in _OFTEN_TUNED:
                 hint = f"Give it as tuning=robmiss.Tuning({name}=...)."
             raise ConfigError(f"There is no option {name!r}. {hint}")
-        return function(*arguments, **keywords)
+        with repairing_filters():
+            return function(*arguments, **keywords)
 
     checked.__doc__ = f"{head}Keyword Args:\n{''.join(lines)}\n{examples}{rest}"
     return checked

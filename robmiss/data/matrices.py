@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -121,8 +120,7 @@ class Evaluator:
     @contextmanager
     def _errors(self, code: str) -> Iterator[None]:
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with np.errstate(all="ignore"):  # undefined values get a message of their own
                 yield
         except (formulaic.errors.FormulaicError, ValueError, TypeError, OverflowError) as error:
             reason = self._name(str(error).splitlines()[0])

@@ -56,10 +56,10 @@ def _forked(read: Callable[[], Table], kind: str) -> Iterator[Child]:
     source, sink = os.pipe()
     with suppress(OSError):
         fcntl.fcntl(sink, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of threads, which the child ignores
-        child = os.fork()
-    if not child:
+    # Python warns of forking beside other threads, whose locks could hang the child; `_watch` ends
+    # one that hangs. This filter is for this module alone, so it can stay.
+    warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning, __name__)
+    if not (child := os.fork()):
         _serve(read, kind, sink)
     os.close(sink)
     try:

@@ -1,11 +1,10 @@
 """Rows at the head and the foot of a table that are not data."""
 
 import re
-import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,6 +12,9 @@ from robmiss.errors import count
 from robmiss.io import cells
 from robmiss.io.table import Table
 from robmiss.io.text import Row
+from robmiss.numerics.arrays import Vector
+
+Statistic = Callable[[Vector], float]  # of a column, in which NaN is missing
 
 _MOST_HEADERS, _MOST_SUMMARIES = 4, 15
 _HEADING = re.compile(
@@ -20,22 +22,43 @@ _HEADING = re.compile(
     r"|^(%|°.|[kmµμnc]?[glm]|mmhg|lbs?|y(ea)?rs?|months|weeks|days|hours|min|usd|eur|points|score)$"
     r"|^[a-zµμ]+/[a-z]+[2²]?$"
 )
-_STATISTICS: dict[str, Callable] = {
-    "(grand |sub)?(totals?|sum)|summe|gesamt|summa": np.nansum,
-    "mean|average|mittelwert": np.nanmean,
-    "median": np.nanmedian,
-    "(valid |total )?n( valid)?|count|obs(ervations)?": lambda x: np.sum(~np.isnan(x)),
-    "(n )?missing": lambda x: np.sum(np.isnan(x)),
-    r"s\.?d|std?\.? ?dev(iation)?|std|standard deviation": lambda x: np.nanstd(x, ddof=1),
-    r"s\.?e\.?m?|std?\.? ?err(or)?|standard error": lambda x: pd.Series(x).sem(),
-    "var(iance)?": lambda x: np.nanvar(x, ddof=1),
-    "min(imum)?": np.nanmin,
-    "max(imum)?": np.nanmax,
-    "range": lambda x: np.nanmax(x) - np.nanmin(x),
-    "q1|25%": lambda x: np.nanquantile(x, 0.25),
-    "50%": np.nanmedian,
-    "q3|75%": lambda x: np.nanquantile(x, 0.75),
-    "iqr": lambda x: np.ptp(np.nanquantile(x, [0.25, 0.75])),
+
+
+def _total(column: Vector) -> float:
+    return float(np.nansum(column))
+
+
+def _of_observed(statistic: Callable[[Vector], Any], fewest: int = 1) -> Statistic:
+    """The statistic of a column's observed values, or NaN if there are too few to compute it."""
+
+    def compute(column: Vector) -> float:
+        observed = column[~np.isnan(column)]
+        return float(statistic(observed)) if observed.size >= fewest else np.nan
+
+    return compute
+
+
+_mean, _median = _of_observed(np.mean), _of_observed(np.median)
+_STATISTICS: dict[str, Statistic] = {
+    "(grand |sub)?(totals?|sum)|summe|gesamt|summa": _total,
+    "mean|average|mittelwert": _mean,
+    "median": _median,
+    "(valid |total )?n( valid)?|count|obs(ervations)?": _of_observed(len, fewest=0),
+    "(n )?missing": lambda x: float(np.isnan(x).sum()),
+    r"s\.?d|std?\.? ?dev(iation)?|std|standard deviation": _of_observed(
+        lambda x: x.std(ddof=1), fewest=2
+    ),
+    r"s\.?e\.?m?|std?\.? ?err(or)?|standard error": _of_observed(
+        lambda x: x.std(ddof=1) / np.sqrt(x.size), fewest=2
+    ),
+    "var(iance)?": _of_observed(lambda x: x.var(ddof=1), fewest=2),
+    "min(imum)?": _of_observed(np.min),
+    "max(imum)?": _of_observed(np.max),
+    "range": _of_observed(np.ptp),
+    "q1|25%": _of_observed(lambda x: np.quantile(x, 0.25)),
+    "50%": _of_observed(np.median),
+    "q3|75%": _of_observed(lambda x: np.quantile(x, 0.75)),
+    "iqr": _of_observed(lambda x: np.ptp(np.quantile(x, [0.25, 0.75]))),
 }
 _LABELS = {re.compile(rf"(?i)({words})\W*(\(.*\)|= ?\d+)?"): f for words, f in _STATISTICS.items()}
 _TOTALS = pa.array(
@@ -43,7 +66,7 @@ _TOTALS = pa.array(
     for word in ("total", "subtotal", "sub-total", "mean", "average")
     for spell in (str.lower, str.upper, str.capitalize)
 )
-_PLAIN = (np.nansum, np.nanmean, np.nanmedian)  # whose names are never a person's or a place's
+_PLAIN = (_total, _mean, _median)  # whose names are never a person's or a place's
 
 
 def further_headers(rows: list[Row], na: list[str]) -> int:
@@ -141,12 +164,11 @@ def _is_bare_summary(row: tuple[str, ...], above: list[pa.Array]) -> bool:
     if False in kinds or True not in kinds:
         return False
 
-    def total(values: np.ndarray) -> float:
-        return np.nansum(values) if abs(np.nansum(values)) > np.nanmax(abs(values)) else np.nan
-
+    # A sum that is no larger than one of the values could well be a value itself.
+    total = _of_observed(lambda x: x.sum() if abs(x.sum()) > np.abs(x).max() else np.nan)
     precise = None in kinds and any(re.search(r"[.,]\d{4}", cell) for cell in row)
     first = kinds.index(True)
-    statistics: list[Callable] = [total, np.nanmean] if precise else [total]
+    statistics = [total, _mean] if precise else [total]
     return any(
         _agreement(row[first : first + 1], above[first : first + 1], statistic, 1e-3) == 1
         and _agreement(row, above, statistic, 1e-3) == 1
@@ -155,7 +177,7 @@ def _is_bare_summary(row: tuple[str, ...], above: list[pa.Array]) -> bool:
 
 
 def _agreement(
-    row: tuple[str, ...], above: list[pa.Array], statistic: Callable, tolerance: float = 0.02
+    row: tuple[str, ...], above: list[pa.Array], statistic: Statistic, tolerance: float = 0.02
 ) -> float:
     """The share of a row's numbers that are this statistic of their columns, as rounded."""
     agree = []
@@ -165,8 +187,7 @@ def _agreement(
             if marks := cells.marks_that_fit(text):
                 values = cells.to_numbers(text, marks[0]).to_numpy(float, na_value=np.nan)
                 digits = len(cell.strip().partition(marks[0])[2])
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
+                with np.errstate(all="ignore"):
                     gap = abs(values[-1] - statistic(values[:-1]))
                 agree.append(gap <= max(tolerance * abs(values[-1]), 0.5 * 10.0**-digits))
     return float(np.mean(agree)) if agree else 0.0

@@ -77,9 +77,12 @@ def find_table(
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """Rows hold no cycles, and looking for some among millions takes most of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
+    """Rows hold no reference cycles, and searching millions of them would take most of the time.
+
+    The switch is process-wide. Only a thread that will turn it on again may turn it off.
+    """
+    if enabled := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -41,15 +42,17 @@ _SETTINGS: Any = {
     "svg.hashsalt": "robmiss",  # so that equal results give equal files
     "savefig.dpi": 150,
 }
+_DRAWING = threading.RLock()  # matplotlib's settings are process-wide, so threads take turns
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save figures inside this. A user's own matplotlib settings are left as they were."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    """Draw and save figures inside this. The user's matplotlib settings are restored afterwards."""
+    with _DRAWING, matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies its own
+        # The browser supplies any glyph that our font lacks. The filter is for our figures alone.
+        warnings.filterwarnings("ignore", "Glyph .* missing", UserWarning, r"robmiss\.report\.")
         yield
 
 
