@@ -6,9 +6,7 @@ from robmiss.study.plan import Plan
 
 min_version("9.27")
 
-# There is no `configfile:` here, since Snakemake would merge a user's designs into the default
-# ones. The plan reads config/config.yaml itself, and validates it before any job starts.
-plan = Plan(config, workflow)
+plan = Plan(workflow)
 
 
 include: "workflow/rules/common.smk"
@@ -19,6 +17,15 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
+
+
+# There is no `configfile:` here, since Snakemake would merge a user's designs into the default
+# ones. The plan reads config/config.yaml itself, and validates it before any job starts.
+plan.make(config)
+
+
+onsuccess:
+    plan.show_findings()
 
 
 rule all:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -25,19 +26,22 @@ def load_function(reference: str) -> Callable[..., Any]:
 
 @cache
 def _module(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"robmiss_plugin_{path.stem}", path)
+    # Files of one name in two folders must not share an entry of sys.modules.
+    suffix = f"{zlib.crc32(bytes(path)):08x}"
+    spec = importlib.util.spec_from_file_location(f"robmiss_plugin_{path.stem}_{suffix}", path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    # It can import the files beside it, and another plugin may have its own of the same names.
+    # It can import the files beside it. Another plugin may have files of the same names beside it,
+    # so they are dropped from sys.modules afterwards.
     before, folder = set(sys.modules), path.parent
     sys.path.insert(0, str(folder))
-    # Python would trust its bytecode after an edit that kept the file's size and its second.
+    # Python would reuse stale bytecode after an edit within the same second that kept the size.
     sys.dont_write_bytecode = True
     spec.loader.exec_module(module)
     sys.path.append(sys.path.pop(sys.path.index(str(folder))))
     for name in set(sys.modules) - before:
-        own = folder / name.partition(".")[0]
+        neighbour = folder / name.partition(".")[0]
         file = Path(getattr(sys.modules[name], "__file__", None) or "")
-        if file == own.with_suffix(".py") or file.is_relative_to(own):
+        if file == neighbour.with_suffix(".py") or file.is_relative_to(neighbour):
             del sys.modules[name]
     return module

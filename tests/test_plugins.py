@@ -33,6 +33,12 @@ def test_each_plugin_imports_the_files_beside_it(plugin):
     assert [load_function(plugin(source, k, constants=f"K = {k}"))() for k in "12"] == [1, 2]
 
 
+def test_plugins_of_one_name_each_find_themselves_in_sys_modules(plugin):
+    source = "import sys\nK = {}\ndef f(): return sys.modules[__name__].K"
+    functions = [load_function(plugin(source.format(k), k)) for k in "12"]
+    assert [function() for function in functions] == [1, 2]
+
+
 def test_a_designs_column_treated_is_enough_for_a_contrast(plugin):
     source = """
 def f(rng, n):

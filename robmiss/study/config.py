@@ -23,9 +23,9 @@ from robmiss.simulation.experiment import Count, DesignEntry, EstimatorEntry, Ex
 from robmiss.simulation.files import Population
 from robmiss.simulation.source import stream
 from robmiss.simulation.truth import parameters_of
-from robmiss.study.fingerprint import function_fingerprint
 from robmiss.study.folder import NAME
 from robmiss.study.schema import at, build
+from robmiss.study.user_code import function_fingerprint
 
 T = TypeVar("T")
 _NO_ERRORS = "A yes/no outcome cannot have gross errors; give it no contamination."

@@ -11,8 +11,6 @@ in an earlier file of its folder.
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,9 +26,11 @@ from robmiss.report.study.outline import Outline
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.variants import Variant
 from robmiss.study.config import AnalysisEntry, Study
-from robmiss.study.fingerprint import digest, function_fingerprint
+from robmiss.study.fingerprint import digest
+from robmiss.study.rules import code_of, function_of
 from robmiss.study.snapshot import CACHE, Job, name_of
-from robmiss.study.stages import code_of
+from robmiss.study.software import Software, software_of_jobs
+from robmiss.study.user_code import function_fingerprint
 
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
 _COLUMNS = 10  # about, in the models of a design
@@ -67,7 +67,8 @@ class _Asked(NamedTuple):
 class Jobs:
     """All cached jobs of a study, by name; and the cells that the summaries read."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, software: Software | None = None) -> None:
+        self._software = software or software_of_jobs()
         self.study, self.by_name = study, dict[str, Job]()
         self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
         self.ingested: dict[str, Job] = {}  # by analysis
@@ -85,6 +86,10 @@ class Jobs:
         ]
         self.analysed = {name: self._analyse(name, entry) for name, entry in study.analyses.items()}
 
+    def _code(self, stage: str) -> tuple[dict[str, str], Software]:
+        """The stage's code, and the software that decides its last digits."""
+        return code_of(function_of(stage)), self._software
+
     def _add(
         self,
         stage: str,
@@ -101,9 +106,10 @@ class Jobs:
             for key, value in inputs.items()
             if not isinstance(value, Path)
         }
-        name = f"{folder}/{digest(stage, settings, paths, _code(stage))}"
+        name = f"{folder}/{digest(stage, settings, paths, self._code(stage))}"
         paths |= {key: str(value) for key, value in inputs.items() if isinstance(value, Path)}
-        sources["code"], load = code_of(stage), {**load, "passes": passes}
+        sources |= {"code": code_of(function_of(stage)), "libraries": self._software.libraries}
+        load = {**load, "passes": passes}
         return self.by_name.setdefault(name, Job(stage, name, settings, paths, sources, load))
 
     def _simulate(self, design: str, n: int) -> dict[str, Cell]:
@@ -142,7 +148,7 @@ class Jobs:
             sources["files"] = {str(inputs["file"]): settings["checksum"]}
         for kind, own in sources.items():
             self.sources[kind] |= own
-        folder = f"{design}-n{n}-{digest(settings, _code(stage))[:8]}"
+        folder = f"{design}-n{n}-{digest(settings, self._code(stage))[:8]}"
         size = self._batch_size(n)
         return [
             self._add(
@@ -244,7 +250,7 @@ class Jobs:
         inputs: Mapping[str, Job | list[Job]],
     ) -> tuple[list[Job], dict[Any, str]]:
         """The job for these screens or models of `source`, if any; and each one's digest."""
-        code = _code(stage), _code("screen")  # a model may be one of screened data
+        code = self._code(stage), self._code("screen")  # a model may be one of screened data
         keys = {piece: digest(source.name, piece, code) for piece in sorted(wanted, key=repr)}
         settings = {"pieces": {key: piece for piece, key in keys.items()}}
         if not wanted:
@@ -290,7 +296,7 @@ class Jobs:
                 "variant": asked.variants.get(name),
             }
             used = [keys[model] for model in needs[name]]
-            named[name] = digest(errors.name, own, used, shared, _code("estimate"))
+            named[name] = digest(errors.name, own, used, shared, self._code("estimate"))
             pieces[named[name]] = own
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
         settings = {"pieces": dict(sorted(pieces.items())), **shared}
@@ -313,17 +319,6 @@ class Jobs:
 
 def _folder(job: Job) -> str:
     return job.name.rpartition("/")[0]
-
-
-@cache
-def _code(stage: str) -> list[str]:
-    """The stage's code, and the libraries that decide its last digits."""
-    return [*code_of(stage).values(), *_libraries()]
-
-
-@cache
-def _libraries() -> list[str]:
-    return [version(name) for name in ("numpy", "numba", "scipy")]
 
 
 def _settings(estimator: Estimator) -> dict[str, Any]:

@@ -1,59 +1,85 @@
-"""What the Snakefile sees: each job's inputs, its resources, and the command that runs it."""
+"""What the Snakefile sees: each job's inputs, its resources, and the command that launches it."""
 
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from robmiss.collector import collect_seldom
-from robmiss.errors import ConfigError, RobmissError, printable
+from robmiss.errors import ConfigError
 from robmiss.study import resources
 from robmiss.study.folder import NAME, study_folder
-from robmiss.study.running.control import interpreter, supervise
-from robmiss.study.snapshot import Job, planned, summary_name
+from robmiss.study.rules import FUNCTION
+from robmiss.study.running import launch, patch
+from robmiss.study.running.run import Run, announce, exit_on_error
+from robmiss.study.snapshot import CACHE, Job, planned, summary_name
+from robmiss.study.software import software_of_jobs
 
 Wildcards = Any
-_LAUNCHER = Path(__file__).with_name("running") / "launch.py"
+_FINDINGS, _REPORT = Path("results/findings.txt"), Path("results/report.html")
 _join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
 
 
 class Plan:
     """Its methods give the input, resource and params functions of the rules.
 
-    A cached job is known by its `job` wildcard. For a summary, they take the name of its stage.
+    A cached job is identified by its `job` wildcard. A summary has no such wildcard, so its rule
+    passes the name of its stage.
     """
 
     NAME = NAME
 
-    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+    def __init__(self, workflow: Any) -> None:
         collect_seldom()
-        self._python, self._find = interpreter(workflow), cache(planned)
-        if workflow.is_main_process:  # and not a Snakemake that runs one job on a cluster's node
-            try:
-                self._make(config, workflow)
-            except RobmissError as error:
-                raise SystemExit(printable(f"robmiss: {error}")) from None
+        patch.avoid_spaces_in_python_path()
+        self._workflow = workflow
+        self._deployment = {each.name for each in workflow.deployment_settings.deployment_method}
+        # The Snakemake that runs one job on a cluster's node makes no plan, but reads the snapshot.
+        self._find = cache(planned)
 
-    def _make(self, config: Mapping[str, Any], workflow: Any) -> None:
+    def make(self, config: Mapping[str, Any]) -> None:
+        """Validate the config and plan every job. Call this once the rules are defined."""
+        if self._workflow.is_main_process:
+            with exit_on_error():
+                self._make(config)
+
+    def _make(self, config: Mapping[str, Any]) -> None:
         from robmiss.study.configfiles import load_study
         from robmiss.study.jobs import Jobs
         from robmiss.study.summaries import set_stamp, summary_jobs
 
-        paths = workflow.modifier.path_modifier
-        if paths.prefix or paths._prefix_replacements:
-            raise ConfigError("As a module it writes to results/, and cannot take a prefix.")
+        workflow = self._workflow
+        _refuse_remote_storage(workflow.storage_settings.default_storage_provider)
+        images = []
+        for rule in workflow.rules:
+            if ours := FUNCTION.search(rule.shellcmd or ""):
+                _refuse_moved_outputs(ours["stage"], rule.output)
+                if rule.container_img and "APPTAINER" in self._deployment:
+                    images.append(str(rule.container_img))
+        software = software_of_jobs("CONDA" in self._deployment, images)
+
         folder = study_folder(Path(workflow.main_snakefile), Path(workflow.rundir))
-        study, whole = load_study(config, workflow.configfiles, folder)
-        cached = Jobs(study)
-        jobs = cached.by_name | {job.name: job for job in summary_jobs(cached, whole)}
+        study, full_config = load_study(config, workflow.configfiles, folder)
+        cached = Jobs(study, software)
+        jobs = cached.by_name | {job.name: job for job in summary_jobs(cached, full_config)}
         for job in jobs.values():
             if job.summary:
                 set_stamp(job)
         self._find = cache(jobs.__getitem__)
-        supervise(workflow, jobs.values(), study.describe())
+        self._earlier_report = self._report_date()
+        patch.attach(Run(jobs.values(), study.describe()), workflow)
+
+    def show_findings(self) -> None:
+        """Print the report's findings and its path, if this run wrote it."""
+        if self._workflow.is_main_process and self._report_date() != self._earlier_report:
+            announce(f"\n{_FINDINGS.read_text('utf-8')}\nThe report is {_REPORT.absolute()}")
+
+    def _report_date(self) -> int | None:
+        record = self._find("report").record
+        return record.stat().st_mtime_ns if record.exists() else None
 
     def _job(self, wildcards: Wildcards, stage: str | None) -> Job:
         return self._find(summary_name(stage, wildcards.get("name")) if stage else wildcards.job)
@@ -69,7 +95,7 @@ class Plan:
         return lambda wildcards: priority if "file" in self._job(wildcards, None).load else 0
 
     def mem_mb(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
-        """A retry gets double."""
+        """Each retry gets twice the memory of the attempt before."""
         return lambda wildcards, attempt: (
             resources.memory_mb(self._job(wildcards, stage)) * 2 ** (attempt - 1)
         )
@@ -77,13 +103,34 @@ class Plan:
     def runtime(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
         return lambda wildcards, attempt: resources.minutes(self._job(wildcards, stage)) * attempt
 
-    def command(self, stage: str | None = None) -> Callable[..., str]:
-        """It names the files that the plan does not know, and is to be followed by the log."""
+    def launch(self, stage: str | None = None) -> Callable[..., str]:
+        """`python launch.py JOB ROLE=FILE...`, with the files that the job's plan does not list."""
+        python = "python" if "CONDA" in self._deployment else sys.executable
 
         def command(wildcards: Wildcards, input: Any, output: Any) -> str:
             job = self._job(wildcards, stage)
             files = [f"{role}={file}" for role, file in input.items() if role not in job.inputs]
             files += [f"output={file}" for file in output]
-            return _join([self._python, "-P", str(_LAUNCHER), job.name, *files])
+            return _join([python, "-P", launch.__file__, job.name, *files])
 
         return command
+
+
+def _refuse_remote_storage(provider: str | None) -> None:
+    if provider is not None:
+        raise ConfigError(
+            f"A study cannot use --default-storage-provider ({provider}), because its jobs read "
+            "the plan and each other's cached files straight from the study folder. Run it without "
+            "that option, on a file system that all jobs share, and copy results/ afterwards."
+        )
+
+
+def _refuse_moved_outputs(stage: str, outputs: Iterable[str]) -> None:
+    """A module's `prefix` or `replace_prefix` would move files that the plan refers to by path."""
+    for file in map(str, outputs):
+        folder = file.partition("{")[0].rpartition("/")[0]  # the part before any wildcard
+        if folder not in (f"{CACHE}/{stage}", "results/analyses", "results"):
+            raise ConfigError(
+                "As a module, the study writes to results/ and cannot take a prefix. Remove "
+                "`prefix` or `replace_prefix`, and use --directory to put the results elsewhere."
+            )

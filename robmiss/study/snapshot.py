@@ -20,7 +20,8 @@ class Job:
     """One run of one stage.
 
     Attributes:
-        sources: the digest of each data file, function and module that it reads as it runs.
+        sources: the digest of each data file, function and module that it reads as it runs, and
+            the version of each numerical library.
         load: what sets its memory and run time; see `resources.py`.
         summary: for a job whose files have fixed names, the digest of what they are to show.
         afresh: whether it must compute everything, and copy nothing from earlier files.

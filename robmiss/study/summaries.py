@@ -13,8 +13,8 @@ from typing import Any
 import robmiss
 from robmiss.study.fingerprint import digest
 from robmiss.study.jobs import Cell, Jobs
+from robmiss.study.rules import code_of, function_of
 from robmiss.study.snapshot import Job, summary_name
-from robmiss.study.stages import code_of
 
 
 def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
@@ -46,7 +46,7 @@ def _gathering(
 
 
 def _summary(stage: str, analysis: str, settings: Mapping[str, Any], **rest: Any) -> Job:
-    rest["sources"] = {**rest.get("sources", {}), "code": code_of(stage)}
+    rest["sources"] = {**rest.get("sources", {}), "code": code_of(function_of(stage))}
     summary = digest(settings, rest["sources"], robmiss.__version__)
     return Job(stage, summary_name(stage, analysis), settings, summary=summary, **rest)
 

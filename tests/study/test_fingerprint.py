@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from robmiss.study.configfiles import load_study
-from robmiss.study.fingerprint import function_fingerprint
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
@@ -27,7 +26,7 @@ print(json.dumps(jobs | {job.summary: job.stage for job in summaries}))
 @pytest.fixture(scope="module")
 def copy(tmp_path_factory):
     folder = tmp_path_factory.mktemp("copy")
-    for name in ("robmiss", "config"):
+    for name in ("robmiss", "config", "workflow"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     return folder, jobs(folder)
 
@@ -68,17 +67,3 @@ def test_a_change_to_one_design_redraws_it_alone():
     changed = designs | {"strong_no": designs["strong_no"] | {"xi": [0, 0, 0.1]}}
     (new,) = drawings({"designs": changed}) - drawings({})
     assert "/strong_no-n1000/" in new
-
-
-def test_a_users_function_depends_on_what_it_uses(tmp_path):
-    source = (
-        "import shared\ndef helper():\n return 1\ndef f():\n return helper()\ndef g():\n return 2\n"
-    )
-
-    def fingerprint(main=source, shared="A = 1"):
-        (tmp_path / "mine.py").write_text(main)
-        (tmp_path / "shared.py").write_text(shared)
-        return function_fingerprint(f"{tmp_path / 'mine.py'}:f")
-
-    assert fingerprint(source.replace("2", "3")) == fingerprint()
-    assert fingerprint(source.replace("1", "3")) != fingerprint() != fingerprint(shared="A = 2")

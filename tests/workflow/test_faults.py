@@ -66,3 +66,31 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
     output = study.run(check=False)
     assert "mine.yaml, line " in output and "Did you mean 'replicates'" in output
     assert "Traceback" not in output and not (study.path / "results").exists()
+
+
+# The least that Snakemake accepts as a storage plugin. It stores nothing.
+STORAGE_PLUGIN = """
+from snakemake_interface_storage_plugins import storage_object, storage_provider
+
+class StorageProvider(storage_provider.StorageProviderBase):
+    is_valid_query = classmethod(
+        lambda cls, query: storage_provider.StorageQueryValidationResult(query, True)
+    )
+
+class StorageObject(storage_object.StorageObjectRead, storage_object.StorageObjectWrite):
+    def local_suffix(self):
+        return self.query
+
+StorageProvider.__abstractmethods__ = StorageObject.__abstractmethods__ = frozenset()
+"""
+
+
+def test_a_default_storage_provider_is_refused_in_words(tmp_path):
+    study = Folder(tmp_path / "study")
+    (plugin := tmp_path / "snakemake_storage_plugin_stub").mkdir()
+    (plugin / "__init__.py").write_text(STORAGE_PLUGIN)
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    options = ["--default-storage-provider", "stub", "--default-storage-prefix", "bucket"]
+    output = study.run(*options, check=False, env=os.environ | {"PYTHONPATH": path})
+    assert "cannot use --default-storage-provider" in output and "Run it without" in output
+    assert "Exception" not in output and not (study.path / "results").exists()

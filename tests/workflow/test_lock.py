@@ -51,10 +51,14 @@ def test_as_a_module_without_a_profile_or_flock_it_gives_the_same_results(tmp_pa
     plain, study = Folder(tmp_path / "plain"), Folder(tmp_path / "study")
     (study.path / "Snakefile").write_text(MODULE.replace("PREFIX", "prefix: 'other'"))
     assert "cannot take a prefix" in study.run(check=False)
+    moved = "replace_prefix: {'results/cache/screen': 'results/other'}"
+    (study.path / "Snakefile").write_text(MODULE.replace("PREFIX", moved))
+    assert "cannot take a prefix" in study.run(check=False)
 
     (study.path / "Snakefile").write_text(MODULE.replace("PREFIX", ""))
     (tmp_path / "sitecustomize.py").write_text(NO_FLOCK)
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path)}
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(tmp_path)}
     output = study.run(*study.results(), "--workflow-profile", "none", env=environment)
     assert "rule rm_estimate" in output and "compiling" in output
     assert "Nothing to be done" in study.run(*study.results())

@@ -16,9 +16,9 @@ rule aggregate:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("aggregate"),
+        launch=plan.launch("aggregate"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.aggregate:aggregate log={log:q}"
 
 
 rule aggregate_analysis:
@@ -36,9 +36,9 @@ rule aggregate_analysis:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("aggregate_analysis"),
+        launch=plan.launch("aggregate_analysis"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.aggregate:aggregate_analysis log={log:q}"
 
 
 rule examine:
@@ -59,6 +59,6 @@ rule examine:
         mem_mb=plan.mem_mb("examine"),
         runtime=plan.runtime("examine"),
     params:
-        command=plan.command("examine"),
+        launch=plan.launch("examine"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.examine:examine log={log:q}"

@@ -1,4 +1,8 @@
-# What all rules share. A `job` is a folder and a digest of all that the job depends on.
+# What all rules share.
+#
+# Each rule's command names the Python function that it runs. `{params.launch}` starts Python and
+# passes it the job's name and files; see robmiss/study/running/launch.py. The wildcard `job` is a
+# folder followed by a digest of all that the job depends on.
 
 ENVIRONMENT = "../../envs/conda.yaml"
 # The short jobs go first, so that a run does not end with one core working through a chain of them.
@@ -18,6 +22,6 @@ rule prune:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("prune"),
+        launch=plan.launch("prune"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.prune:prune log={log:q}"

@@ -11,6 +11,6 @@ rule contaminate:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.contaminate:contaminate log={log:q}"

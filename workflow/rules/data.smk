@@ -11,9 +11,9 @@ rule generate:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.generate:generate log={log:q}"
 
 
 rule ingest:
@@ -31,6 +31,6 @@ rule ingest:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.ingest:ingest log={log:q}"

@@ -12,9 +12,9 @@ rule tune:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.tune:tune log={log:q}"
 
 
 rule estimate:
@@ -36,6 +36,6 @@ rule estimate:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.estimate:estimate log={log:q}"

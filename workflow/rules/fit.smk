@@ -15,9 +15,9 @@ rule fit_missingness:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.fit:fit_missingness log={log:q}"
 
 
 rule fit_outcome:
@@ -37,6 +37,6 @@ rule fit_outcome:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.fit:fit_outcome log={log:q}"

@@ -10,9 +10,9 @@ rule draw:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.draw:draw log={log:q}"
 
 
 rule figures:
@@ -33,9 +33,9 @@ rule figures:
         ENVIRONMENT
     threads: 4
     params:
-        command=plan.command("figures"),
+        launch=plan.launch("figures"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.present:figures log={log:q}"
 
 
 rule tables:
@@ -56,9 +56,9 @@ rule tables:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("tables"),
+        launch=plan.launch("tables"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.present:tables log={log:q}"
 
 
 rule analysis_report:
@@ -76,9 +76,9 @@ rule analysis_report:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("analysis_report"),
+        launch=plan.launch("analysis_report"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.present:analysis_report log={log:q}"
 
 
 rule report:
@@ -104,6 +104,6 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        command=plan.command("report"),
+        launch=plan.launch("report"),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.present:report log={log:q}"

@@ -14,6 +14,6 @@ rule screen:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
     params:
-        command=plan.command(),
+        launch=plan.launch(),
     shell:
-        "{params.command} {log:q}"
+        "{params.launch} function=robmiss.study.stages.screen:screen log={log:q}"

@@ -16,15 +16,16 @@ _PATIENCE = 120  # seconds
 
 
 @contextmanager
-def without_orphans(executor: str) -> Iterator[None]:
+def without_orphans(on_slurm: bool) -> Iterator[None]:
     """For the holder of the folder's lock, so that no job of this folder has a living run."""
     if _MARK.exists():
         _cancel()
         _MARK.unlink()
-    if executor == "slurm":
+    if on_slurm:
         _MARK.touch()
     yield
-    _MARK.unlink(missing_ok=True)
+    if on_slurm:
+        _MARK.unlink(missing_ok=True)
 
 
 def _cancel() -> None:
