@@ -1,10 +1,12 @@
-"""Python's garbage collector, in the processes that are robmiss's own."""
+"""Settings for Python's garbage collector, in the command and the workflow only."""
 
 import atexit
 import gc
 
+_FULL_COLLECTION_THRESHOLD = 1000  # collections of younger objects; Python's default is 10
+
 
 def collect_seldom() -> None:
-    """Spare it searching all the libraries' objects, as it would in importing them and at exit."""
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    """Avoid full collections during imports and at exit, which scan every library's objects."""
+    gc.set_threshold(*gc.get_threshold()[:2], _FULL_COLLECTION_THRESHOLD)
     atexit.register(gc.freeze)

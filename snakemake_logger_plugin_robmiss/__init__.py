@@ -15,11 +15,15 @@ from rich.progress import BarColumn, Progress, TextColumn
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-# The usual time of a rule's job beside a light one's, for the time left.
+# The typical time of each rule's job, relative to the quickest, for estimating the time left.
 _WEIGHTS = {"estimate": 30, "fit_outcome": 8, "fit_missingness": 4, "screen": 12}
 _WEIGHTS |= {"draw": 8, "aggregate": 12, "figures": 24}
 _STEPS = 10  # lines of progress, where there is no terminal for a bar
-_LOG_LINES = 20
+_MIN_SHARE = 0.05  # of the work, before the time left can be estimated
+_LOG_LINES = 20  # shown from the log of a job that failed on a cluster
+_MINUTE, _HOUR = 60, 3600
+_MAX_UNITS = 100  # seconds or minutes, before a time is given in the next unit
+# Snakemake's information that is worth showing, and its errors that only repeat a failure.
 _KEPT = ("Nothing to be done", "Will exit after", "Terminating", "Trying to restart")
 _REPEATS = ("Exiting because a job", "Shutting down, this might", "At least one job did not")
 
@@ -79,7 +83,7 @@ class LogHandler(LogHandlerBase):
         text = f"{self._done.total():,} of {self._planned.total():,} jobs"
         if share >= 1:
             text += f", in {_duration(taken)}"
-        elif share >= 1 / (2 * _STEPS):
+        elif share >= _MIN_SHARE:
             text += f", about {_duration(taken * (1 - share) / share)} left"
         if self._bar is not None:
             self._bar.update(self._task, completed=share, description=text)
@@ -112,7 +116,7 @@ class LogHandler(LogHandlerBase):
 
 
 def _work(jobs: Counter[str]) -> int:
-    """A module's rules may have a prefix."""
+    """The jobs' total weight. Rules are matched by suffix, since a module may prefix them."""
     return sum(
         number * max((w for name, w in _WEIGHTS.items() if rule.endswith(name)), default=1)
         for rule, number in jobs.items()
@@ -120,6 +124,8 @@ def _work(jobs: Counter[str]) -> int:
 
 
 def _duration(seconds: float) -> str:
-    if seconds < 100:
+    if seconds < _MAX_UNITS:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < _MAX_UNITS * _MINUTE:
+        return f"{seconds / _MINUTE:.0f} min"
+    return f"{seconds / _HOUR:.1f} h"

@@ -47,8 +47,8 @@ def f(rng, n):
 """
     design = Custom(function=plugin(source), truth={"mu": 2, "sigma": 0, "mu[1]": 2})
     data = to_dataset(design.replicate(np.random.default_rng(0), 2000), ["treated"], {})
-    found = Estimation(data).of(Estimator("or", {"outcome": "treated"}, False))
-    assert found.value[-2] == pytest.approx(2, abs=0.18)
+    estimate = Estimation(data).of(Estimator("or", {"outcome": "treated"}, False))
+    assert estimate.value[-2] == pytest.approx(2, abs=0.18)
 
 
 @pytest.mark.parametrize(
@@ -86,8 +86,8 @@ def test_no_meaning_hangs_on_a_columns_name(plugin, tmp_path, treatment):
     write_batch(Task({}, [file := tmp_path / "batch.parquet"], settings), source)
     batch = list(read_datasets(Task({"data": [file]}, [], {}), estimator.terms.values()))
     assert [number for number, _, _ in batch] == [3, 4]
-    found = Estimation(batch[0][1]).of(estimator)
-    assert abs(found.value[-2] - 1) < 4 * found.standard_errors[-2] < 0.3
+    estimate = Estimation(batch[0][1]).of(estimator)
+    assert abs(estimate.value[-2] - 1) < 4 * estimate.standard_errors[-2] < 0.3
     table = study.table("a", 100, 0, None)
     assert table["contaminated"].equals(table["replicate"]) and not table["contaminated_"].any()
 

@@ -1,1 +1,1 @@
-"""Designs, contamination schemes, and measures of performance."""
+"""Data-generating mechanisms (designs), contamination schemes, and measures of performance."""

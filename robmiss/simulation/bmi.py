@@ -25,7 +25,8 @@ _COEFFICIENTS = {
 }
 _INTERCEPTS = (1.454, 1.923)
 _RESIDUAL_SD = 1.6
-# (Recorded baseline BMI, recorded change): slips of the keyboard at one visit or the other.
+_SUBJECTS = 7555  # as in the paper
+# (Recorded baseline BMI, recorded change): typing errors at one visit or the other.
 _WILD = [(98.6, -71.9), (62.0, -35.3), (24.8, 158.0), (27.1, 61.4), (25.5, -22.6), (23.9, 37.2)]
 FORMULA = f"change ~ {' + '.join(_COEFFICIENTS)}"
 
@@ -40,24 +41,25 @@ def synthetic_bmi(seed: int = 0) -> pd.DataFrame:
         >>> robmiss.synthetic_bmi().shape
         (7555, 14)
     """
-    rng, n = np.random.default_rng(seed), 7555
+    rng, n = np.random.default_rng(seed), _SUBJECTS
 
-    def flag(share: float) -> np.ndarray:
+    def bernoulli(share: float) -> np.ndarray:
         return (rng.random(n) < share).astype(int)
 
+    # The numbers below are the invented distributions' parameters.
     hospital = rng.choice(3, n, p=(0.95, 0.03, 0.02))
     frame = pd.DataFrame(
         {
             "bbmi": rng.lognormal(np.log(25.5), 0.125, n).round(1),
-            "srh": flag(0.78),
-            "tob": flag(0.42),
-            "educ": flag(0.83),
+            "srh": bernoulli(0.78),
+            "tob": bernoulli(0.42),
+            "educ": bernoulli(0.83),
             "nrchild3": rng.binomial(2, 0.08, n),
             "logearn": rng.normal(7.4, 0.55, n).round(2),
-            "parbenef": flag(0.12),
-            "sickbenef": flag(0.2),
-            "unempbenef": flag(0.14),
-            "urban": flag(0.45),
+            "parbenef": bernoulli(0.12),
+            "sickbenef": bernoulli(0.2),
+            "unempbenef": bernoulli(0.14),
+            "urban": bernoulli(0.45),
             "hosp13": (hospital == 1).astype(int),
             "hosp4M": (hospital == 2).astype(int),
         }

@@ -11,9 +11,9 @@ from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.numerics.arrays import Codes, Vector
 from robmiss.simulation.source import Truth, covariate, outcome_keys
 
-Errors = tuple[
-    Codes, dict[str, Vector]
-]  # the outcomes' places, and new values for them and their rows
+# The errors' indices in the flattened (visit, row) array of outcomes; and by column, the new
+# values of those outcomes and of any covariates that move with them.
+Errors = tuple[Codes, dict[str, Vector]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +23,7 @@ class Scheme:
     They are replaced by draws from `uniform` (low, high) or `normal` (mean, SD), or have `shift`
     added, or are multiplied by `multiply`. `random_sign` flips half of those draws, shifts or
     factors. With `in_sds`, a draw is that many true SDs from the true mean, and a shift is that
-    many true SDs. `move` adds to the same rows'
-    covariates, which makes them bad leverage points.
+    many true SDs. `move` adds to the same rows' covariates, which makes them bad leverage points.
     """
 
     fraction: float = 0.0
@@ -73,7 +72,10 @@ class Scheme:
         outcomes, n = np.array([columns[key] for key in outcome_keys(columns)]), columns["y"].size
         observed = [visit * n + np.flatnonzero(~np.isnan(y)) for visit, y in enumerate(outcomes)]
         rows = np.concatenate(
-            [rng.permutation(own)[: round(self.fraction * own.size)] for own in observed]
+            [
+                rng.permutation(indices)[: round(self.fraction * indices.size)]
+                for indices in observed
+            ]
         )
         if self.uniform:
             values = rng.uniform(*self.uniform, rows.size)

@@ -19,7 +19,7 @@ from robmiss.simulation.source import Columns, Truth
 class Custom(Design):
     """A user's `function(rng, n, **parameters)`, which returns the columns of a `Design`.
 
-    `columns` names those with a role, where that is not the usual name; None for no such column.
+    `columns` gives the column for each role, if it is not the usual one, or None if there is none.
     `visits` names the earlier outcomes, and `incomplete` the covariates that may be NaN.
     """
 
@@ -33,11 +33,11 @@ class Custom(Design):
     incomplete: list[str] = field(default_factory=list)
 
     @property
-    def earlier(self) -> list[str]:
+    def earlier_visits(self) -> list[str]:
         return self.visits
 
     @property
-    def gappy(self) -> list[str]:
+    def incomplete_covariates(self) -> list[str]:
         return self.incomplete
 
     @property

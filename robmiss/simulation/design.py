@@ -1,4 +1,4 @@
-"""What a design is: how to draw one clean data set, and the true values of its parameters."""
+"""A design is a data-generating mechanism: it draws clean data, and knows the true values."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.simulation.source import VISIT, Columns, DataSource, Truth, covariate
 
 USUAL_ROLES = {"treatment": "treated", "weights": "weight", "cluster": "cluster"}
-_LARGE = 2_000_000  # rows, to stand for the population where no formula gives a true value
+POPULATION_ROWS = 2_000_000  # to stand for the population where no formula gives a true value
 
 
 class Design(DataSource):
@@ -29,12 +29,12 @@ class Design(DataSource):
         return USUAL_ROLES
 
     @property
-    def earlier(self) -> Sequence[str]:
+    def earlier_visits(self) -> Sequence[str]:
         """The columns that are earlier visits."""
         return ()
 
     @property
-    def gappy(self) -> Sequence[str]:
+    def incomplete_covariates(self) -> Sequence[str]:
         """The covariates that may be missing."""
         return ()
 
@@ -43,47 +43,49 @@ class Design(DataSource):
         for name, values in drawn.items():
             plain, _, arm = name.rpartition("@")
             key = covariate(plain, int(arm)) if plain and arm.isdecimal() else covariate(name)
-            if name not in self.earlier:
+            if name not in self.earlier_visits:
                 columns[name if name in ("y", "y_true") else key] = values
-        own = {role: drawn[name] for role, name in self.roles.items() if name in drawn}
-        if "treatment" in own:
-            own["arm"] = own.pop("treatment").astype(np.intp)
-        return columns | own | {f"{VISIT}{name}": drawn[name] for name in self.earlier}
+        by_role = {role: drawn[name] for role, name in self.roles.items() if name in drawn}
+        if "treatment" in by_role:
+            by_role["arm"] = by_role.pop("treatment").astype(np.intp)
+        return columns | by_role | {f"{VISIT}{name}": drawn[name] for name in self.earlier_visits}
 
-    def potential(self, rng: Generator, n: int) -> tuple[Matrix, Mask]:
-        """Each row's outcome in each arm, and whether it was treated."""
+    def potential_outcomes(self, rng: Generator, n: int) -> tuple[Matrix, Mask]:
+        """Each row's potential outcome under each arm, and whether it was treated."""
         return self.draw(rng, n)["y_true"][None], np.ones(n, bool)
 
     def population(self) -> tuple[Matrix, Mask] | None:
-        return self.potential(np.random.default_rng(0), _LARGE)
+        return self.potential_outcomes(np.random.default_rng(0), POPULATION_ROWS)
 
     @staticmethod
-    def compared(arms: Sequence[Truth]) -> Truth:
-        """Each arm's values, and their differences from the first's, under their names."""
-        found = {f"{name}[{k}]": value for k, own in enumerate(arms) for name, value in own.items()}
-        for k, own in enumerate(arms[1:], 1):
+    def with_contrasts(arms: Sequence[Truth]) -> Truth:
+        """Each arm's true values, and their differences from the control's, by parameter."""
+        truth = {f"{name}[{k}]": value for k, arm in enumerate(arms) for name, value in arm.items()}
+        for k, arm in enumerate(arms[1:], 1):
             label = f"[{k} - 0]" if len(arms) > 2 else ""
-            found |= {name + label: value - arms[0][name] for name, value in own.items()}
-        return found
+            truth |= {name + label: value - arms[0][name] for name, value in arm.items()}
+        return truth
 
 
-def chance(rng: Generator, log_odds: Vector) -> Mask:
+def bernoulli(rng: Generator, log_odds: Vector) -> Mask:
+    """Independent draws that are true with probability expit(log_odds)."""
     return rng.logistic(size=log_odds.size) < log_odds
 
 
-def hide(columns: Columns, y: Vector, missing: Mask) -> Columns:
+def with_outcome(columns: Columns, y: Vector, missing: Mask) -> Columns:
+    """Add the outcome as it is observed, `y`, and as it was before any went missing, `y_true`."""
     return {**columns, "y": np.where(missing, np.nan, y), "y_true": y}
 
 
 def treatment_columns(arm: np.ndarray, arms: int, modifier: Vector | None = None) -> Columns:
     """`treated` is the arm's number, and `treated_2`, ... mark the arms beyond the first two."""
     columns = {}
-    for suffix, own in (
+    for suffix, assigned in (
         ("", arm),
         *((f"@{k}", np.full(arm.size, k, arm.dtype)) for k in range(arms)),
     ):
-        columns[f"treated{suffix}"] = own
+        columns[f"treated{suffix}"] = assigned
         if modifier is not None:
-            columns[f"treated_x1{suffix}"] = (own > 0) * modifier
-        columns |= {f"treated_{k}{suffix}": own == k for k in range(2, arms)}
+            columns[f"treated_x1{suffix}"] = (assigned > 0) * modifier
+        columns |= {f"treated_{k}{suffix}": assigned == k for k in range(2, arms)}
     return columns

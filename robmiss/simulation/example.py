@@ -6,20 +6,21 @@ import pandas as pd
 from robmiss.simulation.experiment import Experiment
 from robmiss.simulation.source import covariate
 
-_MOST_ROWS, _MOST_SCHEMES = 5000, 5
+_MAX_ROWS = 5000  # more points would only hide each other, and swell the figure's file
+_MAX_SCHEMES = 5  # panels that fit side by side
 
 
 def example(study: Experiment, design: str) -> pd.DataFrame:
     """Each row's `scheme`, linear `predictor`, outcome `y` and `kind`."""
     clean = study.draw(design, study.sizes[0], 0, None)
-    own = [values for key, values in clean.items() if key.startswith(covariate(""))]
-    x, seen = np.column_stack([np.ones(study.sizes[0]), *own]), ~np.isnan(clean["y"])
-    x = np.nan_to_num(x)  # a gap in a covariate
-    predictor, parts = x @ np.linalg.lstsq(x[seen], clean["y"][seen])[0], []
-    for scheme in list(study.schemes_of(design))[:_MOST_SCHEMES]:
+    covariates = [values for key, values in clean.items() if key.startswith(covariate(""))]
+    x, observed = np.column_stack([np.ones(study.sizes[0]), *covariates]), ~np.isnan(clean["y"])
+    x = np.nan_to_num(x)  # a missing covariate counts as 0
+    predictor, parts = x @ np.linalg.lstsq(x[observed], clean["y"][observed])[0], []
+    for scheme in list(study.schemes_of(design))[:_MAX_SCHEMES]:
         data = study.draw(design, study.sizes[0], 0, scheme)
-        y = np.where(seen, data["y"], data.get("y_true", np.nan))
-        kind = np.select([data["contaminated"], seen], ["gross error", "observed"], "missing")
+        y = np.where(observed, data["y"], data.get("y_true", np.nan))
+        kind = np.select([data["contaminated"], observed], ["gross error", "observed"], "missing")
         table = pd.DataFrame({"scheme": scheme, "predictor": predictor, "y": y, "kind": kind})
-        parts.append(table.head(_MOST_ROWS))
+        parts.append(table.head(_MAX_ROWS))
     return pd.concat(parts, ignore_index=True)

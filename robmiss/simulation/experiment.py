@@ -1,4 +1,4 @@
-"""A simulation experiment: which estimators meet which designs, under which errors."""
+"""A simulation experiment: the designs, contamination schemes and estimators that it crosses."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,10 @@ from robmiss.simulation.source import VISIT, Columns, covariate, stream
 from robmiss.simulation.variants import Variant
 
 T = TypeVar("T")
-Count = Annotated[int, Field(ge=1, le=1_000_000)]
+_MAX_COUNT = 1_000_000  # of replicates; a larger number is surely a typing error
+_MAX_IMPUTATIONS = 1000  # likewise
+MIN_SIZE = 20  # rows; fewer could not fit the working models
+Count = Annotated[int, Field(ge=1, le=_MAX_COUNT)]
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
 
@@ -57,7 +60,7 @@ class EstimatorEntry:
     robust: bool | None = None
     options: dict[str, JsonValue] = field(default_factory=dict)
     incomplete: Incomplete = "refuse"
-    imputations: Annotated[int, Field(ge=2, le=1000)] = 20
+    imputations: Annotated[int, Field(ge=2, le=_MAX_IMPUTATIONS)] = 20
     visits: bool = True
 
 
@@ -67,7 +70,7 @@ class Experiment:
 
     seed: Annotated[int, Field(ge=0)]
     replicates: Count
-    sizes: Annotated[list[Annotated[int, Field(ge=20, le=MAX_ROWS)]], Field(min_length=1)]
+    sizes: Annotated[list[Annotated[int, Field(ge=MIN_SIZE, le=MAX_ROWS)]], Field(min_length=1)]
     covariates: dict[str, list[Column]] = field(default_factory=dict)
     designs: dict[str, Any] = field(default_factory=dict)
     contaminations: dict[str, Any] = field(default_factory=dict)
@@ -78,26 +81,33 @@ class Experiment:
 
     def estimators_of(self, design: str) -> dict[str, Estimator]:
         """Each with its constants for this design, and its terms as columns joined by "+"."""
-        entry, found = self.designs[design], {}
-        for name, own in chosen(self.estimators, entry.estimators).items():
-            sets = {role: getattr(own, role) for role in ("missingness", "outcome", "assignment")}
+        entry, estimators = self.designs[design], {}
+        for name, spec in chosen(self.estimators, entry.estimators).items():
+            sets = {role: getattr(spec, role) for role in ("missingness", "outcome", "assignment")}
             terms = self.terms_of(design, {role: s for role, s in sets.items() if s is not None})
-            # An estimator's own constants stand, even where its design asks for an efficiency.
-            fixed = own.tuning.keys() - NOT_FROM_EFFICIENCY
-            tuning = replace(entry.tuning, **own.tuning, **({"efficiency": None} if fixed else {}))
-            if own.function:
-                found[name] = Estimator(own.function, terms, bool(own.robust), tuning, own.options)
+            # An estimator's constants take precedence, even over its design's efficiency.
+            fixed = spec.tuning.keys() - NOT_FROM_EFFICIENCY
+            tuning = replace(entry.tuning, **spec.tuning, **({"efficiency": None} if fixed else {}))
+            if spec.function:
+                estimators[name] = Estimator(
+                    spec.function, terms, bool(spec.robust), tuning, spec.options
+                )
             else:
-                found[name] = built_in(own.method, terms, tuning)
-        return found
+                estimators[name] = built_in(spec.method, terms, tuning)
+        return estimators
 
     def variants_of(self, design: str) -> dict[str, Variant]:
-        """For each estimator, if the design has earlier visits or gaps in its covariates."""
+        """How each estimator handles earlier visits or missing covariates, if there are any."""
         entry = self.designs[design]
-        if not (isinstance(entry.design, Design) and (entry.design.earlier or entry.design.gappy)):
+        source = entry.design
+        if not (
+            isinstance(source, Design) and (source.earlier_visits or source.incomplete_covariates)
+        ):
             return {}
         each = chosen(self.estimators, entry.estimators).items()
-        return {name: Variant(own.incomplete, own.imputations, own.visits) for name, own in each}
+        return {
+            name: Variant(spec.incomplete, spec.imputations, spec.visits) for name, spec in each
+        }
 
     def terms_of(self, design: str, sets: Mapping[Any, str]) -> dict[Role, str]:
         entry = self.designs[design]
@@ -111,35 +121,36 @@ class Experiment:
         if not entry.has_treatment:
             columns.pop("assignment", None)
         elif "missingness" in columns and "assignment" not in columns:
-            columns["assignment"] = columns["missingness"]  # its fit leaves out the treatment's
+            # The propensity score's fit leaves out any columns that depend on the treatment.
+            columns["assignment"] = columns["missingness"]
         return {role: "+".join(names) for role, names in columns.items()}
 
     def draw(self, design: str, n: int, number: int, scheme: str | None) -> Columns:
         """One replicate as its estimators see it, and a column that marks its errors."""
         identity, source = (self.seed, design, n, number), self.designs[design].design
-        columns, wrong = source.replicate(stream(*identity, "data"), n), np.zeros(n, bool)
+        columns, contaminated = source.replicate(stream(*identity, "data"), n), np.zeros(n, bool)
         if scheme is not None:
             rng = stream(*identity, "errors")
             errors = self.contaminations[scheme].draw(rng, columns, source.true_values())
-            columns, wrong[errors[0] % n] = corrupt(columns, errors), True
-        return columns | {"contaminated": wrong}
+            columns, contaminated[errors[0] % n] = corrupt(columns, errors), True
+        return columns | {"contaminated": contaminated}
 
     def table(self, design: str, n: int, number: int, scheme: str | None) -> pd.DataFrame:
-        """The same under the design's own names."""
+        """That replicate as a table, under the design's names for its columns."""
         columns, source = self.draw(design, n, number, scheme), self.designs[design].design
-        ours = {"contaminated": columns["contaminated"]}
+        added = {"contaminated": columns["contaminated"]}
         if isinstance(source, Population):
-            frame, ours = source.table(columns), {"y_true": columns["y_true"], **ours}
+            frame, added = source.table(columns), {"y_true": columns["y_true"], **added}
         else:
-            own = covariate("")
+            prefix = covariate("")
             plain = {
                 k.split(":", 1)[-1]: v
                 for k, v in columns.items()
-                if k.startswith((own, VISIT, "y"))
+                if k.startswith((prefix, VISIT, "y"))
             }
             frame = pd.DataFrame(plain)
             frame = frame.astype(dict.fromkeys(frame.select_dtypes("bool"), int))
-        return frame.assign(**{f"{k}_" if k in frame else k: v for k, v in ours.items()})
+        return frame.assign(**{f"{k}_" if k in frame else k: v for k, v in added.items()})
 
 
 def chosen(entries: Mapping[str, T], names: list[str] | None) -> dict[str, T]:

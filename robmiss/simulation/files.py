@@ -25,11 +25,12 @@ from robmiss.simulation.source import (
 )
 
 ALL_TERMS = "*"  # the name of a population's one set of terms
+_MAX_Z = 2.5  # keeps the probability of being observed away from 0, so that positivity holds
 
 
 @dataclass(frozen=True)
 class DataFile(DataSource):
-    """One replicate, whose sets of terms are named after their roles."""
+    """A file as a single replicate. Each set of terms is named after its model's role."""
 
     file: str
     request: Request
@@ -43,7 +44,7 @@ class DataFile(DataSource):
         columns = {name: v for name in ("y", *BY_ROW) if (v := getattr(sample, name)) is not None}
         columns |= {f"{VISIT}{k}": y for k, y in enumerate(sample.outcomes[:-1])}
         if sample.overruled is not None:
-            columns |= {f"{OVERRULED}{k}": own for k, own in enumerate(sample.overruled)}
+            columns |= {f"{OVERRULED}{k}": marks for k, marks in enumerate(sample.overruled)}
         for role, names in self.about()["terms"].items():
             terms = sample.terms[role]
             for arm, x in [(None, terms.x), *enumerate(terms.arms)]:
@@ -53,8 +54,8 @@ class DataFile(DataSource):
     def about(self) -> dict[str, Any]:
         sample = self.prepared.sample
         terms = {
-            role: [f"{role} {j}: {name}" for j, name in enumerate(own.names[1:], 1)]
-            for role, own in sample.terms.items()
+            role: [f"{role} {j}: {name}" for j, name in enumerate(model_terms.names[1:], 1)]
+            for role, model_terms in sample.terms.items()
         }
         labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
         return {"terms": terms, "copied": True, "binary": sample.binary, **labels}
@@ -64,17 +65,17 @@ class DataFile(DataSource):
 class Population(Reading, DataSource):
     """The complete rows of a real data set, drawn with replacement, so that the truth is known.
 
-    The log-odds of being observed are response·(1, z), where z is the population's least-squares
-    prediction, standardised and held within ±2.5.
+    Outcomes are MAR: the log-odds of being observed are response·(1, z), where z is the
+    population's least-squares prediction, standardised and clipped to ±2.5.
     """
 
     file: str
     formula: str
-    response: tuple[float, float] = (0.85, -0.6)
+    response: tuple[float, float] = (0.85, -0.6)  # about 70% are observed
     binary: bool = False
 
     @cached_property
-    def _known(self) -> tuple[Prepared, Vector]:
+    def _complete_cases(self) -> tuple[Prepared, Vector]:
         """The complete rows, and the z of each."""
         family: Family = "binomial" if self.binary else "gaussian"
         request = Request(formula=self.formula, incomplete="drop", family=family)
@@ -90,18 +91,18 @@ class Population(Reading, DataSource):
             raise ConfigError("A population's formula needs a covariate for missingness to follow.")
         x = x / np.abs(x).max(axis=1, keepdims=True)
         prediction = np.linalg.lstsq(x.T, y)[0] @ x
-        return prepared, ((prediction - prediction.mean()) / prediction.std()).clip(-2.5, 2.5)
+        return prepared, ((prediction - prediction.mean()) / prediction.std()).clip(-_MAX_Z, _MAX_Z)
 
     @property
     def prepared(self) -> Prepared:
-        return self._known[0]
+        return self._complete_cases[0]
 
     def replicate(self, rng: Generator, n: int) -> Columns:
-        (prepared, z), (level, slope) = self._known, self.response
+        (prepared, z), (level, slope) = self._complete_cases, self.response
         terms, rows = prepared.sample.terms["outcome"], rng.integers(z.size, size=n)
-        y, seen = prepared.sample.y[rows], rng.logistic(size=n) < level + slope * z[rows]
+        y, observed = prepared.sample.y[rows], rng.logistic(size=n) < level + slope * z[rows]
         x = {covariate(k): v[rows] for k, v in zip(terms.names[1:], terms.x[1:], strict=True)}
-        return x | {"y": np.where(seen, y, np.nan), "y_true": y, "row": rows}
+        return x | {"y": np.where(observed, y, np.nan), "y_true": y, "row": rows}
 
     def true_values(self) -> Truth:
         y = self.prepared.sample.y

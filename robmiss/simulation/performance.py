@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 MEASURES = ["bias", "sd", "rmse", "mean_se", "coverage"]
+_LEVEL = 0.05  # of the joint test, to match the 95% intervals
+_NULL_TOLERANCE = 1e-12  # a true effect that is this near to null_is_true differs only by rounding
 
 
 def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -45,10 +47,11 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """How often a contrast's interval leaves out "no effect", which is its column `null`.
+    """The rejection rate: how often a contrast's interval excludes the value in `null`.
 
     That is the type I error of a 5% test where there is truly no effect, and otherwise its power. A
-    row with a `joint_p` also stands for the test that all arms are alike.
+    row with a `joint_p` also gives a row for the joint test that all arms are equal, whose `truth`
+    is that of the contrast farthest from the null.
     """
     rows = estimates.dropna(subset=["null", "ci_low"])
     rejected = (rows["ci_low"] > rows["null"]) | (rows["ci_high"] < rows["null"])
@@ -58,11 +61,11 @@ def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         farthest = (rows["truth"] - rows["null"]).abs().groupby(quantity).idxmax()
         truth = quantity.map(rows.loc[farthest, "truth"].set_axis(farthest.index))
         joint = joint.assign(parameter=quantity + "[all arms]", truth=truth)
-        rows = pd.concat([rows, joint.assign(rate=1.0 * (joint["joint_p"] < 0.05))])
+        rows = pd.concat([rows, joint.assign(rate=1.0 * (joint["joint_p"] < _LEVEL))])
     groups = rows.groupby(by, sort=False, observed=True)
     table = groups.agg(truth=("truth", "first"), null=("null", "first"), rate=("rate", "mean"))
-    none = np.isclose(table["truth"], table.pop("null"), rtol=0, atol=1e-12)
-    table.insert(1, "measure", np.where(none, "type I error", "power"))
+    null_is_true = np.isclose(table["truth"], table.pop("null"), rtol=0, atol=_NULL_TOLERANCE)
+    table.insert(1, "measure", np.where(null_is_true, "type I error", "power"))
     error = np.sqrt(table["rate"] * (1 - table["rate"]) / groups.size())
     return table.assign(rate_mcse=error).reset_index()
 
@@ -70,23 +73,24 @@ def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def losses(summary: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
     """The summary with each row's `loss`: its RMSE over AIPW's on the same draws without errors.
 
-    `baselines` has that AIPW's name and the clean scheme's, for each `design` and `estimator`.
+    For each `design` and `estimator`, `baselines` names that AIPW and the scheme without errors.
     """
     names = {"estimator": "baseline", "contamination": "clean", "rmse": "clean_rmse"}
     clean = summary[["design", "n", "parameter", *names]].rename(columns=names)
     table = summary.merge(baselines).merge(clean)
-    varies = table[["rmse", "clean_rmse"]].min(axis=1) > 0  # else a model fixes it at the truth
+    # An RMSE is 0 where a model fixes the parameter at its true value, and then has no ratio.
+    varies = table[["rmse", "clean_rmse"]].min(axis=1) > 0
     return table.assign(loss=table["rmse"] / table["clean_rmse"].where(varies))
 
 
 def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:
-    """For each size, scheme and estimator: the geometric mean loss, and the mean of each share."""
+    """Means over designs: geometric for the loss, arithmetic for coverage and flagging rates."""
     keys = ["n", "contamination", "estimator"]
     by = table.assign(log=np.log(table["loss"])).groupby([*keys, "parameter"], sort=False)
     measures = {"loss": np.exp(by["log"].mean()), "coverage": by["coverage"].mean()}
-    found = table.groupby(keys, sort=False)["design"].nunique().to_frame("designs")
+    means = table.groupby(keys, sort=False)["design"].nunique().to_frame("designs")
     for name, values in measures.items():
-        found = found.join(values.unstack(sort=False).add_prefix(f"{name} of "))
+        means = means.join(values.unstack(sort=False).add_prefix(f"{name} of "))
     screening = screening.merge(table[["design", *keys]].drop_duplicates())
     shares = screening.assign(
         caught=screening["caught"] / screening["errors"].where(screening["errors"] > 0),
@@ -94,4 +98,4 @@ def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:
     )
     shares = shares.groupby(keys)[["caught", "flagged"]].mean()
     shares.columns = ["errors caught", "good values flagged"]
-    return found.join(shares).reset_index()
+    return means.join(shares).reset_index()

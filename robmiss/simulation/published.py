@@ -1,4 +1,4 @@
-"""Cantoni and de Luna's published results, and which parts of a study are still theirs.
+"""Cantoni and de Luna's published results, and which parts of a study have their settings.
 
 `published.csv` has the figures of the 14 tables of arXiv:1803.08764, in natural units. A study's
 config can be edited, so the paper's settings are stated here to compare it with.
@@ -18,9 +18,9 @@ from robmiss.simulation.design import Design
 from robmiss.simulation.designs import Paper
 from robmiss.simulation.experiment import Experiment
 
-SIZE = REPLICATES = 1000
+SIZE = REPLICATES = 1000  # the paper's
 CONSTANT_NAMES = ("c_mu", "c_sigma", "ror_c_mu", "ror_c_sigma")
-CONSTANTS = {
+CONSTANTS = {  # the paper's tuning constants for each design, in that order
     "strong_strong": (3.7, 4.5, 3.3, 3.7),
     "strong_moderate": (3.9, 4.5, 3.4, 3.7),
     "strong_no": (4.0, 4.5, 3.6, 4.2),
@@ -49,7 +49,7 @@ def paper_design(design: Design) -> str | None:
 def beside_published(summary: pd.DataFrame, study: Experiment) -> pd.DataFrame:
     """Our bias and SD beside the paper's, wherever the settings are the paper's.
 
-    `bias_z` is the difference in bias over its joint Monte Carlo error.
+    `bias_z` is the difference in bias, divided by the Monte Carlo error of that difference.
     """
     published = pd.read_csv(Path(__file__).with_suffix(".csv"))
     theirs = [f"paper_{key}" for key in _KEYS]

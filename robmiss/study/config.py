@@ -19,11 +19,18 @@ from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.design import Design
 from robmiss.simulation.designs import Stratified
-from robmiss.simulation.experiment import Count, DesignEntry, EstimatorEntry, Experiment, chosen
+from robmiss.simulation.experiment import (
+    MIN_SIZE,
+    Count,
+    DesignEntry,
+    EstimatorEntry,
+    Experiment,
+    chosen,
+)
 from robmiss.simulation.files import Population
 from robmiss.simulation.source import stream
 from robmiss.simulation.truth import parameters_of
-from robmiss.study.folder import NAME
+from robmiss.study.folder import MAX_NAME_LENGTH, NAME
 from robmiss.study.schema import at, build
 from robmiss.study.user_code import function_fingerprint
 
@@ -96,7 +103,9 @@ def _section(key: str, given: Mapping[str, Any], make: Callable[[Any], T]) -> di
     for name in sorted(given):
         with at(key, name):
             if not re.fullmatch(NAME, name):
-                raise ConfigError("A name may have up to 64 letters, digits, '_' and '-'.")
+                raise ConfigError(
+                    f"A name may have up to {MAX_NAME_LENGTH} letters, digits, '_' and '-'."
+                )
             if name.lower() in map(str.lower, entries):
                 raise ConfigError("Two names differ only in case, and would share a folder.")
             entries[name] = make(given[name])
@@ -116,18 +125,18 @@ def _scheme(given: Any) -> Scheme:
 
 
 def _design(given: Any) -> DesignEntry:
-    own = [field.name for field in fields(DesignEntry) if field.name != "design"]
+    entry_keys = [field.name for field in fields(DesignEntry) if field.name != "design"]
     keys = given if isinstance(given, Mapping) else {}
     with at("kind"):
         kind = keys.get("kind", "custom" if "function" in keys else "paper")
         require(kind, KINDS, "kind of design")
-    design: Any = build(KINDS[kind], given, also_known=own)
+    design: Any = build(KINDS[kind], given, also_known=entry_keys)
     if isinstance(design, Custom):
         with at("function"):
             function_fingerprint(design.function)
     if isinstance(design, Population):
         _check_file(design.file, design.formula)
-    entry = build(DesignEntry, {key: value for key, value in keys.items() if key in own})
+    entry = build(DesignEntry, {key: value for key, value in keys.items() if key in entry_keys})
     with at("estimands"):
         if entry.estimands.binary and not isinstance(design, Custom):
             if not hasattr(design, "binary"):
@@ -148,8 +157,10 @@ def _estimators(given: Mapping[str, Any]) -> dict[str, EstimatorEntry]:
     entries = {}
     for name in given:
         with at("estimators", name):
-            if not (name.isprintable() and 0 < len(name) <= 64):
-                raise ConfigError("An estimator's name may have 1 to 64 printable characters.")
+            if not (name.isprintable() and 0 < len(name) <= MAX_NAME_LENGTH):
+                raise ConfigError(
+                    f"An estimator's name may have 1 to {MAX_NAME_LENGTH} printable characters."
+                )
             entries[name] = _estimator(build(EstimatorEntry, given[name]))
     order = {method: place for place, method in enumerate(METHODS)}
     ranked = sorted(
@@ -227,7 +238,7 @@ def validate_analysis(given: Any) -> AnalysisEntry:
 
 
 def _check_design(study: Study, name: str) -> None:
-    """Whatever the design refers to exists, and it makes the columns that are asked of it."""
+    """Check that the names it refers to exist, and that it draws the columns that are needed."""
     entry = study.designs[name]
     for key in ("contaminations", "estimators"):
         with at("designs", name, key):
@@ -236,10 +247,12 @@ def _check_design(study: Study, name: str) -> None:
             if not chosen(getattr(study, key), getattr(entry, key)):
                 raise ConfigError(f"The design has no {key}; give at least one.")
     used = [study.terms_of(name, {})]
-    for label, own in chosen(study.estimators, entry.estimators).items():
+    for label, estimator in chosen(study.estimators, entry.estimators).items():
         for role in ("missingness", "outcome", "assignment"):
             with at("estimators", label, role):
-                used.append(study.terms_of(name, {role: s} if (s := getattr(own, role)) else {}))
+                used.append(
+                    study.terms_of(name, {role: s} if (s := getattr(estimator, role)) else {})
+                )
     if entry.tuning.efficiency is not None:
         with at("designs", name, "tuning_terms"):
             if not {"missingness", "outcome"} <= entry.tuning_terms.keys():
@@ -252,7 +265,9 @@ def _check_design(study: Study, name: str) -> None:
         if binary and any(scheme.fraction for scheme in study.schemes_of(name).values()):
             raise ConfigError(_NO_ERRORS)
         if entry.tuning.efficiency is not None and (binary or study.variants_of(name)):
-            raise ConfigError("An efficiency is for one continuous outcome with whole covariates.")
+            raise ConfigError(
+                "An efficiency is for one continuous outcome with complete covariates."
+            )
         if isinstance(entry.design, Design):
             _check_columns(study, name, moved + asked)
 
@@ -264,10 +279,13 @@ def _check_columns(study: Study, name: str, asked: list[str]) -> None:
         outcome = estimator.terms.get("outcome")
         if entry.has_treatment and outcome is not None and treated not in outcome.split("+"):
             raise ConfigError(f"It has a treatment, so {label}'s outcome set needs {treated!r}.")
-        gappy = set("+".join(estimator.terms.values()).split("+")) & set(design.gappy)
-        if gappy and study.estimators[label].incomplete == "refuse":
+        incomplete = set("+".join(estimator.terms.values()).split("+")) & set(
+            design.incomplete_covariates
+        )
+        if incomplete and study.estimators[label].incomplete == "refuse":
             raise ConfigError(
-                f"{min(gappy)!r} has gaps, so {label} needs incomplete: drop, indicator or impute."
+                f"{min(incomplete)!r} has missing values, so {label} needs incomplete: drop, "
+                "indicator or impute."
             )
     if isinstance(design, Custom):  # a user's code runs only in jobs
         for role in ("weights", "cluster"):
@@ -278,9 +296,15 @@ def _check_columns(study: Study, name: str, asked: list[str]) -> None:
                     file=sys.stderr,
                 )
         return
-    size = min(study.sizes[0], 2 * getattr(design, "cluster_size", 10))
+    # The smallest sample that the design can draw will show its columns.
+    cluster_size = getattr(design, "cluster_size", None)
+    size = min(study.sizes[0], 2 * cluster_size if cluster_size else MIN_SIZE)
     if isinstance(design, Stratified):
         size = min(int(design.allocation(n).sum()) for n in study.sizes) * design.cluster_size
-    made = design.draw(stream(0, name, 0, 0, ""), size).keys() - {"y", "y_true", *design.earlier}
+    made = design.draw(stream(0, name, 0, 0, ""), size).keys() - {
+        "y",
+        "y_true",
+        *design.earlier_visits,
+    }
     for column in asked:
         require(column, sorted(made), "column in this design called")

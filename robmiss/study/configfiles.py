@@ -1,4 +1,4 @@
-"""Lay a user's config over the default one, and point errors at their line."""
+"""Combine a user's config with the default one, and give the file and line of any error."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from robmiss.study.folder import CONFIG, study_folder
 from robmiss.study.schema import Invalid
 
 _NAMED = ("designs", "contaminations", "estimators", "analyses")
+_ENTRY_DEPTH = 2  # an entry lies under its section and its name
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -69,11 +70,11 @@ def _with_named(key: str, value: Any, default: Mapping[str, Any]) -> Any:
 
 
 def _located(value: Any, folder: Path, depth: int = 0) -> Any:
-    """With the entries' files found in the study's folder, if the working directory lacks them."""
+    """The config, with any file that the working directory lacks taken from the study folder."""
     if not isinstance(value, Mapping):
         return value
-    if depth < 2:
-        return {key: _located(own, folder, depth + 1) for key, own in value.items()}
+    if depth < _ENTRY_DEPTH:
+        return {key: _located(inner, folder, depth + 1) for key, inner in value.items()}
     entry = dict(value)
     for key in ("file", "function"):
         if isinstance(name := entry.get(key), str):
@@ -97,7 +98,7 @@ def _refuse_repeats(node: yaml.Node | None, file: Path, done: set[int]) -> None:
 
 
 def _place(keys: tuple[Any, ...], given: Mapping[str, Any], files: list[Path]) -> str:
-    """The file and line that hold most of these keys, among those that could have given them."""
+    """Where the value under these keys was given: the file and line that match most of them."""
     overridden = bool(keys) and keys[0] in given
     if overridden and not any(keys[0] in read_yaml(file) for file in files[1:]):
         return "--config"

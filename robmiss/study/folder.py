@@ -6,7 +6,9 @@ from pathlib import Path
 from robmiss.errors import ConfigError
 
 CONFIG = Path("config", "config.yaml")
-NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"  # of whatever gets a folder
+MAX_NAME_LENGTH = 64  # so that the paths of cached files stay within file systems' limits
+# The name of a design, scheme or analysis, each of which gets a folder.
+NAME = rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_NAME_LENGTH - 1}}}"
 _PACKAGE = Path(__file__).parents[1]
 _SNAKEFILE = '''"""A robmiss study. Its settings are in config/; its rules come with the package."""
 
@@ -60,7 +62,7 @@ def create_study(folder: Path) -> None:
                 if source.suffix in (".yaml", ".md"):
                     target = folder / source.relative_to(_root())
                     target.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copyfile(source, target)  # not its mode: the install may be read-only
+                    shutil.copyfile(source, target)  # without its mode, which may be read-only
         (folder / "Snakefile").write_text(_SNAKEFILE)
     except OSError as error:
         raise ConfigError(

@@ -33,29 +33,36 @@ from robmiss.study.software import Software, software_of_jobs
 from robmiss.study.user_code import function_fingerprint
 
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
-_COLUMNS = 10  # about, in the models of a design
+_TYPICAL_COLUMNS = 10  # of a design's working models, for its jobs' resources
+_TYPICAL_ROW_BYTES = 20  # of a data file, to guess its rows without reading it
 _PILOT_ROWS = 50_000  # of the one sample on which a design's constants are tuned
+_FOLDER_DIGEST_LENGTH = 8  # short, since the files inside carry whole digests
+# Rough costs for a job's resources, in passes through its data.
+_TUNING_PASSES = 50
+_ESTIMATORS_PER_PASS = 12
+_REFITTING_FACTOR = 2  # for an estimating job that also screens and fits
+
+# Where the estimates of one scenario (a design, size and scheme) or of one analysis under one
+# scheme are stored: for each file, the digest of each estimator's piece in it.
+EstimateFiles = dict[str, dict[str, str]]
 
 
-# One source of data under one scheme: for each file of estimates, each estimator's piece in it.
-Cell = dict[str, dict[str, str]]
-
-
-class _Asked(NamedTuple):
+class _Estimating(NamedTuple):
     """What a source's estimating jobs need to know, besides their estimators.
 
-    If `alone`, they also screen and fit: over visits or imputed copies, there is little to share.
+    If `self_contained`, they also screen and fit. With earlier visits or multiple imputation,
+    estimators have few working models in common, so separate jobs for those would save little.
     """
 
     question: Question
-    alone: bool
+    self_contained: bool
     variants: Mapping[str, Variant] = {}
     imputing: Mapping[str, Any] = {}
     files: Mapping[str, str] = {}
     bootstrap: Mapping[str, int] = {}
 
     @property
-    def copies(self) -> int:
+    def imputations(self) -> int:
         """The most imputations that an estimator makes."""
         if "request" in self.imputing:
             return self.imputing["request"].get("imputations", Variant().imputations)
@@ -65,20 +72,20 @@ class _Asked(NamedTuple):
 
 
 class Jobs:
-    """All cached jobs of a study, by name; and the cells that the summaries read."""
+    """All cached jobs of a study, by name; and where the summaries find the estimates."""
 
     def __init__(self, study: Study, software: Software | None = None) -> None:
         self._software = software or software_of_jobs()
         self.study, self.by_name = study, dict[str, Job]()
         self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
         self.ingested: dict[str, Job] = {}  # by analysis
-        self.sources: dict[str, dict[str, str]] = {"files": {}, "functions": {}}  # the designs'
+        self.sources: dict[str, dict[str, str]] = {"files": {}, "functions": {}}  # of all designs
         self._origins: dict[str, Job] = {}  # by design, a job that draws its data
-        self.simulated = {
-            (design, n, scheme): cell
+        self.scenarios = {
+            (design, n, scheme): files
             for design in study.designs
             for n in study.sizes
-            for scheme, cell in self._simulate(design, n).items()
+            for scheme, files in self._simulate(design, n).items()
         }
         outline = Outline(study)
         self.drawings = [
@@ -100,7 +107,7 @@ class Jobs:
         passes: int,
         **sources: Mapping[str, str],
     ) -> Job:
-        """A data file counts by the checksum in the settings, and not by its place."""
+        """A data file enters the job's name by the checksum in the settings, not by its path."""
         paths: dict[str, str | list[str]] = {
             key: value.path if isinstance(value, Job) else [job.path for job in value]
             for key, value in inputs.items()
@@ -112,7 +119,7 @@ class Jobs:
         load = {**load, "passes": passes}
         return self.by_name.setdefault(name, Job(stage, name, settings, paths, sources, load))
 
-    def _simulate(self, design: str, n: int) -> dict[str, Cell]:
+    def _simulate(self, design: str, n: int) -> dict[str, EstimateFiles]:
         study, entry = self.study, self.study.designs[design]
         estimators, schemes = study.estimators_of(design), study.schemes_of(design)
         constants = {}
@@ -121,16 +128,16 @@ class Jobs:
             terms = study.terms_of(design, entry.tuning_terms)
             constants = self._tune(pilot, terms, entry.tuning, estimators)
             self.tuning[design] = [job.path for job in constants.values()]
-        cells, variants = {name: Cell() for name in schemes}, study.variants_of(design)
+        by_scheme, variants = {name: EstimateFiles() for name in schemes}, study.variants_of(design)
         imputing = {"identity": [study.seed, design, n]} if variants else {}
-        asked = _Asked(entry.estimands, bool(variants), variants, imputing)
+        asked = _Estimating(entry.estimands, bool(variants), variants, imputing)
         for data in self._generate(design, n, study.replicates):
             self._origins[design] = data
             draws = data.settings["identity"], data.settings["replicates"]
             for name, scheme in schemes.items():
                 errors = self._contaminate(data, name, scheme, *draws)
-                self._estimate(cells[name], data, errors, estimators, constants, asked)
-        return cells
+                self._estimate(by_scheme[name], data, errors, estimators, constants, asked)
+        return by_scheme
 
     def _generate(self, design: str, n: int, replicates: int) -> list[Job]:
         entry = self.study.designs[design]
@@ -146,9 +153,9 @@ class Jobs:
             stage, inputs = "ingest", {"file": locate(entry.design.file)}
             settings["checksum"] = file_digest(inputs["file"])
             sources["files"] = {str(inputs["file"]): settings["checksum"]}
-        for kind, own in sources.items():
-            self.sources[kind] |= own
-        folder = f"{design}-n{n}-{digest(settings, self._code(stage))[:8]}"
+        for kind, digests in sources.items():
+            self.sources[kind] |= digests
+        folder = f"{design}-n{n}-{digest(settings, self._code(stage))[:_FOLDER_DIGEST_LENGTH]}"
         size = self._batch_size(n)
         return [
             self._add(
@@ -156,7 +163,7 @@ class Jobs:
                 f"{folder}/{a}-{b - 1}",
                 {**settings, "replicates": [a, b]},
                 inputs,
-                {"rows": n, "columns": _COLUMNS},
+                {"rows": n, "columns": _TYPICAL_COLUMNS},
                 b - a,
                 **sources,
             )
@@ -164,27 +171,28 @@ class Jobs:
         ]
 
     def _draw(self, outline: Outline, design: str, n: int) -> Job:
-        """Mappings are given as lists, whose order counts."""
+        """Mappings go into the settings as lists, since a digest ignores the order of keys."""
         study, origin, name = self.study, self._origins[design], f"{design}-n{n}"
         estimators, schemes = study.estimators_of(design), list(study.schemes_of(design))
-        cells = [(scheme, self.simulated[design, n, scheme]) for scheme in schemes]
+        scenarios = [(scheme, self.scenarios[design, n, scheme]) for scheme in schemes]
         settings = {
             "name": name,
             "design": origin.settings["design"],
             "question": asdict(study.designs[design].estimands),
             "replicates": study.replicates,
             "methods": [(key, estimator.method) for key, estimator in estimators.items()],
-            "cells": cells,
-            "zipped": [
+            "scenarios": scenarios,
+            "zip_plots": [
                 [key for key in outline.main_schemes if key in schemes] or schemes,
                 [key for key in estimators if key in outline.leading] or list(estimators),
             ],
         }
-        inputs = {"estimates": [self.by_name[name_of(file)] for _, cell in cells for file in cell]}
+        paths = [path for _, files in scenarios for path in files]
+        inputs = {"estimates": [self.by_name[name_of(path)] for path in paths]}
         return self._add("draw", name, settings, inputs, origin.load, 1, **origin.sources)
 
-    def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Cell]:
-        """The cell named "" is the file as it is."""
+    def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, EstimateFiles]:
+        """The estimates by scheme. The scheme named "" is the file with no errors added."""
         request = replace(entry.request, bootstrap=0, seed=0).given()
         read, checksum = {"file": entry.file, "request": request}, file_digest(entry.path)
         settings, files = read | {"checksum": checksum}, {str(entry.path): checksum}
@@ -192,29 +200,34 @@ class Jobs:
         data = self._add("ingest", f"analysis-{name}", settings, inputs, read, 1, files=files)
         data = replace(data, load={**data.load, "ingested": data.path})
         self.by_name[data.name] = self.ingested[name] = data
-        rows = entry.path.stat().st_size // 20  # a guess, for the size of a batch of copies
+        rows = entry.path.stat().st_size // _TYPICAL_ROW_BYTES  # for the size of a batch of copies
 
-        roles: list[Role] = ["outcome", "missingness", "assignment"]
-        terms: dict[Role, str] = {role: role for role in roles[: 3 if entry.treatment else 2]}
+        terms: dict[Role, str] = {"outcome": "outcome", "missingness": "missingness"}
+        if entry.treatment:
+            terms["assignment"] = "assignment"
         estimators = {m: built_in(m, terms, entry.tuning) for m in entry.methods}
         constants = self._tune(data, terms, entry.tuning, estimators)
-        cells, identity = {"": Cell()}, [entry.seed, name, 0]
+        by_scheme, identity = {"": EstimateFiles()}, [entry.seed, name, 0]
         errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
         bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
-        asked = _Asked(entry.question, entry.repeated)
+        asked = _Estimating(entry.question, entry.repeated)
         if entry.handling == "impute":
-            asked = _Asked(entry.question, True, imputing=read | {"seed": entry.seed}, files=files)
+            asked = _Estimating(
+                entry.question, True, imputing=read | {"seed": entry.seed}, files=files
+            )
         self._estimate(
-            cells[""], data, errors, estimators, constants, asked._replace(bootstrap=bootstrap)
+            by_scheme[""], data, errors, estimators, constants, asked._replace(bootstrap=bootstrap)
         )
         for label, scheme in entry.contaminations.items():
-            cells[label] = Cell()
-            folder = f"{label}-{digest(data.name, asdict(scheme), identity)[:8]}"
+            by_scheme[label] = EstimateFiles()
+            folder = (
+                f"{label}-{digest(data.name, asdict(scheme), identity)[:_FOLDER_DIGEST_LENGTH]}"
+            )
             cached = Path(CACHE, "contaminate", _folder(data), folder)
             for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
                 errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
-                self._estimate(cells[label], data, errors, estimators, constants, asked)
-        return cells
+                self._estimate(by_scheme[label], data, errors, estimators, constants, asked)
+        return by_scheme
 
     def _batch_size(self, n: int) -> int:
         return min(self.study.batch_size, max(_BATCH_ROWS // max(n, 1), 1))
@@ -239,7 +252,9 @@ class Jobs:
             settings = _settings(built_in(method, terms, tuning))
             settings["terms"] = terms
             settings["tuning"]["efficiency"] = tuning.efficiency
-            jobs[method] = self._add("tune", _folder(data), settings, {"data": data}, data.load, 50)
+            jobs[method] = self._add(
+                "tune", _folder(data), settings, {"data": data}, data.load, _TUNING_PASSES
+            )
         return jobs
 
     def _pieces(
@@ -260,30 +275,35 @@ class Jobs:
 
     def _estimate(
         self,
-        cell: Cell,
+        files: EstimateFiles,
         data: Job,
         errors: Job,
         estimators: Mapping[str, Estimator],
         constants: Mapping[str, Job],
-        asked: _Asked,
+        asked: _Estimating,
     ) -> None:
+        """Add the jobs that screen, fit and estimate one batch, and note the last in `files`."""
+        # Each estimator's working models. Each begins with its role and ends with its screen.
         needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
-        if asked.alone or asked.question.binary:
+        if asked.self_contained or asked.question.binary:
             needs = {name: [] for name in estimators}
-        models = {model for own in needs.values() for model in own}
+        models = {model for needed in needs.values() for model in needed}
         inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
         screens = {model[-1] for model in models} - {None}
         inputs["screens"], keys = self._pieces("screen", screens, errors, inputs)
 
         # Only a screen, or a scheme that moves covariates, can change the logistic models.
-        plain = {model for model in models if model[0] != "outcome" and model[-1] is None}
+        unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
         moved = [errors] if errors.settings["scheme"]["move"] else []
-        before: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
-        logistic, logistic_keys = self._pieces("fit_missingness", plain, (*moved, data)[0], before)
-        others, other_keys = self._pieces("fit_outcome", models - plain, errors, inputs)
+        source = errors if moved else data
+        logistic_inputs: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
+        logistic, logistic_keys = self._pieces(
+            "fit_missingness", unscreened, source, logistic_inputs
+        )
+        others, other_keys = self._pieces("fit_outcome", models - unscreened, errors, inputs)
         keys |= logistic_keys | other_keys
 
-        pieces, named = {}, {}
+        pieces, piece_of = {}, {}
         shared = {
             "question": asdict(asked.question),
             "bootstrap": asked.bootstrap,
@@ -291,19 +311,19 @@ class Jobs:
         }
         for name, estimator in estimators.items():
             tuned = constants.get(dialled_by(estimator) or "")
-            own = _settings(estimator) | {
+            piece = _settings(estimator) | {
                 "constants": tuned and tuned.path,
                 "variant": asked.variants.get(name),
             }
             used = [keys[model] for model in needs[name]]
-            named[name] = digest(errors.name, own, used, shared, self._code("estimate"))
-            pieces[named[name]] = own
+            piece_of[name] = digest(errors.name, piece, used, shared, self._code("estimate"))
+            pieces[piece_of[name]] = piece
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
         settings = {"pieces": dict(sorted(pieces.items())), **shared}
         passes = errors.load["passes"] * (1 + asked.bootstrap.get("resamples", 0))
-        passes *= 2 * asked.copies if asked.alone else 1
-        passes *= 1 + len(pieces) // 12
-        used_code = {str(own["method"]): str(own["code"]) for own in pieces.values() if own["code"]}
+        passes *= _REFITTING_FACTOR * asked.imputations if asked.self_contained else 1
+        passes *= 1 + len(pieces) // _ESTIMATORS_PER_PASS
+        user_code = {str(p["method"]): str(p["code"]) for p in pieces.values() if p["code"]}
         job = self._add(
             "estimate",
             _folder(errors),
@@ -311,10 +331,10 @@ class Jobs:
             inputs,
             data.load,
             passes,
-            functions=used_code,
+            functions=user_code,
             files=asked.files,
         )
-        cell[job.path] = named
+        files[job.path] = piece_of
 
 
 def _folder(job: Job) -> str:
@@ -333,7 +353,7 @@ def _settings(estimator: Estimator) -> dict[str, Any]:
 
 
 def _batches(folder: Path, replicates: int, size: int) -> Iterator[tuple[int, int]]:
-    """Ranges that cover the replicates. Those in the cache are kept, whatever their size."""
+    """Ranges that cover the replicates. Batches already cached are reused, whatever their size."""
     cached = (re.fullmatch(r"(\d+)-(\d+)", file.parent.name) for file in folder.glob("*/*.parquet"))
     stops = dict(sorted((int(match[1]), int(match[2]) + 1) for match in cached if match))
     start = 0

@@ -42,7 +42,7 @@ class Job:
 
     @property
     def record(self) -> Path:
-        """Where a summary's job notes what its files were made from. It travels with them."""
+        """Where a summary's job records what its files were made from, beside them in results/."""
         return Path("results", ".made", self.name)
 
     @property

@@ -12,37 +12,46 @@ from typing import Any
 
 import robmiss
 from robmiss.study.fingerprint import digest
-from robmiss.study.jobs import Cell, Jobs
+from robmiss.study.jobs import EstimateFiles, Jobs
 from robmiss.study.rules import code_of, function_of
 from robmiss.study.snapshot import Job, summary_name
 
+_EXAMINE_PASSES = 10  # through the data, roughly, for the job's resources
+_LONG_AGO = 1  # second after the epoch
+
 
 def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
-    whole = {"config": config, "tuning": jobs.tuning}
+    settings = {"config": config, "tuning": jobs.tuning}
     constants = [file for files in jobs.tuning.values() for file in files]
     shown = {"constants": constants}
     for role, file in {"analyses": "estimates.parquet", "findings": "findings"}.items():
         shown[role] = [f"results/analyses/{name}/{file}" for name in jobs.study.analyses]
     pages = [f"results/analyses/{name}/report.html" for name in jobs.study.analyses]
-    yield _gathering("aggregate", "", whole, jobs.simulated)
-    yield _summary("figures", "", whole, inputs={"drawings": jobs.drawings}, sources=jobs.sources)
-    yield _summary("tables", "", whole, inputs=shown)
-    yield _summary("report", "", whole, inputs=shown | {"pages": pages})
-    for name, cells in jobs.analysed.items():
-        read = jobs.ingested[name]
-        own = {"entry": config["analyses"][name], "checksum": read.settings["checksum"]}
-        yield _gathering("aggregate_analysis", name, own, cells)
-        load = {**read.load, "passes": 10}
-        yield _summary("examine", name, own, inputs=read.inputs, sources=read.sources, load=load)
-        yield _summary("analysis_report", name, own)
+    yield _gathering("aggregate", "", settings, jobs.scenarios)
+    yield _summary(
+        "figures", "", settings, inputs={"drawings": jobs.drawings}, sources=jobs.sources
+    )
+    yield _summary("tables", "", settings, inputs=shown)
+    yield _summary("report", "", settings, inputs=shown | {"pages": pages})
+    for name, scenarios in jobs.analysed.items():
+        ingest = jobs.ingested[name]
+        entry = {"entry": config["analyses"][name], "checksum": ingest.settings["checksum"]}
+        yield _gathering("aggregate_analysis", name, entry, scenarios)
+        load = {**ingest.load, "passes": _EXAMINE_PASSES}
+        yield _summary(
+            "examine", name, entry, inputs=ingest.inputs, sources=ingest.sources, load=load
+        )
+        yield _summary("analysis_report", name, entry)
     yield Job("prune", "prune", {"keep": [job.path for job in jobs.by_name.values()]})
 
 
 def _gathering(
-    stage: str, analysis: str, settings: Mapping[str, Any], cells: Mapping[Any, Cell]
+    stage: str, analysis: str, settings: Mapping[str, Any], scenarios: Mapping[Any, EstimateFiles]
 ) -> Job:
-    inputs = {"estimates": [file for cell in cells.values() for file in cell]}
-    return _summary(stage, analysis, {**settings, "cells": list(cells.items())}, inputs=inputs)
+    inputs = {"estimates": [file for files in scenarios.values() for file in files]}
+    return _summary(
+        stage, analysis, {**settings, "scenarios": list(scenarios.items())}, inputs=inputs
+    )
 
 
 def _summary(stage: str, analysis: str, settings: Mapping[str, Any], **rest: Any) -> Job:
@@ -52,11 +61,12 @@ def _summary(stage: str, analysis: str, settings: Mapping[str, Any], **rest: Any
 
 
 def set_stamp(job: Job) -> None:
-    """Older than any file if the job's files are current, and otherwise newer than all."""
+    """Make the stamp older than any file if the job's files are current, and else the newest."""
     stamp = job.stamp
     stamp.parent.mkdir(parents=True, exist_ok=True)
     if job.record.is_file() and job.record.read_text() == job.summary:
         stamp.touch()
-        os.utime(stamp, (1, 1))
+        os.utime(stamp, (_LONG_AGO, _LONG_AGO))
     else:
-        stamp.write_text(str(time.time_ns()))  # Snakemake compares the contents of small files too
+        # Snakemake ignores a newer date if a small file's contents are the same.
+        stamp.write_text(str(time.time_ns()))

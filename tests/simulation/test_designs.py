@@ -34,8 +34,8 @@ def test_the_papers_true_values(xi, mu, sigma):
 def test_draws_have_the_true_mean_and_sd(name):
     data, truth = draw(400_000, design=DESIGNS[name]), DESIGNS[name].true_values()
     y, weights = data["y_true"], data.get("weight")
-    found = np.average(y, weights=weights), np.sqrt(np.cov(y, aweights=weights))
-    assert_allclose(found, [truth["mu"], truth["sigma"]], atol=0.008 * truth["sigma"])
+    moments = np.average(y, weights=weights), np.sqrt(np.cov(y, aweights=weights))
+    assert_allclose(moments, [truth["mu"], truth["sigma"]], atol=0.008 * truth["sigma"])
 
 
 def test_gamma_gives_the_chance_of_being_missing():

@@ -27,9 +27,9 @@ def test_failures_are_counted_and_left_out():
     rows = estimates(1, 50)
     solved = summarise(rows[5:], ["study"]).iloc[0]
     rows.loc[:4, ["estimate", "se", "ci_low", "ci_high"]] = np.nan
-    found = summarise(rows, ["study"]).iloc[0]
-    assert (found["replicates"], found["failed"]) == (50, 5)
-    assert found[MEASURES].tolist() == pytest.approx(solved[MEASURES].tolist())
+    measures = summarise(rows, ["study"]).iloc[0]
+    assert (measures["replicates"], measures["failed"]) == (50, 5)
+    assert measures[MEASURES].tolist() == pytest.approx(solved[MEASURES].tolist())
 
 
 def test_only_what_is_still_the_papers_is_set_beside_it():

@@ -66,13 +66,14 @@ def test_as_a_module_without_a_profile_or_flock_it_gives_the_same_results(tmp_pa
     assert study.contents() == plain.contents()
 
 
-def test_a_lock_left_by_another_machine_is_taken_once_it_has_lain_still(tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "_TERM", 1)
-    monkeypatch.setattr(lock, "_BEAT", 0.1)
+def test_a_lock_left_by_another_machine_is_taken_once_its_lease_expires(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_LEASE_SECONDS", 1)
+    monkeypatch.setattr(lock, "_HEARTBEAT_SECONDS", 0.1)
     path = tmp_path / "lock"
     code = (
         "import os, pathlib, sys; from robmiss.study.running import lock;"
-        "lock._TERM, lock._BEAT = 1, 0.1; held = lock.locked(pathlib.Path(sys.argv[1]));"
+        "lock._LEASE_SECONDS, lock._HEARTBEAT_SECONDS = 1, 0.1;"
+        "held = lock.locked(pathlib.Path(sys.argv[1]));"
         "held.__enter__(); os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", code, path], check=True)

@@ -49,7 +49,7 @@ def study(tmp_path_factory):
         designs=DESIGNS,
         contaminations={"clean": None, "shifted": {"fraction": 0.02, "shift": 25}},
         estimators={"TAIPW": {"method": "taipw", "incomplete": "impute", "imputations": 3, **ONE}},
-        analyses={name: own | {"file": "trial.parquet"} for name, own in ANALYSES.items()},
+        analyses={name: options | {"file": "trial.parquet"} for name, options in ANALYSES.items()},
     )
     trial().to_parquet(folder.path / "trial.parquet")
     folder.run()
@@ -78,10 +78,10 @@ def test_the_joint_test_has_its_power(study):
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_an_analysis_gives_what_the_functions_give(study, name):
-    found = study.table(f"analyses/{name}/estimates.csv").set_index(["method", "parameter"])
+    stored = study.table(f"analyses/{name}/estimates.csv").set_index(["method", "parameter"])
     expected = compare(data=trial(), **ANALYSES[name])
-    assert list(found) == list(expected)
-    assert_same(found, expected, 1e-9)
+    assert list(stored) == list(expected)
+    assert_same(stored, expected, 1e-9)
 
 
 @pytest.mark.parametrize(

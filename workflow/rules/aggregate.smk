@@ -42,7 +42,7 @@ rule aggregate_analysis:
 
 
 rule examine:
-    """Work out one data file's suspects, warnings and diagnostics."""
+    """Compute one data file's suspects, warnings and diagnostics."""
     input:
         file=ancient(plan.input("file", "examine")),
         estimates=rules.aggregate_analysis.output.estimates,

@@ -1,5 +1,5 @@
 rule generate:
-    """Draw one batch of clean replicates of one design."""
+    """Draw one batch of clean replicates from one data-generating mechanism."""
     output:
         "results/cache/generate/{job}.parquet",
     log:

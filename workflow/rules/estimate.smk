@@ -18,7 +18,7 @@ rule tune:
 
 
 rule estimate:
-    """Solve each estimator's equations for one batch of replicates."""
+    """Solve each estimator's estimating equations for one batch of replicates."""
     input:
         data=plan.input("data"),
         errors=plan.input("errors"),

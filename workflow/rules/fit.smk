@@ -1,5 +1,5 @@
 rule fit_missingness:
-    """Fit the logistic models to one batch. Only a scheme that moves covariates is an input."""
+    """Fit one batch's missingness and propensity score models, which errors in y do not change."""
     input:
         data=plan.input("data"),
         errors=plan.input("errors"),

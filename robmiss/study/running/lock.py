@@ -1,7 +1,7 @@
 """Keep a second run out of a folder, with a lock that ends with its run and needs no `flock`.
 
-The lock is a lease: a file that its holder keeps touching. One that a dead process of this machine
-left is taken at once, and one from another machine once it has lain still for its whole term.
+The lock is a lease: a file whose holder renews its date at every heartbeat. A lock left by a dead
+process of this machine is taken at once, and one from another machine when its lease has expired.
 """
 
 import os
@@ -15,12 +15,18 @@ from filelock import SoftFileLease, Timeout
 
 from robmiss.errors import CacheError
 
-_TERM, _BEAT = 75, 1  # seconds; NFS may show a file's old date for 60
+_LEASE_SECONDS = 75  # NFS may show a file's old date for 60
+_HEARTBEAT_SECONDS = 1
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    lease = SoftFileLease(path, lease_duration=_TERM, heartbeat_interval=_BEAT, on_compromise=_lost)
+    lease = SoftFileLease(
+        path,
+        lease_duration=_LEASE_SECONDS,
+        heartbeat_interval=_HEARTBEAT_SECONDS,
+        on_compromise=_lost,
+    )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _acquire(lease, path)
@@ -33,16 +39,17 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def _acquire(lease: SoftFileLease, path: Path) -> None:
+    """Wait two heartbeats for a sign that the holder is alive; with none, wait out its lease."""
     before = _date(path)
-    for wait in (2 * _BEAT, _TERM + 2 * _BEAT):
+    for wait in (2 * _HEARTBEAT_SECONDS, _LEASE_SECONDS + 2 * _HEARTBEAT_SECONDS):
         with suppress(Timeout):
             lease.acquire(timeout=wait)
             return
         if _date(path) != before:
             break
-        if wait < _TERM:
-            message = f"robmiss: waiting {_TERM} s to see whether an earlier run is still alive."
-            print(message, file=sys.stderr)
+        if wait < _LEASE_SECONDS:
+            message = f"waiting {_LEASE_SECONDS} s to see whether an earlier run is still alive."
+            print(f"robmiss: {message}", file=sys.stderr)
     raise CacheError("another run is using this folder. Wait for it, or stop it.")
 
 

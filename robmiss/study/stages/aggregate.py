@@ -18,6 +18,7 @@ from robmiss.study.config import validate, validate_analysis
 from robmiss.study.stages.gather import gather, truths_in
 from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
+_FAILURES_SHOWN = 3  # on the terminal; the report lists them all
 _KEYS = ["design", "n", "contamination", "estimator", "parameter"]
 _ESTIMATES = pa.schema(
     {"design": pa.string(), "n": pa.int64(), "contamination": pa.string(), "estimator": pa.string()}
@@ -29,20 +30,20 @@ _SCREENING = pa.schema([*list(_ESTIMATES)[:4], *((name, pa.int64()) for name in 
 
 
 def aggregate(task: Task) -> None:
-    """Write estimates.parquet one cell at a time, and summarise each cell on the way."""
+    """Write estimates.parquet one scenario at a time, and summarise each on the way."""
     study, summaries = validate(task.settings["config"]), []
     estimates_file, summary_file, csv_file, config_file, screening_file, power_file = task.outputs
     screens, tests = [], [rejections(_ESTIMATES.empty_table().to_pandas().assign(null=0.0), _KEYS)]
     failures, truths = Counter[tuple[str, str]](), dict[str, Truth]()
 
-    def cells() -> Iterator[pa.Table]:
+    def scenarios() -> Iterator[pa.Table]:
         yield _ESTIMATES.empty_table()
-        for (design, n, scheme), files in task.settings["cells"]:
+        for (design, n, scheme), files in task.settings["scenarios"]:
             rows = gather(files, list(study.estimators_of(design)), "estimator", study.replicates)
             entry = study.designs[design]
             if design not in truths:
                 truths[design] = truth_of(entry.design, entry.estimands)
-            each = parameters_of(entry.design, entry.estimands).each
+            parameters = parameters_of(entry.design, entry.estimands).each
             rows = rows.assign(
                 design=design, n=n, contamination=scheme, truth=truths_in(rows, truths[design])
             )
@@ -50,15 +51,19 @@ def aggregate(task: Task) -> None:
                 ["estimator", "replicate", "status"]
             )
             failures.update(zip(failed["estimator"], failed["status"], strict=True))
-            once = rows[rows[SCREEN_COUNTS[0]].notna() & (rows["parameter"] == each[0].name)]
+            # A screen's counts are repeated for each parameter, so take them from the first.
+            once = rows[rows[SCREEN_COUNTS[0]].notna() & (rows["parameter"] == parameters[0].name)]
             screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
             if entry.has_treatment:
-                null = rows["parameter"].map({p.name: float(p.ratio) for p in each if p.effect})
+                # No effect is 1 for a ratio and 0 for a difference.
+                null = rows["parameter"].map(
+                    {p.name: float(p.ratio) for p in parameters if p.effect}
+                )
                 tests.append(rejections(rows.assign(null=null), _KEYS))
             summaries.append(summarise(rows, _KEYS))
             yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
 
-    store.write(estimates_file, cells())
+    store.write(estimates_file, scenarios())
     summary = pd.concat(summaries or [summarise(_ESTIMATES.empty_table().to_pandas(), _KEYS)])
     store.write(summary_file, [pa.Table.from_pandas(summary, preserve_index=False)])
     write_text(csv_file, to_csv(summary))
@@ -67,16 +72,16 @@ def aggregate(task: Task) -> None:
     power = pd.concat(tests[1:] or tests)
     store.write(power_file, [pa.Table.from_pandas(power, preserve_index=False)])
     write_text(config_file, yaml.safe_dump(task.settings["config"], default_flow_style=None))
-    for (estimator, status), times in failures.most_common(3):
+    for (estimator, status), times in failures.most_common(_FAILURES_SHOWN):
         say(f"robmiss: in {times:,} fits, {estimator} {status}")
 
 
 def aggregate_analysis(task: Task) -> None:
-    """The tidy table of the file as it is, and the estimates of all its contaminated copies."""
+    """Write the tidy table of the data file, and the estimates of all its contaminated copies."""
     entry, (csv_file, parquet_file) = validate_analysis(task.settings["entry"]), task.outputs
     rows = pd.concat(
         gather(files, entry.methods, "method", entry.replicates).assign(contamination=scheme)
-        for scheme, files in task.settings["cells"]
+        for scheme, files in task.settings["scenarios"]
     )
     rows = rows.drop(columns=[*SCREEN_COUNTS, "joint_p"])
     rows = rows if entry.handling == "impute" else rows.drop(columns="fmi")

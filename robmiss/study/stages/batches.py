@@ -27,11 +27,13 @@ from robmiss.simulation.source import (
 )
 from robmiss.study.stages.task import Task
 
-_GROUP_ROWS = 50_000  # so that memory does not grow with the size of a batch
+_GROUP_ROWS = (
+    50_000  # written or read at once, so that memory does not grow with the size of a batch
+)
 
 
 class Replicate(NamedTuple):
-    """Its columns, with any gross errors in them; and those errors' places."""
+    """One data set: its number, its columns with any gross errors, and those errors' indices."""
 
     number: int
     columns: Columns
@@ -39,7 +41,7 @@ class Replicate(NamedTuple):
 
 
 def write_batch(task: Task, source: DataSource) -> None:
-    """The clean replicates that the task asks of any source. A file has only the one."""
+    """Write the clean replicates that the task asks for. An analyst's file is one replicate."""
     seed, name, n = task.settings.get("identity", (0, "", 0))
 
     def draw(number: int) -> Columns:
@@ -61,7 +63,7 @@ def write_batch(task: Task, source: DataSource) -> None:
 def read_batch(
     path: Path, covariates: Sequence[str], numbers: range | None = None
 ) -> Iterator[tuple[int, Columns]]:
-    """Each replicate's number and columns. An analyst's file stands for each of `numbers`."""
+    """Each replicate's number and columns. An analyst's file is repeated for all `numbers`."""
     about, prefix = store.read_about(path), covariate("")
     known = [key.removeprefix(prefix) for key in about["columns"] if key.startswith(prefix)]
     for name in set(covariates) - set(known):
@@ -90,16 +92,16 @@ def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dat
 
 
 def read_replicates(task: Task, terms: Collection[str]) -> Iterator[Replicate]:
-    """With only the covariates that these terms use."""
-    about, numbers, patch = store.read_about(task.input("data")), None, {}
+    """The contaminated replicates, with only the covariates that these terms use."""
+    about, numbers, changes = store.read_about(task.input("data")), None, {}
     for errors in task.inputs.get("errors", ()):
         numbers, table = range(*store.read_about(errors)["replicates"]), store.read(errors)
-        patch = {name: table[name].to_numpy() for name in table.column_names}
+        changes = {name: table[name].to_numpy() for name in table.column_names}
     covariates = [name for key in terms for name in columns_of(key, about)]
     for number, columns in read_batch(task.input("data"), covariates, numbers):
         rows = np.zeros(0, np.intp)
-        if patch:
-            own = slice(*patch["replicate"].searchsorted([number, number + 1]))
-            rows = patch["row"][own]
-            columns = corrupt(columns, (rows, {name: v[own] for name, v in patch.items()}))
+        if changes:
+            span = slice(*changes["replicate"].searchsorted([number, number + 1]))
+            rows = changes["row"][span]
+            columns = corrupt(columns, (rows, {name: v[span] for name, v in changes.items()}))
         yield Replicate(number, columns, rows)

@@ -1,4 +1,4 @@
-"""Draw one batch's gross errors. Only the changed cells are stored."""
+"""Draw one batch's gross errors. Only the changed values are stored."""
 
 import numpy as np
 import pyarrow as pa

@@ -17,12 +17,12 @@ def draw(task: Task) -> None:
     settings, design = task.settings, dict(task.settings["design"])
     source = KINDS[design.pop("kind")](**design)
     truth = truth_of(source, Question(**settings["question"]))
-    methods, cells = dict(settings["methods"]), {}
-    for scheme, files in settings["cells"]:
+    methods, by_scheme = dict(settings["methods"]), {}
+    for scheme, files in settings["scenarios"]:
         rows = gather(files, methods, "estimator", settings["replicates"])
-        cells[scheme] = rows.assign(truth=truths_in(rows, truth))
-    name, (schemes, names) = settings["name"], settings["zipped"]
+        by_scheme[scheme] = rows.assign(truth=truths_in(rows, truth))
+    name, (schemes, names) = settings["name"], settings["zip_plots"]
     with house_style():
-        zips = zip_plots({scheme: cells[scheme] for scheme in schemes}, names)
-        drawn = render_all({name: boxplots(cells, methods), f"{name}.zip": zips})
+        zips = zip_plots({scheme: by_scheme[scheme] for scheme in schemes}, names)
+        drawn = render_all({name: boxplots(by_scheme, methods), f"{name}.zip": zips})
     store.write(task.output, [pa.table({"file": list(drawn), "content": list(drawn.values())})])

@@ -1,4 +1,4 @@
-"""Read one cell's estimates back from its batches."""
+"""Read one scenario's estimates back from its batches."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,7 +15,7 @@ from robmiss.simulation.source import Truth
 def gather(
     files: Mapping[str, Mapping[str, str]], names: Iterable[str], column: str, replicates: int
 ) -> pd.DataFrame:
-    """By estimator, whose name goes in `column`, and then by replicate, whatever the batches."""
+    """The rows, sorted by estimator and then by replicate. Estimators' names go in `column`."""
     parts: dict[str, list[pa.Table]] = {name: [] for name in names}
     for file, pieces in files.items():
         about = store.read_about(Path(file))
@@ -23,8 +23,8 @@ def gather(
         held = dict(zip(about["pieces"], read, strict=True))
         for name, piece in pieces.items():
             parts[name].append(held[piece].add_column(0, column, pa.repeat(name, len(held[piece]))))
-    rows = pa.concat_tables(part for own in parts.values() for part in own)
-    place = np.arange(len(parts)).repeat([sum(map(len, own)) for own in parts.values()])
+    rows = pa.concat_tables(part for tables in parts.values() for part in tables)
+    place = np.arange(len(parts)).repeat([sum(map(len, tables)) for tables in parts.values()])
     order = np.lexsort((number := rows["replicate"].to_numpy(), place))
     return rows.take(order[number[order] < replicates]).to_pandas()
 

@@ -18,25 +18,25 @@ Compute = Callable[[Mapping[str, Any]], Iterable[dict[str, Any]]]
 
 def write_pieces(task: Task, schema: pa.Schema, compute: Compute) -> None:
     """`compute` takes the settings of some pieces, and gives rows with a "piece" column."""
-    wanted, found = task.settings["pieces"], dict[str, pa.Table]()
+    wanted, tables = task.settings["pieces"], dict[str, pa.Table]()
     for earlier in _earlier(task):
         try:
             held = store.read_about(earlier)["pieces"]
-            if (wanted.keys() - found.keys()) & set(held):
-                found = dict(zip(held, store.read_parts(earlier), strict=True)) | found
+            if (wanted.keys() - tables.keys()) & set(held):
+                tables = dict(zip(held, store.read_parts(earlier), strict=True)) | tables
         except CacheError as error:
             log.warning("not reused: %s", error)
 
-    rows: dict[str, list[dict[str, Any]]] = {key: [] for key in wanted if key not in found}
+    rows: dict[str, list[dict[str, Any]]] = {key: [] for key in wanted if key not in tables}
     log.info("computing %d pieces, reusing %d", len(rows), len(wanted) - len(rows))
     for row in compute({key: wanted[key] for key in rows}) if rows else ():
         rows[row["piece"]].append(row)
-    found |= {key: pa.Table.from_pylist(own, schema) for key, own in rows.items()}
-    store.write(task.output, (found[key] for key in wanted), {"pieces": list(wanted)})
+    tables |= {key: pa.Table.from_pylist(computed, schema) for key, computed in rows.items()}
+    store.write(task.output, (tables[key] for key in wanted), {"pieces": list(wanted)})
 
 
 def _earlier(task: Task) -> list[Path]:
-    """Newest first. One older than the data was made before they were forced to be drawn again."""
+    """The folder's other files, newest first, less any made before the data were last drawn."""
     if task.afresh:
         return []
     drawn = max(file.stat().st_mtime for file in (*task.inputs["data"], *task.inputs["errors"]))

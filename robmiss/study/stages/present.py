@@ -27,14 +27,14 @@ from robmiss.study.stages.task import Task
 def figures(task: Task) -> None:
     results = _results(task)
     examples = example(results.study, results.designs[0]) if results.designs else None
-    whole = study_figures(results, examples)
+    makers = study_figures(results, examples)
 
     def draw(name: str) -> dict[str, bytes]:
-        return render_all({name: whole[name]()})
+        return render_all({name: makers[name]()})
 
     with replacing(task.output) as folder, house_style():
         folder.mkdir()
-        for files in in_processes(draw, list(whole), cores() if can_fork() else 1):
+        for files in in_processes(draw, list(makers), cores() if can_fork() else 1):
             for name, content in files.items():
                 (folder / name).write_bytes(content)
         for drawing in task.inputs["drawings"]:
@@ -53,17 +53,17 @@ def tables(task: Task) -> None:
 def report(task: Task) -> None:
     results = _results(task)
     drawn = {file.stem: file.read_bytes() for file in task.input("figures").glob("*.svg")}
-    notes = {own.parent.name: Findings.words_in(own) for own in task.inputs["findings"]}
+    notes = {path.parent.name: Findings.words_in(path) for path in task.inputs["findings"]}
     for name, entry in task.settings["config"]["analyses"].items():
         notes[name]["nhefs"] = entry["file"] == NHEFS
     config, (page, text) = task.settings["config"], task.outputs
-    said = findings(results)
-    said += [
-        f"Data file {name}. {own['answers'][0]}" for name, own in notes.items() if own["answers"]
+    sentences = findings(results)
+    sentences += [
+        f"Data file {name}. {note['answers'][0]}" for name, note in notes.items() if note["answers"]
     ]
     shown, scope = dict(_tables(task, results)), validate(config).describe()
-    write_study_page(page, results, config, shown, drawn, notes, scope, said)
-    write_text(text, "".join(f"- {finding}\n" for finding in said))
+    write_study_page(page, results, config, shown, drawn, notes, scope, sentences)
+    write_text(text, "".join(f"- {finding}\n" for finding in sentences))
 
 
 def analysis_report(task: Task) -> None:
@@ -78,13 +78,14 @@ def _frame(path: Path) -> pd.DataFrame:
 def _results(task: Task) -> StudyResults:
     summary, screening, power = (_frame(task.input(k)) for k in ("summary", "screening", "power"))
     keys = ["design", "n", "contamination"]
-    cells = summary[keys].drop_duplicates().itertuples(index=False)
-    places = {tuple(cell): place for place, cell in enumerate(cells, 1)}  # after an empty part
+    scenarios = summary[keys].drop_duplicates().itertuples(index=False)
+    # The file has an empty row group, and then one for each scenario.
+    places = {tuple(scenario): place for place, scenario in enumerate(scenarios, 1)}
 
-    def estimates(*cell: object) -> pd.DataFrame:
+    def estimates(*scenario: object) -> pd.DataFrame:
         columns = ["estimator", "replicate", "parameter", "estimate", "status"]
-        rows = store.read_part(task.input("estimates"), places[cell], columns).to_pandas()
-        return rows.assign(**dict(zip(keys, cell, strict=True)))
+        rows = store.read_part(task.input("estimates"), places[scenario], columns).to_pandas()
+        return rows.assign(**dict(zip(keys, scenario, strict=True)))
 
     return StudyResults(validate(task.settings["config"]), summary, screening, power, estimates)
 

@@ -1,4 +1,4 @@
-"""What a stage is given, and how it speaks."""
+"""What a stage is given, and how it prints a message."""
 
 import sys
 from collections.abc import Mapping
@@ -28,5 +28,5 @@ class Task:
 
 
 def say(message: str) -> None:
-    """On a terminal, over the line that a progress bar may have."""
+    """Print to standard error. On a terminal, first erase any progress bar from the line."""
     print("\r\x1b[K" if sys.stderr.isatty() else "", printable(message), sep="", file=sys.stderr)
