@@ -68,16 +68,18 @@ def _robmiss(
 
 def _with_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command a flag for each of the shared options, in place of its `**options`."""
-    *own, _ = inspect.signature(command).parameters.values()
+    *parameters, _ = inspect.signature(command).parameters.values()
     for name, field in OPTIONS.items():
         typed, text = field.metadata["typed"], field.metadata["help"]
         text += " Repeatable." if field.default == () else ""
         flag = _option(field.metadata["metavar"], text, f"--{name.replace('_', '-')}")
         default = None if field.default == () else field.default
         hint = Annotated[typed | None if default is None else typed, flag]  # type: ignore[valid-type]
-        own.append(inspect.Parameter(name, own[0].KEYWORD_ONLY, default=default, annotation=hint))
-    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        parameters.append(
+            inspect.Parameter(name, parameters[0].KEYWORD_ONLY, default=default, annotation=hint)
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 
@@ -96,11 +98,15 @@ def fit(
     ] = Format.table,
     report: Annotated[Path | None, _option("PAGE.html", "Also write a full report.")] = None,
     suspects: Annotated[
-        Path | None, _option("FILE.csv", "Also write the values to go and check.")
+        Path | None,
+        _option("FILE.csv", "Also write the suspected errors, to check at their source."),
     ] = None,
     shift: Annotated[
         list[float] | None,
-        _option("DELTA", "Print estimates with the unseen outcomes shifted by DELTA. Repeatable."),
+        _option(
+            "DELTA",
+            "Sensitivity analysis: shift the missing outcomes by DELTA from MAR. Repeatable.",
+        ),
     ] = None,
     efficiency: Annotated[
         float | None, _option("SHARE", "Choose the constants for this efficiency, such as 0.95.")
@@ -108,7 +114,9 @@ def fit(
     tuning: Annotated[
         list[str] | None, _option("NAME=VALUE", "Such as c_mu=4, or scale=arm. Repeatable.")
     ] = None,
-    max_weight: Annotated[float | None, _option("W", "Cap inverse-propensity weights.")] = None,
+    max_weight: Annotated[
+        float | None, _option("W", "Cap the inverse probability weights.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Estimate the mean and SD of an outcome in a file.
@@ -130,7 +138,7 @@ def fit(
     table = analysis.shifted_table(sorted({0.0, *shift})) if shift else analysis.table()
     _print(analysis, table, output)
     if shift and analysis.request.bootstrap:
-        _say("", "The intervals of shifted estimates are the sandwich's, not the bootstrap's.")
+        _say("", "The shifted estimates have sandwich intervals, not bootstrap intervals.")
     if suspects:
         write_text(suspects, to_csv(screen.suspects(analysis)))
         _say("", f"Wrote {suspects}.")
@@ -144,10 +152,14 @@ def fit(
         _say("", f"Wrote {report}.")
     elif output is Format.table:
         _say("", "Add --report PAGE.html to see why values were flagged, and other checks.")
-    # Among all the methods, it is no failure that some are not made for the question.
-    lacking = table[table["estimate"].isna()]
-    lacking = lacking if method else lacking[~lacking["status"].str.startswith(f"failed: {CANNOT}")]
-    if failed := lacking["method"].unique().tolist():
+    # A method that does not support the estimand counts as a failure only if it was asked for.
+    unestimated = table[table["estimate"].isna()]
+    unestimated = (
+        unestimated
+        if method
+        else unestimated[~unestimated["status"].str.startswith(f"failed: {CANNOT}")]
+    )
+    if failed := unestimated["method"].unique().tolist():
         _say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
         raise typer.Exit(1)
 

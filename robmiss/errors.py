@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 
 class RobmissError(Exception):
-    """Something that the user can mend."""
+    """The base class of robmiss's errors: a problem that the user can correct."""
 
 
 class DataError(RobmissError):
@@ -30,7 +30,10 @@ class CacheError(RobmissError):
 
 
 class RobmissWarning(UserWarning):
-    """The numbers stand, but there is a reason to doubt them."""
+    """The estimates were computed, but the data or the fit need checking."""
+
+
+_MOST_CHOICES = 20  # to list in a message
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
@@ -38,23 +41,26 @@ def suggest(word: object, choices: Iterable[object]) -> str:
     names = {str(choice).casefold(): str(choice) for choice in choices}
     if close := get_close_matches(str(word).casefold(), names, n=1):
         return f"Did you mean {names[close[0]]!r}?"
-    shown = ", ".join(list(names.values())[:20]) or "(none)"
-    return f"Choose from: {shown}{', ...' if len(names) > 20 else '.'}"
+    shown = ", ".join(list(names.values())[:_MOST_CHOICES]) or "(none)"
+    return f"Choose from: {shown}{', ...' if len(names) > _MOST_CHOICES else '.'}"
 
 
 def require(name: object, known: Iterable[object], what: str) -> None:
+    """Raise ConfigError unless `name` is known. `what` is its kind, such as "method"."""
     if name not in (known := list(known)):
         raise ConfigError(f"There is no {what} {name!r}. {suggest(name, known)}")
 
 
 def count(number: int, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(words: Sequence[str], link: str = "and") -> str:
+    """As in "a, b and c"."""
     return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def printable(text: str) -> str:
-    """Control characters spelt out, so that a label cannot drive the terminal."""
+    """Escape control characters, so that a label cannot send commands to the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text)

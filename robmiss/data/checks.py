@@ -11,6 +11,7 @@ from robmiss.estimators.cells import cells_of
 from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_COLUMNS
+from robmiss.io.table import EXCERPT
 from robmiss.models.sample import Sample, Terms, independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.options import option
@@ -18,7 +19,13 @@ from robmiss.options import option
 Columns = Mapping[str, pd.Series]
 
 _LAST_OF_SPLINE = re.compile(r"\bcr\(.*\)\[(\d+)\]")
-_FEWEST, _FEW = 5, 30  # observed outcomes in a cell: to be refused, and to be warned of
+# Observed outcomes in a subgroup and arm: fewer than the first is an error, and than the second a
+# warning, since the sandwich standard error is then too small.
+_FEWEST, _FEW = 5, 30
+_FEWEST_FOR_MODEL = 10  # observed outcomes, unless there are two for each coefficient
+# A factor is probably an identifier if it has over so many levels, with fewer rows in each.
+_MANY_LEVELS, _ROWS_A_LEVEL = 10, 3
+_MOST_TERMS = 5  # to name in a message
 
 
 def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> None:
@@ -34,11 +41,11 @@ def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> N
         )
     for name, column in covariates.items():
         levels = len(column.cat.categories) if column.dtype == "category" else 0
-        if levels > min(MAX_COLUMNS, max(y.size / 3, 10)):
+        if levels > min(MAX_COLUMNS, max(y.size / _ROWS_A_LEVEL, _MANY_LEVELS)):
             raise DataError(
                 f"{name!r} would be a factor with {levels:,} levels in {y.size:,} rows (such as "
-                f"{label(column.iloc[0])[:40]!r}), like an identifier or a date. Leave it out, "
-                "convert it to numbers, or name it as the cluster."
+                f"{label(column.iloc[0])[:EXCERPT]!r}), like an identifier or a date. Leave it "
+                "out, convert it to numbers, or name it as the cluster."
             )
 
 
@@ -55,28 +62,30 @@ def check_identified(
     within = re.compile(rf"(?<![\w.]){re.escape(by)}(?![\w.])" if by else "$^")
     for index, (rows, part) in enumerate(sample.subgroups):
         where = f" where {sample.group_labels[index]}" if sample.group_labels else ""
-        m, p = int(part.observed.sum()), len(part.terms["outcome"].names)
-        if m < p + 2 or (m < 2 * p and m < 10):
+        observed, coefficients = int(part.observed.sum()), len(part.terms["outcome"].names)
+        if observed < coefficients + 2 or (
+            observed < 2 * coefficients and observed < _FEWEST_FOR_MODEL
+        ):
+            asked = max(coefficients, len(full.terms["outcome"].names))
             raise DataError(
-                f"There are only {count(m, 'observed outcome')}{where} for "
-                f"{count(max(p, len(full.terms['outcome'].names)), 'coefficient')} and a scale. "
-                "Use fewer terms or more data."
+                f"There are only {count(observed, 'observed outcome')}{where} for "
+                f"{count(asked, 'coefficient')} and a scale. Use fewer terms or more data."
             )
         _check_levels({name: c.iloc[rows] for name, c in covariates.items()}, part.observed, where)
         for role, terms in part.terms.items():
             if role == "outcome" or (role == "missingness" and terms is not part.terms["outcome"]):
                 _check_observed_rank(terms, part.observed, where)
-            whole = full.terms[role]
-            dropped = [name for name in whole.names if name not in terms.names]
-            if dropped and whole.arms:
-                stacked = np.hstack([x[:, rows] for x in (whole.x, *whole.arms)])
+            all_terms = full.terms[role]
+            dropped = [name for name in all_terms.names if name not in terms.names]
+            if dropped and all_terms.arms:
+                stacked = np.hstack([x[:, rows] for x in (all_terms.x, *all_terms.arms)])
                 if independent_columns(stacked).size > len(terms.names):
                     raise DataError(
                         f"The treatment's effect cannot be told from other terms{where}: "
                         f"{', '.join(dropped)} is determined by them. Remove one, or merge levels."
                     )
             dropped = [n for n in dropped if n not in reported and not within.search(n)]
-            dropped = [n for n in dropped if not _completes_spline(n, whole)]
+            dropped = [n for n in dropped if not _completes_spline(n, all_terms)]
             if dropped:
                 reported.update(dropped)
                 warnings.append(
@@ -87,7 +96,7 @@ def check_identified(
 
 
 def _completes_spline(name: str, terms: Terms) -> bool:
-    """A cr() basis sums to 1, so its last column always gives way to the intercept."""
+    """A cr() basis sums to 1, so its last column is always collinear with the intercept."""
     if not (match := _LAST_OF_SPLINE.search(name)):
         return False
     return f"{name[: match.start(1)]}{int(match[1]) + 1}{name[match.end(1) :]}" not in terms.names
@@ -101,8 +110,9 @@ def _check_levels(covariates: Columns, observed: Mask, where: str) -> None:
             for code in np.flatnonzero((rows > 0) & (seen == 0)):
                 raise DataError(
                     f"No outcome is observed in the {count(int(rows[code]), 'row')} with "
-                    f"{name!r} = {label(column.cat.categories[code])!r}{where}, so nothing can "
-                    "stand for them. Merge that level with another, or remove its rows."
+                    f"{name!r} = {label(column.cat.categories[code])!r}{where}, so positivity "
+                    "fails: no observed row represents them. Merge that level with another, or "
+                    "remove its rows."
                 )
 
 
@@ -110,23 +120,25 @@ def _check_observed_rank(terms: Terms, observed: Mask, where: str) -> None:
     kept = independent_columns(terms.x, observed)
     if lost := [name for j, name in enumerate(terms.names) if j not in kept]:
         raise DataError(
-            f"Among the rows with an observed outcome{where}, {', '.join(lost[:5])} is constant or "
-            "determined by other terms, so nothing can stand for the rest. Remove the term, or "
-            "the rows that it sets apart."
+            f"Among the rows with an observed outcome{where}, {', '.join(lost[:_MOST_TERMS])} is "
+            "constant or determined by other terms, so the other rows' outcomes cannot be "
+            "predicted. Remove the term, or the rows that it sets apart."
         )
 
 
-def check_cells(
+def check_sample_sizes(
     sample: Sample, survey: SurveyDesign, places: Callable[[Codes], str]
 ) -> Iterator[str]:
     """Each subgroup and arm needs enough outcomes of its own, for a standard error to be right."""
-    cells = cells_of(sample)
+    groups = cells_of(sample)
     seen = [
-        rows.compress(sample.observed[rows]) for rows in (cell.members(sample) for cell in cells)
+        rows.compress(sample.observed[rows]) for rows in (group.members(sample) for group in groups)
     ]
-    cell, rows = min(zip(cells, seen, strict=True), key=lambda pair: pair[1].size)
-    few = f"{count(rows.size, 'outcome')} observed" + (f" where {cell.label}" if cell.label else "")
-    if rows.size < _FEWEST and cell.arm is not None:
+    group, rows = min(zip(groups, seen, strict=True), key=lambda pair: pair[1].size)
+    few = f"{count(rows.size, 'outcome')} observed" + (
+        f" where {group.label}" if group.label else ""
+    )
+    if rows.size < _FEWEST and group.arm is not None:
         raise DataError(
             f"With only {few}, that arm has no reliable standard error. It needs at least "
             f"{_FEWEST}: add data, or merge subgroups."

@@ -20,15 +20,16 @@ from robmiss.numerics.arrays import Codes, Vector
 from robmiss.options import option
 
 Column: TypeAlias = Vector | pd.Categorical
+_MOST_EXAMPLES, _EXCERPT = 4, 60  # cells to quote in a message, and the characters of each
 _ADVICE = {
-    "limit": "Replace it with a number: a value beyond a limit is not missing at random.",
+    "limit": "Replace it with a number: a value beyond a limit is not missing at random (MAR).",
     "number": "Correct it, or declare it missing with {na}.",
     "either": "Correct it, declare it missing with {na}, or write C({name}) for a factor.",
 }
 
 
 def take_columns(table: Table, kinds: dict[str, str]) -> dict[str, Column]:
-    """By name. A kind is "number", "factor", or "either" to go by the contents."""
+    """Each named column, by its kind: "number", "factor", or "either" to go by the contents."""
     table.used, names = list(kinds), table.names
     for name in kinds:
         if (times := names.count(name)) > 1:
@@ -103,7 +104,9 @@ def _as_numbers(
     rows = np.flatnonzero(stray[codes])
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None
-    first, *others = (labels[int(code)].as_py()[:60] for code in pd.unique(codes[rows])[:4])
+    first, *others = (
+        labels[int(code)].as_py()[:_EXCERPT] for code in pd.unique(codes[rows])[:_MOST_EXAMPLES]
+    )
     more = f" ({rows.size:,} cells are not numbers{''.join(f'; {v!r}' for v in others)})"
     advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name, na=option("na"))
     if kind == "number" and len(labels) - labels.null_count == 2:

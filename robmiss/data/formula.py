@@ -1,7 +1,7 @@
 """Check a formula before anything evaluates it.
 
-Formulas travel in config files, so only columns, operators and the functions listed here get
-through. Each column is replaced by an alias, so that no name in the data is ever code.
+A formula may come from someone else's config file, so only columns, operators and the functions
+listed here are allowed. Each column is replaced by an alias, so no name in the data is ever code.
 """
 
 import ast
@@ -18,7 +18,11 @@ ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcs
 FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")
 _BASES = ("poly", "bs", "cr")
 _KEYWORDS = ("df", "degree", "knots", "reference")
-_LARGEST_BASIS = 50
+_LARGEST_BASIS = 50  # columns of one spline or polynomial
+_CUBIC = 3  # the default degree of a spline, which has so many more columns than knots
+_HIGHEST_ORDER = 9  # of the interactions in (a + b + ...)**k
+_MOST_TERMS = 20 * MAX_COLUMNS  # on a bound that counts repeated terms, and so may be far too high
+_EXCERPT, _SHORT_EXCERPT = 200, 80  # characters of a formula, and of a part, to quote
 # A column's name in backticks, or as patsy quotes it: Q('name'), which every shell leaves alone.
 _QUOTED_NAME = r"""`[^`]+`|Q\s*\(\s*(?:"[^"]+"|'[^']+')\s*\)"""
 _TOKEN = re.compile(
@@ -38,7 +42,9 @@ def split_formula(formula: str) -> tuple[str, str]:
     """The outcome and the terms."""
     match = re.fullmatch(rf"((?:{_QUOTED_NAME}|[^~`])*+)~(.*)", formula, re.DOTALL)
     if not (match and match[1].strip() and match[2].strip()):
-        raise FormulaError(f"Write the formula as 'outcome ~ term + term', not {formula[:80]!r}.")
+        raise FormulaError(
+            f"Write the formula as 'outcome ~ term + term', not {formula[:_SHORT_EXCERPT]!r}."
+        )
     return match[1].strip(), match[2].strip()
 
 
@@ -93,8 +99,8 @@ class Vocabulary:
             token = _TOKEN.match(text, position)
             if token is None:
                 raise FormulaError(
-                    f"A formula cannot contain {text[position:].strip()[:20]!r}. If that is part "
-                    "of a column's name, write the name as Q('name') or in backticks."
+                    f"A formula cannot contain {text[position:].strip()[:_SHORT_EXCERPT]!r}. If "
+                    "that is part of a column's name, write the name as Q('name') or in backticks."
                 )
             pieces.append(self._piece(token))
             position = token.end()
@@ -129,19 +135,22 @@ class Vocabulary:
             tree = ast.parse(code.replace(":", "@"), mode="eval").body
         except (SyntaxError, RecursionError, MemoryError, ValueError):
             raise FormulaError(
-                f"Cannot make sense of {text[:200]!r}. Join terms with +, and close each bracket."
+                f"Cannot make sense of {text[:_EXCERPT]!r}. "
+                "Join terms with +, and close each bracket."
             ) from None
         return tree
 
     def _check_terms(self, node: ast.expr, text: str) -> float:
-        """Returns a bound on the number of terms, and refuses a formula that would explode."""
+        """Returns a bound on the number of terms, and refuses a formula that has too many."""
         size = 0.0
         while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
             size, node = size + self._check_terms(node.right, text), node.left
         match node:
-            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int(power))) if 1 < power < 10:
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int(power))) if (
+                1 < power <= _HIGHEST_ORDER
+            ):
                 if not isinstance(node.left, ast.BinOp):
-                    raise FormulaError(f"In {text[:200]!r}, write a power as I(x**{power}).")
+                    raise FormulaError(f"In {text[:_EXCERPT]!r}, write a power as I(x**{power}).")
                 size += self._check_terms(node.left, text) ** power
             case ast.BinOp(op=ast.Mult() | ast.Div() | ast.MatMult()) if all(
                 aliases(ast.unparse(side)) for side in (node.left, node.right)
@@ -157,7 +166,7 @@ class Vocabulary:
                 size += 1
             case _:
                 raise self._refusal(node, text)
-        if size > 20 * MAX_COLUMNS:
+        if size > _MOST_TERMS:
             raise FormulaError(f"The formula expands past the limit of {MAX_COLUMNS} columns.")
         return size
 
@@ -179,7 +188,8 @@ class Vocabulary:
                 map(_is_logical, (node.left, node.right))
             ):
                 raise FormulaError(  # numpy would take their sum for "or"
-                    f"In {text[:200]!r}, make comparisons numbers before adding them: 1*(x > 0)."
+                    f"In {text[:_EXCERPT]!r}, make comparisons numbers before adding them: "
+                    "1*(x > 0)."
                 )
             case ast.BinOp() if isinstance(node.op, _ARITHMETIC):
                 inner = [node.left, node.right]
@@ -205,10 +215,11 @@ class Vocabulary:
             self._check_value(part, text, functions)
 
     def _refusal(self, node: ast.expr, text: str) -> FormulaError:
-        part = self.restore(ast.unparse(node).replace("@", ":"))[:80]
+        part = self.restore(ast.unparse(node).replace("@", ":"))[:_SHORT_EXCERPT]
         return FormulaError(
-            f"A formula cannot contain {part!r} there (in {text[:200]!r}). Terms are columns, "
-            "arithmetic inside I(), C(column), and functions such as log(x) or bs(x, df=4)."
+            f"A formula cannot contain {part!r} there (in {text[:_EXCERPT]!r}). Terms are "
+            "columns, arithmetic inside I(), C(column), and functions such as log(x) or "
+            "bs(x, df=4)."
         )
 
 
@@ -259,27 +270,27 @@ def _basis_width(call: ast.Call) -> float:
         settings = [
             ast.literal_eval(a) for a in (*call.args[1:], *(k.value for k in call.keywords))
         ]
-        sizes = [len(s) + 3 if isinstance(s, list | tuple) else abs(s) for s in settings]
+        sizes = [len(s) + _CUBIC if isinstance(s, list | tuple) else abs(s) for s in settings]
     except (ValueError, TypeError):
         return math.inf
-    return max(sizes, default=3)
+    return max(sizes, default=_CUBIC)
 
 
 def uses(code: str) -> dict[str, set[str]]:
-    """How translated terms use each column: in which functions, with "" for as it stands.
+    """For each column in translated terms, the functions applied to it; "" means none.
 
-    To compare it with a label is to use it as C() does.
+    A comparison with a label counts as C(), since it treats the column as a factor.
     """
-    found: dict[str, set[str]] = {}
+    functions: dict[str, set[str]] = {}
     pending: list[tuple[ast.AST, str]] = [(ast.parse(code.replace(":", "@"), mode="eval"), "")]
     while pending:
         node, function = pending.pop()
         match node:
             case ast.Name(id=alias) if _ALIAS.fullmatch(alias):
-                found.setdefault(alias, set()).add(function)
+                functions.setdefault(alias, set()).add(function)
             case ast.Call(func=ast.Name(id=name)):
                 function = name
             case ast.Compare(left=left, comparators=[right]):
                 function = "C" if _is_text(left) or _is_text(right) else "I"
         pending += [(child, function) for child in ast.iter_child_nodes(node)]
-    return found
+    return functions

@@ -14,7 +14,7 @@ from robmiss.io.limits import MAX_ARMS, MAX_SUBGROUPS
 def arms_and_groups(
     frame: pd.DataFrame, design: dict[str, str], vocabulary: Vocabulary, control: object
 ) -> tuple[dict[str, Any], list[object]]:
-    """The Sample's fields for them; and the treatment's levels, the control first."""
+    """The arguments of `Sample` that describe them, and the treatment's levels, control first."""
     settings: dict[str, Any] = {}
     arms: list[object] = []
     for role, field, most in (("treatment", "arm", MAX_ARMS), ("by", "group", MAX_SUBGROUPS)):

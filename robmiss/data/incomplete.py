@@ -1,4 +1,4 @@
-"""Rows that lack a covariate: refuse them, drop them, or keep them with their gaps."""
+"""Rows that lack a covariate: refuse or drop them, or keep them for an indicator or imputation."""
 
 from collections.abc import Callable, Mapping
 
@@ -12,7 +12,10 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.options import Incomplete, option
 
 Columns = Mapping[str, pd.Series]
-_MOST_PATTERNS = 30
+_MOST_PATTERNS = 30  # that fit in the report's figure
+# To compare the arms, a numeric covariate is cut at these quantiles: its tails and its thirds.
+_CUTS = (0.1, 1 / 3, 2 / 3, 0.9)
+_IMBALANCE_LEVEL = 0.01  # of the chi-squared test; low, since every covariate with gaps is tested
 
 
 def rows_to_keep(
@@ -23,7 +26,10 @@ def rows_to_keep(
     places: Callable[[Codes], str],
     warnings: list[str],
 ) -> Codes:
-    """Of the `wanted` ones. Nothing can stand in for a column of the design."""
+    """The positions of the `wanted` rows that can be analysed.
+
+    The `design` columns (treatment, subgroup and survey design) are never imputed.
+    """
     absent = {name: c.isna().to_numpy() & wanted for name, c in {**covariates, **design}.items()}
     lacking = {name: gaps for name, gaps in absent.items() if gaps.any()}
     if how in ("indicator", "impute"):
@@ -65,14 +71,16 @@ def as_numbers(column: pd.Series) -> Vector:
 
 
 def filled(frame: pd.DataFrame, aliases: list[str], values: Matrix | None = None) -> pd.DataFrame:
-    """With these columns' gaps filled by `values`, which are as from `as_numbers`, or typically."""
+    """Fill these columns with `values`, coded as by `as_numbers`, or else with a typical value."""
     new = {}
     for place, alias in enumerate(aliases):
         if (column := frame[alias]).hasnans:
             factor = column.dtype == "category"
-            own = typical(as_numbers(column), factor) if values is None else values[place]
+            complete = typical(as_numbers(column), factor) if values is None else values[place]
             new[alias] = (
-                pd.Categorical.from_codes(own.astype(int), dtype=column.dtype) if factor else own
+                pd.Categorical.from_codes(complete.astype(int), dtype=column.dtype)
+                if factor
+                else complete
             )
     return frame.assign(**new)
 
@@ -83,32 +91,33 @@ def check_indicators(gaps: Gaps, sample: Sample) -> None:
             if not part.observed[mark].any():
                 raise DataError(
                     f"No outcome is observed in the {count(int(mark.sum()), 'row')} without "
-                    f"{name!r}{where and f' where {where}'}, so nothing can stand for them. Use "
-                    f"{option('incomplete', 'impute')}, or leave that covariate out."
+                    f"{name!r}{where and f' where {where}'}, so positivity fails for them. "
+                    f"Use multiple imputation ({option('incomplete', 'impute')}), or leave that "
+                    "covariate out."
                 )
 
 
 def confounding_warnings(gaps: Gaps, sample: Sample) -> list[str]:
-    """An indicator cannot balance the unseen values of a covariate that differs between arms."""
+    """A missing indicator leaves confounding if the covariate differs between the arms."""
     from scipy.special import chdtrc
 
     names = []
     for name, values, factor in zip(gaps.names, gaps.values, gaps.factors, strict=True):
         if sample.arm is None or (known := ~np.isnan(values)).all():
             continue
-        own = values[known]
-        own = own if factor else np.quantile(own, [0.1, 1 / 3, 2 / 3, 0.9]).searchsorted(own)
-        table = pd.crosstab(own, sample.arm[known]).to_numpy()
-        even = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+        classes = values[known]
+        classes = classes if factor else np.quantile(classes, _CUTS).searchsorted(classes)
+        table = pd.crosstab(classes, sample.arm[known]).to_numpy()
+        expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
         df = (table.shape[0] - 1) * (table.shape[1] - 1)
-        if df and chdtrc(df, ((table - even) ** 2 / even).sum()) < 0.01:
+        if df and chdtrc(df, ((table - expected) ** 2 / expected).sum()) < _IMBALANCE_LEVEL:
             names.append(repr(name))
     if not names:
         return []
     return [
         f"The arms differ in {', '.join(names)}. If the unrecorded values also bear on who is "
-        f"treated, an indicator leaves the contrast confounded; {option('incomplete', 'impute')} "
-        "does not."
+        f"treated, an indicator leaves the contrast confounded; multiple imputation "
+        f"({option('incomplete', 'impute')}) does not."
     ]
 
 

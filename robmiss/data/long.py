@@ -15,21 +15,22 @@ from robmiss.numerics.arrays import Codes
 from robmiss.options import Request, option
 
 _NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
+_MOST_EXAMPLES = 5  # labels to quote in a message
 
 
 class Layout(NamedTuple):
-    """Subjects are in the order of their labels, so that the order of rows is no matter.
+    """Subjects are sorted by their labels, so that the order of the rows does not matter.
 
     Attributes:
-        rows: the table's row for each visit up to the one of interest, and subject; or −1.
+        rows: (visits, subjects), up to the visit of interest: the table's row, or −1 if absent.
         subjects: for each of the table's rows, its subject.
-        own: for each subject, the row that stands for it: its latest among `rows`, if it has one.
+        representative: one row for each subject: its latest among `rows`, if it has one there.
     """
 
     times: list[str]
     rows: Codes
     subjects: Codes
-    own: Codes
+    representative: Codes
     later: int  # rows after the visit of interest
 
 
@@ -40,16 +41,22 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
                 f"{name!r} is missing in {count(rows.size, 'row')} ({table.places(rows)}), which "
                 "thus cannot be placed. Fill it in, or remove them."
             )
-    who, when = pd.Categorical(subject).remove_unused_categories(), _in_order(time, table, request)
-    subjects, visits = who.codes.astype(np.intp), when.codes.astype(np.intp)
-    times, key = [label(each) for each in when.categories], subjects * len(when.categories) + visits
-    if (again := np.flatnonzero(pd.Index(key).duplicated())).size:
-        rows = np.flatnonzero(key == key[first := again[0]])
-        more = f" So do {count(again.size - 1, 'more row')}." if again.size > 1 else ""
+    subject_factor, visit_factor = (
+        pd.Categorical(subject).remove_unused_categories(),
+        _in_order(time, table, request),
+    )
+    subjects, visits = subject_factor.codes.astype(np.intp), visit_factor.codes.astype(np.intp)
+    times, key = (
+        [label(level) for level in visit_factor.categories],
+        subjects * len(visit_factor.categories) + visits,
+    )
+    if (repeats := np.flatnonzero(pd.Index(key).duplicated())).size:
+        rows = np.flatnonzero(key == key[first := repeats[0]])
+        more = f" So do {count(repeats.size - 1, 'more row')}." if repeats.size > 1 else ""
         raise DataError(
-            f"{request.subject} {label(who[first])!r} has {rows.size} rows for {request.time} "
-            f"{label(when[first])!r} ({table.places(rows)}).{more} Keep one row for each "
-            "subject and time."
+            f"{request.subject} {label(subject_factor[first])!r} has {rows.size} rows for "
+            f"{request.time} {label(visit_factor[first])!r} ({table.places(rows)}).{more} Keep one "
+            "row for each subject and time."
         )
     wanted = times[-1] if request.at is None else label_among(request.at, times)
     if wanted not in times:
@@ -61,45 +68,49 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
             f"{request.time!r} has {size:,} values up to {wanted}; the limit is {MAX_VISITS}. "
             "Give the planned visit, which subjects share, and not the day on which it fell."
         )
-    rows, within = np.full((size, len(who.categories)), -1), np.flatnonzero(visits < size)
+    rows, within = (
+        np.full((size, len(subject_factor.categories)), -1),
+        np.flatnonzero(visits < size),
+    )
     rows[visits[within], subjects[within]] = within
-    own = np.unique(subjects, return_index=True)[1]
-    for each in rows:
-        own = np.where(each < 0, own, each)
-    return Layout(times[:size], rows, subjects, own, visits.size - within.size)
+    representative = np.unique(subjects, return_index=True)[1]
+    for visit_rows in rows:
+        representative = np.where(visit_rows < 0, representative, visit_rows)
+    return Layout(times[:size], rows, subjects, representative, visits.size - within.size)
 
 
 def _in_order(time: pd.Series, table: Table, request: Request) -> pd.Categorical:
-    """Numbers; labels that differ only in one number; or levels whose order was declared."""
-    when = pd.Categorical(time).remove_unused_categories()
-    levels = list(when.categories)
+    """The visits in time order: by value, by the number in "Week 4", or as the file declares."""
+    visits = pd.Categorical(time).remove_unused_categories()
+    levels = list(visits.categories)
     if time.dtype != "category" or len(levels) == 1:
-        return when
+        return visits
     source = table.frame.iloc[:, table.names.index(str(time.name))]
     if source.dtype == "category" and source.cat.ordered:
-        return when
+        return visits
     parts = {level: _NUMBER.split(level) for level in levels}
-    if len({(*own[::2],) for own in parts.values()}) == 1 and len(parts[levels[0]]) == 3:
-        return when.reorder_categories(sorted(levels, key=lambda level: float(parts[level][1])))
+    if len({(*pieces[::2],) for pieces in parts.values()}) == 1 and len(parts[levels[0]]) == 3:
+        return visits.reorder_categories(sorted(levels, key=lambda level: float(parts[level][1])))
     if levels == sorted(levels) and time.name not in table.labels:
         raise DataError(
-            f"The order of {request.time!r} ({', '.join(levels[:5])}) cannot be told from its "
-            f"labels. Number the visits, or make {option('time')} an ordered categorical."
+            f"The order of {request.time!r} ({', '.join(levels[:_MOST_EXAMPLES])}) cannot be "
+            f"told from its labels. Number the visits, or make {option('time')} an ordered "
+            "categorical."
         )
     table.warnings.append(
         f"The visits are taken in the order of the levels of {request.time!r}: "
         f"{', '.join(levels[:MAX_VISITS])}. If that is not their order in time, number them."
     )
-    return when
+    return visits
 
 
 def by_subject(
     columns: Mapping[str, pd.Series], layout: Layout, table: Table
 ) -> dict[str, pd.Series]:
     """Each subject's one value of each column, which may be written in only some of its rows."""
-    found = {}
+    by_name = {}
     for name, column in columns.items():
-        given, source = np.flatnonzero(column.notna()), layout.own.copy()
+        given, source = np.flatnonzero(column.notna()), layout.representative.copy()
         source[layout.subjects[given]] = given
         values = (column.cat.codes if column.dtype == "category" else column).to_numpy()
         if (other := given[values[given] != values[source[layout.subjects[given]]]]).size:
@@ -108,5 +119,5 @@ def by_subject(
                 f"{name!r} changes within a subject ({table.places(pair)}), as only the outcome "
                 "may. Leave it out, or give its value at the start."
             )
-        found[name] = column.iloc[source].reset_index(drop=True)
-    return found
+        by_name[name] = column.iloc[source].reset_index(drop=True)
+    return by_name

@@ -11,15 +11,16 @@ import pandas as pd
 
 from robmiss.data.formula import Vocabulary, aliases, factor_width
 from robmiss.errors import DataError, FormulaError, count
-from robmiss.io.limits import MAX_CELLS, MAX_COLUMNS
+from robmiss.io.limits import MAX_COLUMNS, MAX_ENTRIES
 from robmiss.models.sample import Terms
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.parallel import cores, in_threads
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
 _WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")
-_HUGE = 1e150  # whose square is still a number
-_THREADS_PAY = 1_000_000  # cells
+_HUGE = 1e150  # larger values would overflow when squared
+_THREADS_PAY = 1_000_000  # entries of a matrix, from which threads save time
+_EXCERPT, _MOST_LEVELS = 200, 8  # characters of a formula, and levels, to quote in a message
 _MEDIAN_OF = 2001  # rows; any value from the bulk serves as an origin
 
 
@@ -44,22 +45,25 @@ class Evaluator:
         return np.where(missing, np.nan, y)
 
     def terms(self, code: str, arms: Sequence[pd.DataFrame] = ()) -> tuple[Terms, Vector]:
-        """The model matrix, and the origin taken off each column to keep its digits."""
+        """The model matrix, centred near its medians to avoid rounding error, and those centres.
+
+        `arms` are copies of the frame with the treatment set to each level in turn.
+        """
         with self._errors(code):
             self._check_size(code)
             self._check_comparisons(code)
             matrix = self._matrix(code, self.frame)
             spec = matrix.model_spec
-            some = matrix.iloc[:: 1 + len(matrix) // _MEDIAN_OF].to_numpy(float)
-            origin = np.quantile(some, 0.5, axis=0, method="lower")
+            sampled = matrix.iloc[:: 1 + len(matrix) // _MEDIAN_OF].to_numpy(float)
+            origin = np.quantile(sampled, 0.5, axis=0, method="lower")
             origin[0] = 0
-            x = self._by_coefficient(matrix, origin)
+            x = self._centred_transpose(matrix, origin)
             del matrix
             each = (spec.get_model_matrix(arm, context=self._context) for arm in arms)
-            under = tuple(self._by_coefficient(own, origin) for own in each)
-        return Terms(x, [self._name(name) for name in spec.column_names], under), origin
+            under_arms = tuple(self._centred_transpose(arm_matrix, origin) for arm_matrix in each)
+        return Terms(x, [self._name(name) for name in spec.column_names], under_arms), origin
 
-    def _by_coefficient(self, matrix: formulaic.ModelMatrix, origin: Vector) -> Matrix:
+    def _centred_transpose(self, matrix: formulaic.ModelMatrix, origin: Vector) -> Matrix:
         x = np.empty(matrix.shape[::-1])
         columns = [(name, column.to_numpy()) for name, column in matrix.items()]
 
@@ -83,10 +87,10 @@ class Evaluator:
         if "1" not in map(str, formulaic.Formula(code)):
             raise FormulaError("The working models need their intercept; remove '- 1' or '0 +'.")
         width = model_width(code, self.frame)
-        if width > MAX_COLUMNS or width * len(self.frame) > MAX_CELLS:
+        if width > MAX_COLUMNS or width * len(self.frame) > MAX_ENTRIES:
             raise DataError(
                 f"The terms make about {width:,.0f} model columns for {len(self.frame):,} rows; "
-                f"the limits are {MAX_COLUMNS} columns and {MAX_CELLS:,} cells. "
+                f"the limits are {MAX_COLUMNS} columns and {MAX_ENTRIES:,} entries. "
                 "Use fewer terms or levels."
             )
 
@@ -99,7 +103,7 @@ class Evaluator:
                 if column.dtype == "category":
                     levels = column.cat.categories
                     fits = (float(other) if text is None else text) in levels
-                    held = f"has the levels {levels[:8].tolist()}"
+                    held = f"has the levels {levels[:_MOST_LEVELS].tolist()}"
                 else:
                     fits, held = text is None, "holds numbers"
                 if not fits:
@@ -125,7 +129,7 @@ class Evaluator:
         except (formulaic.errors.FormulaicError, ValueError, TypeError, OverflowError) as error:
             reason = self._name(str(error).splitlines()[0])
             raise FormulaError(
-                f"Cannot evaluate {self._name(code)[:200]!r}: {reason} "
+                f"Cannot evaluate {self._name(code)[:_EXCERPT]!r}: {reason} "
                 "(Functions need numeric columns.)"
             ) from None
 
@@ -149,7 +153,7 @@ def factor_aliases(code: str) -> set[str]:
 
 
 def bare_aliases(code: str) -> list[str]:
-    """The columns that it uses in any other way."""
+    """The columns that translated code uses outside C()."""
     return aliases(_WRAPPED.sub("", code))
 
 

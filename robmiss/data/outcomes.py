@@ -19,15 +19,17 @@ from robmiss.models.sample import Sample, independent_columns
 from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.options import Request, option
 
+_ROWS_A_COEFFICIENT = 2  # the fewest, in the regression of the last visit on an earlier one
+
 
 @dataclass(frozen=True)
 class Units:
-    """A frame with a row for each unit, in which each visit has its own code for the outcome.
+    """A frame with a row for each unit, and each visit's outcome as an expression in its columns.
 
     Attributes:
-        names, codes: of the visits, the last being the one of interest.
+        names, codes: each visit's name and translated expression. The last is the one of interest.
         rows: the table's row that stands for each unit.
-        sources: the table's row for each visit and unit, or −1; None if those are `rows`.
+        sources: (visits, units): the table's row, or −1. None if a unit's visits share one row.
         event: for a yes/no outcome, the level that counts as yes, unless that is 1.
     """
 
@@ -44,7 +46,7 @@ class Units:
         return replace(self, frame=frame, rows=self.rows[kept], sources=sources)
 
     def visits(self, kept: list[int]) -> "Units":
-        names, codes = ([own[k] for k in kept] for own in (self.names, self.codes))
+        names, codes = ([per_visit[k] for k in kept] for per_visit in (self.names, self.codes))
         sources = None if self.sources is None else self.sources[kept]
         return replace(self, names=names, codes=codes, sources=sources)
 
@@ -58,19 +60,19 @@ class Units:
 
 
 def visit_aliases(request: Request, vocabulary: Vocabulary, outcome: str, terms: str) -> list[str]:
-    """Of the earlier visits. The last may have been listed too."""
-    found = [vocabulary.alias(name) for name in request.visits]
-    found = found[:-1] if found and found[-1] in aliases(outcome)[:1] else found
-    for place, alias in enumerate(found):
-        if alias in (*found[:place], *aliases(outcome), *aliases(terms)):
+    """The aliases of the earlier visits' columns. `visits` may also list the last one."""
+    earlier = [vocabulary.alias(name) for name in request.visits]
+    earlier = earlier[:-1] if earlier and earlier[-1] in aliases(outcome)[:1] else earlier
+    for place, alias in enumerate(earlier):
+        if alias in (*earlier[:place], *aliases(outcome), *aliases(terms)):
             raise FormulaError(
                 f"{vocabulary.names[alias]!r} is named twice, in {option('visits')} or the "
                 "formula. Earlier visits enter the models by themselves, and a baseline value "
                 "belongs in the formula alone."
             )
-    if len(found) >= MAX_VISITS:
+    if len(earlier) >= MAX_VISITS:
         raise DataError(f"There may be up to {MAX_VISITS} visits. Leave some out.")
-    return found
+    return earlier
 
 
 def units_of(
@@ -83,7 +85,7 @@ def units_of(
     fixed: Collection[str],
     left_out: list[str],
 ) -> Units:
-    """`fixed` are the aliases of the covariates and of the design.
+    """Arrange the frame by unit. `fixed` are the aliases of the covariates and of the design.
 
     A transform of one column, such as log(y), is applied to every visit, unless it makes a yes/no.
     """
@@ -102,11 +104,11 @@ def units_of(
             **{k: yes_no.coded(frame[k], levels, names[k]) for k in (*earlier, changing[0])}
         )
 
-    def at_visit(own: list[str], last: bool = False) -> str:
+    def at_visit(columns: list[str], last: bool = False) -> str:
         if not last and request.binary:
-            return f"I({own[0]})"
-        renamed = dict(zip(changing, own, strict=True))
-        return re.sub(r"\b_v\d+\b", lambda found: renamed.get(found[0], found[0]), outcome)
+            return f"I({columns[0]})"
+        renamed = dict(zip(changing, columns, strict=True))
+        return re.sub(r"\b_v\d+\b", lambda match: renamed.get(match[0], match[0]), outcome)
 
     if request.subject is None or request.time is None:
         titles = [names[alias] for alias in (*earlier, changing[0])]
@@ -122,16 +124,16 @@ def units_of(
     constant = by_subject({names[alias]: frame[alias] for alias in fixed}, layout, table)
     wide, codes = dict(zip(fixed, constant.values(), strict=True)), []
     for when, rows in zip(layout.times, layout.rows, strict=True):
-        own = [vocabulary.add(f"{names[alias]} at {time.name} {when}") for alias in changing]
-        for new, alias in zip(own, changing, strict=True):
+        at_time = [vocabulary.add(f"{names[alias]} at {time.name} {when}") for alias in changing]
+        for new, alias in zip(at_time, changing, strict=True):
             wide[new] = pd.Series(np.where(rows < 0, np.nan, frame[alias].to_numpy(float)[rows]))
-        codes.append(at_visit(own, last=when == layout.times[-1]))
+        codes.append(at_visit(at_time, last=when == layout.times[-1]))
     titles = [f"{time.name}={when}" for when in layout.times]
-    return Units(pd.DataFrame(wide), titles, codes, layout.own, layout.rows, event)
+    return Units(pd.DataFrame(wide), titles, codes, layout.representative, layout.rows, event)
 
 
 def useful_visits(sample: Sample, names: list[str], warnings: list[str]) -> list[int]:
-    """Those that add something to the terms in every subgroup; or else DataError."""
+    """The visits that can enter the MMRM in every subgroup. The others get a warning."""
     kept, x = list[int](), sample.terms["outcome"].x
     for visit, name in enumerate(names[:-1]):
         flaws = (
@@ -152,9 +154,9 @@ def useful_visits(sample: Sample, names: list[str], warnings: list[str]) -> list
 
 
 def _flaw(sample: Sample, visit: int) -> str | None:
-    """To learn how a visit bears on the last, enough rows must show both."""
+    """Why a visit's covariance with the last cannot be estimated, or None if it can."""
     x, y = sample.terms["outcome"].x, sample.outcomes[visit]
-    seen, enough = ~np.isnan(y), 2 * (len(x) + len(sample.outcomes))
+    seen, enough = ~np.isnan(y), _ROWS_A_COEFFICIENT * (len(x) + len(sample.outcomes))
     if (both := int((seen & sample.observed).sum())) < min(
         enough, sample.observed.sum()
     ) or not both:

@@ -20,26 +20,26 @@ def overruled(
     """
     if not (request.keep or request.suspect):
         return None
-    seen, found = ~np.isnan(sample.outcomes), np.zeros(sample.outcomes.shape)
+    seen, rulings = ~np.isnan(sample.outcomes), np.zeros(sample.outcomes.shape)
     rows = units.rows if units.sources is None else units.sources.ravel()
-    held, kind = np.flatnonzero(rows >= 0), "line" if by_line else "index label"
+    present, kind = np.flatnonzero(rows >= 0), "line" if by_line else "index label"
     labels = pd.Index(table.numbers()) if by_line else table.frame.index
-    labels = labels[rows[held]].to_flat_index()
+    labels = labels[rows[present]].to_flat_index()
     for name, sign in (("keep", -1), ("suspect", 1)):
         for wanted in getattr(request, name):
             if isinstance(wanted, bool | np.bool_) or not pd.api.types.is_hashable(wanted):
                 raise DataError(f"{option(name)} is a list of {kind}s; {wanted!r} is not one.")
             places = labels.get_indexer_for(pd.Index([wanted], tupleize_cols=False))
-            said = f"{option(name)} names {kind} {wanted}"
+            subject = f"{option(name)} names {kind} {wanted}"
             if places[0] < 0:
-                raise DataError(f"{said}, which is not among the rows analysed.")
+                raise DataError(f"{subject}, which is not among the rows analysed.")
             if places.size > 1:
-                raise DataError(f"{said}, which {places.size} rows have. Reset the index.")
-            visit, row = divmod(held[places[0]], sample.y.size)
-            own = visit if units.sources is not None else -1 if sign > 0 else slice(None), row
-            if not seen[own].any():
-                raise DataError(f"{said}, whose outcome is missing. Name an observed one.")
-            if (found[own] == -sign).any():
-                raise DataError(f"{said}, and so does {option('keep')}. Choose one.")
-            found[own] = sign * seen[own]
-    return found
+                raise DataError(f"{subject}, which {places.size} rows have. Reset the index.")
+            visit, row = divmod(present[places[0]], sample.y.size)
+            entries = visit if units.sources is not None else -1 if sign > 0 else slice(None), row
+            if not seen[entries].any():
+                raise DataError(f"{subject}, whose outcome is missing. Name an observed one.")
+            if (rulings[entries] == -sign).any():
+                raise DataError(f"{subject}, and so does {option('keep')}. Choose one.")
+            rulings[entries] = sign * seen[entries]
+    return rulings

@@ -29,7 +29,8 @@ from robmiss.models.sample import Sample, Terms, reduced
 from robmiss.numerics.arrays import Codes, Mask, Matrix
 from robmiss.options import Request
 
-_TAMING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
+# A covariate that is used only inside these is checked for outliers on the log scale.
+_COMPRESSING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
 
 
 def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
@@ -92,9 +93,11 @@ class _Preparation:
             self.left_out.append(count(dropped, "incomplete row"))
         patterns = None
         if request.handling != "refuse":
-            unseen = frame[aliases(self.units.codes[-1])].isna().any(axis=1).to_numpy()
-            some = {name: column[wanted] for name, column in covariates.items()}
-            patterns = incomplete.patterns(some, {self.units.names[-1]: unseen[wanted]})
+            no_outcome = frame[aliases(self.units.codes[-1])].isna().any(axis=1).to_numpy()
+            wanted_covariates = {name: column[wanted] for name, column in covariates.items()}
+            patterns = incomplete.patterns(
+                wanted_covariates, {self.units.names[-1]: no_outcome[wanted]}
+            )
         sampling = {role: frame[design[role]] for role in SurveyDesign.COLUMNS if role in design}
         survey = design_of(sampling, kept, self.places)
         if kept.size < len(frame):
@@ -115,13 +118,13 @@ class _Preparation:
             and self.uses[treatment] == {""}
             and 2 < frame[treatment].nunique() <= MAX_ARMS
         ):
-            frame[treatment] = frame[treatment].astype("category")  # arms, and not a dose
-        whole = incomplete.filled(frame, self.covariates)
-        covariates = self.named(self.covariates, whole)
+            frame[treatment] = frame[treatment].astype("category")  # arms, not a numeric dose
+        filled = incomplete.filled(frame, self.covariates)
+        covariates = self.named(self.covariates, filled)
         checks.check_outcome_and_factors(outcomes[-1], text, covariates)
-        settings, self._arms = arms_and_groups(whole, self.design, vocabulary, request.control)
+        settings, self._arms = arms_and_groups(filled, self.design, vocabulary, request.control)
 
-        built, origins = self._build(whole)
+        built, origins = self._build(filled)
         sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
         sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
         if sample.earlier is not None:
@@ -131,7 +134,7 @@ class _Preparation:
         full = replace(sample, terms=built)
         by = vocabulary.names.get(self.design.get("by", ""))
         checks.check_identified(full, sample, covariates, by, self.warnings)
-        self.warnings += checks.check_cells(sample, self.survey, self.places)
+        self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
         data = self._with_gaps(sample)
         self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
         self.warnings += [] if request.binary else outcome_warnings(sample.y)
@@ -158,7 +161,7 @@ class _Preparation:
         )
 
     def _build(self, frame: pd.DataFrame) -> tuple[dict[str, Terms], dict[Role, pd.Series]]:
-        """Each model's matrix, and its origin. Models with the same terms share theirs."""
+        """Each model's matrix and its columns' centres. Models with equal terms share them."""
         evaluator = Evaluator(frame, self.vocabulary, self.places)
         alias = self.design.get("treatment")
         constants = (pd.Series(level, frame.index, frame[alias].dtype) for level in self._arms)
@@ -174,18 +177,18 @@ class _Preparation:
         )
 
     def _with_gaps(self, sample: Sample) -> Dataset:
-        """So far, a typical value stands in any gap."""
-        frame, cells = self.units.frame, [self.design.get(role) for role in ("treatment", "by")]
-        own = [alias for alias in self.covariates if alias not in cells]
-        if not any(frame[alias].hasnans for alias in own):
+        """Set up multiple imputation or missing indicators. `sample` has typical values in gaps."""
+        frame, grouping = self.units.frame, [self.design.get(role) for role in ("treatment", "by")]
+        imputable = [alias for alias in self.covariates if alias not in grouping]
+        if not any(frame[alias].hasnans for alias in imputable):
             return Dataset(sample, self.survey)
 
         def terms(values: Matrix) -> Mapping[str, Terms]:
-            return reduced(self._build(incomplete.filled(frame, own, values))[0])
+            return reduced(self._build(incomplete.filled(frame, imputable, values))[0])
 
-        values = np.array([incomplete.as_numbers(frame[alias]) for alias in own])
-        factors = [frame[alias].dtype == "category" for alias in own]
-        gaps = Gaps(list(self.named(own)), values, factors, terms, "outcome")
+        values = np.array([incomplete.as_numbers(frame[alias]) for alias in imputable])
+        factors = [frame[alias].dtype == "category" for alias in imputable]
+        gaps = Gaps(list(self.named(imputable)), values, factors, terms, "outcome")
         every = gaps.marks()
         marks = {
             role: {k: mark for k, mark in every.items() if k in self.named(aliases(code))}
@@ -198,19 +201,20 @@ class _Preparation:
         incomplete.check_indicators(gaps, sample)
         self.warnings += incomplete.confounding_warnings(gaps, sample)
         added = {
-            role: with_indicators(sample.terms[role], own, sample) for role, own in marks.items()
+            role: with_indicators(sample.terms[role], indicators, sample)
+            for role, indicators in marks.items()
         }
         return Dataset(replace(sample, terms=added), self.survey)  # type: ignore[arg-type]
 
     def _column_warnings(self, observed: Mask) -> Iterator[str]:
         outcomes = self.named(dict.fromkeys(aliases(" ".join(self.units.codes))))
-        logged = list(self.named(a for a in self.covariates if self.uses[a] <= _TAMING))
+        logged = list(self.named(a for a in self.covariates if self.uses[a] <= _COMPRESSING))
         columns = self.named(
             [*(self.design[r] for r in self.design.keys() & {"by"}), *self.covariates]
         )
-        whole = {name: column for name, column in columns.items() if not column.hasnans}
-        yield from column_warnings(outcomes, whole, logged, observed, self.places)
-        for name in [name for name in columns if name not in whole]:
+        complete = {name: column for name, column in columns.items() if not column.hasnans}
+        yield from column_warnings(outcomes, complete, logged, observed, self.places)
+        for name in [name for name in columns if name not in complete]:
             rows = np.flatnonzero(columns[name].notna())
             places = partial(self.places, among=rows)
             yield from column_warnings(

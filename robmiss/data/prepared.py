@@ -15,10 +15,12 @@ from robmiss.models import Role
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes
 
+_MOST_LEFT_OUT, _MOST_LEVELS = 12, 8  # to list in the description
+
 
 @dataclass(frozen=True)
 class Prepared:
-    """Its terms are named after their roles."""
+    """The arrays to analyse, and where they came from. A model's terms are named by its role."""
 
     table: Table
     data: Dataset
@@ -26,9 +28,9 @@ class Prepared:
     sources: Codes  # the table's row for each of the sample's outcomes, or −1
     outcome: str
     transform: Transform  # of the outcome, by the formula
-    visits: list[str]  # with the last
+    visits: list[str]  # their names, including the last
     covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
-    origins: dict[Role, pd.Series]  # what was taken off each model column
+    origins: dict[Role, pd.Series]  # the centre that was subtracted from each model column
     warnings: list[str]
     design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
     left_out: list[str]  # rows, and why
@@ -49,8 +51,9 @@ class Prepared:
         how = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
         lines = [f"Read {count(len(table.frame), 'row')} from {source}{how}."]
         if self.left_out:
-            more = f"; and {len(self.left_out) - 12:,} more" if len(self.left_out) > 12 else ""
-            lines.append(f"Left out: {'; '.join(self.left_out[:12])}{more}.")
+            hidden = len(self.left_out) - _MOST_LEFT_OUT
+            more = f"; and {hidden:,} more" if hidden > 0 else ""
+            lines.append(f"Left out: {'; '.join(self.left_out[:_MOST_LEFT_OUT])}{more}.")
         missing = int((~sample.observed).sum())
         span = f"numbers from {np.nanmin(sample.y):.6g} to {np.nanmax(sample.y):.6g}"
         if sample.binary:
@@ -77,9 +80,9 @@ class Prepared:
         for name, column in (self.design | self.covariates).items():
             gaps = f"; {column.isna().sum():,} missing" if column.hasnans else ""
             if column.dtype == "category":
-                levels = [label(level) for level in column.cat.categories[:8]]
+                levels = [label(level) for level in column.cat.categories[:_MOST_LEVELS]]
                 number = len(column.cat.categories)
-                shown = ", ".join(levels) + (", ..." if number > 8 else "")
+                shown = ", ".join(levels) + (", ..." if number > _MOST_LEVELS else "")
                 yield f"{name}: a factor with {count(number, 'level')} ({shown}){gaps}."
             else:
                 yield f"{name}: numbers from {column.min():.6g} to {column.max():.6g}{gaps}."

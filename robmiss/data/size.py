@@ -8,11 +8,13 @@ from robmiss.data.translate import take_frame, translate
 from robmiss.io.preview import preview
 from robmiss.options import Request
 
-_COLUMNS = 30  # supposed where the levels of the factors cannot be seen
+_COLUMNS = 30  # a guess at the model's width, where the factors' levels cannot be seen
+_EXTRA_COLUMNS = 2  # for each earlier visit, quantile and threshold
+_CONTRAST_COPIES = 3  # of the model matrix: as observed, and under each of two arms
 
 
 def forecast(file: str, request: Request) -> tuple[int, int, int]:
-    """Its rows, its model columns, and the bytes to read. A bad file is for its job to report."""
+    """The rows, the model columns and the bytes to read. A bad file's job reports its error."""
     rows, columns, size = 0, _COLUMNS, 0
     with suppress(Exception):
         rows, size, head = preview(file, request)
@@ -21,5 +23,5 @@ def forecast(file: str, request: Request) -> tuple[int, int, int]:
             models = translate(request, vocabulary)[1]
             frame = take_frame(head, vocabulary, models, {}, {})
             columns = round(max(model_width(code, frame) for code in models.values()))
-    columns += 2 * (len(request.visits) + len(request.quantiles) + len(request.above))
-    return rows, columns * (1 if request.treatment is None else 3), size
+    columns += _EXTRA_COLUMNS * (len(request.visits) + len(request.quantiles) + len(request.above))
+    return rows, columns * (1 if request.treatment is None else _CONTRAST_COPIES), size

@@ -10,9 +10,11 @@ import pandas as pd
 
 from robmiss.numerics.arrays import Codes
 
-_COMMON = 20  # rows in a level
-_RARE = 0.25  # of the rows of the level that it resembles
-_MANY = 10  # levels
+_COMMON = 20  # rows in the median level, beside which a level with one row is suspicious
+_RARE = 0.25  # a misspelling has at most this share of the rows of the level that it resembles
+_MANY = 10  # levels such as "12 kg", above which the column was probably meant as numbers
+_SHORTEST_WORD = 4  # letters; shorter words are often codes that differ in one letter on purpose
+_MOST_PAIRS, _EXCERPT = 5, 60  # pairs of levels to warn of, and characters of a level to quote
 _AMOUNT = re.compile(r"(\W?) ?-?\d[\d.,]* ?([^\d\s]{0,6})")
 
 
@@ -33,21 +35,22 @@ def level_warnings(column: pd.Series, name: str, places: Callable[[Codes], str])
         )
         return
     plain = {level: _plain(level) for level in sizes.index}
-    twins = [
+    similar = [
         (usual, other)
         for (usual, many), (other, few) in combinations(sizes.items(), 2)
         if plain[usual] == plain[other]
-        or (few <= _RARE * many and _is_slip(plain[usual], plain[other]))
+        or (few <= _RARE * many and _is_typo(plain[usual], plain[other]))
     ]
-    for usual, other in twins[:5]:
+    for usual, other in similar[:_MOST_PAIRS]:
         yield (
             f"Column {name!r} has both {usual!r} and {other!r} ({where(other)}), which were taken "
             "as different levels. If they are one, spell them alike."
         )
-    if not twins and sizes.iloc[-1] == 1 and sizes.median() >= _COMMON:
+    if not similar and sizes.iloc[-1] == 1 and sizes.median() >= _COMMON:
+        rarest = sizes.index[-1]
         yield (
-            f"Column {name!r} has {sizes.index[-1][:60]!r} only once ({where(sizes.index[-1])}), "
-            "and it was taken as a level of its own. If it is a slip, correct it."
+            f"Column {name!r} has {rarest[:_EXCERPT]!r} only once ({where(rarest)}), and it was "
+            "taken as a level of its own. If it is a typing error, correct it."
         )
 
 
@@ -57,7 +60,7 @@ def _plain(level: str) -> str:
     return " ".join(re.sub(r"(?<=[^\W\d])(-(?=\w)|[_.,'’])", " ", letters).split())
 
 
-def _is_slip(usual: str, other: str) -> bool:
+def _is_typo(usual: str, other: str) -> bool:
     """Whether one letter of a word was lost, added, changed, or swapped with the next.
 
     Numbers and short codes, as in "site 2" or "type II", are meant to differ so.
@@ -69,7 +72,7 @@ def _is_slip(usual: str, other: str) -> bool:
     a, b = usual[start : len(usual) - end], other[start : len(other) - end]
     word = re.split(r"\W", usual[:start])[-1] + re.split(r"\W", usual[start:])[0]
     near = max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])
-    return near and len(word) >= 4 and not re.search(r"[\d+<>-]", a + b + word)
+    return near and len(word) >= _SHORTEST_WORD and not re.search(r"[\d+<>-]", a + b + word)
 
 
 def _shared(a: str, b: str) -> int:

@@ -9,17 +9,20 @@ from robmiss.numerics.arrays import Vector
 from robmiss.options import option
 
 _YES = {"yes", "y", "true", "t"}
+_MOST_EXAMPLES = 5  # levels to quote in a message
 
 
 def two_levels(column: pd.Series, name: str) -> list[object]:
-    """The no and then the yes: which is the second in order, unless the first says "yes"."""
+    """The levels as [no, yes]. The later in order is yes, unless the earlier reads as "yes"."""
     levels = list(pd.Categorical(column).remove_unused_categories().categories)
     if all(isinstance(level, str) for level in levels) and levels == sorted(levels):
         levels.sort(key=str.casefold)
     if set(levels) <= {0, 1}:
         return [0, 1]
     if len(levels) != 2:
-        shown = ", ".join(map(label, levels[:5])) + (", ..." if len(levels) > 5 else "")
+        shown = ", ".join(map(label, levels[:_MOST_EXAMPLES])) + (
+            ", ..." if len(levels) > _MOST_EXAMPLES else ""
+        )
         raise DataError(
             f"With {option('family', 'binomial')} the outcome needs two values, but {name!r} has "
             f"{len(levels):,} ({shown}). Recode it, declare missing ones with {option('na')}, or "
@@ -29,7 +32,7 @@ def two_levels(column: pd.Series, name: str) -> list[object]:
 
 
 def coded(column: pd.Series, levels: list[object], name: str) -> Vector:
-    """An earlier visit may instead hold any numbers."""
+    """The column as 0 and 1. An earlier visit that holds other numbers keeps them."""
     codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
     if np.array_equal(codes < 0, column.isna()):
         return np.where(codes < 0, np.nan, codes)

@@ -25,12 +25,15 @@ STREAMS: dict[str, tuple[bytes, Callable]] = {
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _IN_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _ABOUT = re.compile(r"(?i)read.?me|licen[cs]e|code.?book|dictionary|citation|manifest")
-_STEP = 2**22
+_STEP = 2**22  # bytes to unpack between checks of the size
+_CAUTIOUS_STEP = 64  # compressed bytes; bzip2 can pack many megabytes into that few
+_ENCRYPTED = 1  # a bit of a zip member's flags
+_MOST_NAMES = 10  # to list in a message
 
 
 @dataclass
 class Contents:
-    """A file's bytes. `sheet` is the user's choice among tables, until something answers it."""
+    """A file's bytes. `sheet` is the table asked for, or None once it has named a zip member."""
 
     name: str
     raw: bytes
@@ -80,16 +83,20 @@ def _decompressed(file: Contents, size: int) -> Contents | None:
 
 
 def _drain(stream: io.BufferedIOBase, step: int, size: int, source: io.BytesIO, end: int) -> bytes:
-    """All of a stream that reads `source` up to `end`. The file on disk has `size` bytes."""
-    whole, start = io.BytesIO(), source.tell()
+    """Unpack a stream, and stop early if its projected size is over the limits.
+
+    The stream reads its compressed bytes from `source`, up to the position `end`. The file on disk
+    has `size` bytes.
+    """
+    unpacked, start = io.BytesIO(), source.tell()
     while part := stream.read1(step):
-        whole.write(part)
-        if whole.tell() > limits.FREE_BYTES:
-            expected = whole.tell() * (end - start) / max(source.tell() - start, 1)
+        unpacked.write(part)
+        if unpacked.tell() > limits.FREE_BYTES:
+            expected = unpacked.tell() * (end - start) / max(source.tell() - start, 1)
             limits.check_size(expected)
             if expected > limits.MAX_GROWTH * size:
                 raise DataError(limits.TOO_PACKED)
-    return whole.getvalue()
+    return unpacked.getvalue()
 
 
 def _member(file: Contents, size: int, suffixes: Collection[str]) -> Contents | None:
@@ -101,14 +108,14 @@ def _member(file: Contents, size: int, suffixes: Collection[str]) -> Contents | 
             return None
         name, sheet = _choose(archive.namelist(), file.sheet, suffixes)
         member = archive.getinfo(name)
-        if member.flag_bits & 1:
+        if member.flag_bits & _ENCRYPTED:
             raise DataError("It is protected by a password. Unpack it first.")
         limits.check_size(member.file_size)
         with archive.open(member) as stream:
             assert isinstance(stream, zipfile.ZipExtFile)
             # With other methods zipfile unpacks all that it reads at once, so it must read little.
             plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-            stream.MIN_READ_SIZE = step = _STEP if plain else 64
+            stream.MIN_READ_SIZE = step = _STEP if plain else _CAUTIOUS_STEP
             raw = _drain(stream, step, size, source, source.tell() + member.compress_size)
     return Contents(name, raw, sheet, [*file.notes, f"{name!r} in a zip file"])
 
@@ -116,7 +123,7 @@ def _member(file: Contents, size: int, suffixes: Collection[str]) -> Contents | 
 def _choose(
     names: list[str], sheet: str | None, suffixes: Collection[str]
 ) -> tuple[str, str | None]:
-    """The member to read; and `sheet`, unless that named it."""
+    """The member to read, and `sheet` if it is still needed to choose a table inside it."""
     paths = {
         name: path
         for name, path in zip(names, map(PurePosixPath, names), strict=True)
@@ -125,12 +132,16 @@ def _choose(
     named = [name for name, path in paths.items() if sheet in (name, path.name, path.stem)]
     tables = [name for name, path in paths.items() if path.suffix.lower() in (*suffixes, *_PACKED)]
     data = [name for name in tables if not _ABOUT.search(paths[name].name)]
-    found = [name for name in named if name in tables] or named or data or tables or list(paths)
-    if len(found) > 1 or not found:
-        shown = ", ".join(found[:10]) + (", ..." if len(found) > 10 else "")
+    candidates = (
+        [name for name in named if name in tables] or named or data or tables or list(paths)
+    )
+    if len(candidates) > 1 or not candidates:
+        shown = ", ".join(candidates[:_MOST_NAMES]) + (
+            ", ..." if len(candidates) > _MOST_NAMES else ""
+        )
         raise DataError(
             f"It holds several files ({shown}); name one with {option('sheet')}."
-            if found
+            if candidates
             else "It is a zip file with no table in it. Check what was packed."
         )
-    return found[0], None if named else sheet
+    return candidates[0], None if named else sheet

@@ -12,7 +12,7 @@ from robmiss.decimals import as_decimal
 # In a column of labels only these mean missing, since "None" or "-" may well be a label.
 _MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "#NULL!", "\\N"]
 _MISSING_NUMBER = r"(?i)^(n\.?a\.?|n/a|nan|null|none|nil|missing|\?|-+|–|—|\.\.+|\.[a-z])$"
-# Words that hint at a missing value. They never make one.
+# Words that suggest a missing value. They lead to a warning, but never make a value missing.
 NO_ANSWER = re.compile(
     r"(?i)refus|declin|do(n.?t| not) know|\bdk\b|missing|unknown|no (answer|response|data)|^n/?a$"
     r"|not (applicable|answered|asked|ascertained|available|stated|known|in universe|sure)|\bniu\b"
@@ -21,9 +21,12 @@ NO_ANSWER = re.compile(
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _SPACES = "[ '’\u00a0\u2009\u202f]"
 _WIDE = "^[ -~−！-～]+$"  # ASCII and its full-width forms
+_FIRST_LOOK = 50  # cells; most columns that fail a pattern do so at once
+_LARGEST_EXACT_INTEGER = 2.0**53  # in a double
 
 
 def _grammar(point: str, group: str) -> str:
+    """The pattern of a number with this decimal mark and this thousands separator."""
     whole = rf"(\d+|[1-9]\d{{0,2}}(({group}|{_SPACES})\d{{3}})+)"
     size = rf"(({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
     return rf"^([-+−]?{size}|\({size}\)|{size}[-−])$"
@@ -43,7 +46,7 @@ def without(cells: pa.Array, words: list[str]) -> pa.Array:
 
 
 def among_numbers(cells: pa.Array) -> pa.Array:
-    """With ordinary digits for full-width ones, and null for the words that then mean missing."""
+    """Prepare a numeric column: full-width digits become ASCII, and "?", "none" etc. null."""
     if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
         wide = pc.match_substring_regex(cells, _WIDE)
         cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
@@ -70,7 +73,7 @@ def every(cells: pa.Array, pattern: str) -> bool:
     """Whether every cell that is not null matches."""
     return all(
         pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py()
-        for part in (cells[:50], cells)
+        for part in (cells[:_FIRST_LOOK], cells)
     )
 
 
@@ -80,12 +83,12 @@ def marks_that_fit(cells: pa.Array) -> list[str]:
 
 
 def are_numbered_labels(cells: pa.Array) -> bool:
-    """Whether all are like "(1)" or "65-", which are then no negative numbers."""
+    """Whether all cells are like "(1)" or "65-", and so are labels and not negative numbers."""
     return cells.null_count < len(cells) and every(cells, r"^(\(\d+\)|\d+-)$")
 
 
 def to_numbers(cells: pa.Array, decimal: str) -> pd.Series:
-    """For cells that are all numbers with this mark."""
+    """Convert cells that are all numbers with this decimal mark."""
     if not every(cells, r"^-?[\d.]+$" if decimal == "." else r"^-?\d+$"):
         grouping = "," if decimal == "." else r"\."
         cells = pc.replace_substring_regex(cells, f"{grouping}|{_SPACES}|^\\+", "")
@@ -93,8 +96,8 @@ def to_numbers(cells: pa.Array, decimal: str) -> pd.Series:
         if pc.any(pc.or_(pc.ends_with(cells, ")"), pc.ends_with(cells, "-"))).as_py():
             cells = pc.replace_substring_regex(cells, r"^\((.*)\)$|^(.*)-$", r"-\1\2")
     numbers = pc.cast(cells, pa.float64())
-    if pc.any(pc.greater(pc.abs(numbers), 2.0**53)).as_py():
-        try:  # long identifiers would run together as floats
+    if pc.any(pc.greater(pc.abs(numbers), _LARGEST_EXACT_INTEGER)).as_py():
+        try:  # long identifiers would become equal if rounded to doubles
             return pc.cast(cells, pa.int64()).to_pandas(
                 types_mapper={pa.int64(): pd.Int64Dtype()}.get
             )

@@ -12,15 +12,18 @@ from robmiss.options import Reading
 
 def read_parquet(raw: bytes, _: Reading) -> Table:
     file = pq.ParquetFile(pa.BufferReader(raw))
-    about, schema = file.metadata, file.schema_arrow
+    metadata, schema = file.metadata, file.schema_arrow
     chunks = [
-        about.row_group(group).column(place)
-        for group in range(about.num_row_groups)
-        for place in range(about.num_columns)
+        metadata.row_group(group).column(place)
+        for group in range(metadata.num_row_groups)
+        for place in range(metadata.num_columns)
     ]
-    size = sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
-    limits.check_size(size, about.num_rows)
-    # A text is stored once however many rows have it, so only its lengths show its true size.
+    size = sum(
+        max(chunk.total_uncompressed_size, limits.CELL_BYTES * chunk.num_values) for chunk in chunks
+    )
+    limits.check_size(size, metadata.num_rows)
+    # A dictionary stores each string once, however many rows have it. So a column that could be
+    # huge is read in that form, and measured before it is expanded.
     texts = {
         chunk.path_in_schema
         for chunk in chunks
@@ -28,12 +31,12 @@ def read_parquet(raw: bytes, _: Reading) -> Table:
         and chunk.has_dictionary_page
         and (chunk.total_uncompressed_size * chunk.num_values > limits.MAX_BYTES)
     }
-    found = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=sorted(texts)).read()
-    for column in found.columns:
+    table = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=sorted(texts)).read()
+    for column in table.columns:
         if pa.types.is_dictionary(column.type):
             size += sum(map(_text_bytes, column.chunks))
     limits.check_size(size)
-    return _table(found.cast(schema) if texts else found)
+    return _table(table.cast(schema) if texts else table)
 
 
 def _text_bytes(chunk: pa.DictionaryArray) -> int:
@@ -44,24 +47,24 @@ def _text_bytes(chunk: pa.DictionaryArray) -> int:
 
 def read_feather(raw: bytes, _: Reading) -> Table:
     if raw.startswith(b"\xff\xff\xff\xff"):
-        found = pa.ipc.open_stream(raw).read_all()
+        table = pa.ipc.open_stream(raw).read_all()
     else:
-        found = pyarrow.feather.read_table(pa.BufferReader(raw))
-    limits.check_size(found.nbytes, found.num_rows)
-    return _table(found)
+        table = pyarrow.feather.read_table(pa.BufferReader(raw))
+    limits.check_size(table.nbytes, table.num_rows)
+    return _table(table)
 
 
-def _table(found: pa.Table) -> Table:
+def _table(table: pa.Table) -> Table:
     """A named index becomes a column. A damaged column is an error only if it is used."""
     unreadable = {}
-    for place, (field, column) in enumerate(zip(found.schema, found.columns, strict=True)):
+    for position, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
         try:
             column.validate(full=True)
         except pa.ArrowInvalid:
             unreadable[tidy_name(field.name)] = (
                 f"Column {field.name!r} is damaged, or holds text that is not UTF-8. Save it again."
             )
-            found = found.set_column(place, field, pa.nulls(len(column), field.type))
-    frame = found.to_pandas()
+            table = table.set_column(position, field, pa.nulls(len(column), field.type))
+    frame = table.to_pandas()
     named = [name for name in frame.index.names if name is not None and name not in frame]
     return Table(frame.reset_index(named).reset_index(drop=True), unreadable=unreadable)

@@ -10,7 +10,14 @@ from robmiss.errors import DataError
 from robmiss.options import option
 
 BAD = "\ufffd"  # stands for a byte that is not of the encoding
-_MARKS = [
+_HEAD_BYTES = 4000  # to look at for the null bytes of UTF-16
+_UTF16_NULLS = 0.25  # a share of the bytes; half are null if the text is all Latin letters
+_WESTERN_ALLOWANCE = 0.1  # how much worse, by charset_normalizer's "chaos", cp1252 may fit
+_GBK_SAMPLE, _GBK_SHARE = 5000, 0.8  # characters to look at, and the share that must be common
+# Korean syllables in EUC-KR have first bytes below 0xC9. So many different characters all in that
+# range would be unlikely in Chinese.
+_KOREAN_END, _KOREAN_EVIDENCE = b"\xc9", 8
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -33,11 +40,11 @@ def bad_byte(place: str, name: str, encoding: str) -> str:
 
 
 def detect(raw: bytes, notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
-    head = raw[:4000]
-    if head.count(0) > len(head) / 4:
+    head = raw[:_HEAD_BYTES]
+    if head.count(0) > _UTF16_NULLS * len(head):
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     lenient = raw.decode("utf-8", errors="replace")
     if not (broken := lenient.count(BAD) - raw.count(BAD.encode())):
@@ -53,17 +60,17 @@ def detect(raw: bytes, notes: list[str]) -> str:
     best = guesses.best()
     # Short files fit many code pages; the Western one is by far the likeliest of them.
     western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
-    if best is None or (western and western[0].chaos <= best.chaos + 0.1):
+    if best is None or (western and western[0].chaos <= best.chaos + _WESTERN_ALLOWANCE):
         return "cp1252"
     return best.encoding
 
 
 def _is_chinese(raw: bytes) -> bool:
-    """Whether nearly all that is not ASCII is GBK's punctuation and commonest characters.
+    """Whether nearly all non-ASCII characters are GBK's punctuation or commonest characters.
 
-    A table has too few words for a general detector. Korean uses only the first of those rows.
+    A table has too few words for a general detector.
     """
-    pairs = [match[0] for match in islice(re.finditer(rb"(?s)[\x80-\xff].?", raw), 5000)]
+    pairs = [match[0] for match in islice(re.finditer(rb"(?s)[\x80-\xff].?", raw), _GBK_SAMPLE)]
     common = [p for p in pairs if re.fullmatch(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", p)]
-    korean = len(set(common)) > 8 and max(common) < b"\xc9"
-    return len(common) > 0.8 * len(pairs) and len(set(common)) > 1 and not korean
+    korean = len(set(common)) > _KOREAN_EVIDENCE and max(common) < _KOREAN_END
+    return len(common) > _GBK_SHARE * len(pairs) and len(set(common)) > 1 and not korean

@@ -10,13 +10,19 @@ import pyarrow.compute as pc
 
 from robmiss.errors import count
 from robmiss.io import cells
-from robmiss.io.table import Table
+from robmiss.io.table import EXCERPT, Table
 from robmiss.io.text import Row
 from robmiss.numerics.arrays import Vector
 
 Statistic = Callable[[Vector], float]  # of a column, in which NaN is missing
 
-_MOST_HEADERS, _MOST_SUMMARIES = 4, 15
+_MOST_HEADERS, _MOST_SUMMARIES = 4, 15  # rows to examine under the header, and at the foot
+_LABEL_COLUMNS = 3  # a summary row has its name in one of the first few columns
+_FEWEST_FOR_UNLABELLED = 10  # rows; among fewer, the last could be the others' sum by chance
+# How far, relatively, a summary may be from the statistic of its column. One that has no name must
+# be much closer, since that is the only evidence.
+_TOLERANCE, _UNLABELLED_TOLERANCE = 0.02, 1e-3
+_AGREEING_SHARE = 0.5  # of a named summary's numbers, which must match their columns
 _HEADING = re.compile(
     r"(?i)^[(\[{].*[)\]}]$|\?$|\w \w+ \w|^(open-ended )?response$"
     r"|^(%|°.|[kmµμnc]?[glm]|mmhg|lbs?|y(ea)?rs?|months|weeks|days|hours|min|usd|eur|points|score)$"
@@ -66,7 +72,7 @@ _TOTALS = pa.array(
     for word in ("total", "subtotal", "sub-total", "mean", "average")
     for spell in (str.lower, str.upper, str.capitalize)
 )
-_PLAIN = (_total, _mean, _median)  # whose names are never a person's or a place's
+_PLAIN = (_total, _mean, _median)  # unlike "Max" or "SD", never a person or a place
 
 
 def further_headers(rows: list[Row], na: list[str]) -> int:
@@ -76,12 +82,12 @@ def further_headers(rows: list[Row], na: list[str]) -> int:
     """
     below = [row for _, row in rows[min(_MOST_HEADERS, len(rows) // 2) :]]
     for number, (_, row) in enumerate(rows[: min(_MOST_HEADERS, len(rows) // 2)]):
-        own = cells.kinds(row)
-        if True in own:
+        row_kinds = cells.kinds(row)
+        if True in row_kinds:
             return number
         words = []
         for place, cell in enumerate(map(str.strip, row)):
-            if own[place] is False:
+            if row_kinds[place] is False:
                 column = [other[place].strip() for other in below if place < len(other)]
                 if cell in column:
                     return number
@@ -99,36 +105,36 @@ def drop_footnotes(rows: list[Row], width: int, table: Table) -> None:
         line, (first, *rest) = rows[-1]
         if "".join(rest).strip() or " " not in first.strip():
             break
-        table.left_out.append(f"line {line} ({first.strip()[:40]!r}), a footnote")
+        table.left_out.append(f"line {line} ({first.strip()[:EXCERPT]!r}), a footnote")
         rows.pop()
 
 
 def summary_rows(columns: list[pa.Array], table: Table) -> int:
-    """How many rows at the foot sum up the others. `table` is told of them."""
+    """How many rows at the foot summarise the others. They are added to `table.left_out`."""
     size = len(columns[0])
     most = min(_MOST_SUMMARIES, size - 2)
     tail = list(zip(*(c[size - most :].to_pylist() for c in columns), strict=True))[::-1]
     named = []
     for row in tail:
-        found = (
+        matches = (
             (place, cell.strip(), statistic)
-            for place, cell in enumerate(row[:3])
+            for place, cell in enumerate(row[:_LABEL_COLUMNS])
             for pattern, statistic in _LABELS.items()
             if pattern.fullmatch(cell.strip())
         )
-        if (first := next(found, None)) is None:
+        if (first := next(matches, None)) is None:
             break
         named.append(first)
     # The run of summaries starts at its highest row that cannot be data.
     for number in range(len(named), 0, -1):
         (place, word, statistic), above = named[number - 1], [c[: size - number] for c in columns]
-        own = cells.trim(above[place])
-        if cells.without(own, [word]).null_count > own.null_count:
+        label_column = cells.trim(above[place])
+        if cells.without(label_column, [word]).null_count > label_column.null_count:
             continue
         if (
             statistic in _PLAIN
-            or cells.marks_that_fit(cells.among_numbers(own))
-            or _agreement(tail[number - 1], above, statistic) >= 0.5
+            or cells.marks_that_fit(cells.among_numbers(label_column))
+            or _agreement(tail[number - 1], above, statistic) >= _AGREEING_SHARE
         ):
             for back in range(number, 0, -1):
                 _leave_out(table, size - back, f" ({named[back - 1][1]!r})")
@@ -137,14 +143,16 @@ def summary_rows(columns: list[pa.Array], table: Table) -> int:
             f"{table.place(size - number).capitalize()} is called {word!r}, but its numbers do not "
             "sum up the others, so it was taken as data. If it is not, delete it."
         )
-    if size > 10 and _is_bare_summary(tail[0], [column[:-1] for column in columns]):
+    if size > _FEWEST_FOR_UNLABELLED and _is_bare_summary(
+        tail[0], [column[:-1] for column in columns]
+    ):
         _leave_out(table, size - 1, "")
         return 1
     return 0
 
 
 def inner_totals(columns: list[pa.Array], table: Table) -> None:
-    """Rows called a total, among the data. They may be either, so they stay."""
+    """Warn of rows named "Total" or the like among the data. They could be data, so they stay."""
     for column in columns[:2]:
         marked = pc.is_in(column, _TOTALS).to_numpy(zero_copy_only=False)
         if (rows := np.flatnonzero(marked)).size:
@@ -159,7 +167,7 @@ def _leave_out(table: Table, position: int, name: str) -> None:
 
 
 def _is_bare_summary(row: tuple[str, ...], above: list[pa.Array]) -> bool:
-    """Totals that have no label; or means, if they have more digits than chance would match."""
+    """Whether a row without a name holds the column totals, or the means to many decimals."""
     kinds = cells.kinds(list(row))
     if False in kinds or True not in kinds:
         return False
@@ -170,14 +178,17 @@ def _is_bare_summary(row: tuple[str, ...], above: list[pa.Array]) -> bool:
     first = kinds.index(True)
     statistics = [total, _mean] if precise else [total]
     return any(
-        _agreement(row[first : first + 1], above[first : first + 1], statistic, 1e-3) == 1
-        and _agreement(row, above, statistic, 1e-3) == 1
+        _agreement(
+            row[first : first + 1], above[first : first + 1], statistic, _UNLABELLED_TOLERANCE
+        )
+        == 1
+        and _agreement(row, above, statistic, _UNLABELLED_TOLERANCE) == 1
         for statistic in statistics
     )
 
 
 def _agreement(
-    row: tuple[str, ...], above: list[pa.Array], statistic: Statistic, tolerance: float = 0.02
+    row: tuple[str, ...], above: list[pa.Array], statistic: Statistic, tolerance: float = _TOLERANCE
 ) -> float:
     """The share of a row's numbers that are this statistic of their columns, as rounded."""
     agree = []

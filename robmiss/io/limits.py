@@ -7,11 +7,12 @@ MAX_ROWS = 50_000_000
 MAX_FIELDS = 100_000  # columns of a file
 MAX_LAYERS = 3  # of compression, one inside another
 MAX_COLUMNS = 500  # of a model matrix
-MAX_CELLS = 1_000_000_000  # of a model matrix
+MAX_ENTRIES = 1_000_000_000  # of a model matrix
 MAX_FORMULA = 20_000  # characters
 MAX_SUBGROUPS = 50
 MAX_ARMS = 12
 MAX_VISITS = 30
+CELL_BYTES = 8  # the least memory that a cell takes once it is read
 # Past FREE_BYTES, a file may grow to MAX_GROWTH times its size. Real tables stay far below that.
 FREE_BYTES, MAX_GROWTH = 2**29, 200
 

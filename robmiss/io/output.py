@@ -31,10 +31,17 @@ _LATEX |= dict.fromkeys(map(chr, [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x20
 _FORMULA_START = re.compile(r"[\t\r]|[\s\x00-\x1f\u200b\ufeff]*[-=+@－＝＋＠]")
 
 
-def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
-    """The tidy columns, and the counts that go with any cap and any bootstrap.
+_DEFAULT_DECIMALS = 3  # where there is no standard error to go by
+# Fixed-point notation is readable up to this size and this many decimals.
+_LARGEST_FIXED, _MOST_DECIMALS = 1e9, 8
+_FIVE_DIGITS = 1e4  # from here, four significant digits would need an exponent
+_SMALLEST_P = 0.001  # that is printed as a number
 
-    With imputation, `fmi` is the fraction of missing information.
+
+def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
+    """The tidy columns, plus counts of capped weights and failed resamples where they apply.
+
+    With multiple imputation, `fmi` is the fraction of missing information.
     """
     counts = {"capped": max_weight is not None, "failed_resamples": bootstrap}
     counts["fmi"] = "fmi" in rows and rows["fmi"].notna().any()
@@ -85,13 +92,13 @@ def to_latex(table: pd.DataFrame) -> str:
 
 
 def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The suspects that would move μ furthest, in the order that they had."""
+    """The `most` suspects that would move μ furthest if kept, in their original order."""
     ranks = suspects["effect"].abs().fillna(0).rank(method="first", ascending=False)
     return suspects.loc[ranks <= most]
 
 
 def are_shares(table: pd.DataFrame) -> pd.Series:
-    """The rows that are not in the outcome's units."""
+    """Which rows are proportions above a threshold, and so not in the outcome's units."""
     return table["parameter"].str.startswith("p>")
 
 
@@ -100,7 +107,7 @@ def decimals(table: pd.DataFrame) -> int:
     known = table[table["se"] > 0]
     shares = known["se"][are_shares(known)]
     small = np.fmin(known["se"].quantile(0.25), shares.quantile(0.25))
-    return 3 if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
+    return _DEFAULT_DECIMALS if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
 
 
 def to_text(table: pd.DataFrame) -> str:
@@ -109,18 +116,20 @@ def to_text(table: pd.DataFrame) -> str:
     solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
     lines = []
     if len(solved):
-        first = {name: order for order, name in enumerate(table["parameter"].unique())}
-        solved = solved.sort_values("parameter", key=lambda names: names.map(first), kind="stable")
+        position = {name: order for order, name in enumerate(table["parameter"].unique())}
+        solved = solved.sort_values(
+            "parameter", key=lambda names: names.map(position), kind="stable"
+        )
         shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
         if "fmi" in shown:
             shown["fmi"] = shown["fmi"].map("{:.2f}".format)
         numbers, shares = shown.select_dtypes(float), are_shares(solved)
         shown[numbers.columns] = pd.concat(
-            own.map(f"{{:.{decimals(solved.loc[own.index])}f}}".format)
-            for _, own in numbers.groupby(shares)
+            part.map(f"{{:.{decimals(solved.loc[part.index])}f}}".format)
+            for _, part in numbers.groupby(shares)
         )
-        room = {name: len(name) + 1 for name in numbers}
-        lines = shown.to_string(index=False, col_space=room).splitlines()
+        widths = {name: len(name) + 1 for name in numbers}
+        lines = shown.to_string(index=False, col_space=widths).splitlines()
     reasons = failed.drop_duplicates(["method", "status"])
     for status, methods in reasons.groupby("status", sort=False)["method"]:
         lines.append(printable(f"{', '.join(methods)} {status}"))
@@ -128,25 +137,25 @@ def to_text(table: pd.DataFrame) -> str:
 
 
 def to_json(table: pd.DataFrame) -> str:
-    """A list of rows, with null for a number that there is none of."""
+    """A list of rows, with null for a missing number."""
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     return json.dumps(rows, indent=1, ensure_ascii=False)
 
 
 def number(value: Any, decimals: int | None = None) -> str:
-    """A table's cell. Without `decimals`, a number has four significant digits."""
+    """Format one cell of a table. Without `decimals`, a number has four significant digits."""
     if isinstance(value, bool) or not isinstance(value, float | int):
         return str(value)
     if pd.isna(value):
         return "–"
     if isinstance(value, int):
         return f"{value:,}"
-    if decimals is None or abs(value) >= 1e9 or decimals > 8:
-        text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    if decimals is None or abs(value) >= _LARGEST_FIXED or decimals > _MOST_DECIMALS:
+        text = f"{value:,.0f}" if _FIVE_DIGITS <= abs(value) < _LARGEST_FIXED else f"{value:.4g}"
     else:
         text = f"{round(value, decimals) + 0:,.{decimals}f}"
     return "−" + text[1:] if text.startswith("-") else text
 
 
 def p_value(p: float) -> str:
-    return "< 0.001" if p < 0.001 else number(p, 3)
+    return f"< {_SMALLEST_P}" if p < _SMALLEST_P else number(p, 3)

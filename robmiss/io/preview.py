@@ -13,8 +13,12 @@ from robmiss.io.rows import read_text
 from robmiss.io.table import Table
 from robmiss.options import Reading
 
-_HEAD_BYTES, _HEAD_ROWS = 2**21, 20_000
-_PACKING, _BYTES_A_ROW = 5, 60  # supposed of a file that tells nothing
+_HEAD_BYTES, _HEAD_ROWS = 2**21, 20_000  # to read of a text file, and of a Parquet file
+_SMALL_FILE = 2**19  # bytes, below which a file is simply read whole
+_SIGNATURE_BYTES = 1024  # enough to recognise a format
+# Rough guesses for a binary file that states no sizes: its compression ratio, and its row's bytes.
+_PACKING, _BYTES_A_ROW = 5, 60
+_PARQUET_CELL_BYTES = 3  # a rough figure, to put Parquet on the scale of other files' sizes
 
 
 class Preview(NamedTuple):
@@ -27,10 +31,10 @@ def preview(name: str, reading: Reading) -> Preview:
     path = locate(name)
     size = path.stat().st_size
     with path.open("rb") as file:
-        start = file.read(1024)
+        start = file.read(_SIGNATURE_BYTES)
         if start.startswith(b"PAR1"):
             return _of_parquet(path)
-        if size < _HEAD_BYTES // 4:
+        if size < _SMALL_FILE:
             table = load(name, reading)
             return Preview(len(table.frame), int(table.frame.memory_usage().sum()), table)
         file.seek(0)
@@ -48,5 +52,6 @@ def preview(name: str, reading: Reading) -> Preview:
 
 def _of_parquet(path: Path) -> Preview:
     with pq.ParquetFile(path) as file:
-        about, head = file.metadata, next(file.iter_batches(_HEAD_ROWS)).to_pandas()
-    return Preview(about.num_rows, 3 * about.num_rows * about.num_columns, Table(head))
+        metadata, head = file.metadata, next(file.iter_batches(_HEAD_ROWS)).to_pandas()
+    size = _PARQUET_CELL_BYTES * metadata.num_rows * metadata.num_columns
+    return Preview(metadata.num_rows, size, Table(head))

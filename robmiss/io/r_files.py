@@ -15,7 +15,8 @@ from robmiss.io.table import Table, choose_table, tidy_name
 from robmiss.options import Reading
 
 _NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
-_TIMES = {"Date": "D", "POSIXct": "s"}
+_TIMES = {"Date": "D", "POSIXct": "s"}  # the unit of each class
+_LARGEST_TIME = 1e10  # in either unit; pandas's timestamps end near so many seconds
 
 
 def read_r(raw: bytes, reading: Reading) -> Table:
@@ -41,7 +42,7 @@ def read_r(raw: bytes, reading: Reading) -> Table:
 
 
 def _bounded(form: bytes) -> Any:
-    """R stores 1:n in a few bytes."""
+    """Check the length of a sequence such as 1:n, which R stores in a few bytes."""
 
     def expand(state: RObject) -> Any:
         limits.check_size(0, rows=state.value[0])
@@ -51,7 +52,7 @@ def _bounded(form: bytes) -> Any:
 
 
 def _deferred(state: RObject) -> Any:
-    """Numbers that R has yet to write as text, where rdata would write NA as a word."""
+    """Numbers that R converts to text lazily. A missing one stays missing, and not "NA"."""
     info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
     for text, absent in zip(texts, np.isnan(_numbers(state.value[0])), strict=True):
         text.value = None if absent else text.value
@@ -70,19 +71,19 @@ class _Reader:
         item = item.referenced_object or item
         if item.info.type is RObjectType.SYM:
             return self.text(item.value)
-        own = "utf-8" if item.info.gp & CharFlags.UTF8 else self.encoding
-        own = "cp1252" if item.info.gp & CharFlags.LATIN1 else own
-        return None if item.value is None else item.value.decode(own, errors="replace")
+        encoding = "utf-8" if item.info.gp & CharFlags.UTF8 else self.encoding
+        encoding = "cp1252" if item.info.gp & CharFlags.LATIN1 else encoding
+        return None if item.value is None else item.value.decode(encoding, errors="replace")
 
     def texts(self, vector: RObject | None) -> list[Any]:
         return [] if vector is None else [self.text(item) for item in vector.value]
 
     def pairs(self, link: RObject | None) -> dict[Any, RObject]:
         """A list of attributes, or of a workspace's objects."""
-        found = {}
+        by_name = {}
         while link is not None and link.info.type is RObjectType.LIST and link.tag is not None:
-            found[self.text(link.tag)], link = link.value
-        return found
+            by_name[self.text(link.tag)], link = link.value
+        return by_name
 
     def frames(self, top: RObject) -> Iterator[tuple[str, RObject]]:
         """The object itself, or those in a workspace or a named list."""
@@ -97,10 +98,14 @@ class _Reader:
         return item.info.type is RObjectType.VEC and "data.frame" in classes
 
     def table(self, frame: RObject) -> Table:
-        table, about = Table(pd.DataFrame(), declares_missing=True), self.pairs(frame.attributes)
-        names, rows = self.texts(about["names"]), about["row.names"].value
+        table, attributes = (
+            Table(pd.DataFrame(), declares_missing=True),
+            self.pairs(frame.attributes),
+        )
+        names, rows = self.texts(attributes["names"]), attributes["row.names"].value
+        # R writes automatic row names as c(NA, -n).
         rows = abs(int(rows[1])) if len(rows) == 2 and np.ma.is_masked(rows[0]) else len(rows)
-        limits.check_size(8 * rows * len(names), rows)
+        limits.check_size(limits.CELL_BYTES * rows * len(names), rows)
         columns = []
         for name, item in zip(map(tidy_name, names), frame.value, strict=True):
             column = self._column(item, name, table)
@@ -114,8 +119,8 @@ class _Reader:
         return table
 
     def _column(self, item: RObject, name: str, table: Table) -> pd.Series | None:
-        about = self.pairs(item.attributes)
-        classes = self.texts(about.get("class"))
+        attributes = self.pairs(item.attributes)
+        classes = self.texts(attributes.get("class"))
         if item.info.type is RObjectType.STR:
             column = pd.Series(self.texts(item), dtype=object)
             if (bad := column.str.contains(encodings.BAD, na=False)).any():
@@ -125,30 +130,32 @@ class _Reader:
         if item.info.type not in _NUMBERS:
             return None
         if "integer64" in classes:
-            whole = item.value.view(np.int64)
-            return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo(np.int64).min)
+            integers = item.value.view(np.int64)
+            return pd.Series(integers, dtype="Int64").mask(integers == np.iinfo(np.int64).min)
         column = pd.Series(_numbers(item))
         if "factor" in classes:
-            levels = self.texts(about["levels"])
+            levels = self.texts(attributes["levels"])
             known = list(dict.fromkeys(level for level in levels if level is not None))
             return pd.Series(pd.Categorical(column.map(dict(enumerate(levels, 1))), known))
         for kind in _TIMES.keys() & classes:
             return pd.to_datetime(
-                column.where(column.abs() < 1e10), unit=_TIMES[kind], errors="coerce"
+                column.where(column.abs() < _LARGEST_TIME), unit=_TIMES[kind], errors="coerce"
             )
         if item.info.type is RObjectType.LGL:
             return column.astype("boolean")
-        return self._with_declarations(column, about, name, table)
+        return self._with_declarations(column, attributes, name, table)
 
     def _with_declarations(
-        self, column: pd.Series, about: dict[str, RObject], name: str, table: Table
+        self, column: pd.Series, attributes: dict[str, RObject], name: str, table: Table
     ) -> pd.Series:
         """The labels and missing codes that haven keeps from SPSS and Stata."""
-        if (labels := about.get("labels")) and labels.info.type in _NUMBERS:
+        if (labels := attributes.get("labels")) and labels.info.type in _NUMBERS:
             texts = self.texts(self.pairs(labels.attributes).get("names"))
             table.labels[name] = dict(zip(_numbers(labels), map(str, texts), strict=False))
-        spans = [(v, v) for v in _numbers(about["na_values"])] if "na_values" in about else []
-        spans += [tuple(_numbers(about["na_range"]))] if "na_range" in about else []
+        spans = (
+            [(v, v) for v in _numbers(attributes["na_values"])] if "na_values" in attributes else []
+        )
+        spans += [tuple(_numbers(attributes["na_range"]))] if "na_range" in attributes else []
         for low, high in spans:
             column = column.mask(column.between(low, high))
             table.declare_missing(name, label(low), label(high))

@@ -28,15 +28,15 @@ from robmiss.options import MissingCodes, Reading, takes_options
 
 class _Format(NamedTuple):
     kind: str
-    mark: bytes  # a pattern for its first bytes
-    suffixes: tuple[str, ...]  # that name it, if no mark fits
+    mark: bytes  # its signature: a pattern for its first bytes
+    suffixes: tuple[str, ...]  # which decide if no file signature matches
     form: str = ""  # for pyreadstat
 
 
 _FORMATS = (
     _Format("Parquet", rb"PAR1", (".parquet",)),
     _Format("Feather", rb"ARROW1|FEA1\0|\xff{4}", (".feather", ".arrow")),
-    _Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", ()),  # many an ".xls" is text
+    _Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", ()),  # no suffix, since ".xls" is often text
     _Format(
         "R",
         rb"RD[XAB][23]\r?\n|[XB]\n\0*[\2\3]|A\r?\n[23]\r?\n\d{6}\r?\n",
@@ -50,7 +50,8 @@ _FORMATS = (
 )
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _SUFFIXES |= {suffix for each in _FORMATS for suffix in each.suffixes}
-_MOST_SHARES, _SHARE_BYTES = 4, 4_000_000  # of a large Stata or SPSS file, which cores read at once
+# A large Stata or SPSS file is read in parallel: at most so many parts, of at least so many bytes.
+_MOST_PARTS, _PART_BYTES = 4, 4_000_000
 
 
 @takes_options
@@ -116,29 +117,29 @@ def _read(path: Path, reading: Reading) -> Table:
     check_size(path.stat().st_size)
     file = unpack(Contents(path.name, path.read_bytes(), reading.sheet), _SUFFIXES)
     reading = replace(reading, sheet=file.sheet)
-    if (found := _format(file.raw, file.suffix)) is None:
+    if (file_format := _format(file.raw, file.suffix)) is None:
         table = read_text(file.raw, reading)
     else:
-        table = _read_binary(found, file.raw, reading)
-        table.notes.insert(0, found.kind)
+        table = _read_binary(file_format, file.raw, reading)
+        table.notes.insert(0, file_format.kind)
     table.notes[:0] = file.notes
     return table
 
 
-def _read_binary(found: _Format, raw: bytes, reading: Reading) -> Table:
-    read = partial(_reader(found), raw, reading)
-    if found.kind == "Parquet":  # it states its sizes, and its reader is both safe and quick
-        return attempt(read, found.kind)
-    shares = min(cores(), _MOST_SHARES, len(raw) // _SHARE_BYTES)
-    if shares > 1 and found.form in ("dta", "sav") and can_fork() and not reading.encoding:
+def _read_binary(file_format: _Format, raw: bytes, reading: Reading) -> Table:
+    read = partial(_reader(file_format), raw, reading)
+    if file_format.kind == "Parquet":  # it states its sizes, and its reader is both safe and quick
+        return attempt(read, file_format.kind)
+    parts = min(cores(), _MOST_PARTS, len(raw) // _PART_BYTES)
+    if parts > 1 and file_format.form in ("dta", "sav") and can_fork() and not reading.encoding:
         with suppress(DataError):  # reading it whole will cope, or say what is wrong
-            reads = [partial(read, share, shares) for share in range(shares)]
-            tables = guarded(reads, found.kind, len(raw))
+            reads = [partial(read, part, parts) for part in range(parts)]
+            tables = guarded(reads, file_format.kind, len(raw))
             frames = [table.frame for table in tables]
-            # A column that is empty in one share passes there for numbers.
+            # A text column that is empty in one part is numeric there, and cannot be joined.
             if len({tuple(map(pd.api.types.is_numeric_dtype, f.dtypes)) for f in frames}) == 1:
                 return replace(tables[0], frame=pd.concat(frames, ignore_index=True))
-    return guarded([read], found.kind, len(raw))[0]
+    return guarded([read], file_format.kind, len(raw))[0]
 
 
 def _format(start: bytes, suffix: str) -> _Format | None:
@@ -151,20 +152,20 @@ def is_text(start: bytes, path: Path) -> bool:
     return _format(start, path.suffix.lower()) is None
 
 
-def _reader(found: _Format) -> Callable[..., Table]:
+def _reader(file_format: _Format) -> Callable[..., Table]:
     """Each is imported only when needed, since their libraries are slow to load."""
-    if found.form:
+    if file_format.form:
         from robmiss.io.statistical import read_statistical
 
-        return partial(read_statistical, found.form)
-    if found.kind == "Excel":
+        return partial(read_statistical, file_format.form)
+    if file_format.kind == "Excel":
         from robmiss.io.workbook import read_workbook
 
         return read_workbook
-    if found.kind == "R":
+    if file_format.kind == "R":
         from robmiss.io.r_files import read_r
 
         return read_r
     from robmiss.io.columnar import read_feather, read_parquet
 
-    return read_parquet if found.kind == "Parquet" else read_feather
+    return read_parquet if file_format.kind == "Parquet" else read_feather

@@ -12,12 +12,14 @@ import pyarrow as pa
 
 from robmiss.errors import DataError, count
 from robmiss.io import cells, encodings, header_footer
-from robmiss.io.limits import check_size
-from robmiss.io.table import Table
+from robmiss.io.limits import CELL_BYTES, check_size
+from robmiss.io.table import EXCERPT, Table
 from robmiss.io.text import Row, separated_by, text_rows
 from robmiss.options import Reading, option
 
-_CHUNK = 20_000
+_CHUNK = 20_000  # rows to hold as Python strings at a time
+_HEAD_ROWS = 100  # among which to look for the header
+_MOST_LEFT_OUT = 8  # lines to list in a warning
 
 
 def read_text(raw: bytes, reading: Reading) -> Table:
@@ -43,7 +45,7 @@ def find_table(
     """The table's cells as text, and each column's place in a row. A sheet has no `separator`."""
     table = Table(pd.DataFrame(), separator=separator)
     rows = (row for row in rows if any(row[1]) and not "".join(row[1]).isspace())
-    head = list(islice(rows, 100 + (reading.header_line or 0)))
+    head = list(islice(rows, _HEAD_ROWS + (reading.header_line or 0)))
     check_size(0, fields=max((len(row) for _, row in head), default=0))
     if separator == " " and len({len(row) + (k == 0) for k, (_, row) in enumerate(head)}) == 1:
         head[0][1].insert(0, "")  # R writes no cell above its row names
@@ -55,7 +57,7 @@ def find_table(
         head, [str(code).rpartition("=")[2] for code in reading.na]
     )
     for line, row in head[:further]:
-        sample = next(cell.strip() for cell in row if cell.strip())[:40]
+        sample = next(cell.strip() for cell in row if cell.strip())[:EXCERPT]
         table.left_out.append(f"line {line} ({sample!r}), which is part of the header")
     with _no_garbage_collection():
         columns = _collect(chain(head[further:], rows), names, table)
@@ -71,7 +73,9 @@ def find_table(
     table.frame = pd.DataFrame({k: pd.arrays.ArrowExtensionArray(columns[k]) for k in places})
     table.frame.columns = [" ".join(names[k].split()) or f"column {k + 1}" for k in places]
     if table.left_out:
-        table.warnings.append(f"Left out as not data: {'; '.join(table.left_out[:8])}.")
+        table.warnings.append(
+            f"Left out as not data: {'; '.join(table.left_out[:_MOST_LEFT_OUT])}."
+        )
     return table, places
 
 
@@ -96,6 +100,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _header(head: list[Row], given: int | None) -> int:
+    """The header's position: the line `given`, or the first full row that is not mostly numbers."""
     if not head:
         raise DataError("It is empty. It needs a header of column names and a row for each unit.")
     if given is not None:
@@ -145,7 +150,7 @@ def _collect(rows: Iterator[Row], names: list[str], table: Table) -> list[pa.Arr
                     short.append(line)
                 row[:] = (row + [""] * width)[:width]
             lines.append(line)
-        check_size(8 * width * len(lines), len(lines))
+        check_size(CELL_BYTES * width * len(lines), len(lines))
         for parts, column in zip(
             chunks, zip(*(row for _, row in chunk), strict=True), strict=False
         ):

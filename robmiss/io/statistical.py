@@ -20,17 +20,21 @@ from robmiss.io.table import Table, choose_table, tidy_name
 from robmiss.options import Reading, option
 
 _RECORD, _LIBRARY = 80, 240  # bytes of a transport file's records, and of its own header
+_NAME_START = 2 * _RECORD + 8  # bytes from the start of a data set to its name
+_NAME_LENGTHS = {b"ER": 8, b"V8": 32}  # in versions 5 and 8 of the format
 _DOUBLE_BYTES = 8
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 _DATED = re.compile(r"(?i)date|time|yy|^%-?(t[a-z]|d)|8601|qyr|moyr|wkyr")
 _FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError)
 
 
-def read_statistical(form: str, raw: bytes, reading: Reading, share: int = 0, of: int = 1) -> Table:
+def read_statistical(
+    form: str, raw: bytes, reading: Reading, part: int = 0, parts: int = 1
+) -> Table:
     """`form` is as in the names of pyreadstat's functions.
 
-    One `share` of the rows, `of` several, is read only if it has no flaw: a guess at an encoding
-    needs them all.
+    With several `parts`, only the rows of one `part` are read. A bad byte is then an error, since
+    guessing the encoding needs all the rows.
     """
     table = Table(pd.DataFrame(), declares_missing=True)
     if form == "xport":
@@ -40,33 +44,35 @@ def read_statistical(form: str, raw: bytes, reading: Reading, share: int = 0, of
         if form == "por":  # it has its own table of characters
             options.pop("encoding", None)
         reader = getattr(pyreadstat, f"read_{form}")
-        columns, about = reader(io.BytesIO(raw), output_format="dict", **options)
-        return pd.DataFrame({k: _column(v) for k, v in columns.items()}, copy=False), about
+        columns, metadata = reader(io.BytesIO(raw), output_format="dict", **options)
+        return pd.DataFrame({k: _column(v) for k, v in columns.items()}, copy=False), metadata
 
     as_bytes = partial(read, encoding="ISO-8859-1")  # one character for each, so none is lost
     declared = {"user_missing": True} if form == "sav" else {}
     heading = as_bytes(metadataonly=True, **declared)[1]
     rows = heading.number_rows or 0
-    limits.check_size(8 * rows * heading.number_columns, rows)
+    limits.check_size(limits.CELL_BYTES * rows * heading.number_columns, rows)
     labels = None
-    if of > 1:
-        start, stop = rows * share // of, rows * (share + 1) // of
-        table.frame, about = read(row_offset=start, row_limit=stop - start)
+    if parts > 1:
+        start, stop = rows * part // parts, rows * (part + 1) // parts
+        table.frame, metadata = read(row_offset=start, row_limit=stop - start)
         if not 0 < len(table.frame) == stop - start:
             raise DataError("Its heading does not give its number of rows.")
-        labels = about.variable_value_labels
+        labels = metadata.variable_value_labels
     elif not reading.encoding:
         with suppress(*_FAULTS):
-            table.frame, about = read()
-            labels = about.variable_value_labels
+            table.frame, metadata = read()
+            labels = metadata.variable_value_labels
     if labels is None:
         labels = _read_leniently(
-            as_bytes, reading.encoding or _own_encoding(read, raw), table, form
+            as_bytes, reading.encoding or _declared_encoding(read, raw), table, form
         )
     _apply_storage_types(table.frame, heading, form)
-    for name, own in labels.items():
+    for name, value_labels in labels.items():
         if name in table.frame and pd.api.types.is_numeric_dtype(table.frame[name]):
-            table.labels[tidy_name(name)] = {value: str(text) for value, text in own.items()}
+            table.labels[tidy_name(name)] = {
+                value: str(text) for value, text in value_labels.items()
+            }
     for name, stored in zip(table.names, heading.column_names, strict=True):
         for span in heading.missing_ranges.get(stored, []):
             table.declare_missing(name, label(span["lo"]), label(span["hi"]))
@@ -101,7 +107,7 @@ def _is_utf8(raw: bytes) -> bool:
     return raw.decode(errors="ignore").encode() == raw
 
 
-def _own_encoding(read: Callable, raw: bytes) -> str | None:
+def _declared_encoding(read: Callable, raw: bytes) -> str | None:
     if re.match(rb"<stata_dta><header><release>(?!117)", raw):
         return "utf-8"
     with suppress(DataError, *_FAULTS):
@@ -113,16 +119,16 @@ def _own_encoding(read: Callable, raw: bytes) -> str | None:
 
 def _read_leniently(read: Callable, encoding: str | None, table: Table, form: str) -> dict:
     """Fill `table`, so that a bad byte or date spoils only its own column. Returns the labels."""
-    frame, about = (
+    frame, metadata = (
         _with_long_texts(read) if form == "dta" else read(disable_datetime_conversion=True)
     )
     texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    labels = about.variable_value_labels
+    labels = metadata.variable_value_labels
     stored, encoding = ("utf-8", "utf-8") if form == "por" else ("latin-1", encoding)
     guess = "cp1252"
     if encoding is None:
         words = [*frame, *(word for name in texts for word in frame[name].dropna().unique())]
-        words += [text for own in labels.values() for text in own.values()]
+        words += [text for value_labels in labels.values() for text in value_labels.values()]
         if others := [raw for word in words if not _is_utf8(raw := word.encode(stored))]:
             guess = encodings.detect(b"\n".join(others), table.notes)
 
@@ -142,7 +148,7 @@ def _read_leniently(read: Callable, encoding: str | None, table: Table, form: st
                 table.unreadable[decoded(name)] = encodings.bad_byte(
                     where, decoded(name), encoding or guess
                 )
-        elif _DATED.search(about.original_variable_types.get(name) or ""):
+        elif _DATED.search(metadata.original_variable_types.get(name) or ""):
             try:
                 frame[name] = read(usecols=[name])[0][name]
             except _FAULTS:
@@ -150,24 +156,27 @@ def _read_leniently(read: Callable, encoding: str | None, table: Table, form: st
                     f"Column {decoded(name)!r} has an impossible date. Correct it, or leave it out."
                 )
     table.frame = frame.rename(columns=decoded)
-    return {decoded(name): {v: decoded(t) for v, t in own.items()} for name, own in labels.items()}
+    return {
+        decoded(name): {v: decoded(t) for v, t in value_labels.items()}
+        for name, value_labels in labels.items()
+    }
 
 
 def _with_long_texts(read: Callable) -> tuple[pd.DataFrame, Any]:
     """Stata's strL columns as bytes, like the others. pyreadstat takes them only as UTF-8."""
     widths = read(metadataonly=True)[1].variable_storage_width
     short = [name for name, width in widths.items() if width]
-    frame, about = read(disable_datetime_conversion=True, usecols=short)
+    frame, metadata = read(disable_datetime_conversion=True, usecols=short)
     for name in widths.keys() - short:
         try:
             frame[name] = read(usecols=[name])[0][name].str.encode("utf-8").str.decode("latin-1")
         except UnicodeDecodeError:
             frame[name] = None
-    return frame[list(widths)], about
+    return frame[list(widths)], metadata
 
 
 def _member(raw: bytes, wanted: str | None, table: Table) -> bytes:
-    """A transport file with one data set. Read whole, the later ones would pass for its rows."""
+    """A transport file with one data set. pyreadstat would read later ones as rows of the first."""
     if raw.startswith(b"**COMPRESSED**"):
         raise DataError(
             "It was made by PROC CPORT, which only SAS reads. Export it as XPORT or CSV."
@@ -179,7 +188,7 @@ def _member(raw: bytes, wanted: str | None, table: Table) -> bytes:
         return raw
     members = {}
     for mark, end in zip(marks, [*(mark.start() for mark in marks[1:]), len(raw)], strict=True):
-        name = raw[mark.start() + 2 * _RECORD + 8 :][: 8 if mark[1] == b"ER" else 32]
+        name = raw[mark.start() + _NAME_START :][: _NAME_LENGTHS[mark[1]]]
         members[name.decode("latin-1").strip()] = slice(mark.start(), end)
     chosen = choose_table(list(members), wanted or next(iter(members)), "data set")
     table.notes.append(f"data set {chosen!r}")

@@ -38,10 +38,10 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     remedy = "Delete that file and run the same command again; it will be made anew."
     try:
         with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
-            found = (file.schema_arrow.metadata or {}).get(_VERSION, b"none").decode()
-            if found != str(FORMAT_VERSION):
+            version = (file.schema_arrow.metadata or {}).get(_VERSION, b"none").decode()
+            if version != str(FORMAT_VERSION):
                 raise CacheError(
-                    f"{path} has format version {found}, not {FORMAT_VERSION}. {remedy}"
+                    f"{path} has format version {version}, not {FORMAT_VERSION}. {remedy}"
                 )
             yield file
     except (pa.ArrowException, OSError, ValueError) as error:

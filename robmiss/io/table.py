@@ -12,12 +12,15 @@ from robmiss.errors import DataError, suggest
 from robmiss.numerics.arrays import Codes
 from robmiss.options import Reading, option
 
+EXCERPT = 40  # characters of a cell to quote in a message
+_MOST_PLACES = 3  # rows to name in a message
+
 
 @dataclass
 class Table:
     """The cells as the file has them, and what a message or a report needs to say about them.
 
-    Nothing is made of a column until it is used. The mappings are by a column's tidy name.
+    A column is interpreted only when it is used. The mappings' keys are names from `tidy_name`.
     """
 
     frame: pd.DataFrame
@@ -26,13 +29,13 @@ class Table:
     lines: Codes | None = None  # each row's line in the file, or its row in a spreadsheet
     reading: Reading = field(default_factory=Reading)
     separator: str | None = None  # of a text file
-    declares_missing: bool = False  # so that a word such as "NA" is a label like any other
+    declares_missing: bool = False  # the format marks missing values, so "NA" is a label
     used: list[str] = field(default_factory=list)  # the columns that the analysis takes
     notes: list[str] = field(default_factory=list)  # how the file was read
     left_out: list[str] = field(default_factory=list)  # the lines that are not data, and why
     warnings: list[str] = field(default_factory=list)
-    labels: dict[str, dict[float, str]] = field(default_factory=dict)  # of a column's numbers
-    missing: dict[str, list[str]] = field(default_factory=dict)  # the codes that were taken so
+    labels: dict[str, dict[float, str]] = field(default_factory=dict)  # value labels
+    missing: dict[str, list[str]] = field(default_factory=dict)  # codes taken as missing
     matched_codes: set[tuple[str, str]] = field(default_factory=set)  # (column, code) that occur
     column_warnings: dict[str, str] = field(default_factory=dict)  # raised if the column is used
     unreadable: dict[str, str] = field(default_factory=dict)  # errors if the column is used
@@ -52,17 +55,18 @@ class Table:
         return np.arange(1, len(self.frame) + 1) if self.lines is None else self.lines
 
     def place(self, position: int) -> str:
-        """Where a row is, in the terms that its owner would look for it."""
+        """Where the user will find a row: its line, its position in a file, or its index label."""
         if self.lines is not None:
             return f"line {self.lines[position]}"
         return f"row {position + 1 if self.path else self.frame.index[position]}"
 
     def places(self, positions: Codes) -> str:
-        shown = ", ".join(self.place(position) for position in np.asarray(positions)[:3])
-        return shown + (", ..." if len(positions) > 3 else "")
+        shown = ", ".join(map(self.place, np.asarray(positions)[:_MOST_PLACES]))
+        return shown + (", ..." if len(positions) > _MOST_PLACES else "")
 
 
 def tidy_name(name: object) -> str:
+    """A column's name in one Unicode form, and with single spaces."""
     return " ".join(unicodedata.normalize("NFC", str(name)).split())
 
 

@@ -13,6 +13,7 @@ from robmiss.options import Reading, option
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SAMPLE_CHARACTERS, _SAMPLE_ROWS = 1_000_000, 300  # from which to find the separator
 
 
 def text_rows(text: str, reading: Reading) -> tuple[Iterator[Row], str]:
@@ -25,8 +26,9 @@ def text_rows(text: str, reading: Reading) -> tuple[Iterator[Row], str]:
         )
     text, lines = text.lstrip("\ufeff").rstrip("\x1a"), text.count("\n") or text.count("\r")
     check_size(0, lines - 1)
+    # Excel's way to declare the separator is a first line such as "sep=;".
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
-    separator = reading.sep or declared or _separator(text[:1_000_000])
+    separator = reading.sep or declared or _separator(text[:_SAMPLE_CHARACTERS])
     if len(text) > MAX_FIELDS * (lines + 1):
         check_size(0, fields=text.count(separator) // (lines + 1))
     return islice(_split(text, separator, strict=True), bool(declared), None), separator
@@ -40,7 +42,7 @@ def _separator(text: str) -> str:
     """The separator that splits most lines into the same number of cells."""
 
     def agreement(separator: str) -> int:
-        rows = islice(_split(text, separator, strict=False), 300)
+        rows = islice(_split(text, separator, strict=False), _SAMPLE_ROWS)
         widths = Counter(len(cells) for _, cells in rows if any(cells))
         width, lines = max(widths.items(), key=lambda item: item[1], default=(0, 0))
         return lines if width > 1 else 0

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from string import ascii_uppercase
 from xml.etree import ElementTree
 
 import xlrd
@@ -34,9 +35,9 @@ def read_workbook(raw: bytes, reading: Reading) -> Table:
         sheet = sheets[choose_table(tables or names[:1], None, "sheet")]
     else:
         sheet = book.get_sheet_by_name(choose_table(names, reading.sheet, "sheet"))
-    margin = (sheet.start or (0, 0))[1]
+    first_column = (sheet.start or (0, 0))[1]
     rows = (
-        (line, [_cell_text(cell, reading.decimal or ".") for cell in row[margin:]])
+        (line, [_cell_text(cell, reading.decimal or ".") for cell in row[first_column:]])
         for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)
     )
     table, places = find_table(rows, reading)
@@ -44,10 +45,10 @@ def read_workbook(raw: bytes, reading: Reading) -> Table:
     blanked = _blanked_in_xlsx if raw.startswith(ZIP) else _blanked_in_xls
     columns = dict(zip(places, table.names, strict=True))
     for kind, line, place in blanked(raw, sheet.name):
-        if (name := columns.get(place - margin)) and name not in table.column_warnings:
+        if (name := columns.get(place - first_column)) and name not in table.column_warnings:
             table.column_warnings[name] = (
                 f"The workbook has {kind} in column {name!r} (first on line {line}), which read as "
-                "missing. If they are not, mend them in a spreadsheet program and save the file."
+                "missing. If they are not, correct them in a spreadsheet program and save the file."
             )
     return table
 
@@ -58,8 +59,8 @@ def _blanked_in_xlsx(raw: bytes, sheet: str) -> Iterator[tuple[str, int, int]]:
         if "xl/workbook.xml" not in book.namelist():
             return
         sheets = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        own = next(entry.attrib for entry in sheets if entry.get("name") == sheet)
-        key = next(value for name, value in own.items() if name.endswith("}id"))
+        attributes = next(entry.attrib for entry in sheets if entry.get("name") == sheet)
+        key = next(value for name, value in attributes.items() if name.endswith("}id"))
         links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
         target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
         xml = book.read(target[1:] if target.startswith("/") else f"xl/{target}")
@@ -67,17 +68,25 @@ def _blanked_in_xlsx(raw: bytes, sheet: str) -> Iterator[tuple[str, int, int]]:
         for match in pattern.finditer(xml):
             cell = xml[xml.rfind(b"<c ", 0, match.start()) : match.start()]
             if (at := re.search(rb' r="([A-Z]+)(\d+)"', cell)) and b't="str"' not in cell:
-                place = sum((letter - 64) * 26**k for k, letter in enumerate(at[1][::-1]))
-                yield kind, int(at[2]), place - 1
+                yield kind, int(at[2]), _column_position(at[1].decode())
+
+
+def _column_position(letters: str) -> int:
+    """From 0: column A is 0, and AA is 26."""
+    digits = (ascii_uppercase.index(letter) + 1 for letter in reversed(letters))
+    return sum(digit * len(ascii_uppercase) ** power for power, digit in enumerate(digits)) - 1
 
 
 def _blanked_in_xls(raw: bytes, sheet: str) -> Iterator[tuple[str, int, int]]:
     with suppress(xlrd.XLRDError):
         book = xlrd.open_workbook(file_contents=raw, on_demand=True, logfile=io.StringIO())
-        found = book.sheet_by_name(sheet)
-        for row in range(found.nrows):
-            for place, kind in enumerate(found.row_types(row)):
-                if kind == xlrd.XL_CELL_ERROR and found.cell_value(row, place) != _NOT_AVAILABLE:
+        worksheet = book.sheet_by_name(sheet)
+        for row in range(worksheet.nrows):
+            for place, kind in enumerate(worksheet.row_types(row)):
+                if (
+                    kind == xlrd.XL_CELL_ERROR
+                    and worksheet.cell_value(row, place) != _NOT_AVAILABLE
+                ):
                     yield _ERRORS, row + 1, place
 
 
