@@ -64,6 +64,7 @@ def panels(
 
 
 def family(method: str) -> str:
+    """The key of FAMILIES that gives a method its colour."""
     classical, papers, ours, users = FAMILIES
     if method not in METHODS:
         return users
@@ -75,6 +76,7 @@ def colour(method: str) -> str:
 
 
 def short(text: str, length: int = 34) -> str:
+    """A label on one line, cut to `length` characters so that it fits its figure."""
     text = printable(" ".join(text.split()))
     return text if len(text) <= length else text[: length - 1] + "…"
 

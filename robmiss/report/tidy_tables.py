@@ -10,23 +10,25 @@ from robmiss.estimators.methods import CANNOT, METHODS, OK
 def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
     """A tidy table with μ and σ on one row; with other parameters, a row for each.
 
-    It leaves out what a method can never give.
+    It leaves out the parameters that a method does not support.
     """
-    unable = tidy["status"].str.startswith(f"failed: {CANNOT}")
-    tidy = tidy if unable.all() else tidy[~unable]
+    unsupported = tidy["status"].str.startswith(f"failed: {CANNOT}")
+    tidy = tidy if unsupported.all() else tidy[~unsupported]
     parts = tidy["parameter"].str.extract(r"(?s)^([^\[]*)(?:\[(.*)\])?$")
     rows = tidy.assign(name=tidy["method"].map(_full_name), method=tidy["method"].str.upper())
     rows["for"] = parts[1].fillna("difference" if effect == "difference" else "contrast")
     keys = ["method", "for"] if parts[1].notna().any() else ["method"]
     numbers = ["estimate", "se", "ci_low", "ci_high"]
     if parts[0].unique().tolist() == list(SYMBOLS):
-        each = [own.reset_index(drop=True) for _, own in rows.groupby(parts[0], sort=False)]
-        first, table = each[0], each[0][keys].copy()
-        for symbol, own in zip(SYMBOLS.values(), each, strict=True):
-            table[[symbol, f"{symbol} s.e.", f"{symbol} low", f"{symbol} high"]] = own[numbers]
-            if "fmi" in own:
-                table[f"{symbol} fmi"] = own["fmi"]
-        first["status"] = first["status"].where(first["status"] != OK, each[1]["status"])
+        by_parameter = [
+            part.reset_index(drop=True) for _, part in rows.groupby(parts[0], sort=False)
+        ]
+        first, table = by_parameter[0], by_parameter[0][keys].copy()
+        for symbol, part in zip(SYMBOLS.values(), by_parameter, strict=True):
+            table[[symbol, f"{symbol} s.e.", f"{symbol} low", f"{symbol} high"]] = part[numbers]
+            if "fmi" in part:
+                table[f"{symbol} fmi"] = part["fmi"]
+        first["status"] = first["status"].where(first["status"] != OK, by_parameter[1]["status"])
         order = first["for"]
     else:
         first = rows.assign(of=parts[0].map(lambda name: SYMBOLS.get(name, name)))

@@ -88,9 +88,9 @@ def test_an_analysis_gives_what_the_functions_give(study, name):
     ("page", "words"),
     [
         ("report.html", "Other estimands"),
-        ("analyses/survey/report.html", "The distribution by TAIPW"),
-        ("analyses/visits/report.html", "the plain mean of those who show the last visit"),
-        ("analyses/imputed/report.html", "patterns of gaps"),
+        ("analyses/survey/report.html", "function as estimated by TAIPW"),
+        ("analyses/visits/report.html", "the mean among those observed at the last visit"),
+        ("analyses/imputed/report.html", "patterns of missing values"),
         ("analyses/indicator/report.html", "z missing"),
     ],
 )

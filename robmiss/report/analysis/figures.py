@@ -11,7 +11,16 @@ from scipy.special import ndtri
 
 from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short
 
-_WIDTH = 5.0
+_WIDTH = 5.0  # inches
+_BORDERLINE = 0.1  # the probability of being an error, from which a kept value is highlighted
+_LOW_WEIGHT = 0.1  # below this, a robust method all but ignores a row
+_BALANCED = 0.1  # the usual rule of thumb for a standardised mean difference
+_CROWDED = 1000  # points, from which the markers are smaller
+_MOST_NUMBERED = 8  # suspects whose lines can be written beside them without overlapping
+_LOG_FROM = 4  # times the linear range: a value further out would squash the others
+_LINEAR_RESIDUALS = 10  # SDs either side of 0 that are always on a linear scale
+_MOST_LEVEL_LABELS = 5  # that fit side by side
+_GOLDEN_RATIO = 0.618  # its multiples, modulo 1, jitter points evenly without random numbers
 
 
 def one_panel(height: float = 3.5) -> tuple[Figure, Axes]:
@@ -46,12 +55,12 @@ def forest(rows: pd.DataFrame) -> Figure:
 
 
 def _screened(axes: Axes, rows: pd.DataFrame, x: pd.Series, y: pd.Series) -> None:
-    """Kept values, doubtful ones and flagged ones, with the farthest flagged ones numbered."""
+    """Plot kept, borderline and flagged values. If few are flagged, each gets its line number."""
     flagged = rows["flagged"]
-    unsure = ~flagged & (rows["chance"] > 0.1)
+    borderline = ~flagged & (rows["chance"] > _BORDERLINE)
     for which, size, shade, marker, label in (
-        (~flagged & ~unsure, 12 if len(rows) < 1000 else 5, BLUE, "o", "kept"),
-        (unsure, 24, ORANGE, "s", "kept, but doubtful"),
+        (~flagged & ~borderline, 12 if len(rows) < _CROWDED else 5, BLUE, "o", "kept"),
+        (borderline, 24, ORANGE, "s", "kept, but borderline"),
         (flagged, 34, RED, "X", "set aside"),
     ):
         if which.any():
@@ -62,19 +71,19 @@ def _screened(axes: Axes, rows: pd.DataFrame, x: pd.Series, y: pd.Series) -> Non
             }
             axes.scatter(x[which], y[which], size, shade, linewidths=0, rasterized=True, **look)
     axes.margins(0.08)
-    if flagged.sum() <= 8:
+    if flagged.sum() <= _MOST_NUMBERED:
         for place, row in enumerate(y[flagged].sort_values().index):
             offset, side = ((5, 0), "left") if place % 2 else ((-5, 0), "right")
             look = {"textcoords": "offset points", "ha": side, "va": "center", "fontsize": 7}
             axes.annotate(str(rows.at[row, "where"]), (x[row], y[row]), offset, **look)
 
 
-def _compress(axes: Axes, values: pd.Series, reach: float, label: str) -> None:
-    """Beyond ±reach the scale is logarithmic, if some value is far enough out to need it."""
+def _compress(axes: Axes, values: pd.Series, linear_range: float, label: str) -> None:
+    """Use a log scale beyond ±`linear_range`, if some value is far enough out to need it."""
     axes.set_ylabel(label)
-    if values.abs().max() > 4 * reach > 0:
-        axes.set_ylabel(f"{label} (far values squeezed)")
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(reach)), linscale=1.5)
+    if values.abs().max() > _LOG_FROM * linear_range > 0:
+        axes.set_ylabel(f"{label} (log scale far from 0)")
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear_range)), linscale=1.5)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,g}".replace("-", "−"))
 
 
@@ -95,11 +104,11 @@ def suspects_in_the_tails(rows: pd.DataFrame) -> Figure:
     """A normal quantile plot of the residuals."""
     figure, axes = one_panel()
     residual, normal = (rows["value"] - rows["expected"]) / rows["spread"], ndtri(rows["rank"])
-    _compress(axes, residual, 10, "residual in SDs")
+    _compress(axes, residual, _LINEAR_RESIDUALS, "residual in SDs")
     ends = np.array([normal.min(), normal.max()])
     axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)
     _screened(axes, rows, normal, residual)
-    axes.set_xlabel("where a normal residual of that rank lies")
+    axes.set_xlabel("normal quantile")
     legend(figure)
     return figure
 
@@ -109,12 +118,14 @@ def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str
     figure, axes = one_panel()
     if x.dtype == "category":
         levels = [short(str(level), 14) for level in x.cat.categories]
-        axes.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
-        x = x.cat.codes + (np.arange(len(x)) * 0.618 % 1 - 0.5) / 2
+        axes.set_xticks(
+            range(len(levels)), levels, rotation=90 * (len(levels) > _MOST_LEVEL_LABELS)
+        )
+        x = x.cat.codes + (np.arange(len(x)) * _GOLDEN_RATIO % 1 - 0.5) / 2
     rows = details.assign(x=x.to_numpy())
-    missing, low = rows["outcome"].isna(), rows["least"] < 0.1
+    missing, low = rows["outcome"].isna(), rows["least"] < _LOW_WEIGHT
     kept, ringed, rug = (rows[which] for which in (~missing & ~low, ~missing & low, missing))
-    size = 12 if len(kept) < 1000 else 5
+    size = 12 if len(kept) < _CROWDED else 5
     axes.scatter(
         kept["x"],
         kept["outcome"],
@@ -132,7 +143,7 @@ def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str
             22,
             "none",
             edgecolors=RED,
-            label="weight under 0.1",
+            label=f"weight under {_LOW_WEIGHT}",
             rasterized=True,
         )
     if len(rug):
@@ -153,16 +164,16 @@ def outcome_against(x: pd.Series, details: pd.DataFrame, name: str, outcome: str
 
 
 def weights(details: pd.DataFrame) -> Figure:
-    """The paper's plot: ψ weights against inverse-propensity weights, and against their product."""
+    """The paper's plot: ψ weights against inverse probability weights, and their product."""
     figure, axes = panels(1, 2, _WIDTH, 3.5, sharey=True)
     rows = details.dropna(subset="compound")
-    labels = {"inverse_propensity": "inverse-propensity weight", "compound": "compound weight"}
+    labels = {"inverse_propensity": "inverse probability weight", "compound": "compound weight"}
     for panel, (column, label) in zip(axes[0], labels.items(), strict=True):
         panel.scatter(
             rows[column],
             rows["psi"],
             10,
-            np.where(rows["psi"] < 0.1, RED, BLUE),
+            np.where(rows["psi"] < _LOW_WEIGHT, RED, BLUE),
             alpha=0.55,
             linewidths=0,
             rasterized=True,
@@ -173,7 +184,7 @@ def weights(details: pd.DataFrame) -> Figure:
 
 
 def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
-    """Histograms of a fitted probability, for rows with the event above and the others below."""
+    """Mirrored histograms of a propensity score: rows with the event above, the others below."""
     figure, axes = one_panel()
     edges = [*bins["low"], bins["high"].iloc[-1]]
     for counts, shade, label in (
@@ -187,26 +198,28 @@ def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
     return figure
 
 
-def balance(gaps: pd.DataFrame) -> Figure:
-    figure, axes = one_panel(max(2.2, 1.1 + 0.2 * len(gaps)))
+def balance(differences: pd.DataFrame) -> Figure:
+    figure, axes = one_panel(max(2.2, 1.1 + 0.2 * len(differences)))
     looks = {
         "unweighted": (GREY, "o"),
         "classical weights": (ORANGE, "s"),
         "robust weights": (BLUE, "+"),
     }
-    for kind in gaps:
+    for kind in differences:
         axes.plot(
-            gaps[kind],
-            range(len(gaps)),
+            differences[kind],
+            range(len(differences)),
             looks[kind][1],
             color=looks[kind][0],
             label=kind,
             markersize=5,
             clip_on=False,
         )
-    axes.axvline(0.1, color=GREY, linestyle=":")
-    axes.set_yticks(range(len(gaps)), [short(term, 26) for term in gaps.index])
-    axes.set(xlim=(0, None), ylim=(len(gaps) - 0.5, -0.5), xlabel="gap in means, in SDs")
+    axes.axvline(_BALANCED, color=GREY, linestyle=":")
+    axes.set_yticks(range(len(differences)), [short(term, 26) for term in differences.index])
+    axes.set(
+        xlim=(0, None), ylim=(len(differences) - 0.5, -0.5), xlabel="standardised mean difference"
+    )
     axes.grid(axis="y")
     legend(figure)
     return figure
@@ -219,9 +232,9 @@ def curves(
     parameters = rows["parameter"].unique()
     figure, axes = panels(len(parameters), 1, _WIDTH, 1.4 + 1.5 * len(parameters), sharex=True)
     for panel, parameter in zip(axes[:, 0], parameters, strict=True):
-        own = rows[rows["parameter"] == parameter]
+        estimates = rows[rows["parameter"] == parameter]
         for shade, (method, line) in zip(
-            (BLUE, PURPLE), own.groupby("method", sort=False), strict=False
+            (BLUE, PURPLE), estimates.groupby("method", sort=False), strict=False
         ):
             first = panel is axes[0, 0]
             panel.fill_between(

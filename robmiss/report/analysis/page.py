@@ -18,8 +18,9 @@ from robmiss.report.tidy_tables import side_by_side
 
 Figures = Iterator[tuple[str, Figure]]  # each with its caption
 _CONSTANTS = {"c_mu": "cμ", "c_sigma": "cσ"}
+# Limits that keep the page readable and small.
 _MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS, _MOST_PANELS = 24, 25, 1000, 12
-_THINNED = " Crowded kinds of row are thinned."
+_THINNED = " Where rows are many, only a sample of them is drawn."
 
 
 def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | None = None) -> None:
@@ -45,9 +46,9 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
         **findings.tables,
         "estimates": side_by_side(findings.tables["tidy"], findings.words["effect"]),
     }
-    if (found := tables.get("suspects")) is not None:
+    if (suspects := tables.get("suspects")) is not None:
         titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
-        largest = most_effective(found, _MOST_SUSPECTS)
+        largest = most_effective(suspects, _MOST_SUSPECTS)
         tables["listed"] = largest.astype({"line": str}).rename(columns=titles)
     write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
 
@@ -57,13 +58,13 @@ def _screen(findings: Findings) -> Figures:
         return
     outcome = "outcome, at any visit" if findings.words["visits"] else findings.words["outcome"]
     yield (
-        "Each outcome against what its covariates predict. Numbers are lines."
+        "Each outcome against its prediction from the covariates. Labels are line numbers."
         + (_THINNED if findings.words["thinned"] else ""),
         draw.suspects_against_expected(rows, outcome),
     )
     yield (
-        "The residuals in order. A real tail may bend far from the line, but it does so smoothly. "
-        "Errors break away from it.",
+        "A normal quantile plot of the residuals. A real tail may bend far from the line, but it "
+        "does so smoothly. Errors break away from it.",
         draw.suspects_in_the_tails(rows),
     )
 
@@ -72,9 +73,9 @@ def _distributions(findings: Findings) -> Figures:
     if (table := findings.tables.get("distributions")) is None:
         return
     method, outcome = findings.words["general"].upper(), findings.words["outcome"]
-    for cell, rows in islice(table.groupby("cell", sort=False), _MOST_PANELS):
-        caption = f"The distribution by {method}, and that of the outcomes as observed"
-        yield f"{caption}{cell and f', for {cell}'}.", shapes.distribution(rows, method, outcome)
+    for group, rows in islice(table.groupby("cell", sort=False), _MOST_PANELS):
+        caption = f"The distribution function as estimated by {method}, and among complete cases"
+        yield f"{caption}{group and f', for {group}'}.", shapes.distribution(rows, method, outcome)
 
 
 def _course(findings: Findings) -> Figures:
@@ -86,14 +87,17 @@ def _course(findings: Findings) -> Figures:
         for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
             caption = (
                 f"The mean at each visit{group and f' where {group}'} by {method}, with its 95% "
-                "interval, and (dashed) the plain mean of those who show the last visit."
+                "interval, and (dashed) the mean among those observed at the last visit."
             )
             yield caption, shapes.course(rows, method)
 
 
 def _gaps(findings: Findings) -> Figures:
     if (table := findings.tables.get("patterns")) is not None:
-        yield "The commonest patterns of gaps. A dark cell is missing.", shapes.patterns(table)
+        yield (
+            "The commonest patterns of missing values. Dark means missing.",
+            shapes.patterns(table),
+        )
 
 
 def _forests(findings: Findings) -> Figures:
@@ -121,8 +125,9 @@ def _rows(findings: Findings) -> Figures:
         yield f"The outcome against {name}.{thinned}", figure
     if robust := words["robust"]:
         caption = (
-            f"{robust.upper()}'s weights. The inverse propensity raises rows that stand for many "
-            "missing ones, ψ lowers outlying ones, and the compound weight is their product."
+            f"{robust.upper()}'s weights. The inverse probability weight is large for a row that "
+            "represents many missing ones, the ψ weight is small for an outlier, and the compound "
+            "weight is their product."
         )
         yield caption + thinned, draw.weights(rows)
 
@@ -133,28 +138,33 @@ def _overlap(findings: Findings) -> Figures:
     words = findings.words
     for arm, bins in findings.tables["propensities"].groupby("arm", sort=False):
         role, others = "assignment", words["arms"][0] if len(words["arms"]) == 2 else "other arms"
-        labels, axis = (others, arm), f"fitted chance of {arm}"
+        labels, axis = (others, arm), f"fitted probability of {arm}"
         if not bins["without"].any():
             continue
         if not arm:
             role, labels = "missingness", ("missing", "observed")
-            axis = "fitted chance of " + (
+            axis = "fitted probability of " + (
                 "staying for a visit" if words["visits"] else "being observed"
             )
-        caption = f"Propensities from the {kind} {role} model. The halves should span one range."
+        caption = (
+            f"Propensity scores from the {kind} {role} model. Under positivity, the two histograms "
+            "cover the same range."
+        )
         yield caption, draw.overlap(bins, labels, short(axis, 60))
     if not len(table := findings.tables["balance"]):
         return
     for arm, rows in table.groupby("arm", sort=False):
-        gaps = rows.drop(columns="arm").set_index("term")
-        whom = "the treated" if words["treated"] else "all rows"
-        own = f"the observed rows of {arm}" if arm else "the observed rows"
-        caption = f"Balance: the gap between each term's mean in {own} and in {whom}"
+        differences = rows.drop(columns="arm").set_index("term")
+        population = "the treated" if words["treated"] else "all rows"
+        weighted = f"the observed rows of {arm}" if arm else "the observed rows"
+        caption = (
+            f"Balance: each term's standardised mean difference between {weighted} and {population}"
+        )
         caption += ", in the worst subgroup" if words["subgroups"] else ""
         caption += ". Under 0.1 is usually thought small."
-        if len(gaps) > _MOST_TERMS:
-            caption += f" These are the {_MOST_TERMS} widest."
-        yield caption, draw.balance(gaps.nlargest(_MOST_TERMS, "unweighted"))
+        if len(differences) > _MOST_TERMS:
+            caption += f" These are the {_MOST_TERMS} largest."
+        yield caption, draw.balance(differences.nlargest(_MOST_TERMS, "unweighted"))
 
 
 def _tuning(findings: Findings) -> Figures:
@@ -165,7 +175,7 @@ def _tuning(findings: Findings) -> Figures:
             label = _CONSTANTS[name]
             caption = f"Estimates and sandwich intervals as {label} varies; smaller is more robust."
             if rows["estimate"].isna().any():
-                caption += " A gap is a constant at which there is no root."
+                caption += " The line breaks where the estimating equation has no root."
             yield caption, draw.curves(rows, "c", label, {"constant used": rows["used"].iloc[0]})
 
 
@@ -173,7 +183,7 @@ def _shift(findings: Findings) -> Figures:
     if (table := findings.tables.get("shifts")) is None:
         return
     tipping, difference = table[["tipping", "difference"]].iloc[0]
-    marks = {"missing at random": 0.0} | ({} if pd.isna(tipping) else {"tipping point": tipping})
+    marks = {"MAR": 0.0} | ({} if pd.isna(tipping) else {"tipping point": tipping})
     for name, rows in table.groupby("parameter", sort=False):
-        caption = f"As the unseen outcomes shift by δ: {name}, with its sandwich interval."
+        caption = f"As the missing outcomes shift by δ: {name}, with its sandwich interval."
         yield caption, draw.curves(rows, "delta", "δ", marks, difference)

@@ -12,17 +12,18 @@ from robmiss.report.analysis.figures import legend, one_panel
 from robmiss.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, short
 
 _SHADES = (BLUE, ORANGE, GREEN, PURPLE, RED, INK, GREY)
+_MOST_VISIT_LABELS, _MOST_COLUMN_LABELS = 5, 4  # that fit side by side
 
 
 def distribution(rows: pd.DataFrame, method: str, outcome: str) -> Figure:
     """The axis spans the estimate, so that gross errors among the observed cannot squash it."""
     figure, axes = one_panel()
-    axes.step(rows["observed"], rows["level"], where="post", color=ORANGE, label="completers")
+    axes.step(rows["observed"], rows["level"], where="post", color=ORANGE, label="complete cases")
     axes.step(rows["estimated"], rows["level"], where="post", color=BLUE, label=method)
     low, high = rows["estimated"].agg(["min", "max"])
     margin = 0.04 * (high - low) or 1
     axes.set(xlim=(low - margin, high + margin), ylim=(0, 1))
-    axes.set(xlabel=short(outcome, 50), ylabel="share at or below")
+    axes.set(xlabel=short(outcome, 50), ylabel="cumulative proportion")
     axes.grid()
     legend(figure)
     return figure
@@ -30,20 +31,20 @@ def distribution(rows: pd.DataFrame, method: str, outcome: str) -> Figure:
 
 def _visits(axes: Axes, names: pd.Series) -> None:
     labels = [short(name, 14) for name in names.unique()]
-    axes.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) > 5))
+    axes.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) > _MOST_VISIT_LABELS))
 
 
 def staying(attendance: pd.DataFrame) -> Figure:
     figure, axes = one_panel()
-    cells = attendance.groupby("subjects", sort=False)
-    for shade, (name, rows) in zip(cycle(_SHADES), cells, strict=False):
+    groups = attendance.groupby("subjects", sort=False)
+    for shade, (name, rows) in zip(cycle(_SHADES), groups, strict=False):
         present = rows["seen"] + rows["missed"]
         share = 100 * present / (present + rows["left"])
         axes.plot(range(len(rows)), share, "o-", color=shade, label=short(name, 22))
     _visits(axes, attendance["visit"])
     axes.set(ylim=(0, 104), ylabel="% still in the study")
     axes.grid(axis="y")
-    if 1 < cells.ngroups <= len(_SHADES):
+    if 1 < groups.ngroups <= len(_SHADES):
         legend(figure)
     return figure
 
@@ -69,7 +70,9 @@ def patterns(table: pd.DataFrame) -> Figure:
     figure, axes = one_panel(1.3 + 0.2 * len(gaps))
     axes.pcolormesh(gaps, cmap=ListedColormap(["#dbe9f3", INK]), vmin=0, vmax=1, edgecolors="white")
     names = [short(name.removeprefix("missing "), 16) for name in gaps]
-    axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90 * (len(names) > 4))
+    axes.set_xticks(
+        np.arange(len(names)) + 0.5, names, rotation=90 * (len(names) > _MOST_COLUMN_LABELS)
+    )
     axes.set_yticks(np.arange(len(gaps)) + 0.5, [f"{rows:,}" for rows in table["rows"]])
     axes.set(ylim=(len(gaps), 0), ylabel="rows")
     axes.tick_params(length=0, labeltop=True, labelbottom=False)

@@ -11,14 +11,22 @@ from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.grid import grid
 from robmiss.report.style import GREY, INK, colour
 
+_WHISKER = 1.5  # interquartile ranges beyond the box, as Tukey has it
+
 
 def boxplots(by_scheme: Mapping[str, pd.DataFrame], methods: Mapping[str, str]) -> Figure:
     """A row's boxes are drawn together, which is far faster than `boxplot`."""
     names, shades = list(methods), list(map(colour, methods.values()))
     figure, placed = grid(list(by_scheme), methods)
     for parameter, letter in SYMBOLS.items():
-        rows = {scheme: cell[cell["parameter"] == parameter] for scheme, cell in by_scheme.items()}
-        values = {s: own["estimate"].to_numpy().reshape(len(names), -1) for s, own in rows.items()}
+        rows = {
+            scheme: scenario[scenario["parameter"] == parameter]
+            for scheme, scenario in by_scheme.items()
+        }
+        values = {
+            s: estimates["estimate"].to_numpy().reshape(len(names), -1)
+            for s, estimates in rows.items()
+        }
         boxes = {scheme: np.array([_box(v) for v in each]).T for scheme, each in values.items()}
         truth = next(iter(rows.values()))["truth"].iat[0]
         ends = np.append(list(boxes.values()), truth)
@@ -46,5 +54,5 @@ def _box(values: np.ndarray) -> list[float]:
     if not (values := values[~np.isnan(values)]).size:
         return [math.nan] * 5
     q1, middle, q3 = np.quantile(values, [0.25, 0.5, 0.75])
-    near = values[(values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))]
+    near = values[(values >= q1 - _WHISKER * (q3 - q1)) & (values <= q3 + _WHISKER * (q3 - q1))]
     return [near.min(), q1, middle, q3, near.max()]

@@ -14,8 +14,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullLocator
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.study.findings import guide
-from robmiss.report.study.grid import WIDTH, grid, legend
+from robmiss.report.study.findings import SD_AGREEMENT, TIE, guide
+from robmiss.report.study.grid import COVERAGE_BAND, WIDTH, grid, legend
 from robmiss.report.study.others import other_coverage
 from robmiss.report.study.results import StudyResults
 from robmiss.report.style import (
@@ -29,46 +29,50 @@ from robmiss.report.style import (
     short,
 )
 
+_DARKEST = 8  # times the best method's RMSE, at which the guide's colour scale ends
+
 
 def study_figures(
     results: StudyResults, examples: pd.DataFrame | None
 ) -> dict[str, Callable[[], Figure]]:
     """How to draw each, by its name."""
-    found: dict[str, Callable[[], Figure]] = {}
+    drawers: dict[str, Callable[[], Figure]] = {}
     if results.study.designs and len(results.others):
-        found["estimands"] = lambda: other_coverage(results)
+        drawers["estimands"] = lambda: other_coverage(results)
     if examples is None:
-        return found
+        return drawers
     summary, fullest, losses = results.summary, results.fullest, results.losses
     error, covered = fullest["rmse"] / fullest["spread"], summary["coverage"]
-    found |= {
+    drawers |= {
         "overview": lambda: _dots(results, fullest.assign(value=error), "RMSE of {} / true σ"),
         "coverage": lambda: _dots(
-            results, summary.assign(value=covered), "coverage of {}", band=(0.925, 0.975)
+            results, summary.assign(value=covered), "coverage of {}", band=COVERAGE_BAND
         ),
         "schemes": lambda: _schemes(examples),
     }
     if len(table := guide(results)) > 1:
-        found["guide"] = lambda: _guide(table)
+        drawers["guide"] = lambda: _guide(table)
     if len(losses):
         rows = losses.assign(value=losses["loss"])
-        found["loss"] = lambda: _dots(results, rows, "loss for {}", log=True)
-    found |= {name: partial(_breakdown, own) for name, own in results.breakdowns.items()}
+        drawers["loss"] = lambda: _dots(results, rows, "loss for {}", log=True)
+    drawers |= {
+        name: partial(_breakdown, breakdown) for name, breakdown in results.breakdowns.items()
+    }
     if len(results.published):
-        found["published"] = lambda: _published(results)
-    return found
+        drawers["published"] = lambda: _published(results)
+    return drawers
 
 
 def _guide(table: pd.DataFrame) -> Figure:
-    """Narrow enough for a phone."""
+    """A heat map of each method's relative RMSE, narrow enough for a phone."""
     methods, situations = table.shape
     figure, placed = panels(1, 1, max(1.7 + 0.52 * methods, 4), 0.6 + 0.4 * situations)
     axes, values = placed[0, 0], table.T.to_numpy()
     shades = LinearSegmentedColormap.from_list("", ["#f7f8f9", ORANGE, RED])
-    axes.pcolormesh(np.log(values), cmap=shades, vmin=0, vmax=np.log(8), edgecolors="white")
+    axes.pcolormesh(np.log(values), cmap=shades, vmin=0, vmax=np.log(_DARKEST), edgecolors="white")
     for (row, column), value in np.ndenumerate(values):
-        best = value < 1.05
-        text = "–" if np.isnan(value) else f"{value:.{int(value < 9.95)}f}"
+        best = value < TIE
+        text = "–" if np.isnan(value) else f"{value:.{int(round(value, 1) < 10)}f}"
         weight = "bold" if best else "normal"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", weight=weight)
         if best:
@@ -97,24 +101,34 @@ def _dots(
     rows = rows[rows["value"] > 0] if log else rows
     figure, placed = grid(results.main_schemes, {k: results.estimators[k].method for k in names})
     for (parameter, scheme), axes in placed.items():
-        same = rows[rows["parameter"] == parameter]
-        own = same[same["contamination"] == scheme]
-        _scatter(axes, own["value"], own["estimator"].map(names.index), own["method"], 4, 0.7)
+        of_parameter = rows[rows["parameter"] == parameter]
+        in_scheme = of_parameter[of_parameter["contamination"] == scheme]
+        _scatter(
+            axes,
+            in_scheme["value"],
+            in_scheme["estimator"].map(names.index),
+            in_scheme["method"],
+            4,
+            0.7,
+        )
         axes.set_xlabel(axis.format(SYMBOLS[parameter]))
         if band:
             axes.axvspan(*band, color=GREY, alpha=0.3, linewidth=0, zorder=0)
-            axes.set_xlim(min(0.85, same["value"].min() - 0.03), 1.02)
+            axes.set_xlim(min(0.85, of_parameter["value"].min() - 0.03), 1.02)
         elif log:
             axes.axvline(1, color=INK, linewidth=0.8, zorder=0)
-            low, high = min(0.7, same["value"].min()) / 1.1, max(10, same["value"].max()) * 1.2
+            low, high = (
+                min(0.7, of_parameter["value"].min()) / 1.1,
+                max(10, of_parameter["value"].max()) * 1.2,
+            )
             axes.set(xscale="log", xlim=(low, high))
             axes.xaxis.set(
                 major_locator=LogLocator(subs=(1, 3) if high < 300 * low else (1,)),
                 major_formatter=lambda value, _: f"{value:g}",
                 minor_locator=NullLocator(),
             )
-        elif same["value"].max() > 0:
-            axes.set_xlim(0, 1.05 * same["value"].max())
+        elif of_parameter["value"].max() > 0:
+            axes.set_xlim(0, 1.05 * of_parameter["value"].max())
     return figure
 
 
@@ -124,8 +138,10 @@ def _scatter(
     """One colour at a time, which is far faster to save than a colour for each dot."""
     shades = pd.Index(map(colour, methods))
     for shade in shades.unique():
-        own = shades == shade
-        axes.plot(x[own], y[own], "o", color=shade, markersize=size, markeredgewidth=0, alpha=alpha)
+        chosen = shades == shade
+        axes.plot(
+            x[chosen], y[chosen], "o", color=shade, markersize=size, markeredgewidth=0, alpha=alpha
+        )
 
 
 def _schemes(examples: pd.DataFrame) -> Figure:
@@ -136,8 +152,8 @@ def _schemes(examples: pd.DataFrame) -> Figure:
         1, 2 * len(schemes), WIDTH, 3.4, sharey=True, width_ratios=[4, 1] * len(schemes)
     )
     for scheme, (scatter, histogram) in zip(schemes, axes.reshape(-1, 2), strict=True):
-        own = examples[examples["scheme"] == scheme]
-        kinds = {kind: own[own["kind"] == kind] for kind in shades}
+        example = examples[examples["scheme"] == scheme]
+        kinds = {kind: example[example["kind"] == kind] for kind in shades}
         for kind, rows in kinds.items():
             look = {"linewidths": 0, "alpha": 0.7, "label": kind if scheme == schemes[0] else None}
             scatter.scatter(rows["predictor"], rows["y"], 7, shades[kind], rasterized=True, **look)
@@ -187,7 +203,7 @@ def _published(results: StudyResults) -> Figure:
         panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8, zorder=0)
         _scatter(panel, rows[f"paper_{measure}"], rows[measure], methods, 3.5, 0.6)
         panel.set(xlabel=f"published {title}", ylabel=f"our {title}")
-    for slope in (0.85, 1.15):
+    for slope in (1 - SD_AGREEMENT, 1 + SD_AGREEMENT):
         axes[0, 1].axline((0, 0), slope=slope, color=GREY, linewidth=0.8, linestyle="--", zorder=0)
     legend(figure, methods, "outside upper center")
     return figure

@@ -10,19 +10,25 @@ from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.report.study.results import StudyResults
 
 _POORER = {"outcome": "a poor outcome model", "missingness": "a poor missingness model"}
-_TIE = 1.05  # times the best error
+TIE = 1.05  # an RMSE within this factor of the best counts as equally good
+# A result agrees with the published one if its bias is within so many Monte Carlo errors, which
+# allows for hundreds of comparisons, and if its SD is within this share.
+_BIAS_AGREEMENT, SD_AGREEMENT = 4, 0.15
+_FEW_REPLICATES = 300  # below this, an SD often misses that share by chance
+_COVERAGE_DROP = 0.02  # below the mean coverage, from which the worst scheme is named
 
 
 def guide(results: StudyResults) -> pd.DataFrame:
     """For each method and situation, its RMSE over that of the best method there.
 
-    A situation is a scheme, or a poor working model: the method's worst estimator that keeps its
-    other model whole. Each figure is a geometric mean over designs, parameters and any schemes.
+    A situation is a contamination scheme, or a misspecified working model. For the latter, a method
+    is represented by its worst estimator among those whose other model has all its terms. Each
+    ratio is a geometric mean over designs, parameters and any schemes.
     """
     rows = results.summary[results.summary["n"] == results.study.sizes[0]]
     rows = rows[rows["contamination"].isin(results.main_schemes) & (rows["rmse"] > 0)]
-    cell = ["contamination", "design", "parameter"]
-    logs = np.log(rows.pivot(index=cell, columns="estimator", values="rmse"))
+    keys = ["contamination", "design", "parameter"]
+    logs = np.log(rows.pivot(index=keys, columns="estimator", values="rmse"))
     fullest = [name for name in results.fullest["estimator"].unique() if name in logs]
     if not fullest:
         return pd.DataFrame()
@@ -34,26 +40,29 @@ def guide(results: StudyResults) -> pd.DataFrame:
     ]
     errors = logs.index.get_level_values(0).map(lambda k: results.study.contaminations[k].fraction)
     for role, title in _POORER.items():
-        kin = [[k for k in _kin(results, name, role) if k in logs] for name in fullest]
-        untried = [len(k) == 1 and role in results.estimators[k[0]].terms for k in kin]
-        for name, own in (
+        variants = [[k for k in _variants(results, name, role) if k in logs] for name in fullest]
+        untried = [len(k) == 1 and role in results.estimators[k[0]].terms for k in variants]
+        for name, log_errors in (
             (title, logs[errors == 0]),
             (f"both errors and {title}", logs[errors > 0]),
         ):
-            if max(map(len, kin)) > 1:
-                table[name] = np.where(untried, np.nan, [own.mean()[k].max() for k in kin])
+            if max(map(len, variants)) > 1:
+                table[name] = np.where(
+                    untried, np.nan, [log_errors.mean()[k].max() for k in variants]
+                )
     table = np.exp(table - table.min()).dropna(axis=1, how="all")
     return table.rename(index=lambda name: _method(results, name))
 
 
-def _kin(results: StudyResults, name: str, role: str) -> list[str]:
+def _variants(results: StudyResults, name: str, role: str) -> list[str]:
     """The estimators of the same method that differ at most in one model's terms."""
-    own = results.estimators[name]
+    estimator = results.estimators[name]
     kept = [other for other in _POORER if other != role]
     return [
         key
         for key, other in results.estimators.items()
-        if other.method == own.method and all(other.terms.get(r) == own.terms.get(r) for r in kept)  # type: ignore[call-overload]
+        if other.method == estimator.method
+        and all(other.terms.get(r) == estimator.terms.get(r) for r in kept)  # type: ignore[call-overload]
     ]
 
 
@@ -72,18 +81,18 @@ def findings(results: StudyResults) -> list[str]:
 
 def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
     worst = table.fillna(np.inf).max(axis=1).sort_values(kind="stable")
-    safest, gaps = worst.index[0], table.max(axis=1)
-    if gaps[safest] <= _TIE:
+    safest, worst_ratio = worst.index[0], table.max(axis=1)
+    if worst_ratio[safest] <= TIE:
         yield f"Use {safest}: no other method does clearly better in any situation here."
     else:
         yield (
             f"If you do not know what is wrong with your data, use {safest}: its error is never "
-            f"over {gaps[safest]:.1f} times the best method's, while {gaps.idxmax()}'s reaches "
-            f"{gaps.max():.1f} times."
+            f"over {worst_ratio[safest]:.1f} times the best method's, while "
+            f"{worst_ratio.idxmax()}'s reaches {worst_ratio.max():.1f} times."
         )
-        beaten = table.loc[:, table.loc[safest] > _TIE].idxmin()
+        beaten = table.loc[:, table.loc[safest] > TIE].idxmin()
         groups = beaten.groupby(beaten, sort=False)
-        better = [f"{name} for {listed(own.index, 'or')}" for name, own in groups]
+        better = [f"{name} for {listed(situations.index, 'or')}" for name, situations in groups]
         yield f"If you do know, prefer {'; '.join(better)}."
     yield from _coverage(results, [safest])
     methods = {estimator.method for estimator in results.estimators.values()}
@@ -100,9 +109,9 @@ def _coverage(results: StudyResults, methods: Sequence[str]) -> Iterator[str]:
     rows = rows[rows["contamination"].isin(results.main_schemes)]
     if len(rows):
         shares = rows.groupby("contamination", sort=False)["coverage"].mean()
-        said = f"{methods[0]}'s 95% intervals cover {shares.mean():.0%} of the time"
+        sentence = f"{methods[0]}'s 95% intervals cover {shares.mean():.0%} of the time"
         low = f", but {shares.min():.0%} under {shares.idxmin()}"
-        yield f"{said}{low if shares.min() < shares.mean() - 0.02 else ''}."
+        yield f"{sentence}{low if shares.min() < shares.mean() - _COVERAGE_DROP else ''}."
 
 
 def _others(results: StudyResults) -> Iterator[str]:
@@ -126,8 +135,11 @@ def _failures(results: StudyResults) -> Iterator[str]:
 def agreement(results: StudyResults) -> str:
     if not len(published := results.published):
         return ""
-    near, alike = published["bias_z"].abs() <= 4, (published["sd_ratio"] - 1).abs() <= 0.15
+    near = published["bias_z"].abs() <= _BIAS_AGREEMENT
+    alike = (published["sd_ratio"] - 1).abs() <= SD_AGREEMENT
+    few = results.study.replicates < _FEW_REPLICATES
     return (
-        f"Of {len(published):,} published results, {near.sum():,} biases are within 4 joint Monte "
-        f"Carlo errors of ours, and {alike.sum():,} standard deviations within 15%."
-    ) + (" With so few replicates, many miss by chance." if results.study.replicates < 300 else "")
+        f"Of {len(published):,} published results, {near.sum():,} biases are within "
+        f"{_BIAS_AGREEMENT} joint Monte Carlo errors of ours, and {alike.sum():,} standard "
+        f"deviations within {SD_AGREEMENT:.0%}."
+    ) + (" With so few replicates, many miss by chance." if few else "")

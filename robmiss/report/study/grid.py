@@ -12,7 +12,8 @@ from matplotlib.transforms import offset_copy
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.style import FAMILIES, family, short
 
-WIDTH, _ACROSS = 10.5, 5
+WIDTH, _ACROSS = 10.5, 5  # inches, and the most panels that fit in them
+COVERAGE_BAND = (0.925, 0.975)  # error rates from 0.5 to 1.5 times the nominal 5%
 _NAME: dict[str, Any] = {"fontsize": 8, "ha": "right", "va": "center_baseline"}
 
 
@@ -21,7 +22,7 @@ def grid(
 ) -> tuple[Figure, dict[tuple[str, str], Axes]]:
     """A panel for each parameter and scheme, with the estimators down the side.
 
-    `methods` has each estimator's.
+    `methods` maps each estimator to its method.
     """
     names, across = list(methods), min(len(schemes), _ACROSS)
     lines = math.ceil(len(schemes) / across)

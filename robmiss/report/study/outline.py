@@ -7,6 +7,8 @@ from functools import cached_property
 from robmiss.estimators.estimator import Estimator
 from robmiss.simulation.experiment import Experiment
 
+_MOST_SCHEMES = 5  # that fit side by side in a figure
+
 
 @dataclass(frozen=True)
 class Outline:
@@ -15,10 +17,10 @@ class Outline:
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         """Each as it is in the first design that has it, the leading design coming first."""
-        found: dict[str, Estimator] = {}
+        by_name: dict[str, Estimator] = {}
         for design in (*self.designs, *self.study.designs):
-            found = self.study.estimators_of(design) | found
-        return {name: found[name] for name in self.study.estimators if name in found}
+            by_name = self.study.estimators_of(design) | by_name
+        return {name: by_name[name] for name in self.study.estimators if name in by_name}
 
     @cached_property
     def designs(self) -> list[str]:
@@ -46,7 +48,8 @@ class Outline:
 
     @cached_property
     def main_schemes(self) -> list[str]:
-        """Up to five, for the plots across designs: those that most designs have."""
+        """The schemes that most designs have, for the plots across designs."""
         designs = (name for name in self.study.designs if name in self.designs)
         counts = Counter(scheme for name in designs for scheme in self.study.schemes_of(name))
-        return [name for name in self.study.contaminations if name in dict(counts.most_common(5))]
+        commonest = dict(counts.most_common(_MOST_SCHEMES))
+        return [name for name in self.study.contaminations if name in commonest]

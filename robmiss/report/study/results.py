@@ -14,10 +14,12 @@ from robmiss.simulation.performance import losses, over_designs
 from robmiss.simulation.published import beside_published
 from robmiss.simulation.truth import parameters_of
 
+_FEWEST_FRACTIONS = 3  # of contamination, to make a breakdown curve
+
 
 @dataclass(frozen=True)
 class StudyResults(Outline):
-    """`estimates` gives each estimate and its status, for one design, size and scheme."""
+    """`estimates` gives each estimate and its status, for one scenario (design, size, scheme)."""
 
     whole_summary: pd.DataFrame
     screening: pd.DataFrame
@@ -86,18 +88,19 @@ class StudyResults(Outline):
     @cached_property
     def breakdowns(self) -> dict[str, pd.DataFrame]:
         """Wherever a design has three or more schemes that differ only in their fraction."""
-        found = {}
+        curves = {}
         for design in self.designs:
             schemes, series = self.study.schemes_of(design), defaultdict(list)
             for name, scheme in schemes.items():
                 if scheme.fraction:
+                    # Any common fraction will do: the key is the scheme's other settings.
                     series[repr(replace(scheme, fraction=0.5))].append(name)
             rows = self.fullest[self.fullest["design"] == design]
             for names in series.values():
-                if len(names) >= 3:
+                if len(names) >= _FEWEST_FRACTIONS:
                     chosen = rows["contamination"].isin(names) | (rows["fraction"] == 0)
-                    found[f"breakdown.{design}.{names[0]}"] = rows[chosen]
-        return found
+                    curves[f"breakdown.{design}.{names[0]}"] = rows[chosen]
+        return curves
 
 
 def _baselines(study: Experiment, design: str) -> dict[str, str]:
@@ -105,5 +108,5 @@ def _baselines(study: Experiment, design: str) -> dict[str, str]:
     variants, estimators = study.variants_of(design), study.estimators_of(design)
     uses = {name: {*e.terms.items(), variants.get(name)} for name, e in estimators.items()}
     aipw = [name for name, estimator in estimators.items() if estimator.method == "aipw"]
-    matches = {name: [a for a in aipw if own <= uses[a]] for name, own in uses.items()}
-    return {name: found[0] for name, found in matches.items() if found}
+    matches = {name: [a for a in aipw if needed <= uses[a]] for name, needed in uses.items()}
+    return {name: candidates[0] for name, candidates in matches.items() if candidates}

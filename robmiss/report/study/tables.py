@@ -51,21 +51,23 @@ def study_tables(
         yield "power", results.rejections
 
     failures, efficiencies = [], list[dict[str, object]]()
-    cells = results.whole_summary.groupby(["design", "n", "contamination"], sort=False)[
+    scenarios = results.whole_summary.groupby(["design", "n", "contamination"], sort=False)[
         "failed"
     ].any()
-    for (design, n, scheme), failed in cells.items():
+    for (design, n, scheme), failed in scenarios.items():
         tuned = (
             design in constants
             and design in results.designs
             and not results.study.contaminations[scheme].fraction
         )
         if failed or tuned:
-            cell = results.estimates(design, n, scheme)
+            estimates = results.estimates(design, n, scheme)
             failures.append(
-                cell[cell["status"] != OK].drop_duplicates(["estimator", "replicate", "status"])
+                estimates[estimates["status"] != OK].drop_duplicates(
+                    ["estimator", "replicate", "status"]
+                )
             )
-            efficiencies += _efficiencies(results, cell, constants[design]) if tuned else []
+            efficiencies += _efficiencies(results, estimates, constants[design]) if tuned else []
     if results.whole_summary["failed"].any():
         by_reason = pd.concat(failures).groupby(
             ["design", "n", "contamination", "estimator", "status"], sort=False
@@ -82,33 +84,35 @@ def _performance(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout: an estimator to a row, with μ and then σ."""
     table = {"estimator": rows["estimator"].unique()}
     for parameter, letter in SYMBOLS.items():
-        own = rows[rows["parameter"] == parameter]
-        table |= {f"{letter} {title}": own[name].array for name, title in _MEASURES.items()}
-    return pd.DataFrame(table | {"failed": own["failed"].array})
+        measures = rows[rows["parameter"] == parameter]
+        table |= {f"{letter} {title}": measures[name].array for name, title in _MEASURES.items()}
+    return pd.DataFrame(table | {"failed": measures["failed"].array})
 
 
 def _efficiencies(
-    results: StudyResults, cell: pd.DataFrame, constants: pd.DataFrame
+    results: StudyResults, scenario: pd.DataFrame, constants: pd.DataFrame
 ) -> Iterator[dict[str, object]]:
-    """For each tuned estimator: its constants, and its efficiency if its twin was run too."""
-    design, n = cell["design"].iat[0], int(cell["n"].iat[0])
+    """For each tuned estimator: its constants, and its efficiency against the classical form."""
+    design, n = scenario["design"].iat[0], int(scenario["n"].iat[0])
     entry, estimators = results.study.designs[design], results.study.estimators_of(design)
-    theirs = dict(
+    published = dict(
         zip(CONSTANT_NAMES, CONSTANTS.get(paper_design(entry.design) or "", ()), strict=False)
     )
-    estimates = cell.pivot(index="replicate", columns=["estimator", "parameter"], values="estimate")
+    estimates = scenario.pivot(
+        index="replicate", columns=["estimator", "parameter"], values="estimate"
+    )
     for name, estimator in estimators.items():
         method = estimator.method
         if method not in METHODS or tuned_by(method) != method or not estimator.tuning.efficiency:
             continue
-        found = constants[constants["method"] == method].set_index("constant")["value"]
+        calibrated = constants[constants["method"] == method].set_index("constant")["value"]
         twins = [
             k
             for k, e in estimators.items()
             if (e.method, e.terms) == (METHODS[method].twin, estimator.terms)
         ]
         for parameter, dials in zip(SYMBOLS, METHODS[method].dials, strict=True):
-            dial = next((dial for dial in dials if dial in found), dials[0])
+            dial = next((dial for dial in dials if dial in calibrated), dials[0])
             pair = estimates[[(k, parameter) for k in (*twins[:1], name)]].dropna()
             squares = (pair - pair.mean()) ** 2
             achieved = error = np.nan
@@ -122,8 +126,8 @@ def _efficiencies(
                 "estimator": name,
                 "parameter": parameter,
                 "constant": dial,
-                "found": found.get(dial, np.nan),
-                "paper": theirs.get(dial, np.nan),
+                "found": calibrated.get(dial, np.nan),
+                "paper": published.get(dial, np.nan),
                 "asked": entry.tuning.efficiency,
                 "achieved": achieved,
                 "achieved_mcse": error,
