@@ -214,7 +214,7 @@ def test_damaged_text_in_parquet_matters_only_if_used(tmp_path):
 
 @pytest.mark.parametrize("flaw", [None, "late text", "late date", "bad byte"])
 @pytest.mark.parametrize("form", ["dta", "strl", "sav", "row_compress", "compress"])
-def test_a_file_read_in_shares_is_the_same_as_one_read_whole(tmp_path, monkeypatch, form, flaw):
+def test_a_file_read_in_parts_is_the_same_as_one_read_whole(tmp_path, monkeypatch, form, flaw):
     rng, late = np.random.default_rng(0), np.arange(101) > 70
     frame = pd.DataFrame(
         {
@@ -234,7 +234,7 @@ def test_a_file_read_in_shares_is_the_same_as_one_read_whole(tmp_path, monkeypat
     if flaw == "bad byte":
         path.write_bytes(path.read_bytes().replace(b"North", b"N\xf6rth"))
     whole = read.load(path, Reading())
-    monkeypatch.setattr(read, "_SHARE_BYTES", 100)
+    monkeypatch.setattr(read, "_PART_BYTES", 100)
     monkeypatch.setattr(read, "cores", lambda: 3)
     shared = read.load(path, Reading())
     pd.testing.assert_frame_equal(shared.frame, whole.frame)
