@@ -54,9 +54,8 @@ class Paper(Design):
 
     def draw(self, rng: Generator, n: int) -> Columns:
         columns, y = self._population(rng, n)
-        return with_outcome(
-            columns, self._recorded(y), bernoulli(rng, self._log_odds(self.gamma, columns))
-        )
+        missing = bernoulli(rng, self._log_odds(self.gamma, columns))
+        return with_outcome(columns, self._recorded(y), missing)
 
     def potential_outcomes(self, rng: Generator, n: int) -> tuple[Matrix, Mask]:
         return self._recorded(Paper._population(self, rng, n)[1])[None], np.ones(n, bool)
@@ -247,9 +246,8 @@ class Stratified(Clustered):
     def allocation(self, n: int) -> np.ndarray:
         """The number of clusters drawn from each stratum. A variance needs at least two."""
         shares = np.linspace(1, self.oversampling, self.strata).cumsum()
-        drawn = np.diff(np.round(shares / shares[-1] * n / self.cluster_size), prepend=0).astype(
-            int
-        )
+        cumulative = np.round(shares / shares[-1] * n / self.cluster_size)
+        drawn = np.diff(cumulative, prepend=0).astype(int)
         most = self.size // (self.strata * self.cluster_size)
         if n % self.cluster_size or drawn.min() < 2 or drawn.max() > most:
             raise ConfigError(
@@ -259,11 +257,8 @@ class Stratified(Clustered):
         return drawn
 
     def draw(self, rng: Generator, n: int) -> Columns:
-        (population, y, strata), drawn, size = (
-            self._finite_population,
-            self.allocation(n),
-            self.cluster_size,
-        )
+        population, y, strata = self._finite_population
+        drawn, size = self.allocation(n), self.cluster_size
         taken = [
             rng.choice(clusters, k, replace=False)
             for clusters, k in zip(strata, drawn, strict=True)

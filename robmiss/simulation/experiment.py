@@ -24,7 +24,7 @@ from robmiss.simulation.variants import Variant
 T = TypeVar("T")
 _MAX_COUNT = 1_000_000  # of replicates; a larger number is surely a typing error
 _MAX_IMPUTATIONS = 1000  # likewise
-MIN_SIZE = 20  # rows; fewer could not fit the working models
+MIN_SIZE = 20  # rows; a study of fewer would mostly record failed fits
 Count = Annotated[int, Field(ge=1, le=_MAX_COUNT)]
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 

@@ -155,7 +155,7 @@ class Jobs:
             sources["files"] = {str(inputs["file"]): settings["checksum"]}
         for kind, digests in sources.items():
             self.sources[kind] |= digests
-        folder = f"{design}-n{n}-{digest(settings, self._code(stage))[:_FOLDER_DIGEST_LENGTH]}"
+        folder = f"{design}-n{n}-{_short_digest(settings, self._code(stage))}"
         size = self._batch_size(n)
         return [
             self._add(
@@ -220,9 +220,7 @@ class Jobs:
         )
         for label, scheme in entry.contaminations.items():
             by_scheme[label] = EstimateFiles()
-            folder = (
-                f"{label}-{digest(data.name, asdict(scheme), identity)[:_FOLDER_DIGEST_LENGTH]}"
-            )
+            folder = f"{label}-{_short_digest(data.name, asdict(scheme), identity)}"
             cached = Path(CACHE, "contaminate", _folder(data), folder)
             for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
                 errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
@@ -335,6 +333,10 @@ class Jobs:
             files=asked.files,
         )
         files[job.path] = piece_of
+
+
+def _short_digest(*parts: Any) -> str:
+    return digest(*parts)[:_FOLDER_DIGEST_LENGTH]
 
 
 def _folder(job: Job) -> str:

@@ -21,6 +21,7 @@ from robmiss.study.software import software_of_jobs
 Wildcards = Any
 _FINDINGS, _REPORT = Path("results/findings.txt"), Path("results/report.html")
 _join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+_attached: list[tuple[Any, Run]] = []  # each workflow of this process, with its run
 
 
 class Plan:
@@ -70,7 +71,7 @@ class Plan:
                 set_stamp(job)
         self._find = cache(jobs.__getitem__)
         self._earlier_report = self._report_date()
-        patch.attach(Run(jobs.values(), study.describe()), workflow)
+        _attach_once(Run(list(jobs.values()), study.describe()), workflow)
 
     def show_findings(self) -> None:
         """Print the report's findings and its path, if this run wrote it."""
@@ -114,6 +115,19 @@ class Plan:
             return _join([python, "-P", launch.__file__, job.name, *files])
 
         return command
+
+
+def _attach_once(run: Run, workflow: Any) -> None:
+    """Snakemake parses a module again for each `use rule`, but a workflow has only one run."""
+    earlier = [its_run for other, its_run in _attached if other is workflow]
+    if not earlier:
+        _attached.append((workflow, run))
+        patch.attach(run, workflow)
+    elif earlier != [run]:
+        raise ConfigError(
+            "This workflow uses the study twice, with different configs or containers, and both "
+            "would write to results/. Give them the same, or run them in separate folders."
+        )
 
 
 def _refuse_remote_storage(provider: str | None) -> None:

@@ -23,6 +23,8 @@ module study:
     PREFIX
 
 use rule * from study as rm_*
+use rule estimate from study as rm_estimate with:
+    priority: 2
 """
 NO_FLOCK = """
 import errno, fcntl

@@ -27,9 +27,7 @@ from robmiss.simulation.source import (
 )
 from robmiss.study.stages.task import Task
 
-_GROUP_ROWS = (
-    50_000  # written or read at once, so that memory does not grow with the size of a batch
-)
+_GROUP_ROWS = 50_000  # held at once, so that memory does not grow with the size of a batch
 
 
 class Replicate(NamedTuple):

@@ -1,14 +1,15 @@
-"""The cache is named after the software that runs the jobs."""
+"""What the Snakefile plans: one run, whose cache is named after the software of its jobs."""
 
 from types import SimpleNamespace
 
 import pytest
 
-from robmiss.errors import CacheError
+from robmiss.errors import CacheError, ConfigError
 from robmiss.study import plan, software
 from robmiss.study.configfiles import load_study
 from robmiss.study.jobs import Jobs
 from robmiss.study.rules import function_of
+from robmiss.study.running.run import Run
 from robmiss.study.running.sources import unchanged
 from tests.helpers import ROOT
 
@@ -59,6 +60,16 @@ def test_a_container_names_the_cache_only_when_it_is_used(planned, tmp_path):
     before = planned("APPTAINER", image=image)
     image.write_text("rebuilt")
     assert before.isdisjoint(planned("APPTAINER", image=image))
+
+
+def test_one_workflow_cannot_hold_two_different_studies(monkeypatch):
+    runs, workflow = [], object()
+    monkeypatch.setattr(plan.patch, "attach", lambda run, workflow: runs.append(run))
+    for _ in range(2):
+        plan._attach_once(Run([], "one study"), workflow)
+    assert len(runs) == 1
+    with pytest.raises(ConfigError, match="uses the study twice"):
+        plan._attach_once(Run([], "another"), workflow)
 
 
 def test_a_job_refuses_libraries_other_than_those_that_name_its_file():
