@@ -69,13 +69,13 @@ def one_data_set():
         estimation = Estimation(to_dataset(columns, terms.values(), {}))
         return [estimation.rows(result) for result in estimation.run(estimators).values()]
 
-    theirs, own = [], []
+    theirs, times = [], []
     for number in range(40):
         columns = STUDY.draw(DESIGN, 1000, number, "asym")
         sample = to_dataset(columns, terms.values(), {}).sample
         theirs.append(seconds(statsmodels_working_models, sample, terms, tuning))
-        own.append(seconds(ours, columns))
-    return statistics.median(theirs), statistics.median(own)
+        times.append(seconds(ours, columns))
+    return statistics.median(theirs), statistics.median(times)
 
 
 def estimators():
@@ -103,8 +103,8 @@ def taipw():
 
     for n, turns in ((1000, 60), (1_000_000, 3)):
         ratio, whole = in_turns(fit, data(n), turns)
-        own_ratio, own = in_turns(alone, STUDY.draw(DESIGN, n, 0, "asym"), turns)
-        measured = f"{whole}; the estimators alone {own}, or {own_ratio:.2f} times"
+        bare_ratio, bare = in_turns(alone, STUDY.draw(DESIGN, n, 0, "asym"), turns)
+        measured = f"{whole}; the estimators alone {bare}, or {bare_ratio:.2f} times"
         yield f"robmiss.fit, TAIPW over RAIPW, n = {n:,}", measured, ratio, "<=", 2
 
 
@@ -166,11 +166,11 @@ def extras():
     warnings.simplefilter("ignore", robmiss.RobmissWarning)
     for work, model, plain, frame, options, most in cases:
         for method in ("aipw", "taipw"):
-            own = {"method": method, **(terms if frame is large else {})}
+            shared = {"method": method, **(terms if frame is large else {})}
             times = [
                 (
-                    seconds(robmiss.fit, model, frame, **own, **options),
-                    seconds(robmiss.fit, model, plain, **own),
+                    seconds(robmiss.fit, model, frame, **shared, **options),
+                    seconds(robmiss.fit, model, plain, **shared),
                 )
                 for _ in range(5)
             ]
@@ -214,7 +214,7 @@ def workflow():
     (speed, taken, baseline, dry, _, disk), peak = runs[1], max(run[4] for run in runs)
     measured = f"{taken:.0f} s on {CORES} cores; statsmodels {baseline:.0f} s"
     measured += f"; the other runs gave {runs[0][0]:.3g} and {runs[2][0]:.3g}"
-    yield "default workflow", measured, speed, ">=", 14
+    yield "default workflow", measured, speed, ">=", 16
     measured = f"{disk:.0f} MB on disk; dry run {dry:.1f} s"
     yield "its largest job, peak GB", measured, peak, "<=", 1
 

@@ -3,7 +3,6 @@
 import inspect
 import re
 import textwrap
-from functools import cached_property
 from pathlib import Path
 
 import robmiss
@@ -18,14 +17,14 @@ SHORT = {
 
 
 def signature(name, thing):
-    found = inspect.signature(thing)
+    whole = inspect.signature(thing)
     lines = []
-    for own in found.parameters.values():
-        if own.kind is own.KEYWORD_ONLY and "*" not in lines:
+    for parameter in whole.parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in lines:
             lines.append("*")
-        if own.name != "self":
-            lines.append(str(own))
-    end = "" if inspect.isclass(thing) else inspect.formatannotation(found.return_annotation)
+        if parameter.name != "self":
+            lines.append(str(parameter))
+    end = "" if inspect.isclass(thing) else inspect.formatannotation(whole.return_annotation)
     text = (
         f"{name}(\n" + "".join(f"    {line},\n" for line in lines) + ")" if lines else f"{name}()"
     )
@@ -59,7 +58,7 @@ def reference():
         )
         for key, member in vars(thing).items() if thing is robmiss.Result else ():
             if not key.startswith("_"):
-                call = "" if isinstance(member, cached_property) else signature(key, member)
+                call = "" if isinstance(member, property) else signature(key, member)
                 parts.append(f"### {name}.{key}\n\n{call}{prose(member)}")
     return "\n".join(parts)
 

@@ -1,14 +1,16 @@
 """The functions that analysts call. Their keywords are the options of `options.py`."""
 
+import sys
+import threading
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from os import PathLike
-from typing import Literal
+from typing import Literal, cast
 
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis, Data
-from robmiss.analysis.result import Result
+from robmiss.analysis.result import Result, result_of
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.wording import failures_in
 from robmiss.errors import ConfigError, RobmissWarning
@@ -19,12 +21,25 @@ from robmiss.options import Effect, Family, Incomplete, MissingCodes, Request, T
 from robmiss.warning_filters import repairing_filters
 
 
+class _Default(str):
+    """Equal to its text, but can be told from the same text given by a caller."""
+
+
+_UNNAMED = cast(MethodName, _Default("raipw"))
+_ADVICE = (
+    "No method was named, so this is RAIPW, the paper's estimator. It assumes normal residuals, "
+    'and is biased on skewed data. On real data use TAIPW: method="taipw". To keep RAIPW without '
+    'this message, give method="raipw".'
+)
+_advised = threading.Event()  # so that it is said once in a process
+
+
 @takes_options
 def fit(
     formula: str,
     data: Data,
     missingness: str | None = None,
-    method: MethodName = "raipw",
+    method: MethodName = _UNNAMED,
     tuning: Tuning | None = None,
     *,
     treatment: str | None = None,
@@ -77,7 +92,7 @@ def fit(
         >>> len(result.suspects)
         6
     """
-    return _result(Analysis(data, Request.among(locals()), [method], tuning))
+    return _result(Analysis(data, Request.among(locals()), [method], tuning), method)
 
 
 @takes_options
@@ -87,7 +102,7 @@ def contrast(
     treatment: str,
     assignment: str | None = None,
     missingness: str | None = None,
-    method: MethodName = "raipw",
+    method: MethodName = _UNNAMED,
     tuning: Tuning | None = None,
     *,
     control: str | float | None = None,
@@ -134,7 +149,7 @@ def contrast(
     """
     if treatment is None:
         raise ConfigError("contrast needs the treatment's column. Without one, call robmiss.fit.")
-    return _result(Analysis(data, Request.among(locals()), [method], tuning))
+    return _result(Analysis(data, Request.among(locals()), [method], tuning), method)
 
 
 @takes_options
@@ -252,9 +267,17 @@ def write_report(
     return table
 
 
-def _result(analysis: Analysis) -> Result:
-    _warn(warnings_of(analysis, analysis.table()))
-    return Result(analysis, analysis.methods[0])
+def _result(analysis: Analysis, method: str) -> Result:
+    messages = warnings_of(analysis, analysis.table())
+    _warn(messages)
+    result = result_of(analysis, messages)
+    if method is _UNNAMED and not _advised.is_set():
+        _advised.set()
+        try:
+            _warn([_ADVICE])
+        except RobmissWarning:  # a program that makes warnings errors must go on working
+            print(f"robmiss: {_ADVICE}", file=sys.stderr)
+    return result
 
 
 def _table(analysis: Analysis) -> pd.DataFrame:

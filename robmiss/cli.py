@@ -173,6 +173,8 @@ def _check_outputs(report: Path | None, suspects: Path | None, data: Path | None
 
 def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
     """For a reader: the answer, the suspects, any warnings, the table. For a program: the table."""
+    from robmiss.analysis.diagnostics import arms_alike
+    from robmiss.analysis.suspects import suspects
     from robmiss.analysis.warnings import warnings_of
     from robmiss.analysis.wording import answer, joint_text, list_suspects
     from robmiss.estimators.methods import RECOMMENDED
@@ -180,9 +182,14 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
 
     tidy, opening = analysis.table(), []
     warnings = [f"Warning: {warning}" for warning in warnings_of(analysis, tidy)]
-    joint = joint_text(analysis, analysis.methods)
+    joint = joint_text(arms_alike(analysis))
     if RECOMMENDED in analysis.methods:
-        opening = [answer(analysis, tidy, RECOMMENDED), "", list_suspects(analysis), ""]
+        opening = [
+            answer(analysis, tidy, RECOMMENDED),
+            "",
+            list_suspects(analysis, suspects(analysis)),
+            "",
+        ]
     if output is not Format.table:
         _say(*analysis.describe(), "", *opening, *joint, *warnings)
         print_data(to_csv(table) if output is Format.csv else f"{to_json(table)}\n")

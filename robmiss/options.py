@@ -80,9 +80,9 @@ class Reading:
     header_line: int | None = _option(None, "N", "The line of column names, from 1.", int)
 
     def __post_init__(self) -> None:
-        for name, own in self.__dataclass_fields__.items():
-            if own.type == str | None and not isinstance(getattr(self, name), str | None):
-                raise ConfigError(f"{option(name)} must be text. {own.metadata['help']}")
+        for name, entry in self.__dataclass_fields__.items():
+            if entry.type == str | None and not isinstance(getattr(self, name), str | None):
+                raise ConfigError(f"{option(name)} must be text. {entry.metadata['help']}")
         object.__setattr__(self, "na", tuple(_codes(self.na)))
         object.__setattr__(self, "sep", "\t" if self.sep in ("tab", r"\t") else self.sep)
         if self.sep is not None and (len(self.sep) != 1 or self.sep in '"\r\n'):
@@ -96,7 +96,7 @@ class Reading:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
         """From those of a function's arguments that are its fields."""
-        return cls(**{own.name: arguments[own.name] for own in fields(cls)})
+        return cls(**{entry.name: arguments[entry.name] for entry in fields(cls)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +146,7 @@ class Question:
     @property
     def question(self) -> "Question":
         """Without what a subclass adds."""
-        return Question(**{own.name: getattr(self, own.name) for own in fields(Question)})
+        return Question(**{entry.name: getattr(self, entry.name) for entry in fields(Question)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,11 +250,6 @@ class Request(Reading, Question):
             )
         if not (isinstance(self.imputations, Integral) and 2 <= self.imputations <= 1000):
             raise ConfigError(f"{option('imputations')} is a whole number from 2 to 1,000.")
-        if self.incomplete == "impute" and self.bootstrap:
-            raise ConfigError(
-                f"Imputed copies are pooled by their sandwiches. Leave out {option('bootstrap')}, "
-                f"or use {option('incomplete', 'indicator')}."
-            )
 
     @property
     def handling(self) -> Incomplete:
@@ -270,7 +265,7 @@ class Request(Reading, Question):
         return {f.name: v for f in fields(Request) if (v := getattr(self, f.name)) != f.default}
 
 
-OPTIONS = {own.name: own for own in fields(Request) if own.metadata}
+OPTIONS = {entry.name: entry for entry in fields(Request) if entry.metadata}
 
 
 def takes_options(function: Callable[P, T]) -> Callable[P, T]:
@@ -278,7 +273,9 @@ def takes_options(function: Callable[P, T]) -> Callable[P, T]:
     known = inspect.signature(function).parameters
     head, examples, rest = inspect.cleandoc(function.__doc__ or "").partition("Examples:")
     lines = [
-        f"    {name}: {own.metadata['help']}\n" for name, own in OPTIONS.items() if name in known
+        f"    {name}: {entry.metadata['help']}\n"
+        for name, entry in OPTIONS.items()
+        if name in known
     ]
 
     @wraps(function)
@@ -311,7 +308,7 @@ def _choose(name: str, value: Any, choices: Any) -> None:
 def _codes(na: Any) -> list[str]:
     """As CODE or COLUMN=CODE, from a code, several, or a mapping from columns to either."""
     if isinstance(na, Mapping):
-        return [f"{column}={code}" for column, own in na.items() for code in _codes(own)]
+        return [f"{column}={code}" for column, codes in na.items() for code in _codes(codes)]
     return [str(code) for code in _several(na)]
 
 

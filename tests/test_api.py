@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 import warnings
 
 import numpy as np
@@ -61,3 +62,22 @@ def test_skew_is_told_from_contamination():
         warnings.simplefilter("error")
         robmiss.fit(f"y ~ {XV}", load("sample"), X)
         robmiss.fit("log(y) ~ x1", data.assign(y=np.exp(data["y"] / 4)))
+
+
+def test_without_a_method_it_says_once_that_taipw_is_for_real_data(monkeypatch, capsys):
+    monkeypatch.setattr("robmiss.api._advised", advised := threading.Event())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        robmiss.fit(f"y ~ {XV}", load("sample"), X, "raipw")
+        assert not caught
+        methods = [robmiss.fit(f"y ~ {XV}", load("sample"), X).method for _ in range(2)]
+    (warning,) = caught
+    assert methods == ["raipw"] * 2 and type(methods[0]) is str
+    assert 'On real data use TAIPW: method="taipw"' in str(warning.message)
+    assert warning.filename == __file__
+
+    advised.clear()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        robmiss.fit(f"y ~ {XV}", load("sample"), X)
+    assert "use TAIPW" in capsys.readouterr().err

@@ -14,6 +14,7 @@ import pytest
 
 import robmiss
 from robmiss import Tuning
+from robmiss.estimands.proportion import Proportion
 from robmiss.estimators.methods import METHODS
 from robmiss.simulation import experiment
 from robmiss.simulation.contamination import Scheme
@@ -110,6 +111,15 @@ def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
     assert square["se"]["cc"] == pytest.approx((seen**2).sem(), rel=1e-3)
     assert "cannot estimate square; TAIPW can" in square["status"]["raipw"]
     assert "its mean square was" in (tmp_path / "a.html").read_text()
+
+    # For a yes/no outcome y² is y, whatever the model.
+    monkeypatch.setattr("robmiss.inference.estimation.estimands_of", lambda _: both)
+    both = [Proportion(), names["MeanSquare"]()]
+    data = robmiss.synthetic_bmi().eval("gain = change // 1000 + 1")
+    table = robmiss.compare("gain ~ bbmi", data, methods=["aipw", "or"], family="binomial")
+    numbers = table.set_index("parameter")[["estimate", "se"]]
+    assert numbers.loc["square"].to_numpy() == pytest.approx(numbers.loc["mu"].to_numpy())
+    monkeypatch.undo()
 
     monkeypatch.setitem(METHODS, "tipw", None)  # so that it is taken out again
     exec(method, {"METHODS": METHODS})

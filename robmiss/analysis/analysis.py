@@ -10,25 +10,29 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from robmiss.data.prepare import prepare
-from robmiss.errors import ConfigError, FitError
+from robmiss.data.prepared import Prepared
+from robmiss.errors import ConfigError, DataError, FitError
 from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, RECOMMENDED, built_in, method_name, tuned_by
+from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning, check_scale
-from robmiss.inference.bootstrap import bootstrap
+from robmiss.inference.bootstrap import bootstrapped
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, tune, with_constants
-from robmiss.inference.estimation import Estimation
-from robmiss.inference.imputed import Imputed
-from robmiss.inference.inference import Inference, Outcome
+from robmiss.inference.estimation import Estimation, Procedure
+from robmiss.inference.imputed import Imputation, imputed
+from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
 from robmiss.numerics.compiled import load_kernels
-from robmiss.numerics.parallel import cores, in_threads, one_blas_thread
+from robmiss.numerics.parallel import Progress, cores, in_threads, no_progress, one_blas_thread
 from robmiss.options import Effect, Question, Request, option
 
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
-# Methods run side by side from this many cells of a model matrix, and up to this many rows.
+NO_SHIFT = "a shift is not available with a yes/no outcome, earlier visits or imputation"
+# Methods run side by side from this many entries of a model matrix, and up to this many rows.
 _THREADS_PAY, _THREADS_FIT = 500_000, 2_000_000
 
 
@@ -41,7 +45,7 @@ class Analysis:
 
     def __init__(
         self,
-        data: Data,
+        data: Data | Prepared,
         request: Request,
         methods: Sequence[str] | None = None,
         tuning: Tuning | None = None,
@@ -60,18 +64,18 @@ class Analysis:
             )
         self.request, self.tuning = request, tuning or Tuning()
         check_scale(request, self.tuning)
-        self.prepared = prepare(load(data, request), request, by_line)
-        data_set, self.imputed = self.prepared.data, None
-        if data_set.gaps is None:
-            self.estimation = Estimation(data_set, request.question)
-        else:
+        if not isinstance(data, Prepared):
+            data = prepare(load(data, request), request, by_line)
+        self.prepared, self.imputation = data, None
+        stored = data.data.stored or [Stored() for _ in data.sample.subgroups]
+        self.data = complete = data.data._replace(stored=stored)
+        if self.data.gaps is not None:
             with one_blas_thread():
-                self.imputed = Imputed(
-                    data_set, request.question, request.imputations, request.seed
-                )
-                self.estimation = self.imputed.copy(0)
+                self.imputation = Imputation(self.data, request.seed)
+                complete = self.imputation.copy(0)
+        self.estimation = Estimation(complete, request.question)
         self.sample, self.engine = self.estimation.sample, self.estimation.engine
-        self._sandwich: dict[str, Outcome] = {}
+        self._sandwich: dict[str, FitOrError] = {}
 
     @property
     def able(self) -> list[str]:
@@ -97,7 +101,7 @@ class Analysis:
             raise estimator
         return estimator
 
-    def sandwich(self, method: str) -> Outcome:
+    def sandwich(self, method: str) -> FitOrError:
         """Any method's result without the bootstrap, whether or not it was asked for."""
         if method not in self._sandwich:
             with one_blas_thread():
@@ -107,58 +111,59 @@ class Analysis:
     @property
     def solved(self) -> dict[str, Inference]:
         """The same, for those of the methods asked for that have an estimate."""
-        found = {method: self.sandwich(method) for method in self.methods}
-        return {method: result for method, result in found.items() if isinstance(result, Inference)}
+        results = {method: self.sandwich(method) for method in self.methods}
+        return {method: fit for method, fit in results.items() if isinstance(fit, Inference)}
 
     @cached_property
-    def results(self) -> dict[str, Outcome]:
+    def results(self) -> dict[str, FitOrError]:
         """With the kind of interval that was asked for."""
+        request, parameters = self.request, self.estimation.parameters
         estimators = {method: self.tuned(method) for method in self.methods}
-        resamples, seed = self.request.bootstrap, self.request.seed
-        with one_blas_thread():
-            if self.imputed:
-                return self.imputed.run(estimators, _bar)
-            if (
-                self.sample.cells > _THREADS_PAY
-                and self.sample.y.size < _THREADS_FIT
-                and cores() > 1
-            ):
-                # The slowest first; and spare threads, since some wait for a model that they share.
-                load_kernels()
-                list(in_threads(self.sandwich, self.methods[::-1], min(3 * cores(), len(METHODS))))
-            results = {method: self.sandwich(method) for method in self.methods}
-            return bootstrap(self.estimation, estimators, results, resamples, seed, _bar)
+
+        def estimate(data: Dataset) -> dict[str, FitOrError]:
+            if data is self.data:  # whose fits the warnings and the page will use again
+                return self._sandwiches()
+            return Estimation(data, request.question).run(estimators)
+
+        pooled = self.with_imputation(estimate, no_progress if request.bootstrap else _bar)
+        try:
+            with one_blas_thread():
+                return bootstrapped(pooled, parameters, request.bootstrap, request.seed, _bar)(
+                    self.data
+                )
+        except MemoryError:
+            raise DataError(
+                f"There is not enough memory for {len(parameters.names):,} estimates from "
+                f"{self.sample.y.size:,} rows. Ask for fewer methods, quantiles or subgroups."
+            ) from None
+
+    def with_imputation(self, estimate: Procedure, progress: Progress = no_progress) -> Procedure:
+        return imputed(estimate, self.request.imputations, self.request.seed, progress)
+
+    def _sandwiches(self) -> dict[str, FitOrError]:
+        if self.sample.entries > _THREADS_PAY and self.sample.y.size < _THREADS_FIT and cores() > 1:
+            # The slowest first; and spare threads, since some wait for a model that they share.
+            load_kernels()
+            list(in_threads(self.sandwich, self.methods[::-1], min(3 * cores(), len(METHODS))))
+        return {method: self.sandwich(method) for method in self.methods}
 
     def table(self) -> pd.DataFrame:
         return self.tidy(self.results, self.request.bootstrap)
 
-    def tidy(self, results: Mapping[str, Outcome], resamples: int = 0) -> pd.DataFrame:
-        rows = [
-            {"method": method, **row}
-            for method, result in results.items()
-            for row in self.estimation.rows(result)
-        ]
-        return tidy_table(pd.DataFrame(rows), self.tuning.max_weight, resamples)
+    def tidy(self, results: Mapping[str, FitOrError], resamples: int = 0) -> pd.DataFrame:
+        return tidy(self.estimation.names, results, self.tuning, resamples)
 
     def shift(self, method: str, arm: Arm = "treated", effect: Effect | None = None) -> Shift:
         """Of μ and σ alone, whatever else was asked; compared by `effect`, if that is given."""
         request = self.request
-        if request.binary or self.sample.earlier is not None or self.imputed:
-            raise FitError(
-                "a shift is not available with a yes/no outcome, earlier visits or imputation"
-            )
-        effect = effect or ("ratio" if request.effect == "ratio" else "difference")
-        estimation, question = self.estimation, Question(effect=effect, target=request.target)
-        if question != estimation.question:
-            estimation = Estimation(self.prepared.data, question)
-        result = self.sandwich(method)
-        if isinstance(result, FitError):
+        if request.binary or self.sample.has_visits or self.imputation:
+            raise FitError(NO_SHIFT)
+        if isinstance(result := self.sandwich(method), FitError):
             raise result
+        effect = effect or ("ratio" if request.effect == "ratio" else "difference")
+        estimation = Estimation(self.data, Question(effect=effect, target=request.target))
+        estimator = replace(self.estimator(method), terms=self.prepared.roles)
         try:
-            result = (
-                result if estimation is self.estimation else estimation.of(self.estimator(method))
-            )
-            estimator = replace(self.estimator(method), terms=self.prepared.roles)
             return Shift(estimation, estimator, result, arm)
         except FitError as error:
             raise FitError(f"a shift needs both working models, and {error}") from None
@@ -185,9 +190,9 @@ class Analysis:
         lines = [*self.prepared.describe(), *self._choices()]
         for method, constants in self.constants.items():
             if not isinstance(constants, FitError):
-                found = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
+                values = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
                 percent = 100 * (self.tuning.efficiency or 0)
-                lines.append(f"For {percent:g}% efficiency of {method.upper()}: {found}.")
+                lines.append(f"For {percent:g}% efficiency of {method.upper()}: {values}.")
         return lines
 
     def _choices(self) -> Iterator[str]:
@@ -197,11 +202,21 @@ class Analysis:
             odds = ", in the odds of each share" if request.effect == "odds_ratio" else ""
             among = f", among those given {' or '.join(arms[1:])}" if request.treated else ""
             yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among}."
-        if self.imputed:
+        if self.imputation:
             how = f"{request.imputations} times, with seed {request.seed}"
             yield f"Gaps in covariates were imputed {how}."
         elif request.handling == "indicator" and self.prepared.patterns is not None:
             yield "Gaps in covariates hold a typical value, and have indicators in the models."
+
+
+def tidy(
+    names: Sequence[str], results: Mapping[str, FitOrError], tuning: Tuning, resamples: int
+) -> pd.DataFrame:
+    """A row for each method and parameter."""
+    rows = [
+        {"method": method, **row} for method, fit in results.items() for row in rows_of(names, fit)
+    ]
+    return tidy_table(pd.DataFrame(rows), tuning.max_weight, resamples)
 
 
 def _bar(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:

@@ -13,6 +13,7 @@ from robmiss.models.working import WorkingModels
 from robmiss.numerics.arrays import Matrix
 
 Shown = tuple[str, pd.DataFrame | None, list[str]]  # a title, a table, and any notes
+_CERTAIN = 1e-8  # a fitted probability this small comes only from a diverging coefficient
 _TITLES = {
     "outcome": "Outcome model",
     "missingness": "Missingness model: log-odds of being observed",
@@ -22,7 +23,7 @@ _TITLES = {
 
 def kinds_of(analysis: Analysis) -> dict[str, bool]:
     """The kinds of fit that its outcome allows, and whether each is robust."""
-    plain = not analysis.sample.binary and analysis.sample.earlier is None
+    plain = not analysis.sample.binary and not analysis.sample.has_visits
     return {"classical": False, "robust": True} if plain else {"classical": False}
 
 
@@ -35,9 +36,9 @@ def working_models(analysis: Analysis) -> Iterator[Shown]:
                 yield (
                     _TITLES[role] + where,
                     None,
-                    ["No outcome is missing, so every propensity is 1."],
+                    ["No outcome is missing, so every propensity score is 1."],
                 )
-            elif role == "missingness" and models.sample.earlier is not None:
+            elif role == "missingness" and models.sample.has_visits:
                 yield from _dropout(analysis, group, models, where)
             else:
                 table, notes = _both_kinds(analysis, group, models, role)
@@ -98,8 +99,8 @@ def _restored(
 def _divergence(models: WorkingModels, role: Role) -> list[str]:
     with suppress(FitError):
         if role != "outcome":
-            least = models.propensity(Model(role, role, robust=False)).chances.min(axis=0)
-            if certain := np.count_nonzero(least < 1e-8):
+            least = models.propensity(Model(role, role, robust=False)).probabilities.min(axis=0)
+            if certain := np.count_nonzero(least < _CERTAIN):
                 return [
                     f"The model is certain of {certain:,} rows. Coefficients that single those out "
                     "are really infinite, so their values and errors here mean nothing."

@@ -10,13 +10,18 @@ _LEVELS = np.linspace(0.002, 0.998, 250)
 
 
 def beside_completers(analysis: Analysis, method: str) -> pd.DataFrame:
-    """For each cell, the quantiles at many levels: by the method, and of the observed outcomes."""
-    found = [
-        analysis.engine.estimate(analysis.estimator(m), Quantiles((0.5,))) for m in (method, "cc")
+    """For each subgroup and arm, many quantiles: by the method, and of the observed outcomes."""
+    engine, median = analysis.engine, Quantiles((0.5,))
+
+    def quantiles(method: str) -> list[list[float]]:
+        estimates = engine.estimate(analysis.estimator(method), median)
+        distributions = [each.root.inversions["q0.5"].distribution for each in estimates]
+        return [list(map(distribution.quantile, _LEVELS)) for distribution in distributions]
+
+    parts = [
+        pd.DataFrame({"group": where.label, "level": _LEVELS, "estimated": ours, "observed": plain})
+        for where, ours, plain in zip(
+            engine.subgroup_arms, quantiles(method), quantiles("cc"), strict=True
+        )
     ]
-    parts = []
-    for cell, *both in zip(analysis.engine.cells, *found, strict=True):
-        ours, plain = ([e.inversions[0].distribution.quantile(p) for p in _LEVELS] for e in both)
-        columns = {"level": _LEVELS, "estimated": ours, "observed": plain}
-        parts.append(pd.DataFrame({"cell": cell.label, **columns}))
     return pd.concat(parts, ignore_index=True)

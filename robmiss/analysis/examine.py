@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from robmiss.analysis import coefficients, course, diagnostics, distributions, sensitivity, wording
+from robmiss.analysis import coefficients, diagnostics, distributions, sensitivity, visits, wording
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.findings import Findings
 from robmiss.analysis.suspects import screened_rows, suspects, with_suspects_kept
@@ -30,14 +30,13 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     tables["constants"], tipping = sensitivity.over_constants(analysis), ""
     if lead and not sample.observed.all():
         tables["shifts"], tipping = sensitivity.over_shifts(analysis, lead)
-    if len(sample.arm_labels) > 2:
-        tables["joint"] = diagnostics.joint_table(analysis, analysis.methods)
+    tables["joint"] = diagnostics.arms_alike(analysis)
     general = next((method for method in ranked if METHODS[method].general), None)
     if general and (analysis.request.quantiles or analysis.request.above):
         tables["distributions"] = distributions.beside_completers(analysis, general)
-    if sample.earlier is not None:
-        tables["attendance"] = course.attendance(analysis)
-        tables["course"] = course.means(analysis, general) if general else None
+    if sample.has_visits:
+        tables["attendance"] = visits.attendance(analysis)
+        tables["visit_means"] = visits.means(analysis, general) if general else None
     if (patterns := prepared.patterns) is not None:
         tables["patterns"] = patterns.rename(columns="missing {}".format).reset_index(names="rows")
     if robust:
@@ -69,8 +68,8 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "arms": list(sample.arm_labels),
         "subgroups": bool(sample.group_labels),
         "binary": sample.binary,
-        "visits": sample.earlier is not None,
-        "imputed": bool(analysis.imputed),
+        "visits": sample.has_visits,
+        "imputed": bool(analysis.imputation),
         "effect": analysis.request.effect,
         "treated": analysis.request.treated,
         "general": general,
@@ -90,25 +89,25 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
 
 def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The suspects, every screened row, and TAIPW's estimates without the suspects and with."""
-    found, prepared = suspects(analysis), analysis.prepared
+    flagged, prepared = suspects(analysis), analysis.prepared
     rows = screened_rows(analysis).dropna(subset=["value", "expected"])
     residual = ((rows["value"] - rows["expected"]) / rows["spread"]).abs()
     rows["rank"] = ((rows["value"] - rows["expected"]) / rows["spread"]).rank(method="first")
     rows["rank"] = (rows["rank"] - 0.5) / len(rows)
     rows["where"] = pd.Series(prepared.table.numbers()[prepared.sources.ravel()])
     tables = {
-        "suspects": found,
+        "suspects": flagged,
         "screened": _thinned(rows, [rows["flagged"]], residual.nlargest(2000).index),
     }
-    if len(found):
+    if len(flagged):
         aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
         kept = analysis.tidy({RECOMMENDED: with_suspects_kept(analysis)}).assign(suspects="kept")
         tables["with_and_without"] = diagnostics.titled(
             analysis.estimation, pd.concat([aside, kept])
         )
         if prepared.table.path is None:
-            labels = prepared.table.frame.index[prepared.sources.flat[found.index]]
-            tables["suspects"] = found.assign(label=[str(each) for each in labels])
+            labels = prepared.table.frame.index[prepared.sources.flat[flagged.index]]
+            tables["suspects"] = flagged.assign(label=[str(each) for each in labels])
     return tables
 
 

@@ -1,34 +1,42 @@
-"""The result of one method."""
+"""The result of one method, as frozen data."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
+from robmiss.analysis.detach import detached
 from robmiss.analysis.diagnostics import joint_table, row_weights
 from robmiss.analysis.suspects import suspects
-from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.wording import answer, joint_text, list_suspects
+from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
-from robmiss.inference.shift import Arm
+from robmiss.estimators.tuning import Tuning
+from robmiss.inference.contrasts import Parameters
+from robmiss.inference.inference import Inference
+from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
+from robmiss.options import Effect, Request
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What `robmiss.fit` and `robmiss.contrast` return.
 
+    It is frozen data: it pickles, copies and comes back from another process, and it does not
+    change when the DataFrame that it came from does. It holds its own copy of the outcomes and the
+    model matrices, so a pickle of it is as confidential as the data.
+
     Attributes:
         method: its name.
-        params, bse: the estimates and their standard errors, indexed "mu" and "sigma". Quantiles
-            and shares add entries such as "q0.5" and "p>30", and arms and subgroups "mu[sex=1]".
         tuning: the constants used, including any found from an efficiency.
         nobs, n_observed: the rows analysed, and those with an outcome.
         capped: the rows whose weight `Tuning.max_weight` capped.
         failed_resamples: the bootstrap resamples that gave no estimate.
-        fmi: each estimate's fraction of missing information, if covariates were imputed; or None.
 
     Examples:
         >>> import robmiss
@@ -42,64 +50,97 @@ class Result:
         sigma     8.2     10.5
     """
 
-    def __init__(self, analysis: Analysis, method: str) -> None:
-        inference = analysis.results[method]
-        if isinstance(inference, FitError):
-            raise FitError(f"{method.upper()} has no estimate: {inference}.")
-        for reason in inference.lacking.values():
-            raise FitError(f"{method.upper()} has no estimate of all that was asked: {reason}.")
-        self._analysis, self._inference = analysis, inference
-        self._index = analysis.prepared.table.frame.index
-        self.method, self.tuning = method, analysis.estimator(method).tuning
-        self.params = pd.Series(inference.value, analysis.estimation.names, name="estimate")
-        self.bse = pd.Series(inference.standard_errors, self.params.index, name="se")
-        self.nobs, self.n_observed = analysis.sample.y.size, int(analysis.sample.observed.sum())
-        self.capped, self.failed_resamples = inference.capped, inference.failed_resamples
-        fmi = inference.missing_information
-        self.fmi = None if fmi is None else pd.Series(fmi, self.params.index, name="fmi")
+    method: str
+    tuning: Tuning
+    nobs: int
+    n_observed: int
+    capped: int
+    failed_resamples: int
+    _parameters: Parameters
+    _inference: Inference
+    _request: Request
+    _inputs: Prepared  # the arrays that were analysed, with their screens and fitted coefficients
+    _notes: tuple[str, ...]  # what was read, and any warnings
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, indexed "mu" and "sigma".
+
+        Quantiles and shares add entries such as "q0.5" and "p>30", and arms and subgroups
+        "mu[sex=1]".
+        """
+        return self._series(self._inference.value, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._series(self._inference.standard_errors, "se")
+
+    @cached_property
+    def _pvalues(self) -> list[float]:
+        return [each.p_value() for each in self._inference.by_name.values()]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for each parameter being 0, or for a ratio 1.
+
+        Each is the least alpha at which `conf_int(alpha)` excludes that value, so a test and its
+        interval agree. It is NaN where the model fixes the parameter at that value.
+        """
+        return self._series(self._pvalues, "p")
+
+    @property
+    def fmi(self) -> pd.Series | None:
+        """Each estimate's fraction of missing information, if covariates were imputed; or None."""
+        fractions = [each.missing_information for each in self._inference.by_name.values()]
+        return None if None in fractions else self._series(fractions, "fmi")
 
     def cov_params(self) -> pd.DataFrame:
         """The estimates' covariance matrix."""
-        return pd.DataFrame(
-            self._inference.covariance, self.params.index, self.params.index, copy=True
-        )
+        names = self._parameters.names
+        return pd.DataFrame(self._inference.covariance.of(names), names, names, copy=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The 1 − alpha confidence intervals. TAIPW's are not symmetric about the estimate."""
         low, high = self._inference.interval(alpha)
-        return pd.DataFrame({"ci_low": low, "ci_high": high}, self.params.index)
+        return pd.DataFrame({"ci_low": low, "ci_high": high}, self._parameters.names)
 
     def joint_test(self) -> pd.DataFrame:
-        """For each parameter, Wald's test that it is the same in all arms: `F`, its df, and `p`."""
-        if not self._analysis.sample.arm_labels:
+        """For each parameter, a Wald test that it is the same in all arms: `F`, its df, and `p`.
+
+        It is built from the effects' own intervals, so with two arms `p` is that of `pvalues`.
+        """
+        if not self._inputs.sample.arm_labels:
             raise ConfigError("A joint test compares arms. Name a treatment.")
-        return (
-            joint_table(self._analysis, [self.method]).drop(columns="method").set_index("parameter")
-        )
+        return self._joint_table().drop(columns="method").set_index("parameter")
 
     def tidy(self) -> pd.DataFrame:
         """A row for each parameter, with its 95% interval."""
-        return self._analysis.tidy({self.method: self._inference}, self._analysis.request.bootstrap)
+        results = {self.method: self._inference}
+        return tidy(self._parameters.names, results, self.tuning, self._request.bootstrap)
 
     def summary(self) -> str:
         """The estimates, any suspects, what was read, and any warnings, as text."""
-        analysis, table = self._analysis, self.tidy()
-        resamples = analysis.request.bootstrap
+        table, resamples = self.tidy(), self._request.bootstrap
         kind = f"{resamples:,} bootstrap resamples" if resamples else "the sandwich"
-        kind += ", pooled over imputed copies" if analysis.imputed else ""
+        kind += "" if self.fmi is None else ", pooled over imputed copies"
         title = f"{self.method.upper()}, {METHODS[self.method].title}; 95% intervals from {kind}"
         parts = [title, to_text(table)]
-        parts += joint_text(analysis, [self.method])
+        if len(self._inputs.sample.arm_labels) > 2:
+            parts += joint_text(self._joint_table())
         if METHODS[self.method].screened:
-            parts += [answer(analysis, table, self.method), list_suspects(analysis)]
-        warnings = [f"Warning: {warning}" for warning in warnings_of(analysis, table)]
-        parts.append("\n".join([*analysis.describe(), *warnings]))
-        return Text(printable("\n\n".join(parts)))
+            analysis = self._analysis()
+            parts += [answer(analysis, table, self.method), list_suspects(analysis, self._suspects)]
+        return Text(printable("\n\n".join([*parts, "\n".join(self._notes)])))
 
     def __repr__(self) -> str:
         return Text(to_text(self.tidy()))
 
     @cached_property
+    def _suspects(self) -> pd.DataFrame:
+        return suspects(self._analysis())
+
+    @property
     def suspects(self) -> pd.DataFrame:
         """The values that TAIPW's screen flags, on the input's index, whatever the method.
 
@@ -108,29 +149,30 @@ class Result:
         that value alone were kept. With very many suspects or rows, they are approximate.
         With earlier visits, `visit` says which is meant.
         """
-        table = suspects(self._analysis)
-        return table.set_axis(self._index[self._analysis.prepared.sources.flat[table.index]])
+        table, index = self._suspects.copy(), self._inputs.table.frame.index
+        return table.set_axis(index[self._inputs.sources.flat[table.index]])
 
-    @cached_property
+    @property
     def weights(self) -> pd.DataFrame:
         """Each row's `psi`, `inverse_propensity` and `compound` weight; NaN without an outcome."""
-        return self._on_input(row_weights(self._analysis, self.method))
+        return self._on_input(row_weights(self._analysis(), self.method))
 
-    @cached_property
+    @property
     def influence(self) -> pd.DataFrame:
-        """Each row's influence value: an estimate's error is about the mean of its column."""
-        values = self._inference.influence.T * self.nobs
-        return self._on_input(pd.DataFrame(values, columns=self.params.index))
+        """The influence function at each row. An estimate's error is about its column's mean."""
+        values = self._inference.influence.T
+        values *= self.nobs
+        return self._on_input(pd.DataFrame(values, columns=self._parameters.names, copy=False))
 
     def shift(
         self, deltas: Iterable[float], arm: Arm = "treated", alpha: float = 0.05
     ) -> pd.DataFrame:
-        """The estimates if the unseen outcomes lie δ above what missing at random implies.
+        """A sensitivity analysis: the estimates if unseen outcomes lie δ above what MAR implies.
 
         In a contrast, `arm` says whose unseen outcomes move: "treated" (all but the control),
         "control" or "both". It gives μ and σ, with the sandwich's intervals.
         """
-        shift = self._analysis.shift(self.method, arm)
+        shift = self._shift(arm)
         rows = [
             {"delta": delta, **row}
             for delta in map(float, deltas if isinstance(deltas, Iterable) else [deltas])
@@ -148,14 +190,55 @@ class Result:
         "estimate" is where the estimate is 0, and "interval" the δ nearest 0 at which an end of
         its interval is. Either is NaN if no shift gets there.
         """
-        shift = self._analysis.shift(self.method, arm, "difference")
+        shift = self._shift(arm, "difference")
         means = [p.name for p in shift.estimation.parameters.each if p.quantity.name == "mu"]
         if parameter not in means:
             raise ConfigError(f"A tipping point is for one of: {', '.join(means)}.")
-        found = shift.tipping_point(shift.estimation.names.index(parameter), alpha)
-        return pd.Series(found, ["estimate", "interval"], name="delta")
+        return pd.Series(
+            shift.tipping_point(parameter, alpha), ["estimate", "interval"], name="delta"
+        )
+
+    def _analysis(self) -> Analysis:
+        """Made anew from the stored arrays and coefficients, for tables that few callers want."""
+        return Analysis(self._inputs, self._request, [self.method], self.tuning)
+
+    def _shift(self, arm: Arm, effect: Effect | None = None) -> Shift:
+        if self.fmi is not None:
+            raise FitError(NO_SHIFT)
+        return self._analysis().shift(self.method, arm, effect)
+
+    def _joint_table(self) -> pd.DataFrame:
+        labels = self._inputs.sample.group_labels
+        return joint_table(self._parameters, labels, {self.method: self._inference})
+
+    def _series(self, values: Iterable[float | None], name: str) -> pd.Series:
+        return pd.Series(list(values), list(self._parameters.names), name=name, dtype=float)
 
     def _on_input(self, frame: pd.DataFrame) -> pd.DataFrame:
         """On the input's index, with NaN in any row that was dropped or stands for no subject."""
-        frame = frame.set_axis(self._analysis.prepared.rows).reindex(range(len(self._index)))
-        return frame.set_axis(self._index)
+        index = self._inputs.table.frame.index
+        return frame.set_axis(self._inputs.rows).reindex(range(len(index))).set_axis(index.copy())
+
+
+def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
+    """Of the analysis's one method."""
+    (method,) = analysis.methods
+    inference, sample = analysis.results[method], analysis.sample
+    if isinstance(inference, FitError):
+        raise FitError(f"{method.upper()} has no estimate: {inference}.")
+    for failure in filter(None, (each.failure for each in inference.by_name.values())):
+        raise FitError(f"{method.upper()} has no estimate of all that was asked: {failure}.")
+    inputs, inference = detached(analysis.prepared, analysis.estimation.data, inference)
+    return Result(
+        method,
+        analysis.estimator(method).tuning,
+        sample.y.size,
+        int(sample.observed.sum()),
+        inference.capped,
+        inference.failed_resamples,
+        analysis.estimation.parameters,
+        inference,
+        analysis.request,
+        inputs,
+        (*analysis.describe(), *(f"Warning: {warning}" for warning in warnings)),
+    )

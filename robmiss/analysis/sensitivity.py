@@ -1,4 +1,4 @@
-"""How the main result moves with the tuning constants, and if missing at random is wrong."""
+"""Sensitivity analyses: how the main result moves with the tuning constants, and away from MAR."""
 
 import math
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import titled
 from robmiss.errors import FitError
+from robmiss.estimands.mean_sd import MU, SIGMA
 from robmiss.inference.estimation import Estimation
 from robmiss.io.output import number
 
@@ -20,7 +21,11 @@ def _headline(estimation: Estimation) -> list[str]:
     contrasts = estimation.parameters.contrasts
     main = [place for place, contrast in enumerate(contrasts) if contrast.group is not None]
     chosen = contrasts[main[-1] + 1 if main[-1] + 1 < len(contrasts) else main[0]]
-    return [p.name for p in estimation.parameters.each if p.contrast == chosen][:2]
+    return [
+        p.name
+        for p in estimation.parameters.each
+        if p.contrast == chosen and p.quantity in (MU, SIGMA)
+    ]
 
 
 def over_constants(analysis: Analysis) -> pd.DataFrame | None:
@@ -46,21 +51,21 @@ def over_shifts(analysis: Analysis, method: str) -> tuple[pd.DataFrame | None, s
     try:
         shift = analysis.shift(method, effect="difference")
         result, names = shift.at(0), _headline(shift.estimation)
-        reach, tipping, sentence = float(result.value[1]), math.nan, ""
-        difference, index = len(result.cells) > 1, shift.estimation.names.index(names[0])
-        zero, interval = shift.tipping_point(index, 0.05) if difference else (math.nan, math.nan)
+        span, tipping, sentence = shift.sigma, math.nan, ""
+        difference = len(result.estimates) > 1
+        zero, interval = shift.tipping_point(names[0], 0.05) if difference else (math.nan, math.nan)
         if not math.isnan(interval):
-            low, high = shift.at(0).interval()
+            low, high = result[names[0]].interval.ends(0.05)
             sentence = (
                 f"The interval of the difference in means "
-                f"{'reaches' if low[index] * high[index] > 0 else 'leaves'} 0 at "
+                f"{'reaches' if low * high > 0 else 'leaves'} 0 at "
                 f"δ = {number(float(interval))}, its tipping point, and the estimate is 0 at "
-                f"δ = {number(float(zero))}. For scale, the outcome's SD is about {number(reach)}."
+                f"δ = {number(float(zero))}. For scale, the outcome's SD is about {number(span)}."
             )
-            if abs(interval) < 10 * reach:
-                reach, tipping = max(reach, 1.2 * abs(interval)), interval
+            if abs(interval) < 10 * span:
+                span, tipping = max(span, 1.2 * abs(interval)), interval
         table = pd.concat(
-            analysis.shifted(method, shift, delta) for delta in np.linspace(-reach, reach, 17)
+            analysis.shifted(method, shift, delta) for delta in np.linspace(-span, span, 17)
         )
     except FitError:
         return None, ""

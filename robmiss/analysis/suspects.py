@@ -11,13 +11,13 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis
 from robmiss.data.transform import Transform
 from robmiss.errors import FitError
-from robmiss.estimators.cells import Cell
 from robmiss.estimators.methods import RECOMMENDED
 from robmiss.estimators.subgroup import Stored
-from robmiss.inference.contrasts import Parameters
+from robmiss.estimators.subgroup_arms import SubgroupArm
+from robmiss.inference.contrasts import Parameter
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
-from robmiss.inference.inference import Inference, Outcome
-from robmiss.inference.survey import Dataset
+from robmiss.inference.inference import FitOrError, Inference
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.screening.causes import likely_causes
 from robmiss.screening.screen import Screening
@@ -34,19 +34,21 @@ def screened_rows(analysis: Analysis) -> pd.DataFrame:
     for (rows, _), subgroup in zip(
         analysis.sample.subgroups, analysis.engine.subgroups, strict=True
     ):
-        for visit, found in enumerate(subgroup.screenings("outcome")):
-            expected[visit, rows], spread[visit, rows] = found.expected, found.spread
-            doubted = visit, np.arange(analysis.sample.y.size)[rows][found.rows]
-            chance[doubted], flagged[doubted] = found.chances, found.flagged
+        for visit, screening in enumerate(subgroup.screenings("outcome")):
+            expected[visit, rows], spread[visit, rows] = screening.expected, screening.spread
+            possible = visit, np.arange(analysis.sample.y.size)[rows][screening.rows]
+            chance[possible], flagged[possible] = screening.chances, screening.flagged
     columns = {"expected": expected, "spread": spread, "chance": chance, "flagged": flagged}
-    return pd.DataFrame({name: own.ravel() for name, own in {"value": outcomes, **columns}.items()})
+    return pd.DataFrame(
+        {name: values.ravel() for name, values in {"value": outcomes, **columns}.items()}
+    )
 
 
 def suspects(analysis: Analysis) -> pd.DataFrame:
     """A row for each flagged value, in the data's order, indexed by its place in the sample.
 
     An effect is how far the main result of its subgroup would move if that value alone were kept.
-    With several arms, that result is its own arm's against the control, or the first arm's.
+    With several arms, that result is its arm's against the control, or the first arm's.
     """
     table = screened_rows(analysis).query("flagged")
     prepared = analysis.prepared
@@ -59,57 +61,64 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
     if len(table) and isinstance(result := analysis.sandwich(RECOMMENDED), Inference):
         places = np.arange(sample.outcomes.size).reshape(sample.outcomes.shape)
         refit = len(table) * len(places) * (sample.y.size / len(sample.subgroups) + _OVERHEAD)
-        for place, cell in enumerate(analysis.engine.cells):
+        for place, subgroup_arm in enumerate(analysis.engine.subgroup_arms):
             if not sample.binary:
-                own, effects = _first_order(analysis, result, place)
-                table.loc[places[-1, cell.rows][own], _EFFECTS] = effects
+                rows, effects = _first_order(analysis, result, place)
+                table.loc[places[-1, subgroup_arm.rows][rows], _EFFECTS] = effects
             if refit <= _MOST_WORK:
-                for at, moved in _refitted(analysis, cell):
-                    table.loc[places[:, cell.rows].flat[at], _EFFECTS[: moved.size]] = moved
-    visit = [] if sample.earlier is None else ["visit"]
+                for at, moved in _refitted(analysis, subgroup_arm):
+                    table.loc[places[:, subgroup_arm.rows].flat[at], _EFFECTS[: moved.size]] = moved
+    visit = ["visit"] if sample.has_visits else []
     table = table.sort_values("line", kind="stable")
     return table[["line", *visit, "value", "expected", "cause", *_EFFECTS[: 2 - sample.binary]]]
 
 
 def _first_order(analysis: Analysis, result: Inference, place: int) -> tuple[Codes, Matrix]:
-    """A cell's suspects at the last visit, and about their effects."""
-    cell, estimate = analysis.engine.cells[place], result.cells[place]
-    assert estimate.screened is not None
-    rows, _, flagged, effects = estimate.screened
-    (on_mu, first_order), sigma = effects[:2, flagged], estimate.value[1]
-    with np.errstate(over="ignore", invalid="ignore"):
+    """The suspects of one subgroup and arm at the last visit, and their approximate effects."""
+    subgroup_arm, estimate = analysis.engine.subgroup_arms[place], result.estimates[place]
+    assert estimate.possible_errors is not None
+    rows, _, flagged, effects = estimate.possible_errors
+    on_mu, first_order = (effects[estimate.place(name), flagged] for name in ("mu", "sigma"))
+    sigma = estimate.value[estimate.place("sigma")]
+    with np.errstate(over="ignore", invalid="ignore"):  # it is σ² that moves linearly
         on_sigma = np.sqrt(np.maximum(sigma**2 + 2 * sigma * first_order - on_mu**2, 0)) - sigma
-    parameters, size = analysis.estimation.parameters, estimate.value.size
-    jacobian = parameters.of(np.concatenate([each.value for each in result.cells]))[1]
-    main = _main(parameters, cell.group, cell.arm)
-    slopes = jacobian[main + np.arange(2), place * size + np.arange(2)]
-    return rows[flagged], np.c_[on_mu, on_sigma] * slopes
+
+    def slope(quantity: str) -> float:
+        """Of the main result, in this subgroup and arm's parameter."""
+        main = _main(analysis.estimation, quantity, subgroup_arm.group, subgroup_arm.arm)
+        parts = [result[part.name].value for part in analysis.estimation.parameters.parts(main)]
+        return main.compared(np.array(parts))[1][main.contrast.places.index(place)]
+
+    return rows[flagged], np.c_[on_mu * slope("mu"), on_sigma * slope("sigma")]
 
 
-def _main(parameters: Parameters, group: int, arm: int | None) -> int:
-    """Where the main result starts that a row of this arm bears on."""
-    wanted = group, None if arm is None else max(arm, 1)
-    return [(p.contrast.group, p.contrast.arm) for p in parameters.each].index(wanted)
+def _main(estimation: Estimation, quantity: str, group: int, arm: int | None) -> Parameter:
+    """The main result that a row of this arm bears on."""
+    return estimation.parameters.main(quantity, group, None if arm is None else max(arm, 1))
 
 
-def _refitted(analysis: Analysis, cell: Cell) -> Iterator[tuple[int, Vector]]:
-    """Each of a cell's suspects, by its place in the subgroup, and its effects."""
-    subgroup, asked = analysis.engine.subgroups[cell.group], analysis.request.question
+def _refitted(analysis: Analysis, subgroup_arm: SubgroupArm) -> Iterator[tuple[int, Vector]]:
+    """Each suspect of one subgroup and arm, by its place in the subgroup, and its effects."""
+    subgroup, asked = analysis.engine.subgroups[subgroup_arm.group], analysis.request.question
     sample, screenings = subgroup.sample, subgroup.screenings("outcome")
     effect = asked.effect if asked.binary or asked.effect == "ratio" else "difference"
     question = replace(asked, quantiles=(), above=(), effect=effect)
 
     def keeping(place: int) -> Vector:
         kept = [
-            replace(own, flagged=own.flagged & (own.rows != place - visit * sample.y.size))
-            for visit, own in enumerate(screenings)
+            replace(each, flagged=each.flagged & (each.rows != place - visit * sample.y.size))
+            for visit, each in enumerate(screenings)
         ]
-        again = Estimation(Dataset(sample), question, [Stored({"outcome": kept})])
-        main = _main(again.parameters, 0, cell.arm)
-        return again.of(analysis.estimator(RECOMMENDED)).value[main : main + 2 - asked.binary]
+        again = Estimation(Dataset(sample, stored=[Stored({"outcome": kept})]), question)
+        result, quantities = (
+            again.of(analysis.estimator(RECOMMENDED)),
+            again.estimands[0].quantities,
+        )
+        main = (_main(again, quantity.name, 0, subgroup_arm.arm) for quantity in quantities)
+        return np.array([result[parameter.name].value for parameter in main])
 
     places = subgroup.suspects("outcome")
-    if (places := places[cell.holds(sample)[places % sample.y.size]]).size:
+    if (places := places[subgroup_arm.holds(sample)[places % sample.y.size]]).size:
         without = keeping(-1)
         for place in places:
             with suppress(FitError):
@@ -127,13 +136,14 @@ def _causes(transform: Transform, values: Vector, expected: Vector, spread: Vect
     return likely_causes(values, expected, spread)
 
 
-def with_suspects_kept(analysis: Analysis) -> Outcome:
+def with_suspects_kept(analysis: Analysis) -> FitOrError:
     """What TAIPW gives if nothing is set aside."""
-    estimator = {RECOMMENDED: analysis.tuned(RECOMMENDED)}
     nothing = Screening(np.zeros(0, np.intp), np.zeros(0), np.zeros(0, bool))
-    screenings = [[nothing] * len(analysis.sample.outcomes)] * len(analysis.engine.subgroups)
-    if analysis.imputed:
-        return analysis.imputed.run(estimator, screenings=screenings)[RECOMMENDED]
-    stored = [Stored({"outcome": own}) for own in screenings]
-    again = Estimation(analysis.prepared.data, analysis.request.question, stored)
-    return again.run(estimator)[RECOMMENDED]
+    screenings = [nothing] * len(analysis.sample.outcomes)
+
+    def estimate(data: Dataset) -> dict[str, FitOrError]:
+        stored = [Stored({"outcome": screenings}) for _ in analysis.engine.subgroups]
+        estimation = Estimation(data._replace(stored=stored), analysis.request.question)
+        return estimation.run({RECOMMENDED: analysis.tuned(RECOMMENDED)})
+
+    return analysis.with_imputation(estimate)(analysis.data)[RECOMMENDED]

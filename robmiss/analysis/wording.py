@@ -9,8 +9,6 @@ import pandas as pd
 
 from robmiss import shell
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.diagnostics import joint_table
-from robmiss.analysis.suspects import suspects
 from robmiss.analysis.warnings.screen import UNSURE
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
@@ -39,20 +37,20 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     parameters = analysis.estimation.parameters
     main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
     for contrast in main[:_MOST_GROUPS]:
-        own = [p for p in parameters.each if p.contrast == contrast and p.name in rows.index]
+        shown = [p for p in parameters.each if p.contrast == contrast and p.name in rows.index]
         # Not an effect on σ that the model fixes at 0.
-        own = [p for p in own if p.quantity.kind != "positive" or rows.loc[p.name, "se"] > 0]
-        clauses += [_clause(analysis, own, rows)] if own else []
+        shown = [p for p in shown if p.quantity.kind != "positive" or rows.loc[p.name, "se"] > 0]
+        clauses += [_clause(analysis, shown, rows)] if shown else []
 
     missing = int((~sample.observed).sum())
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
-    if METHODS[method].screened and (sample.earlier is not None or not sample.binary):
+    if METHODS[method].screened and (sample.has_visits or not sample.binary):
         flagged = analysis.engine.suspects("outcome").size
         aside = f"{flagged:,} had a value that was" if flagged else "no value was"
-        if flagged and sample.earlier is not None:
+        if flagged and sample.has_visits:
             aside = f"{count(flagged, 'value')} in all {'was' if flagged == 1 else 'were each'}"
         fate.append(f"{aside} set aside as a likely error")
-    unit = "row" if sample.earlier is None else "subject"
+    unit = "subject" if sample.has_visits else "row"
     basis = f" Of {count(sample.y.size, unit)}, {' and '.join(fate)}." if fate else ""
     return f"By {METHODS[method].title} ({method.upper()}), {'; '.join(clauses)}.{basis}"
 
@@ -98,9 +96,9 @@ def failures_in(tidy: pd.DataFrame) -> list[str]:
     return lines
 
 
-def joint_text(analysis: Analysis, methods: list[str]) -> list[str]:
-    """For the terminal, if there are three or more arms."""
-    if len(analysis.sample.arm_labels) < 3 or (table := joint_table(analysis, methods)).empty:
+def joint_text(table: pd.DataFrame | None) -> list[str]:
+    """Any tests that all arms are alike, for the terminal."""
+    if table is None or table.empty:
         return []
     formats = {"F": "{:.2f}".format, "df_denominator": "{:.0f}".format, "p": p_value}
     return [f"Are all arms alike? Wald's test:\n{table.to_string(index=False, formatters=formats)}"]
@@ -113,15 +111,15 @@ def no_suspects(analysis: Analysis) -> str:
     pilots = [subgroup.screening("outcome").expected for subgroup in analysis.engine.subgroups]
     if any(pilot is not None and np.isnan(pilot).all() for pilot in pilots):
         return "No value was set aside, but there were too few to screen them all."
-    chances = (own.screening("outcome").chances for own in analysis.engine.subgroups)
-    if analysis.request.keep or any(own.max(initial=0) > UNSURE for own in chances):
+    chances = (subgroup.screening("outcome").chances for subgroup in analysis.engine.subgroups)
+    if analysis.request.keep or any(each.max(initial=0) > UNSURE for each in chances):
         return "No value was set aside."
     return "No value looks like a gross error."
 
 
-def list_suspects(analysis: Analysis) -> str:
-    """For the terminal: those with the most effect."""
-    if (table := suspects(analysis)).empty:
+def list_suspects(analysis: Analysis, table: pd.DataFrame) -> str:
+    """For the terminal: those of the suspects in `table` that have the most effect."""
+    if table.empty:
         return no_suspects(analysis)
     shown = most_effective(table, _MOST_SUSPECTS)
     formats = {"value": "{:.6g}".format, "expected": lambda x: f"{float(f'{x:.4g}'):g}"}
@@ -143,9 +141,9 @@ def comparison(
         low = int((details["least"] < 0.1).sum())
         yield f"The normal-theory fits all but ignore {count(low, 'row')} (weight under 0.1)."
         if tests is not None and len(
-            own := tests[tests["comparison"].str.startswith(f"{lead.upper()} ")]
+            of_lead := tests[tests["comparison"].str.startswith(f"{lead.upper()} ")]
         ):
-            yield _verdict(own, lead, twin)
+            yield _verdict(of_lead, lead, twin)
     yield from (f"{line}." for line in failures_in(tidy))
 
 

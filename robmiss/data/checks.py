@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.errors import DataError, count
-from robmiss.estimators.cells import cells_of
+from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_COLUMNS
@@ -130,7 +130,7 @@ def check_sample_sizes(
     sample: Sample, survey: SurveyDesign, places: Callable[[Codes], str]
 ) -> Iterator[str]:
     """Each subgroup and arm needs enough outcomes of its own, for a standard error to be right."""
-    groups = cells_of(sample)
+    groups = subgroup_arms_of(sample)
     seen = [
         rows.compress(sample.observed[rows]) for rows in (group.members(sample) for group in groups)
     ]

@@ -1,5 +1,7 @@
 """From a table and a request to the arrays of a Sample."""
 
+import os
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -19,7 +21,8 @@ from robmiss.data.transform import transform_of
 from robmiss.data.translate import take_frame, translate
 from robmiss.data.warnings import column_warnings, outcome_warnings
 from robmiss.errors import DataError, count
-from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.inference.dataset import Dataset
+from robmiss.inference.survey import SurveyDesign
 from robmiss.io.limits import MAX_ARMS, MAX_ROWS
 from robmiss.io.table import Table
 from robmiss.models import Role
@@ -31,6 +34,13 @@ from robmiss.options import Request
 
 # A covariate that is used only inside these is checked for outliers on the log scale.
 _COMPRESSING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
+# Formulas are parsed by `ast`, which some releases of Python 3.11 and 3.12 cannot do in two threads
+# at once. A fork waits for the lock, so that the child never inherits it from another thread.
+_PARSING = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_PARSING.acquire, after_in_parent=_PARSING.release, after_in_child=_PARSING.release
+    )
 
 
 def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
@@ -39,7 +49,8 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
         raise DataError(
             f"The data have {len(table.frame):,} rows; there must be 1 to {MAX_ROWS:,}."
         )
-    return _Preparation(table, request).finish(by_line)
+    with _PARSING:
+        return _Preparation(table, request).finish(by_line)
 
 
 class _Preparation:
@@ -183,8 +194,10 @@ class _Preparation:
         if not any(frame[alias].hasnans for alias in imputable):
             return Dataset(sample, self.survey)
 
-        def terms(values: Matrix) -> Mapping[str, Terms]:
-            return reduced(self._build(incomplete.filled(frame, imputable, values))[0])
+        def terms(values: Matrix, rows: Codes | slice) -> Mapping[str, Terms]:
+            taken = frame.iloc[rows].reset_index(drop=True)
+            with _PARSING:
+                return reduced(self._build(incomplete.filled(taken, imputable, values))[0])
 
         values = np.array([incomplete.as_numbers(frame[alias]) for alias in imputable])
         factors = [frame[alias].dtype == "category" for alias in imputable]
@@ -195,7 +208,7 @@ class _Preparation:
             for role, code in self.models.items()
         }
         if marks["outcome"]:
-            sample = replace(sample, vague=np.any(list(marks["outcome"].values()), axis=0))
+            sample = replace(sample, filled_in=np.any(list(marks["outcome"].values()), axis=0))
         if self.request.handling == "impute":
             return Dataset(sample, self.survey, gaps)
         incomplete.check_indicators(gaps, sample)

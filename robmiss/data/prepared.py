@@ -8,7 +8,7 @@ import pandas as pd
 
 from robmiss.data.transform import Transform
 from robmiss.errors import count
-from robmiss.inference.survey import Dataset
+from robmiss.inference.dataset import Dataset
 from robmiss.io.cells import label
 from robmiss.io.table import Table
 from robmiss.models import Role

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from robmiss.errors import DataError
-from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.inference.dataset import Dataset
+from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.numerics.arrays import Codes
 from robmiss.options import option

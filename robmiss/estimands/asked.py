@@ -1,5 +1,7 @@
 """The estimands that a question asks for."""
 
+from collections.abc import Sequence
+
 from robmiss.estimands.base import Estimand
 from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimands.proportion import Proportion
@@ -7,12 +9,16 @@ from robmiss.estimands.quantiles import Quantiles
 from robmiss.estimands.shares import Shares
 from robmiss.options import Question
 
+_AT_ONCE = 20  # quantiles or shares in one estimand, since its working arrays have a row for each
+
 
 def estimands_of(question: Question) -> list[Estimand]:
     """The first has the mean."""
-    found: list[Estimand] = [Proportion() if question.binary else MEAN_SD]
-    if question.quantiles:
-        found.append(Quantiles(tuple(question.quantiles)))
-    if question.above:
-        found.append(Shares(tuple(question.above)))
-    return found
+    estimands: list[Estimand] = [Proportion() if question.binary else MEAN_SD]
+    estimands += map(Quantiles, _in_sets(question.quantiles))
+    estimands += map(Shares, _in_sets(question.above))
+    return estimands
+
+
+def _in_sets(values: Sequence[float]) -> list[tuple[float, ...]]:
+    return [tuple(values[k : k + _AT_ONCE]) for k in range(0, len(values), _AT_ONCE)]

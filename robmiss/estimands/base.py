@@ -1,13 +1,22 @@
-"""What an estimand is: parameters θ, defined by E g(y, θ) = 0."""
+"""What an estimand is: parameters θ, defined by E g(Y, x; θ) = 0 in the target population.
+
+Every estimator replaces that expectation by a sum of weighted terms, each of the form
+
+    Σ_i weight_i · E[g(Y_i, x_i; θ)]
+
+where Y_i is either the observed outcome or has the outcome model's distribution. The estimator
+chooses the terms. The estimand says what g is, and solves for θ.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from robmiss.estimands.distribution import Inversion
-from robmiss.models.laws import Law
-from robmiss.numerics.arrays import Matrix, Vector
-from robmiss.numerics.stacks import Number
+from robmiss.nuisance.base import ConditionalDistribution, Gradient
+from robmiss.numerics.arrays import Matrix, Number, Vector
 
 
 class Quantity(NamedTuple):
@@ -19,64 +28,82 @@ class Quantity(NamedTuple):
     kind: Literal["real", "positive", "probability", "quantile"] = "real"
 
 
-class Part(NamedTuple):
-    """Outcomes y = centre + spread·Z, one for each row, with weights that may be negative.
+class WeightedTerm(NamedTuple):
+    """Σ weight·E[g(Y, x; θ)], where each row's Y has the distribution `y`.
 
-    Observed outcomes have spread 0, and an outcome model's have its residual scale. `law` gives
-    their whole distributions, for an estimand that needs them.
+    Weights may be negative. `covariates` holds the model matrices by name.
     """
 
-    centre: Vector
-    spread: Number
-    weights: Vector
-    law: Callable[[], Law] | None = None
+    weight: Vector
+    y: ConditionalDistribution
+    covariates: Mapping[str, Matrix] = {}
 
 
 class Scores(NamedTuple):
-    """E g over a part, with one row for each of g's components.
+    """A term, evaluated at some θ.
 
     Attributes:
-        rows, in_centre: each row's E g, and its derivative in that row's centre.
-        in_spread, in_parameters: the derivatives of Σ weights·E g, in the spread and in θ.
-        through_residuals: if the part's law is made of residuals, that sum's derivatives in each
-            residual and in the logarithm of its weight.
+        value: E[g(Y, x; θ)], without the weight: a row for each component of g, and a column for
+            each row of data.
+        jacobian: the derivative of Σ weight·value in θ.
+        gradient: the derivatives of `value` in the distribution of Y.
     """
 
-    rows: Matrix
-    in_centre: Matrix
-    in_spread: Vector
-    in_parameters: Matrix
-    through_residuals: tuple[Matrix, Matrix] | None = None
+    value: Matrix
+    jacobian: Matrix
+    gradient: Gradient
 
 
 class Root(NamedTuple):
-    """An estimate, where to take its scores, and for each quantile how to find its interval."""
+    """An estimate, and the point `at` which to evaluate its scores, which is usually the same.
+
+    `inversions` gives each quantile's way to its interval, by name.
+    """
 
     value: Vector
     at: Vector
-    inversions: tuple[Inversion, ...] = ()
+    inversions: Mapping[str, Inversion] = {}
 
 
 class Estimand(ABC):
-    """Methods differ in how they weight the parts; the estimand knows nothing of that."""
-
     @property
     @abstractmethod
     def quantities(self) -> tuple[Quantity, ...]:
-        """Its parameters."""
+        """Its parameters, in the order of θ."""
 
     @abstractmethod
-    def scores(self, part: Part, at: Vector) -> Scores:
-        """At θ = `at`. A constant may be added to g."""
+    def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
+        """E g, with its derivatives."""
 
     @abstractmethod
-    def solve(self, parts: Sequence[Part]) -> Vector:
-        """The θ at which Σ weights·E g = 0, summed over the parts."""
+    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
+        """The θ at which the terms add up to 0."""
 
-    def root(self, parts: Sequence[Part]) -> Root:
-        value = self.solve(parts)
-        return Root(value, value)
+    def root(self, terms: Sequence[WeightedTerm]) -> Root:
+        theta = self.solve(terms)
+        return Root(theta, theta)
 
-    def small_sample(self, observed: Number) -> Vector | float:
+    def small_sample(self, observed: Number) -> Vector:
         """What complete-case estimates from this many outcomes are multiplied by."""
-        return 1.0
+        return np.ones(len(self.quantities))
+
+
+class Average(Estimand):
+    """θ = E f(Y), from g = f(y) − θ."""
+
+    @abstractmethod
+    def expectation(self, y: ConditionalDistribution) -> Matrix:
+        """Each row's E f(Y), with a row for each component of f."""
+
+    @abstractmethod
+    def gradient(self, y: ConditionalDistribution, weight: Vector) -> Gradient:
+        """Its derivatives in the distribution of Y."""
+
+    def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
+        value = self.expectation(term.y) - theta[..., None]
+        jacobian = np.multiply.outer(-np.eye(len(theta)), term.weight.sum(axis=-1))
+        return Scores(value, jacobian, self.gradient(term.y, term.weight))
+
+    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
+        sums = [np.vecdot(self.expectation(term.y), term.weight) for term in terms]
+        return np.sum(sums, axis=0) / sum(term.weight.sum(axis=-1) for term in terms)

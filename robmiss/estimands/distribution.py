@@ -1,4 +1,4 @@
-"""An estimated distribution function, and its inverse."""
+"""An estimated distribution function F, and its inverse."""
 
 import math
 from typing import NamedTuple
@@ -7,11 +7,14 @@ import numpy as np
 
 from robmiss.numerics.arrays import Vector
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # by which a sum of weights may fall short of a level that it really reaches
 
 
 class Distribution:
-    """F at each observed value. Negative weights can make it fall, so it is sorted."""
+    """F at each observed value, from `size` outcomes.
+
+    AIPW's negative weights can make F fall here and there, so its values are sorted.
+    """
 
     def __init__(self, values: Vector, below: Vector, size: int) -> None:
         self.values, self.below, self._size = values, np.sort(below), size
@@ -24,9 +27,12 @@ class Distribution:
         return float(self.values[self._place(level)])
 
     def inversion(self, level: float) -> "Inversion":
-        """About F at the quantile, as in R's svyquantile; but on a heap, about the level itself.
+        """How to get the interval of the quantile at this level.
 
-        F may there be far past the level, so its variance is taken on the heap's nearer side.
+        As in R's svyquantile, the interval for F is centred on F at the quantile. But where many
+        outcomes are tied, F jumps far past the level. Then, if the jump is over one binomial
+        standard error, the interval is centred on the level itself, and F's variance is taken on
+        the nearer side of the jump.
         """
         place = self._place(level)
         before, after = self.below[place - 1] if place else 0.0, self.below[place]
@@ -37,12 +43,16 @@ class Distribution:
 
 
 class Inversion(NamedTuple):
-    """Woodruff's interval for a quantile: one for F(`threshold`), about `centre`, turned round."""
+    """Woodruff's (1952) interval for a quantile is F⁻¹ of the ends of an interval for F.
+
+    That interval lies about `centre`, and has the standard error of F(`threshold`).
+    """
 
     distribution: Distribution
     centre: float
     threshold: float
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
+        """Given how far the interval for F goes below its centre, and above."""
         quantile = self.distribution.quantile
         return quantile(self.centre - below), quantile(self.centre + above)

@@ -1,24 +1,19 @@
 """The mean of a yes/no outcome."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from robmiss.estimands.base import Estimand, Part, Quantity, Scores
-from robmiss.numerics.arrays import Vector
+from robmiss.estimands.base import Average, Quantity
+from robmiss.nuisance.base import ConditionalDistribution, Gradient
+from robmiss.numerics.arrays import Matrix, Vector
 
 
-class Proportion(Estimand):
-    """From g = y − μ. A model's centre is its chance of a yes."""
+class Proportion(Average):
+    """From g = y − μ."""
 
-    @property
-    def quantities(self) -> tuple[Quantity, ...]:
-        return (Quantity("mu", "μ", "proportion", "probability"),)
+    quantities = (Quantity("mu", "μ", "proportion", "probability"),)
 
-    def scores(self, part: Part, at: Vector) -> Scores:
-        rows = part.centre[None]
-        return Scores(rows, np.ones(rows.shape), np.zeros(1), np.array([[-part.weights.sum()]]))
+    def expectation(self, y: ConditionalDistribution) -> Matrix:
+        return y.mean[None]
 
-    def solve(self, parts: Sequence[Part]) -> Vector:
-        total = sum(part.weights.sum() for part in parts)
-        return np.array([sum(part.weights @ part.centre for part in parts) / total])
+    def gradient(self, y: ConditionalDistribution, weight: Vector) -> Gradient:
+        return Gradient(d_mean=np.ones((1, *y.mean.shape)))

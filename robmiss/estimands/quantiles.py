@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.estimands.base import Estimand, Part, Quantity, Root, Scores
+from robmiss.estimands.base import Estimand, Quantity, Root, Scores, WeightedTerm
 from robmiss.estimands.distribution import Distribution
 from robmiss.estimands.shares import Shares, plain
 from robmiss.numerics.arrays import Vector
@@ -13,10 +13,11 @@ from robmiss.numerics.arrays import Vector
 
 @dataclass(frozen=True)
 class Quantiles(Estimand):
-    """From g = 1(y ≤ q) − p.
+    """From g = 1(y ≤ q) − p: the least q at which the estimated distribution function reaches p.
 
-    Its scores are those of the share above q. Their interval is then turned into one for q, which
-    needs no density.
+    That g has no derivative in q. So the scores, and hence the influence values, are those of the
+    share of outcomes above q. Woodruff's method turns that share's interval into one for q, and
+    needs no estimate of the density.
     """
 
     levels: tuple[float, ...]
@@ -28,16 +29,21 @@ class Quantiles(Estimand):
             for p in map(plain, self.levels)
         )
 
-    def scores(self, part: Part, at: Vector) -> Scores:
-        return Shares(tuple(at)).scores(part, at)
+    def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
+        thresholds, shares = theta
+        return Shares(tuple(thresholds)).scores(term, shares)
 
-    def solve(self, parts: Sequence[Part]) -> Vector:
-        return self.root(parts).value
+    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
+        return self.root(terms).value
 
-    def root(self, parts: Sequence[Part]) -> Root:
-        laws = [(part.law(), part.weights) for part in parts if part.law]
-        below, support = np.sum([law.cumulative(w) for law, w in laws], axis=0), laws[0][0].support
+    def root(self, terms: Sequence[WeightedTerm]) -> Root:
+        below = np.sum([term.y.cumulative(term.weight) for term in terms], axis=0)
+        support = terms[0].y.support
         distribution = Distribution(support.values, below / below[-1], support.rows.size)
-        inversions = tuple(map(distribution.inversion, self.levels))
+        inversions = {
+            quantity.name: distribution.inversion(level)
+            for quantity, level in zip(self.quantities, self.levels, strict=True)
+        }
+        thresholds = tuple(inversion.threshold for inversion in inversions.values())
         value = np.array([distribution.quantile(level) for level in self.levels])
-        return Root(value, np.array([each.threshold for each in inversions]), inversions)
+        return Root(value, np.array([thresholds, Shares(thresholds).solve(terms)]), inversions)

@@ -1,13 +1,12 @@
 """The share of outcomes above each of some thresholds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.estimands.base import Estimand, Part, Quantity, Scores
-from robmiss.models.laws import exceeding
-from robmiss.numerics.arrays import Vector
+from robmiss.estimands.base import Average, Quantity
+from robmiss.nuisance.base import ConditionalDistribution, Gradient
+from robmiss.numerics.arrays import Matrix, Vector
 
 
 def plain(number: float) -> str:
@@ -16,8 +15,8 @@ def plain(number: float) -> str:
 
 
 @dataclass(frozen=True)
-class Shares(Estimand):
-    """Pr(y > t), from g = 1(y > t) − p."""
+class Shares(Average):
+    """p = Pr(Y > t), from g = 1(y > t) − p."""
 
     thresholds: tuple[float, ...]
 
@@ -28,15 +27,8 @@ class Shares(Estimand):
             for t in map(plain, self.thresholds)
         )
 
-    def scores(self, part: Part, at: Vector) -> Scores:
-        thresholds = np.array(self.thresholds)
-        if part.spread and part.law:
-            found = part.law().above(thresholds, part.weights)
-        else:
-            found = exceeding(part.centre, thresholds)
-        in_shares = -part.weights.sum() * np.eye(thresholds.size)
-        return Scores(*found[:3], in_shares, found.through_residuals)
+    def expectation(self, y: ConditionalDistribution) -> Matrix:
+        return y.above(np.array(self.thresholds))
 
-    def solve(self, parts: Sequence[Part]) -> Vector:
-        above = [self.scores(part, np.zeros(0)).rows @ part.weights for part in parts]
-        return np.sum(above, axis=0) / sum(part.weights.sum() for part in parts)
+    def gradient(self, y: ConditionalDistribution, weight: Vector) -> Gradient:
+        return y.above_gradient(np.array(self.thresholds), weight)

@@ -1,76 +1,130 @@
-"""Cantoni and de Luna's estimators that bound the outcome's distance from μ."""
+"""Cantoni and de Luna's robust IPW and AIPW (RIPW and RAIPW), for the mean μ and the SD σ.
 
-from __future__ import annotations
+They are IPW and AIPW with robust working models, and with a g that is bounded in y:
+
+    g = (ψ_μ(t) − A, ψ_σ(t)² − B),    t = (y − μ)/σ
+
+ψ_μ and ψ_σ are Tukey's (or Huber's) function, with the constants c_μ and c_σ. A and B make g
+average 0 at the true μ and σ. The two methods differ in where they get them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimands.mean_sd import MeanSD
-from robmiss.estimators.equations import Equations, Mixture, solve
-from robmiss.estimators.problem import Estimate, Problem
+from robmiss.estimands.base import Estimand, Root, Scores, WeightedTerm
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.aipw import aipw
+from robmiss.estimators.estimate import Estimate
+from robmiss.estimators.ipw import ipw
+from robmiss.estimators.outcome_regression import outcome_regression
 from robmiss.estimators.roots import find_root
-from robmiss.numerics.arrays import Mask, Matrix, Vector
-from robmiss.numerics.psi import named, normal_square
-from robmiss.numerics.spread import MAD_TO_SD, median
-from robmiss.numerics.stacks import each
+from robmiss.nuisance.base import Gradient, Nuisance
+from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.linalg import combine
+from robmiss.numerics.psi import Psi, normal_square
+from robmiss.numerics.spread import MAD_TO_SD, weighted_median
 
 
-def ripw(problem: Problem) -> Estimate:
-    """Σ w·g = 0 for g = (ψ(t), ψ²(t) − E ψ²(Z)), t = (y − μ)/σ."""
-    mixture = Mixture.weighted(problem)
-    data = problem.sample.y, problem.represents, problem.seen
-    start = each(_median_and_spread, mixture.stacked)(*data)
-    target = np.array([0, normal_square(_psi(problem).psi_sigma)])
-    return _estimate(problem, mixture, target, start, None)
+def ripw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
+    """Solves Σ_i w_i·g_i = 0, where A = 0 and B = E ψ_σ(Z)², as for a normal outcome."""
+    start = _median_and_mad(nuisance.outcome.mean, nuisance.weights[-1].value)
+    g = BoundedMeanSD(psi_mu, psi_sigma, start, a=0.0, b=normal_square(psi_sigma))
+    return g.finished(ipw(nuisance, g), nuisance)
 
 
-def _median_and_spread(y: Vector, weights: Vector, seen: Mask) -> Vector:
-    y, weights = y[seen], weights[seen]
-    centre = median(y, weights)
-    spread = MAD_TO_SD * median(np.abs(y - centre), weights)
-    if spread == 0:
+def raipw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
+    """Solves AIPW's equation, Σ_i d_i·m_i + w_i·(g_i − m_i) = 0, for the g above.
+
+    m_i = E[g | x_i] takes Y to be normal about the outcome model. A and B are what ψ_μ and ψ_σ²
+    average under that model, at its own moments (μ̃, σ̃):
+
+        (A, B) = Σ_i d_i·E[(ψ_μ(t̃), ψ_σ(t̃)²) | x_i] / Σ_i d_i,    t̃ = (Y − μ̃)/σ̃
+
+    They are held fixed while solving. But they are estimates, and the equation has −Σd·(A, B) in
+    it. So row i's influence is AIPW's, plus J⁻¹ times its influence on Σd·(A, B).
+    """
+    d, model = nuisance.population, nuisance.predictions[0]
+    moments = outcome_regression(nuisance, MEAN_SD)
+    uncentred = BoundedMeanSD(psi_mu, psi_sigma, start=moments.value)
+    psi = uncentred.scores(WeightedTerm(d, model), moments.value)
+    a_and_b = (np.vecdot(psi.value, d) / d.sum(axis=-1))[..., None]
+
+    g = replace(uncentred, a=a_and_b[0], b=a_and_b[1])
+    estimate = aipw(nuisance, g)
+
+    # A row moves A and B by being in their average, through the outcome model, and through μ̃ and σ̃.
+    on_a_and_b = d * (psi.value - a_and_b)
+    on_a_and_b += model.correction(psi.gradient, d)
+    on_a_and_b += combine(psi.jacobian, moments.influence)
+    assert estimate.bread is not None
+    influence = estimate.influence - combine(estimate.bread, on_a_and_b)
+    return g.finished(estimate.with_value(estimate.value, influence), nuisance)
+
+
+@dataclass(frozen=True)
+class BoundedMeanSD(Estimand):
+    """The g above. Its equations have false roots too, so the search needs a `start`."""
+
+    psi_mu: Psi
+    psi_sigma: Psi
+    start: Vector
+    a: Vector | float = 0.0
+    b: Vector | float = 0.0
+
+    quantities = MEAN_SD.quantities
+
+    def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
+        value, jacobian, d_t, d_s, s = self._evaluate(term, theta)
+        sigma = theta[1, ..., None]
+        d_variance = d_s / (2 * s * sigma**2) if np.any(s) else 0.0
+        return Scores(value, jacobian, Gradient(d_t / sigma, d_variance))
+
+    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
+        return self.root(terms).value
+
+    def root(self, terms: Sequence[WeightedTerm]) -> Root:
+        def equations(theta: Vector) -> tuple[Vector, Matrix]:
+            sums, jacobians = [], []
+            for term in terms:
+                value, jacobian, *_ = self._evaluate(term, theta)
+                sums.append(np.vecdot(value, term.weight))
+                jacobians.append(jacobian)
+            return np.sum(sums, axis=0), np.sum(jacobians, axis=0)
+
+        return find_root(equations, self.start)
+
+    def _evaluate(self, term: WeightedTerm, theta: Vector) -> tuple[Matrix, ...]:
+        """With (Y − μ)/σ ~ N(t, s²): E g, the Jacobian, E g's derivatives in t and in s, and s."""
+        (mu, sigma), weight = theta[..., None], term.weight
+        t, s = (term.y.mean - mu) / sigma, np.sqrt(term.y.variance) / sigma
+        first, second = self.psi_mu.means(1, t, s), self.psi_sigma.means(2, t, s)
+        value, d_t, d_s = (np.array(pair) for pair in zip(first, second, strict=True))
+        value[0] -= self.a
+        value[1] -= self.b
+        # ∂t/∂μ = −1/σ, ∂t/∂σ = −t/σ and ∂s/∂σ = −s/σ.
+        d_mu, d_sigma = np.vecdot(d_t, weight), np.vecdot(d_t * t + d_s * s, weight)
+        return value, np.stack([d_mu, d_sigma], axis=1) / -sigma[..., 0], d_t, d_s, s
+
+    def finished(self, estimate: Estimate, nuisance: Nuisance) -> Estimate:
+        """With each outcome's ψ weight, and with influence values that sum to exactly 0.
+
+        They were taken one negligible Newton step short of the root, where Σ U is not quite 0.
+        """
+        d, (mu, sigma) = nuisance.population, estimate.value[..., None]
+        excess = (estimate.influence.sum(axis=-1) / d.sum(axis=-1))[..., None]
+        psi_weights = self.psi_mu.weight((nuisance.outcome.mean - mu) / sigma)
+        return replace(estimate, influence=estimate.influence - d * excess, psi_weights=psi_weights)
+
+
+def _median_and_mad(y: Vector, weights: Vector) -> Vector:
+    centre = weighted_median(y, weights)
+    spread = MAD_TO_SD * weighted_median(np.abs(y - centre[..., None]), weights)
+    if (spread == 0).any():
         raise FitError(
             "one value of the outcome has half or more of the weight, so the robust scale "
             "collapses to 0; look for tied outcomes or extreme weights"
         )
     return np.array([centre, spread])
-
-
-def raipw(problem: Problem) -> Estimate:
-    """Σ w·g + (1 − w)·E(g | x) = 0 for g = (ψ(t) − A, ψ²(t) − B).
-
-    A and B are the averages of ψ and ψ² under the outcome model, at its own moments. They are
-    estimates too, and the influence values allow for that.
-    """
-    psi, mixture = _psi(problem), Mixture.augmented(problem)
-    key = ("plug-in", problem.outcome, problem.cell, problem.tuning.scale, psi)  # whatever π is
-    start, target, on_target = problem.models.once(key, lambda: _plug_in(problem, psi))
-    return _estimate(problem, mixture, target, start, on_target)
-
-
-def _plug_in(problem: Problem, psi: MeanSD) -> tuple[Vector, Vector, Matrix | None]:
-    """The model moments, (A, B), and each row's influence on A and B times the total weight."""
-    model = Mixture.modelled(problem, problem.predict(problem.outcome))
-    at = solve(problem, model)
-    equations = Equations(model, psi, at.value)
-    if problem.value_only:
-        return at.value, equations.mean, None
-    on_target = equations.influence_on_sum()
-    on_target += equations.slopes @ at.influence
-    return at.value, equations.mean, on_target
-
-
-def _estimate(
-    problem: Problem, mixture: Mixture, target: Vector, start: Vector, on_target: Matrix | None
-) -> Estimate:
-    psi = _psi(problem)
-    root, equations = find_root(mixture, psi, target, start)
-    if problem.value_only:
-        return Estimate.bare(root)
-    y, weight = problem.sample.filled, psi.psi_mu.weight
-    return Estimate(root, equations.influence(on_target), lambda: weight((y - root[0]) / root[1]))
-
-
-def _psi(problem: Problem) -> MeanSD:
-    tuning = problem.tuning
-    return MeanSD(named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma))

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimators.problem import Estimate, Problem
+from robmiss.estimands.base import Root
+from robmiss.estimators.estimate import Estimate
+from robmiss.estimators.problem import Problem
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.plugins import load_function
 
@@ -43,21 +45,21 @@ class EstimatorInput:
 
 def custom(problem: Problem) -> Estimate:
     """Call the function, which returns `mu` and `sigma`, and `influence` (rows × 2) if it can."""
-    estimator, n = problem.estimator, problem.sample.y.size
+    estimator, n, quantities = problem.estimator, problem.sample.y.size, problem.estimand.quantities
     function, data = load_function(estimator.method), _input(problem)
     try:
         answer = function(data, **estimator.options)
     except (ImportError, MemoryError, OSError):
         raise  # a fault of the machine must not be cached as a fault of the data
     except Exception as error:
-        own = traceback.extract_tb(error.__traceback__)[1:2]
-        where = "".join(f" on line {frame.lineno}" for frame in own)
+        users_frame = traceback.extract_tb(error.__traceback__)[1:2]
+        where = "".join(f" on line {frame.lineno}" for frame in users_frame)
         message = f"{estimator.method} raised {type(error).__name__}{where}: {error}"
         raise FitError(message) from error
     try:
         if not isinstance(answer, Mapping) or set(answer) - {"mu", "sigma", "influence"}:
             raise TypeError
-        value = np.array([float(answer["mu"]), float(answer["sigma"])])
+        value = np.array([float(answer[quantity.name]) for quantity in quantities])
         influence = np.asarray(answer.get("influence", np.full((n, 2), np.nan)), float)
         if influence.shape != (n, 2):
             raise TypeError
@@ -66,7 +68,7 @@ def custom(problem: Problem) -> Estimate:
             f"{estimator.method} must return a dict with the numbers 'mu' and 'sigma', "
             "and optionally an 'influence' array with a row for each row and two columns"
         ) from None
-    return Estimate(value, influence.T / n)
+    return Estimate(quantities, Root(value, value), influence.T / n)
 
 
 def _input(problem: Problem) -> EstimatorInput:
@@ -75,5 +77,6 @@ def _input(problem: Problem) -> EstimatorInput:
     inverse = problem.inverse.values * seen if "missingness" in roles else None
     if "outcome" not in roles:
         return EstimatorInput(*basics, inverse)
-    model = problem.predict(problem.outcome)
-    return EstimatorInput(*basics, inverse, model.x.T.copy(), model.mean.copy(), model.scale)
+    model, x = problem.nuisance.predictions[0], problem.nuisance.covariates[roles["outcome"]]
+    scale = np.sqrt(model.variance).item()
+    return EstimatorInput(*basics, inverse, x.T.copy(), model.mean.copy(), scale)

@@ -1,6 +1,5 @@
-"""Run estimators on a sample, in each of its cells. The API and the workflow both use this."""
+"""Run estimators on a sample, in each subgroup and arm. The API and the workflow both use this."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,59 +7,60 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand
 from robmiss.estimands.mean_sd import MEAN_SD
-from robmiss.estimators.cells import cells_of
 from robmiss.estimators.custom import custom
+from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
-from robmiss.estimators.problem import Estimate, Problem
+from robmiss.estimators.problem import Problem
 from robmiss.estimators.subgroup import Stored, Subgroup
+from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes
-from robmiss.numerics.stacks import least, tally
 from robmiss.options import option
 
 
 class Engine:
-    """One sample with its screens and working models, shared by the estimators applied to it."""
+    """One sample with its screens and working models, shared by the estimators applied to it.
+
+    `stored` has what is known already of each subgroup.
+    """
 
     def __init__(
-        self,
-        sample: Sample,
-        stored: Sequence[Stored] = (),
-        treated: bool = False,
-        value_only: bool = False,
+        self, sample: Sample, stored: Sequence[Stored] = (), treated: bool = False
     ) -> None:
-        self.sample, self.cells, self._value_only = sample, cells_of(sample, treated), value_only
+        self.sample, self.treated = sample, treated
+        self.subgroup_arms = subgroup_arms_of(sample, treated)
+        self.stored = stored or [Stored() for _ in sample.subgroups]
         self.subgroups = [
-            Subgroup(part, stored[index] if stored else None)
-            for index, (_, part) in enumerate(sample.subgroups)
+            Subgroup(part, known)
+            for (_, part), known in zip(sample.subgroups, self.stored, strict=True)
         ]
 
     def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
         return [
-            Problem(self.subgroups[c.group], c, estimator, estimand, self._value_only)
-            for c in self.cells
+            Problem(self.subgroups[each.group], each, estimator, estimand)
+            for each in self.subgroup_arms
         ]
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
-        """For each cell. Raises FitError unless every cell has an estimate."""
-        if reason := inability(estimator.method, estimand, self.sample, self.cells[0].treated):
+        """For each subgroup and arm. Raises FitError unless all have an estimate."""
+        if reason := inability(estimator.method, estimand, self.sample, self.treated):
             raise FitError(reason)
-        found = []
+        estimates = []
         for problem in self.problems(estimator, estimand):
             try:
-                found.append(_solve(problem))
+                estimates.append(_solve(problem))
             except FitError as error:
-                label = problem.cell.group_label
+                label = problem.subgroup_arm.group_label
                 raise FitError(f"for {label}, {error}" if label else str(error)) from None
-        return found
+        return estimates
 
     def suspects(self, terms: str) -> Codes:
         """The places, among the whole sample's outcomes, that the screen with these terms flags."""
         places = np.arange(self.sample.outcomes.size).reshape(self.sample.outcomes.shape)
         pairs = zip(self.sample.subgroups, self.subgroups, strict=True)
         return np.concatenate(
-            [places[:, rows].flat[own.suspects(terms)] for (rows, _), own in pairs]
+            [places[:, rows].flat[subgroup.suspects(terms)] for (rows, _), subgroup in pairs]
         )
 
     def capped(self, estimator: Estimator) -> int:
@@ -74,7 +74,7 @@ def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> s
     """Why a method cannot give an estimand whatever the values, if it cannot."""
     if (method := METHODS.get(name)) and method.general:
         return None
-    if sample.binary or sample.earlier is not None:
+    if sample.binary or sample.has_visits:
         lack = "take a yes/no outcome" if sample.binary else "use earlier visits"
     elif estimand is not MEAN_SD:
         lack = f"estimate {', '.join(quantity.name for quantity in estimand.quantities)}"
@@ -88,14 +88,14 @@ def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> s
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _solve(problem: Problem) -> Estimate:
     method = METHODS.get(problem.estimator.method)
-    if (seen := least(tally(problem.seen))) < 2:
+    if (seen := np.count_nonzero(problem.seen, axis=-1).min()) < 2:
         raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
     try:
         estimate = method.function(problem) if method else custom(problem)
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     # A user's estimator may go without influence values, and so without standard errors.
-    spread = np.vdot(estimate.influence, estimate.influence) if method else 0.0
-    if not math.isfinite(sum(estimate.value.ravel().tolist(), spread)):
+    variance = np.vecdot(estimate.influence, estimate.influence) if method else 0.0
+    if not np.isfinite(estimate.value + variance).all():
         raise FitError("its result is not a finite number; look for astronomically large values")
     return estimate

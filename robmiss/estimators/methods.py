@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from robmiss.errors import ConfigError, suggest
+from robmiss.estimators.aipw import aipw
 from robmiss.estimators.bounded import raipw, ripw
-from robmiss.estimators.classical import aipw, cc, ipw, or_
+from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.problem import Estimate, Problem
-from robmiss.estimators.regression import ror, rwor, saipw
+from robmiss.estimators.ipw import complete_cases, ipw
+from robmiss.estimators.outcome_regression import outcome_regression
+from robmiss.estimators.problem import Problem
+from robmiss.estimators.robust_regression import ror, rwor, saipw
 from robmiss.estimators.taipw import taipw
-from robmiss.estimators.tuning import Tuning
+from robmiss.estimators.tuning import Tuning, psi_functions
 from robmiss.models import Role
 
 
@@ -25,10 +28,10 @@ class Method:
         screened: whether it is given only the outcomes that pass the screen.
         general: whether it can estimate any estimand and use earlier visits.
         from_model: whether its μ and σ are the outcome model's moments.
-        stacks: whether its function can be given a stack of data sets; see `numerics/stacks.py`.
+        stacks: whether it can be given a stack of replicates; see `numerics/arrays.py`.
         twin: the classical method that it is compared with.
         constants: the fields of `Tuning` that it reads, apart from `max_weight` and `scale`.
-        dials: for μ and for σ, the constants that may be turned to reach an efficiency, in order.
+        tunable: for μ and for σ, the constants that may be varied to reach an efficiency, in order.
         ours: whether it is robmiss's own, rather than the paper's.
     """
 
@@ -43,7 +46,7 @@ class Method:
     stacks: bool = False
     twin: str | None = None
     constants: tuple[str, ...] = ()
-    dials: tuple[tuple[str, ...], ...] = ()
+    tunable: tuple[tuple[str, ...], ...] = ()
     ours: bool = False
 
     @property
@@ -54,16 +57,37 @@ class Method:
 
 
 METHODS = {
-    "cc": Method(cc, "complete cases", general=True, stacks=True),
-    "ipw": Method(ipw, "inverse probability weighting", weighted=True, general=True, stacks=True),
+    "cc": Method(
+        lambda problem: complete_cases(problem.nuisance, problem.estimand),
+        "complete cases",
+        general=True,
+        stacks=True,
+    ),
+    "ipw": Method(
+        lambda problem: ipw(problem.nuisance, problem.estimand),
+        "inverse probability weighting",
+        weighted=True,
+        general=True,
+        stacks=True,
+    ),
     "aipw": Method(
-        aipw, "augmented IPW", weighted=True, regression=True, general=True, stacks=True
+        lambda problem: aipw(problem.nuisance, problem.estimand),
+        "augmented IPW",
+        weighted=True,
+        regression=True,
+        general=True,
+        stacks=True,
     ),
     "or": Method(
-        or_, "outcome regression", regression=True, from_model=True, general=True, stacks=True
+        lambda problem: outcome_regression(problem.nuisance, problem.estimand),
+        "outcome regression",
+        regression=True,
+        from_model=True,
+        general=True,
+        stacks=True,
     ),
     "ripw": Method(
-        ripw,
+        lambda problem: ripw(problem.nuisance, *psi_functions(problem.tuning)),
         "robust IPW",
         weighted=True,
         robust=True,
@@ -72,7 +96,7 @@ METHODS = {
         constants=("psi", "c_mu", "c_sigma"),
     ),
     "raipw": Method(
-        raipw,
+        lambda problem: raipw(problem.nuisance, *psi_functions(problem.tuning)),
         "robust augmented IPW",
         weighted=True,
         regression=True,
@@ -80,7 +104,7 @@ METHODS = {
         stacks=True,
         twin="aipw",
         constants=("psi", "c_mu", "c_sigma"),
-        dials=(("c_mu",), ("c_sigma",)),
+        tunable=(("c_mu",), ("c_sigma",)),
     ),
     "ror": Method(
         ror,
@@ -91,7 +115,7 @@ METHODS = {
         stacks=True,
         twin="or",
         constants=("ror_c_mu", "ror_c_sigma", "ror_c_scale"),
-        dials=(("ror_c_mu",), ("ror_c_sigma", "ror_c_scale")),
+        tunable=(("ror_c_mu",), ("ror_c_sigma", "ror_c_scale")),
     ),
     "rwor": Method(
         rwor,
@@ -102,7 +126,7 @@ METHODS = {
         robust=True,
         twin="aipw",
         constants=("rwor_c_mu", "rwor_c_sigma", "rwor_c_scale"),
-        dials=(("rwor_c_mu",), ("rwor_c_sigma", "rwor_c_scale")),
+        tunable=(("rwor_c_mu",), ("rwor_c_sigma", "rwor_c_scale")),
         ours=True,
     ),
     "saipw": Method(
@@ -145,8 +169,9 @@ def method_name(name: str) -> str:
 
 def tuned_by(method: str) -> str | None:
     """The method whose efficiency sets this one's constants. RIPW borrows RAIPW's."""
-    own = set(METHODS[method].constants)
-    return next((name for name, m in METHODS.items() if m.dials and m.dials[0][0] in own), None)
+    constants = METHODS[method].constants
+    setters = (name for name, m in METHODS.items() if m.tunable and m.tunable[0][0] in constants)
+    return next(setters, None)
 
 
 def built_in(name: str, terms: Mapping[Role, str], tuning: Tuning) -> Estimator:

@@ -1,159 +1,117 @@
-"""What a method is given, and what it returns."""
+"""From a subgroup's fitted working models to the `Nuisance` that an estimator needs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand
-from robmiss.estimands.distribution import Inversion
-from robmiss.estimators.cells import Cell
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.forecasts import Chance, Expectation, Forecast, Outcomes, Prediction
 from robmiss.estimators.subgroup import Subgroup
-from robmiss.models.laws import Support
-from robmiss.models.linear import LinearFit
-from robmiss.models.scales import OwnScale
+from robmiss.estimators.subgroup_arms import SubgroupArm
+from robmiss.models import OutcomeModel
+from robmiss.models.linear_fit import LinearFit
 from robmiss.models.weighting import InverseWeights
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.nuisance.base import ConditionalDistribution, Nuisance, Weights
+from robmiss.nuisance.distributions import Observed
+from robmiss.numerics.arrays import Mask
 from robmiss.numerics.lazy import lazy
 from robmiss.screening.screen import Screening
 
 
-class Screened(NamedTuple):
-    """The rows that may be errors, and to first order what having each does to the estimates."""
-
-    rows: Codes
-    chances: Vector
-    flagged: Mask
-    effects: Matrix
-
-
-def _full_weight() -> float:
-    return 1.0
-
-
-@dataclass(slots=True)
-class Estimate:
-    """An estimand's parameters, each row's influence on them, and how to get the ψ weights.
-
-    The influence on a quantile is that on the share above it, which its inversion converts.
-    """
-
-    value: Vector
-    influence: Matrix
-    psi_weights: Callable[[], Vector | float] = _full_weight
-    screened: Screened | None = None
-    inversions: tuple[Inversion, ...] = ()
-
-    @classmethod
-    def bare(cls, value: Vector) -> "Estimate":
-        return cls(value, np.empty((value.size, 0)))
-
-
 class Problem:
-    """One estimand to estimate in one cell. Rows are those of the cell's subgroup.
+    """One estimand, by one estimator, in one subgroup and arm. Rows are those of the subgroup.
 
-    If `value_only`, as in a resample, a method may spare itself the influence values.
+    Attributes:
+        models, sample: after any screen, so that what it flags is missing.
+        population: each row's sampling weight in the target population.
+        seen: the rows that show the outcome in question: observed, and in this arm.
     """
 
     def __init__(
         self,
         subgroup: Subgroup,
-        cell: Cell,
+        subgroup_arm: SubgroupArm,
         estimator: Estimator,
         estimand: Estimand,
-        value_only: bool = False,
     ) -> None:
-        self.subgroup, self.cell, self.estimator = subgroup, cell, estimator
-        self.estimand, self.value_only = estimand, value_only
-        self.models, self._uses = subgroup.models(estimator.screened_by), estimator.models
-        self.sample, self.arm, self.tuning = self.models.sample, cell.arm, estimator.tuning
-        self.population = cell.population(self.sample)  # each row's weight in those it is about
-        self.seen = self.sample.observed  # the rows that show the outcome in question
-        if self.arm is not None:
-            self.seen = self.seen & cell.holds(self.sample)
+        self.subgroup, self.subgroup_arm = subgroup, subgroup_arm
+        self.estimator, self.estimand = estimator, estimand
+        self.models = subgroup.models(estimator.screened_by)
+        self.sample, self.arm, self.tuning = self.models.sample, subgroup_arm.arm, estimator.tuning
+        self.population = subgroup_arm.population(self.sample)
+        self.seen = self.sample.observed & subgroup_arm.holds(self.sample)
+
+    @lazy
+    def nuisance(self) -> Nuisance:
+        """From the working models that the estimator names. Other models would plug in here."""
+        weights, outcome_model = self.weights, self.estimator.models.get("outcome")
+        predictions = self.predictions(self.models.outcome(outcome_model)) if outcome_model else ()
+        covariates = {name: terms.under(self.arm) for name, terms in self.sample.terms.items()}
+        return Nuisance(self.population, weights, predictions, self._outcome, covariates)
+
+    def nuisance_with(self, fit: OutcomeModel) -> Nuisance:
+        """For outcome regression under another fit."""
+        return Nuisance(self.population, (), self.predictions(fit), self._outcome)
+
+    @lazy
+    def weights(self) -> list[Weights]:
+        """For each visit. Without a missingness model, π is 1."""
+        if "missingness" not in self.estimator.models:
+            return [Weights(self.sample.weights * self.seen)]
+        in_arm = self.sample.weights * self.subgroup_arm.holds(self.sample)
+        return [Weights(in_arm * inverse.values, inverse.correction) for inverse in self._inverses]
+
+    def predictions(self, fit: OutcomeModel) -> Sequence[ConditionalDistribution]:
+        """For every row of the subgroup, had it been given this arm."""
+        terms = self.sample.terms[self.estimator.terms["outcome"]]
+        if self.arm is not None and not terms.changes.any():
+            raise FitError("no term of the outcome model changes with the treatment; add it")
+        scales = self.residual_scales(fit)
+        _, scaled = scales[self.arm or 0] if len(scales) > 1 else scales[0]
+        return scaled.predictions(terms.under(self.arm), self._outcome.support)
+
+    def residual_scales(self, fit: OutcomeModel) -> list[tuple[Mask | bool, Any]]:
+        """The rows that share a residual scale, each with the fit that has that scale."""
+        arms = self.sample.arm
+        if arms is None or not (self.tuning.scale == "arm" or self.estimator.screened):
+            return [(True, fit)]
+        masks = [arms == arm for arm in range(len(self.sample.arm_labels))]
+        return self.models.once(
+            ("scales", fit), lambda: [(rows, fit.scaled_within(rows)) for rows in masks]
+        )
+
+    @property
+    def linear_fit(self) -> LinearFit:
+        return self.models.linear(self.estimator.models["outcome"])
+
+    @property
+    def inverse(self) -> InverseWeights:
+        """1/π at the last visit for all observed rows, each in its own arm."""
+        return self._inverses[-1]
 
     @property
     def screening(self) -> Screening:
         return self.subgroup.screening(self.estimator.terms["outcome"])
 
+    @property
+    def _outcome(self) -> Observed:
+        return self.models.once(
+            ("outcome", self.arm), lambda: Observed(self.sample.filled, self.seen)
+        )
+
     @lazy
-    def inverses(self) -> list[InverseWeights]:
-        """For each visit, the inverse-propensity weights of all rows present, each in its arm."""
-        uses = self._uses["missingness"], self._uses.get("assignment")
-        key = uses, self.tuning.max_weight, self.cell.treated
-        return self.models.once(key, self._fit_weights)
+    def _inverses(self) -> list[InverseWeights]:
+        models = self.estimator.models
+        key = models["missingness"], models.get("assignment"), self.tuning.max_weight
+        return self.models.once((*key, self.subgroup_arm.treated), self._fit_weights)
 
     def _fit_weights(self) -> list[InverseWeights]:
-        how = self._uses, self.tuning.max_weight, self.cell.treated, self.sample.observed
+        how = self.estimator.models, self.tuning.max_weight, self.subgroup_arm.treated
         try:
-            return self.models.inverse_weights(*how)
+            return self.models.inverse_weights(*how, self.sample.observed)
         except FitError:
-            if not self.estimator.screened or self.sample.earlier is not None:
+            if not self.estimator.screened or self.sample.has_visits:
                 raise
-        # With little else missing, the covariates can single out the few flagged rows. Errors
-        # are then taken to strike at random, which scaled weights allow for.
-        return self.subgroup.models().inverse_weights(*how)
-
-    @property
-    def inverse(self) -> InverseWeights:
-        return self.inverses[-1]
-
-    @lazy
-    def represents(self) -> Vector:
-        """How many rows each seen row stands for: its sampling weight times w."""
-        found = self.sample.weights * self.inverse.values
-        return found if self.arm is None else found * self.seen
-
-    @property
-    def reaches(self) -> list[Vector]:
-        """The same for the rows present at each visit."""
-        if self.sample.earlier is None:
-            return [self.represents]
-        own = self.sample.weights * self.cell.holds(self.sample)
-        return [own * inverse.values for inverse in self.inverses]
-
-    def _support(self) -> Support:
-        return self.models.once(("support", self.arm), lambda: Support(self.sample.y, self.seen))
-
-    @property
-    def outcomes(self) -> Outcomes:
-        return Outcomes(self.sample.filled, self._support)
-
-    @property
-    def forecasts(self) -> list[Forecast]:
-        """The outcome model's, given the covariates and then each further visit but the last."""
-        sample, model = self.sample, self._uses["outcome"]
-        if sample.earlier is None and not sample.binary:
-            return [self.predict(self.outcome)]
-        x = [self._in_arm, *[sample.terms[model.terms].x] * (len(sample.outcomes) - 1)]
-        if sample.binary:
-            return [Chance(self.models.chain(model), *stage) for stage in enumerate(x)]
-        return [Expectation(self.models.course(model), *s, self._support) for s in enumerate(x)]
-
-    @lazy
-    def outcome(self) -> LinearFit:
-        return self.models.linear(self._uses["outcome"])
-
-    def scales(self, fit: LinearFit) -> list[tuple[Mask | bool, LinearFit | OwnScale]]:
-        """The fit with each of its residual scales, and the rows that have that scale."""
-        arms = self.sample.arm
-        if arms is None or not (self.tuning.scale == "arm" or self.estimator.screened):
-            return [(True, fit)]
-        masks = [arms == arm for arm in range(len(self.sample.arm_labels))]
-        return self.models.once(("scales", fit), lambda: [(m, OwnScale(fit, m)) for m in masks])
-
-    def predict(self, fit: LinearFit) -> Prediction:
-        x, scales = self._in_arm, self.scales(fit)
-        own = (self.arm or 0) if len(scales) > 1 else 0
-        return Prediction(fit, scales[own][1], x, self._support)
-
-    @property
-    def _in_arm(self) -> Matrix:
-        terms = self.sample.terms[self.estimator.terms["outcome"]]
-        if self.arm is not None and not terms.changes.any():
-            raise FitError("no term of the outcome model changes with the treatment; add it")
-        return terms.under(self.arm)
+        # With little else missing, the covariates can single out the few flagged rows. Errors are
+        # then taken to strike at random, which normalising the weights allows for.
+        return self.subgroup.models().inverse_weights(*how, self.sample.observed)

@@ -1,85 +1,72 @@
-"""Find the root of the robust equations, and refuse the false ones."""
+"""Solve RIPW's and RAIPW's two equations for μ and σ, and refuse their false roots.
 
-import math
-from collections.abc import Generator, Sequence
-from typing import TypeVar
+With Tukey's ψ, the average of ψ² rises and then falls as σ grows, so it meets its target twice. The
+true root is on the falling side. There the Jacobian has a negative entry for μ in the first
+equation, and a positive determinant.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimands.mean_sd import MeanSD
-from robmiss.estimators.equations import Equations, Mixture
-from robmiss.numerics.arrays import Vector
+from robmiss.estimands.base import Root
+from robmiss.numerics.arrays import Matrix, Vector
+
+Equations = Callable[[Vector], tuple[Vector, Matrix]]  # their values at (μ, σ), and their Jacobian
 
 _FARTHEST = 5.0  # a root is believed within this factor of the starting σ, and as many σ in μ
 _RESTARTS = (1.0, 1.5, 0.7)  # multiples of the starting σ
-_LAST_STEP = 1e-6  # in σ; Newton's method squares the error, so a step this small ends at the root
-
-T = TypeVar("T")
-Pair = Sequence[float]
-# It yields each point that it wants, and is sent the equations' gaps there and their Jacobian.
-Search = Generator[Pair, tuple[Pair, Sequence[float]], T]
+_LONGEST_STEP = 0.5  # in μ/σ and in log σ
+_LAST_STEP = 1e-6  # Newton's method squares the error, so a step this small ends at the root
+_MOST_STEPS, _MOST_HALVINGS = 50, 8
 
 
-def find_root(
-    mixture: Mixture, psi: MeanSD, target: Vector, start: Vector
-) -> tuple[Vector, Equations]:
-    """The root near `start`, and the equations as evaluated one last step short of it.
-
-    In a stack each data set has a search of its own, and one evaluation serves them all.
-    """
-    searches = dict(enumerate(map(_search, start.reshape(-1, 2).tolist())))
-    points, roots = list(map(next, searches.values())), dict[int, Pair]()
-    here = Equations(mixture, psi, start)
-    while True:
-        gaps = (here.mean - target).reshape(-1, 2).tolist()
-        slopes = (here.slopes.reshape(-1, 4) / mixture.total).tolist()
-        for place in searches.keys() - roots.keys():
-            try:
-                points[place] = searches[place].send((gaps[place], slopes[place]))
-            except StopIteration as ended:
-                roots[place] = ended.value
-        if len(roots) == len(searches):
-            return np.array([roots[place] for place in searches]).reshape(start.shape), here
-        here.move_to(np.array(points).reshape(start.shape))
-
-
-def _search(start: Pair) -> Search[Pair]:
-    at, spread = start
+def find_root(equations: Equations, start: Vector) -> Root:
+    """The root near `start`. Its scores are to be taken where the Jacobian was last checked."""
+    (centre, spread), (value, at) = start, np.full((2, *start.shape), np.nan)
     for widen in _RESTARTS:
-        if (root := (yield from _newton(at, spread * widen))) is not None:
-            near = abs(root[0] - at) < _FARTHEST * spread
-            if near and 1 / _FARTHEST < root[1] / spread < _FARTHEST:
-                return root
+        candidate = _newton(equations, np.array([centre, spread * widen]))
+        mu, sigma = candidate.value
+        wanted = np.isnan(value) & (np.abs(mu - centre) < _FARTHEST * spread)
+        wanted &= (spread / _FARTHEST < sigma) & (sigma < spread * _FARTHEST)
+        value, at = np.where(wanted, candidate.value, value), np.where(wanted, candidate.at, at)
+        if not np.isnan(value).any():
+            return Root(value, at)
     raise FitError(
         "its equations have no root near the bulk of the data; "
         "try a larger c_sigma, a cap on the weights, or another method"
     )
 
 
-def _newton(mu: float, sigma: float) -> Search[Pair | None]:
-    """Newton's method in (μ/σ, log σ), halving each step until it helps.
+def _newton(equations: Equations, theta: Vector) -> Root:
+    """Newton's method in (μ/σ, log σ), halving each step until it helps. NaN if it finds no root.
 
-    With Tukey's ψ the average of ψ² rises and then falls as σ grows, so it meets its target
-    twice. The true root is on the falling side, where the Jacobian has a negative diagonal entry
-    for μ and a positive determinant.
+    A replicate that has stopped `searching` stays where it is while the others go on.
     """
-    gaps, slopes = yield mu, sigma
-    for _ in range(50):
-        (f, g), (a, b, c, d) = gaps, slopes
-        if not abs(determinant := (a * d - b * c) * -sigma) > 0:
-            return None
-        shift, stretch = (d * f - b * g) / determinant, (a * g - c * f) / determinant
-        size = max(abs(shift), abs(stretch))
-        for halvings in range(8):
-            length = 0.5 / max(size, 0.5) / 2**halvings
-            at = mu + length * shift * sigma, sigma * math.exp(length * stretch)
-            if size < max(_LAST_STEP, 2 * math.ulp(mu) / sigma):  # or as near as μ can be written
-                return at if a < 0 and a * d > b * c else None
-            gaps, slopes = yield at
-            if math.hypot(*gaps) < math.hypot(f, g):
+    root, searching = np.full(theta.shape, np.nan), np.ones(theta.shape[1:], bool)
+    values, jacobian = equations(theta)
+    for _ in range(_MOST_STEPS):
+        (mu, sigma), (f, g), ((a, b), (c, d)) = theta, values, jacobian
+        step = np.array([b * g - d * f, c * f - a * g]) / ((a * d - b * c) * sigma)  # by Cramer
+        size = np.abs(step).max(axis=0)
+        last = size < np.maximum(
+            _LAST_STEP, 2 * np.spacing(np.abs(mu)) / sigma
+        )  # or μ's last digit
+        root = np.where(searching & last & (a < 0) & (a * d > b * c), _moved(theta, step), root)
+        searching = searching & ~last & np.isfinite(size)
+        if not searching.any():
+            break
+        step = np.where(searching, step * (_LONGEST_STEP / np.maximum(size, _LONGEST_STEP)), 0.0)
+        for _ in range(_MOST_HALVINGS):
+            values, jacobian = equations(trial := _moved(theta, step))
+            if not (worse := searching & ~(np.hypot(*values) < np.hypot(f, g))).any():
                 break
-        else:
-            return None
-        mu, sigma = at
-    return None
+            step = np.where(worse, step / 2, step)
+        theta, searching = trial, searching & ~worse
+    return Root(root, theta)
+
+
+def _moved(theta: Vector, step: Vector) -> Vector:
+    mu, sigma = theta
+    return np.array([mu + sigma * step[0], sigma * np.exp(step[1])])

@@ -3,30 +3,29 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from robmiss.errors import FitError
-from robmiss.models import Model
 from robmiss.models.sample import Sample
-from robmiss.models.working import WorkingModels
-from robmiss.numerics.arrays import Codes, Vector
+from robmiss.models.working import Solutions, WorkingModels
+from robmiss.numerics.arrays import Codes
 from robmiss.screening.screen import Screening
 from robmiss.screening.visits import flagged_places, screen_visits
 
 
 @dataclass
 class Stored:
-    """What was found earlier. A screen is known by its terms, and None stands for no screen."""
+    """A subgroup's screens and solved working models, as plain data. Fitting adds to it.
+
+    A screen is known by the name of its terms. `solutions` is by screen, with None for no screen.
+    """
 
     screenings: dict[str, list[Screening]] = field(default_factory=dict)
-    solutions: dict[str | None, dict[Model, Vector | FitError]] = field(
-        default_factory=lambda: defaultdict(dict)
-    )
+    solutions: dict[str | None, Solutions] = field(default_factory=lambda: defaultdict(dict))
 
 
 class Subgroup:
     """Screens and fits on demand, each thing once."""
 
-    def __init__(self, sample: Sample, stored: Stored | None = None) -> None:
-        self.sample, self._stored = sample, stored or Stored()
+    def __init__(self, sample: Sample, stored: Stored) -> None:
+        self.sample, self._stored = sample, stored
         self._models: dict[str | None, WorkingModels] = {}
 
     def screenings(self, terms: str) -> list[Screening]:

@@ -1,51 +1,80 @@
-"""Tail-screened AIPW."""
+"""Tail-screened AIPW (TAIPW)."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimands.base import Part
-from robmiss.estimators.equations import Equations, Mixture, at_root
-from robmiss.estimators.forecasts import Prediction
-from robmiss.estimators.problem import Estimate, Problem, Screened
+from robmiss.estimands.base import WeightedTerm
+from robmiss.estimators.aipw import aipw, augmented_terms
+from robmiss.estimators.estimate import Estimate, PossibleErrors
+from robmiss.estimators.problem import Problem
+from robmiss.nuisance.base import Nuisance, Weights
+from robmiss.nuisance.distributions import Observed
+from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.options import constant
 
 
 def taipw(problem: Problem) -> Estimate:
-    """AIPW with weights scaled to mean 1, once what the screen flags has become missing."""
-    root, equations = at_root(problem.estimand, Mixture.augmented(problem, normalised=True))
-    influence = equations.influence()
-    for quantity, value, own in zip(
-        problem.estimand.quantities, root.value, influence, strict=True
-    ):
-        # Only the negative weights 1 − w can bring such a parameter within its error of 0.
-        if quantity.kind == "positive" and own @ own > value**2:
+    """AIPW with normalised weights, once the outcomes that the screen flags have become missing.
+
+    `problem.nuisance` is of the screened data already. The influence values take the screen's
+    decisions as given; the interval allows for them by way of `possible_errors`.
+    """
+    nuisance = problem.nuisance
+    weights = [normalised(w, nuisance.population) for w in nuisance.weights]
+    nuisance = replace(nuisance, weights=weights)
+    estimate = aipw(nuisance, problem.estimand)
+    _check_positive(estimate)
+    kept = np.ones(problem.seen.size)
+    kept[problem.screening.suspects] = 0
+    possible_errors = _possible_errors(problem, nuisance, estimate)
+    return replace(estimate, psi_weights=kept, possible_errors=possible_errors)
+
+
+def normalised(w: Weights, d: Vector) -> Weights:
+    """w·Σd/Σw. Both sums are estimates, which adds to the correction."""
+    value = w.value * (d.sum() / w.value.sum())
+
+    def correction(gradient: Matrix) -> Matrix:
+        mean = gradient.sum(axis=-1, keepdims=True) / d.sum()
+        return mean * (d - value) + w.correction(gradient - mean * value)
+
+    return Weights(value, correction)
+
+
+def _check_positive(estimate: Estimate) -> None:
+    """Only the negative weights d − w can bring such a parameter within a standard error of 0."""
+    parameters = zip(estimate.quantities, estimate.value, estimate.influence, strict=True)
+    for quantity, value, influence in parameters:
+        if quantity.kind == "positive" and influence @ influence > value**2:
             raise FitError(
                 f"extreme weights all but cancel its {quantity.name}; cap them, as with "
                 f"{constant('max_weight', 20)}"
             )
-    if problem.value_only:
-        return Estimate.bare(root.value)
-    kept = np.ones(problem.seen.size)
-    kept[problem.screening.suspects] = 0
-    screened = _screened(problem, equations)
-    return Estimate(root.value, influence, lambda: kept, screened, root.inversions)
 
 
-def _screened(problem: Problem, equations: Equations) -> Screened:
-    """For each row whose last outcome may be an error, what having it does to the estimate.
+def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -> PossibleErrors:
+    """For each row whose last outcome may be an error, what including it adds to the estimate.
 
-    An outcome takes the weight w from its row's model, and it moves a linear model.
+    To first order that is −J⁻¹ times its w·(g − m), plus what it does by moving the outcome model.
     """
-    screening, mixture = problem.screening, equations.mixture
-    own = problem.cell.holds(problem.sample)[screening.rows]
-    rows, model, forecast = screening.rows[own], equations.scores[-2], mixture.layers[-2].forecast
-    y, weights = problem.subgroup.sample.y[rows], problem.sample.weights[rows]
-    w = weights * problem.inverse.at(rows) * mixture.total / problem.represents.sum()
-    scores = problem.estimand.scores(Part(y, 0.0, w), equations.at)
-    moved = w * (scores.rows - model.rows[:, rows])
-    if rows.size and isinstance(forecast, Prediction):
-        pull = forecast.fit.pull(rows, weights * (y - forecast.fit.fitted[rows]))
-        moved += forecast.gradient(model, mixture.parts[-2].weights) @ pull
-    return Screened(
-        rows, screening.chances[own], screening.flagged[own], equations.response @ moved
-    )
+    screening, estimand, theta = problem.screening, problem.estimand, estimate.root.at
+    in_arm = problem.subgroup_arm.holds(problem.sample)[screening.rows]
+    rows = screening.rows[in_arm]
+    chances, flagged = screening.chances[in_arm], screening.flagged[in_arm]
+    if not rows.size:
+        return PossibleErrors(rows, chances, flagged, np.zeros((len(estimate.value), 0)))
+
+    y, sampling_weights = problem.subgroup.sample.y[rows], problem.sample.weights[rows]
+    w = sampling_weights * problem.inverse.at(rows)
+    w *= nuisance.population.sum() / problem.weights[-1].value.sum()
+    covariates = {name: x[:, rows] for name, x in nuisance.covariates.items()}
+    g = estimand.scores(WeightedTerm(w, Observed(y, np.ones(y.size, bool)), covariates), theta)
+    model = augmented_terms(nuisance)[-2]
+    m = estimand.scores(model, theta)
+
+    added = w * (g.value - m.value[:, rows])
+    added += model.y.refitted(m.gradient, model.weight, rows, y, sampling_weights)
+    assert estimate.bread is not None
+    return PossibleErrors(rows, chances, flagged, estimate.bread @ added)

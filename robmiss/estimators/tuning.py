@@ -7,6 +7,7 @@ from typing import Literal
 
 from robmiss.errors import ConfigError, require
 from robmiss.models import HUBER_C, TUKEY_C
+from robmiss.numerics.psi import Psi, named
 from robmiss.options import Request, constant
 
 LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
@@ -77,6 +78,11 @@ class Tuning:
             raise ConfigError("max_weight must be above 1, the least that a weight can be.")
         if self.efficiency is not None and not 0.5 <= self.efficiency < 1:
             raise ConfigError("efficiency must be at least 0.5 and below 1; write 95% as 0.95.")
+
+
+def psi_functions(tuning: Tuning) -> tuple[Psi, Psi]:
+    """Those of RIPW's and RAIPW's equations, for μ and for σ."""
+    return named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma)
 
 
 def check_scale(request: Request, tuning: Tuning) -> None:

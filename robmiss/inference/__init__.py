@@ -1,1 +1,1 @@
-"""From influence values to intervals: the survey design, contrasts and the bootstrap."""
+"""From influence values to intervals and tests, with surveys, the bootstrap and imputation."""

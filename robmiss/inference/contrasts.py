@@ -1,32 +1,36 @@
-"""The parameters that are reported: those of each cell, and the contrasts between cells."""
+"""The parameters that are reported: those of each subgroup and arm, and contrasts between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from robmiss.errors import ConfigError
 from robmiss.estimands.base import Quantity
-from robmiss.estimators.cells import Cell
-from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.estimators.subgroup_arms import SubgroupArm
+from robmiss.numerics.arrays import Number, Vector
+from robmiss.options import option
 
 _ALL_PAIRS = 6  # with more subgroups than this, each is compared with the first only
+_MOST_PARAMETERS = 100_000  # far more than anyone reads, and what a few GB of memory hold
 ROUNDING = 1e-10  # a difference this small, beside its terms, is 0
 _CERTAIN = 1e-8  # a probability this near to 0 or 1 is that
 
 
 class Contrast(NamedTuple):
-    """A cell, or a comparison of cells.
+    """One subgroup and arm, or a comparison of several.
 
     Attributes:
         label: what follows a parameter's name, in brackets.
-        weights: 1, −1 or 0 for each cell.
+        places, signs: the subgroups and arms in it, by their places in the list of all; 1 or −1.
         arm: if it is an arm's effect against the control, or a comparison of such, that arm.
         group: the subgroup of which it is a main result, if any.
     """
 
     label: str
-    weights: tuple[float, ...]
+    places: tuple[int, ...]
+    signs: tuple[int, ...] = (1,)
     arm: int | None = None
     group: int | None = None
 
@@ -43,98 +47,127 @@ class Parameter(NamedTuple):
         return self._bracketed(self.quantity.name)
 
     @property
-    def ratio(self) -> bool:
-        return self.effect.endswith("ratio")
-
-    @property
     def title(self) -> str:
         symbol = self._bracketed(self.quantity.symbol)
         if self.ratio:
             return f"{self.effect.replace('_', ' ')} of {symbol}"
         return f"effect on {symbol}" if self.effect else symbol
 
+    @property
+    def basic(self) -> bool:
+        """Whether it is that of one subgroup and arm, and so is estimated directly."""
+        return len(self.contrast.places) == 1
+
+    @property
+    def ratio(self) -> bool:
+        return self.effect.endswith("ratio")
+
+    def checked(self, value: Number) -> Number:
+        """A basic parameter's value, or NaN for a probability outside 0 to 1."""
+        if self.quantity.kind != "probability":
+            return value
+        if abs(value - (nearest := np.clip(np.round(value), 0, 1))) < _CERTAIN:
+            return nearest + 0.0
+        return value if 0 < value < 1 else np.nan
+
+    @np.errstate(all="ignore")
+    def compared(self, parts: Vector) -> tuple[float, Vector]:
+        """A comparison's value, or NaN, from those of its parts; and its derivatives in them."""
+        signs = np.array(self.contrast.signs, float)
+        against = 1 - parts if self.effect == "odds_ratio" else 1
+        scaled = np.log(parts / against) if self.ratio else parts
+        if not np.isfinite(scaled).all():
+            return np.nan, 0 * signs
+        total = signs @ scaled
+        if abs(total) < ROUNDING * np.abs(scaled).sum():
+            total = 0.0
+        if not self.ratio:
+            return total, signs
+        return np.exp(total), np.exp(total) * signs / (parts * against)
+
     def _bracketed(self, text: str) -> str:
         return f"{text}[{self.contrast.label}]" if self.contrast.label else text
 
 
-def contrasts_of(cells: Sequence[Cell]) -> list[Contrast]:
+def contrasts_of(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
     """For each subgroup its arms, and each against the control; then those between subgroups."""
-    unit, found, main = np.eye(len(cells)), [], list[Contrast]()
+    contrasts, main = list[Contrast](), list[Contrast]()
 
     def label(groups: str, arm: int | None) -> str:
-        several = arm and cells[-1].arm != 1
-        arms = f"{cells[arm].arm_label} - {cells[0].arm_label}" if arm and several else ""
-        return ", ".join(filter(None, (groups, arms)))
+        if arm and subgroup_arms[-1].arm != 1:  # with two arms, there is no need to name them
+            arms = f"{subgroup_arms[arm].arm_label} - {subgroup_arms[0].arm_label}"
+            return ", ".join(filter(None, (groups, arms)))
+        return groups
 
-    for group in range(cells[-1].group + 1):
-        first, *others = (place for place, cell in enumerate(cells) if cell.group == group)
-        name = cells[first].group_label
-        own = [
-            Contrast(label(name, arm), tuple(unit[place] - unit[first]), arm, group)
-            for arm, place in enumerate(others, 1)
+    names = list(dict.fromkeys(each.group_label for each in subgroup_arms))
+    for group in range(subgroup_arms[-1].group + 1):
+        control, *treated = (k for k, each in enumerate(subgroup_arms) if each.group == group)
+        name = subgroup_arms[control].group_label
+        results = [
+            Contrast(label(name, arm), (control, place), (-1, 1), arm, group)
+            for arm, place in enumerate(treated, 1)
         ]
-        found += [Contrast(cells[k].label, tuple(unit[k])) for k in (first, *others) if others]
-        own = own or [Contrast(name, tuple(unit[first]), None, group)]
-        found, main = found + own, main + own
-    names = list(dict.fromkeys(cell.group_label for cell in cells))
-    for one, other in combinations(main, 2):
-        if one.arm == other.arm and (one.group == 0 or len(names) <= _ALL_PAIRS):
-            between = f"{names[other.group or 0]} - {names[one.group or 0]}"
-            weights = np.subtract(other.weights, one.weights)
-            found.append(Contrast(label(between, one.arm), tuple(weights), one.arm))
-    return found
+        if treated:
+            contrasts += [Contrast(subgroup_arms[k].label, (k,)) for k in (control, *treated)]
+        results = results or [Contrast(name, (control,), group=group)]
+        contrasts += results
+        main += results
+    for first, second in combinations(main, 2):
+        if first.arm == second.arm and (first.group == 0 or len(names) <= _ALL_PAIRS):
+            between = label(f"{names[second.group or 0]} - {names[first.group or 0]}", first.arm)
+            signs = (*(-sign for sign in first.signs), *second.signs)
+            contrasts.append(Contrast(between, first.places + second.places, signs, first.arm))
+    return contrasts
 
 
 class Parameters:
-    """Every parameter, as a function of the cells' *own*, which are taken cell by cell.
+    """Every parameter, in the order in which they are reported. A comparison follows its parts.
 
     An odds ratio is only for probabilities; beside one, other quantities keep their differences.
     """
 
-    def __init__(self, cells: Sequence[Cell], quantities: Sequence[Quantity], effect: str) -> None:
+    def __init__(
+        self, subgroup_arms: Sequence[SubgroupArm], quantities: Sequence[Quantity], effect: str
+    ) -> None:
         def effect_on(quantity: Quantity) -> str:
             suits = effect != "odds_ratio" or quantity.kind == "probability"
             return effect if suits else "difference"
 
-        self.contrasts = contrasts_of(cells)
+        self.contrasts = contrasts_of(subgroup_arms)
+        if (size := len(self.contrasts) * len(quantities)) > _MOST_PARAMETERS:
+            raise ConfigError(
+                f"That asks for {size:,} estimates, and the limit is {_MOST_PARAMETERS:,}. Give "
+                f"fewer values to {option('quantiles')} or {option('above')}, or fewer subgroups."
+            )
         self.each = [
             Parameter(quantity, contrast, effect_on(quantity) if contrast.arm else "")
             for contrast in self.contrasts
             for quantity in quantities
         ]
         self.names = [parameter.name for parameter in self.each]
-        weights = np.array([contrast.weights for contrast in self.contrasts])
-        self.signs = (weights[:, None, :, None] * np.eye(len(quantities))[:, None]).reshape(
-            len(self.each), -1
+        self.basic = [parameter for parameter in self.each if parameter.basic]
+        self._basic = {(p.contrast.places[0], p.quantity): p for p in self.basic}
+
+    def parts(self, parameter: Parameter) -> list[Parameter]:
+        """The basic parameters that it compares."""
+        return [self._basic[place, parameter.quantity] for place in parameter.contrast.places]
+
+    def main(self, quantity: str, group: int, arm: int | None) -> Parameter:
+        """A subgroup's main result for a quantity: in a contrast, the effect of that arm."""
+        return next(
+            p
+            for p in self.each
+            if (p.quantity.name, p.contrast.group, p.contrast.arm) == (quantity, group, arm)
         )
-        self.alone: Mask = np.count_nonzero(self.signs, axis=1) == 1  # the own ones, in order
-        self.ratio = np.array([parameter.ratio for parameter in self.each])
-        self._kinds = np.array([parameter.quantity.kind for parameter in self.each])
-        self._odds = effect == "odds_ratio"
 
-    def own(self, kind: str) -> Mask:
-        """The parameters that are a cell's own, and of this kind."""
-        return self.alone & (self._kinds == kind)
-
-    def of(self, own: Vector) -> tuple[Vector, Matrix]:
-        """Their values, NaN where they have none, and their Jacobian."""
-        if (chances := self.own("probability")[self.alone]).any():
-            nearest = own.round().clip(0, 1) + 0.0
-            own = np.where(chances & (np.abs(own - nearest) < _CERTAIN), nearest, own)
-            own[chances & ((own < 0) | (own > 1))] = np.nan
-        value, jacobian = self._sums(own), self.signs
-        if self.ratio.any():
-            with np.errstate(all="ignore"):
-                against = 1 - own if self._odds else 1
-                logs, slopes = np.log(own / against), 1 / (own * against)
-            value[self.ratio] = np.exp(self._sums(logs))[self.ratio]
-            slopes = np.outer(np.nan_to_num(value), np.where(np.isfinite(logs), slopes, 0))
-            jacobian = self.signs * np.where(self.ratio[:, None], slopes, 1)
-        return value, jacobian
-
-    def _sums(self, own: Vector) -> Vector:
-        lacking, terms = ~np.isfinite(own), np.abs(self.signs)
-        own = np.where(lacking, 0, own)
-        value = self.signs @ own
-        value[np.abs(value) < ROUNDING * (terms @ np.abs(own))] = 0
-        return np.where(terms @ lacking > 0, np.nan, value)
+    def values(self, basic: Mapping[str, float]) -> dict[str, float]:
+        """Of all, by name, from those of the basic ones."""
+        values: dict[str, float] = {}
+        for parameter in self.each:
+            if parameter.basic:
+                value = parameter.checked(basic[parameter.name])
+            else:
+                parts = np.array([values[part.name] for part in self.parts(parameter)])
+                value = parameter.compared(parts)[0]
+            values[parameter.name] = float(value)
+        return values

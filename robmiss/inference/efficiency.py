@@ -18,16 +18,16 @@ from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in, tuned_by
 from robmiss.estimators.tuning import LEAST_TUKEY_C, Tuning
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
-from robmiss.inference.survey import Dataset
 from robmiss.models import Model, Role
 from robmiss.models.sample import Sample
 from robmiss.models.working import WorkingModels
 from robmiss.numerics.arrays import Matrix, Vector
 
 Constants: TypeAlias = dict[str, float] | FitError
-_ROWS, _NODES, _REACH = 2000, 12, 4.5  # covariate rows; residuals for each; their range in SDs
-_GOLDEN = (5**0.5 - 1) / 2
+_ROWS, _NODES, _SPAN = 2000, 12, 4.5  # covariate rows; residuals for each; their range in SDs
+_GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread evenly over 0 to 1
 _TUKEY_RANGE, _HUBER_RANGE = (LEAST_TUKEY_C, 15.0), (0.5, 5.0)
 
 
@@ -46,7 +46,7 @@ class Population:
         rows = np.lexsort((seen, outcome.fitted))[ranks]
         # Each row's grid is offset, so that together they resolve the kinks of Huber's ψ.
         offsets = np.arange(_ROWS)[:, None] * _GOLDEN % 1
-        z = ((np.arange(_NODES) + offsets) / _NODES * 2 - 1) * _REACH
+        z = ((np.arange(_NODES) + offsets) / _NODES * 2 - 1) * _SPAN
         density = np.exp(-(z**2) / 2)
         density *= seen[rows, None] / density.sum(axis=1, keepdims=True)
         frequency = np.column_stack([1 - seen[rows], density]).ravel()
@@ -69,17 +69,22 @@ class Population:
         if twin not in self._classical:
             self._classical[twin] = self._variance(twin, tuning)
         try:
-            classical, own = self._classical[twin], self._variance(method, tuning)
+            classical, robust = self._classical[twin], self._variance(method, tuning)
         except FitError:
             return np.zeros(2)
         # An additive model can fix a treatment's effect on σ at 0. The arms' mean σ then stands in.
-        fixed = (own[0] == 0) | (classical[0] == 0)
-        return np.where(fixed, classical[1], classical[0]) / np.where(fixed, own[1], own[0])
+        fixed = (robust[0] == 0) | (classical[0] == 0)
+        return np.where(fixed, classical[1], classical[0]) / np.where(fixed, robust[1], robust[0])
 
     def _variance(self, method: str, tuning: Tuning) -> Matrix:
-        """Of μ and σ: in the main result, and then summed over the cells."""
-        found = self._estimation.of(built_in(method, self._terms, tuning))
-        pair = [found.influence[-2:], np.sum([cell.influence for cell in found.cells], axis=0)]
+        """Of μ and σ: in the main result, and then summed over the arms."""
+        result = self._estimation.of(built_in(method, self._terms, tuning))
+        last = self._estimation.engine.subgroup_arms[-1]
+        main = [self._estimation.parameters.main(name, 0, last.arm) for name in ("mu", "sigma")]
+        pair = [
+            [result[parameter.name].influence.values for parameter in main],
+            np.sum([estimate.influence for estimate in result.estimates], axis=0),
+        ]
         return (np.square(pair) / self._frequency).sum(axis=2)
 
 
@@ -89,11 +94,11 @@ def dialled_by(estimator: Estimator) -> str | None:
     return tuned_by(estimator.method) if wanted else None
 
 
-def with_constants(estimator: Estimator, found: Constants | None) -> Estimator | FitError:
+def with_constants(estimator: Estimator, constants: Constants | None) -> Estimator | FitError:
     """Ready to run, with what `tune` found for it, if anything; or why it cannot be."""
-    if isinstance(found, FitError):
-        return found
-    tuning = replace(estimator.tuning, efficiency=None, **found or {})  # type: ignore[arg-type]
+    if isinstance(constants, FitError):
+        return constants
+    tuning = replace(estimator.tuning, efficiency=None, **constants or {})  # type: ignore[arg-type]
     return replace(estimator, tuning=tuning)
 
 
@@ -102,13 +107,13 @@ def tune(
 ) -> dict[str, Constants]:
     """The constants that these methods need, by the method that sets them; or why none do."""
     population = cache(lambda: Population(sample, terms))
-    found: dict[str, Constants] = {}
+    by_method: dict[str, Constants] = {}
     for method in dict.fromkeys(filter(None, map(tuned_by, methods))):
         try:
-            found[method] = _find_constants(population(), method, tuning)
+            by_method[method] = _find_constants(population(), method, tuning)
         except FitError as error:
-            found[method] = error
-    return found
+            by_method[method] = error
+    return by_method
 
 
 def _find_constants(population: Population, method: str, tuning: Tuning) -> dict[str, float]:
@@ -119,18 +124,18 @@ def _find_constants(population: Population, method: str, tuning: Tuning) -> dict
     assert target is not None
     tuning = replace(tuning, efficiency=None)
 
-    def gap(c: float, parameter: int, dial: str) -> float:
-        trial = replace(tuning, **{**constants, dial: c})  # type: ignore[arg-type]
+    def gap(c: float, parameter: int, name: str) -> float:
+        trial = replace(tuning, **{**constants, name: c})  # type: ignore[arg-type]
         return population.efficiency(method, trial)[parameter] - target
 
     for _ in range(2):  # each constant has a small effect on the other parameter
-        for parameter, dials in enumerate(METHODS[method].dials):
-            for dial in dials[-1:] if dials[-1] in constants else dials:
-                low, high = _HUBER_RANGE if dial.endswith("scale") else _TUKEY_RANGE
-                if gap(high, parameter, dial) >= 0:
-                    if gap(low, parameter, dial) < 0:
-                        low = brentq(gap, low, high, (parameter, dial), xtol=0.002)
-                    constants[dial] = round(low, 2)
+        for parameter, names in enumerate(METHODS[method].tunable):
+            for name in names[-1:] if names[-1] in constants else names:
+                low, high = _HUBER_RANGE if name.endswith("scale") else _TUKEY_RANGE
+                if gap(high, parameter, name) >= 0:
+                    if gap(low, parameter, name) < 0:
+                        low = brentq(gap, low, high, (parameter, name), xtol=0.002)
+                    constants[name] = round(low, 2)
                     break
             else:
                 raise FitError(

@@ -1,90 +1,139 @@
-"""An estimator's parameters with their uncertainty, and the rows of a table that show them."""
+"""An estimator's parameters with their uncertainty. All of it is plain data."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from robmiss.errors import FitError
+from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.methods import OK
-from robmiss.estimators.problem import Estimate
-from robmiss.inference.intervals import Shape, percentiles
-from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.inference.intervals.base import Interval, check_alpha
+from robmiss.numerics.arrays import Codes, Matrix, Number, Vector
 
 
-class OtherEnds(Protocol):
-    """For the intervals that do not come from a standard error."""
+@dataclass(frozen=True)
+class Influence:
+    """A parameter's influence values in some `rows`, such as its subgroup's; elsewhere 0."""
+
+    values: Vector
+    rows: Codes | slice
+    size: int  # of the whole sample
+
+    def on_all_rows(self) -> Vector:
+        if isinstance(self.rows, slice):
+            return self.values
+        values = np.zeros(self.size)
+        values[self.rows] = self.values
+        return values
+
+
+@dataclass(frozen=True)
+class ParameterEstimate:
+    """One parameter's estimate. If there is a `failure`, that is why its value is NaN.
+
+    Attributes:
+        df: the degrees of freedom of its standard error.
+        ratio: whether it is one, so that it is tested against 1 and not 0.
+        screen_moves: for TAIPW, how far it would move if the screen were wrong about each row.
+        missing_information: the fraction, if covariates were imputed.
+    """
+
+    value: Number
+    se: Number
+    df: float
+    interval: Interval
+    influence: Influence
+    ratio: bool = False
+    screen_moves: Vector | None = None
+    failure: str | None = None
+    missing_information: float | None = None
 
     @property
-    def touched(self) -> Mask: ...
+    def null(self) -> float:
+        return float(self.ratio)
 
-    def put_in(self, ends: Matrix, alpha: float) -> None: ...
+    def p_value(self) -> float:
+        """NaN where the model fixes the parameter at the null value, so that nothing is tested."""
+        if self.failure or self.interval.ends(0.05) == (self.null, self.null):
+            return math.nan
+        return self.interval.p_value(self.null)
 
 
-@dataclass(slots=True)
+class Covariance(Protocol):
+    """With many parameters the whole matrix is large, so it is worked out only on request."""
+
+    def of(self, names: Sequence[str]) -> Matrix: ...
+
+
+@dataclass(frozen=True)
 class Inference:
-    """In the order of `Parameters`. One that is `lacking` is NaN, and has its reason there."""
+    """Every parameter by name, in the order of `Parameters`.
 
-    value: Vector
-    influence: Matrix
-    covariance: Matrix
-    shape: Shape
-    cells: Sequence[Estimate]  # each cell's own estimate
-    capped: int = 0  # rows whose inverse-propensity weight was capped
-    lacking: Mapping[int, str] = field(default_factory=dict)
-    other_ends: OtherEnds | None = None
-    draws: Matrix | None = None  # parameters × the bootstrap resamples that gave an estimate
+    Attributes:
+        estimates: of the first estimand, in each subgroup and arm.
+        capped: the rows whose inverse probability weight was capped.
+    """
+
+    by_name: Mapping[str, ParameterEstimate]
+    covariance: Covariance
+    estimates: Sequence[Estimate] = ()
+    capped: int = 0
     failed_resamples: int = 0
-    missing_information: Vector | None = None  # the fraction, if covariates were imputed
+
+    def __getitem__(self, name: str) -> ParameterEstimate:
+        return self.by_name[name]
+
+    @property
+    def value(self) -> Vector:
+        return np.array([each.value for each in self.by_name.values()])
 
     @property
     def standard_errors(self) -> Vector:
-        return np.sqrt(self.covariance.diagonal(axis1=-2, axis2=-1))
+        return np.array([each.se for each in self.by_name.values()])
 
-    def interval(self, alpha: float = 0.05) -> tuple[Vector, Vector]:
-        if self.draws is None:
-            found = self.shape.interval(self.value, self.standard_errors, alpha)
-        else:
-            found = percentiles(self.draws, alpha)
-        if self.other_ends is None:
-            return found
-        self.other_ends.put_in(ends := np.array(found), alpha)
-        return ends[0], ends[1]
+    @property
+    def influence(self) -> Matrix:
+        return influence_matrix([each.influence for each in self.by_name.values()])
 
-
-Outcome: TypeAlias = Inference | FitError
-_NOTHING = (math.nan,) * 4
+    def interval(self, alpha: float = 0.05) -> Matrix:
+        """The lower ends, and the upper ones."""
+        check_alpha(alpha)
+        return np.array([each.interval.ends(alpha) for each in self.by_name.values()]).swapaxes(
+            0, 1
+        )
 
 
-def rows_of(names: Sequence[str], result: Outcome, alpha: float = 0.05) -> list[dict[str, Any]]:
-    """A row for each parameter. A failure has its reason as the status, and no numbers."""
+FitOrError: TypeAlias = Inference | FitError
+
+
+def influence_matrix(influences: Sequence[Influence]) -> Matrix:
+    """A row for each parameter, and a column for each row of the whole sample."""
+    matrix = np.zeros((len(influences), influences[0].size))
+    for row, influence in zip(matrix, influences, strict=True):
+        row[influence.rows] = influence.values
+    return matrix
+
+
+def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
+    """A table's row for each parameter. A failure has its reason as the status, and no numbers."""
+    check_alpha(alpha)
+    no_numbers = dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), math.nan)
     if isinstance(result, FitError):
-        return [_row(name, _NOTHING, f"failed: {result}", 0, 0) for name in names]
-    columns = result.value, result.standard_errors, *result.interval(alpha)
-    numbers = np.array(columns).reshape(4, -1).T.tolist()
-    counts = result.capped, result.failed_resamples
-    rows = [_row(name, own, OK, *counts) for name, own in zip(names, numbers, strict=True)]
-    for place, reason in result.lacking.items():
-        rows[place] = _row(names[place], _NOTHING, f"failed: {reason}", *counts)
-    if result.missing_information is not None:
-        for row, fraction in zip(rows, result.missing_information.tolist(), strict=True):
-            row["fmi"] = fraction
+        status = {"status": f"failed: {result}", "capped": 0, "failed_resamples": 0}
+        return [{"parameter": name} | no_numbers | status for name in names]
+    rows = []
+    for name in names:
+        each, row = result[name], dict[str, Any](parameter=name)
+        if each.failure:
+            row |= no_numbers | {"status": f"failed: {each.failure}"}
+        else:
+            numbers = np.array([each.value, each.se, *each.interval.ends(alpha)]).tolist()
+            row |= dict(zip(no_numbers, numbers, strict=True)) | {"status": OK}
+        row |= {"capped": result.capped, "failed_resamples": result.failed_resamples}
+        if each.missing_information is not None:
+            row["fmi"] = each.missing_information
+        rows.append(row)
     return rows
-
-
-def _row(
-    name: str, numbers: Sequence[float], status: str, capped: int, failed: int
-) -> dict[str, Any]:
-    at, se, low, high = numbers
-    return {
-        "parameter": name,
-        "estimate": at,
-        "se": se,
-        "ci_low": low,
-        "ci_high": high,
-        "status": status,
-        "capped": capped,
-        "failed_resamples": failed,
-    }

@@ -1,73 +1,156 @@
-"""Pool the estimates from imputed copies, by Rubin's rules with Barnard and Rubin's df."""
+"""Pool the estimates from M imputed copies by Rubin's rules. Ratios are pooled by their logarithms.
 
-from collections.abc import Sequence
+    estimate = the mean of the copies' estimates
+    variance = W + (1 + 1/M)·B
+
+W is the mean of the copies' variances, and B the variance of their estimates. The degrees of
+freedom and the fraction of missing information are Barnard and Rubin's (1999).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robmiss.inference.inference import Inference
-from robmiss.inference.intervals import critical_value
-from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.inference.inference import Covariance, Inference, ParameterEstimate
+from robmiss.inference.intervals.base import Interval, critical_value
+from robmiss.inference.intervals.wald import WaldInterval
+from robmiss.numerics.arrays import Matrix, Vector
+
+_MOST_DF = 1e12  # stands in for infinity, so that the formulas need no limits
 
 
-def pool(copies: Sequence[Inference], influence: Matrix) -> Inference:
-    """Ratios are pooled by their logarithms. `influence` is the mean of the copies'."""
-    first, size = copies[0], len(copies)
-    ratio = np.zeros(first.value.size, bool) if first.shape.ratio is None else first.shape.ratio
-    values = np.array([copy.value for copy in copies])
-    units, scaled = np.where(ratio, values, 1), _scaled(values, ratio)
-    within = np.mean(
-        [c.covariance / np.outer(u, u) for c, u in zip(copies, units, strict=True)], axis=0
-    )
-    centre = scaled[0] + (scaled - scaled[0]).mean(axis=0)  # exact, if the copies agree
-    between = (1 + 1 / size) * (scaled - centre).T @ (scaled - centre) / (size - 1)
-    variance = (within + between).diagonal()
-    share = between.diagonal() / np.where(variance > 0, variance, 1)
+@dataclass(frozen=True)
+class StoredCovariance:
+    places: Mapping[str, int]
+    matrix: Matrix
 
-    complete = 1 / np.maximum(np.mean([1 / c.shape.df for c in copies], axis=0), 1e-12)
-    observed = _information(complete) * complete * np.maximum(1 - share, 1e-12)
-    df = np.fmax(1 / (share**2 / (size - 1) + 1 / observed), 1)
-    shape = replace(first.shape, df=df)
-    if first.shape.skewness is not None:
-        for name in ("skewness", "below", "above"):
-            setattr(shape, name, np.mean([getattr(c.shape, name) for c in copies], axis=0))
+    def of(self, names: Sequence[str]) -> Matrix:
+        places = [self.places[name] for name in names]
+        return self.matrix[np.ix_(places, places)]
 
-    value = np.where(ratio, np.exp(centre * ratio), centre)
-    covariance = (within + between) * np.outer(*[np.where(ratio, value, 1)] * 2)
-    found = Inference(value, influence, covariance, shape, (), max(c.capped for c in copies))
-    found.lacking = {place: reason for c in copies for place, reason in c.lacking.items()}
-    found.missing_information = 1 - (1 - share) * _information(df) / _information(complete)
-    if marks := [copy.other_ends.touched for copy in copies if copy.other_ends]:
-        found.other_ends = _PooledEnds(
-            np.any(marks, 0), copies, centre, between.diagonal(), df, ratio
+
+def slimmed(copy: Inference) -> Inference:
+    """With only what pooling needs. Its covariance is worked out now, if that takes less memory."""
+    names, covariance = list(copy.by_name), copy.covariance
+    if len(names) ** 2 < sum(each.influence.values.size for each in copy.by_name.values()):
+        covariance = StoredCovariance(
+            {name: k for k, name in enumerate(names)}, covariance.of(names)
         )
-    return found
+    return replace(copy, estimates=(), covariance=covariance)
 
 
-def _information(df: Vector) -> Vector:
+class Pool:
+    """Takes the copies one at a time, so that only the sum of their influence values is kept."""
+
+    def __init__(self) -> None:
+        self._copies: list[Inference] = []
+        self._influence: dict[str, Vector] = {}
+
+    def add(self, copy: Inference) -> None:
+        by_name = {}
+        for name, each in copy.by_name.items():
+            if not each.failure:
+                self._influence[name] = each.influence.values + self._influence.get(name, 0)
+            by_name[name] = replace(each, influence=replace(each.influence, values=np.zeros(0)))
+        self._copies.append(replace(copy, by_name=by_name))
+
+    def pooled(self) -> Inference:
+        by_name, size = {}, len(self._copies)
+        for name in self._copies[0].by_name:
+            copies = [copy[name] for copy in self._copies]
+            if failed := [each for each in copies if each.failure]:
+                by_name[name] = replace(failed[-1], missing_information=math.nan)
+            else:
+                mean = replace(copies[0].influence, values=self._influence[name] / size)
+                by_name[name] = replace(_pooled(copies), influence=mean)
+        covariance = PooledCovariance(
+            [copy.covariance for copy in self._copies],
+            {name: np.array([copy[name].value for copy in self._copies]) for name in by_name},
+            {name: each.ratio for name, each in by_name.items()},
+        )
+        return Inference(by_name, covariance, capped=max(copy.capped for copy in self._copies))
+
+
+class _Spread:
+    """One parameter's estimates in the copies, on the scale on which they are pooled."""
+
+    def __init__(self, values: Vector, ratio: bool) -> None:
+        scaled = np.log(values) if ratio else values
+        self.centre = scaled[0] + (scaled - scaled[0]).mean()  # exact, if the copies agree
+        self.value = math.exp(self.centre) if ratio else self.centre
+        # The delta method, from each copy's own scale to that of the pooled value.
+        self.unit = self.value if ratio else 1.0
+        self.slopes = self.unit / values if ratio else np.ones(values.size)
+        # Whose sum of squares is (1 + 1/M)·B.
+        self.deviations = (scaled - self.centre) * math.sqrt(
+            (1 + 1 / values.size) / (values.size - 1)
+        )
+
+
+def _pooled(copies: Sequence[ParameterEstimate]) -> ParameterEstimate:
+    first, spread = copies[0], _Spread(np.array([each.value for each in copies]), copies[0].ratio)
+    within = np.mean((spread.slopes * [each.se for each in copies]) ** 2)
+    between = float(spread.deviations @ spread.deviations)
+    variance = within + spread.unit**2 * between
+    share = spread.unit**2 * between / (variance or 1.0)
+
+    complete = 1 / max(float(np.mean([1 / each.df for each in copies])), 1 / _MOST_DF)
+    observed = _information(complete) * complete * max(1 - share, 1 / _MOST_DF)
+    df = max(1 / (share**2 / (len(copies) - 1) + 1 / observed), 1.0)
+    missing = 1 - (1 - share) * _information(df) / _information(complete)
+
+    intervals, se = [each.interval for each in copies], math.sqrt(variance)
+    interval: Interval = PooledInterval(spread.value, intervals, between, df, first.ratio)
+    if all(isinstance(each, WaldInterval) for each in intervals):
+        adjustments = {
+            name: float(np.mean([getattr(each, name) for each in intervals]))
+            for name in ("skewness", "below", "above")
+        }
+        scale = intervals[0].scale  # type: ignore[attr-defined]
+        interval = WaldInterval(spread.value, se, df, scale, **adjustments)
+    return replace(
+        first, value=spread.value, se=se, df=df, interval=interval, missing_information=missing
+    )
+
+
+def _information(df: float) -> float:
     """That of Student's t about its centre, beside the normal's."""
     return (df + 1) / (df + 3)
 
 
-def _scaled(values: np.ndarray, ratio: Mask) -> np.ndarray:
-    return np.where(ratio, np.log(np.where(ratio, values, 1)), values)
+@dataclass(frozen=True)
+class PooledCovariance:
+    copies: Sequence[Covariance]
+    values: Mapping[str, Vector]
+    ratio: Mapping[str, bool]
+
+    def of(self, names: Sequence[str]) -> Matrix:
+        spreads = [_Spread(self.values[name], self.ratio[name]) for name in names]
+        slopes = np.array([spread.slopes for spread in spreads]).T
+        pairs = zip(self.copies, slopes, strict=True)
+        within = sum(copy.of(names) * np.outer(slope, slope) for copy, slope in pairs)
+        deviations = np.array([spread.unit * spread.deviations for spread in spreads])
+        return within / len(self.copies) + deviations @ deviations.T
 
 
 @dataclass(frozen=True)
-class _PooledEnds:
-    """Where the copies' intervals have no standard error, their reaches stand in for one."""
+class PooledInterval(Interval):
+    """Where the copies' intervals are not Wald's, the length of each side stands in for t·√W."""
 
-    touched: Mask
-    copies: Sequence[Inference]
-    centre: Vector
-    between: Vector
-    df: Vector
-    ratio: Mask
+    estimate: float
+    copies: Sequence[Interval]
+    between: float  # (1 + 1/M)·B
+    df: float
+    ratio: bool
 
-    def put_in(self, ends: Matrix, alpha: float) -> None:
-        each = _scaled(np.array([(*c.interval(alpha), c.value) for c in self.copies]), self.ratio)
-        t = np.array([critical_value(alpha, df) for df in self.df.tolist()])
-        reach = np.sqrt(((each[:, :2] - each[:, 2:]) ** 2).mean(axis=0) + t * t * self.between)
-        found = self.centre + reach * [[-1], [1]]
-        found = np.where(self.ratio, np.exp(found * self.ratio), found)
-        ends[:, self.touched] = found[:, self.touched]
+    @np.errstate(all="ignore")  # an extreme alpha can take a ratio's ends to 0 and infinity
+    def ends(self, alpha: float) -> tuple[float, float]:
+        each = np.array([(*copy.ends(alpha), copy.estimate) for copy in self.copies])
+        each = np.log(each) if self.ratio else each
+        within = ((each[:, :2] - each[:, 2:]) ** 2).mean(axis=0)
+        below, above = np.sqrt(within + critical_value(alpha, self.df) ** 2 * self.between)
+        if self.ratio:
+            return self.estimate * np.exp(-below), self.estimate * np.exp(above)
+        return self.estimate - below, self.estimate + above

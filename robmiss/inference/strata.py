@@ -33,8 +33,8 @@ class Strata:
         starts, order = self.drawn.cumsum() - self.drawn, self.of_unit.argsort(kind="stable")
         stratum = np.arange(self.drawn.size).repeat(np.maximum(self.drawn - 1, 0))
         picks = starts[stratum] + rng.integers(self.drawn[stratum])
-        own, slots = self.of_unit[order], np.empty_like(order)
-        slots[order] = starts[own] + np.arange(own.size) - own.searchsorted(own)
+        ordered, slots = self.of_unit[order], np.empty_like(order)
+        slots[order] = starts[ordered] + np.arange(ordered.size) - ordered.searchsorted(ordered)
         times = np.bincount(picks, minlength=self.drawn.sum())[slots]
         drawn = self.drawn[self.of_unit]
         stretch = np.sqrt(1 - self.fraction[self.of_unit])

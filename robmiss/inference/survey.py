@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from robmiss.errors import DataError, count
 from robmiss.inference.strata import Strata
-from robmiss.models.gaps import Gaps
-from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
-_FEW = 30  # clusters
+_FEW = 30  # clusters: with fewer, the sandwich variance is known to be too small
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,8 @@ class SurveyDesign:
         return cls(weights, clusters, strata, fpc, drawn)
 
     def columns(self) -> dict[str, Any]:
-        own = self.weights, self.clusters, self.strata, self.fraction, self.drawn
-        return {name: v for name, v in zip(self.STORED, own, strict=True) if v is not None}
+        values = self.weights, self.clusters, self.strata, self.fraction, self.drawn
+        return {name: v for name, v in zip(self.STORED, values, strict=True) if v is not None}
 
     def take(self, rows: Codes) -> SurveyDesign:
         return self.of({name: values[rows] for name, values in self.columns().items()})
@@ -82,41 +80,41 @@ class SurveyDesign:
         return Strata(of_unit, self.drawn[firsts], fraction)
 
     def totals(self, influence: Matrix) -> Matrix:
-        """The influence of each independent unit."""
+        """Each independent unit's influence, scaled so that the squares sum to the variance."""
         if self.clusters is not None:
             influence = np.array([np.bincount(self.clusters, row) for row in influence])
-        return influence if self._strata is None else self._strata.deviations(influence)
+        if self._strata is not None:
+            return self._strata.deviations(influence)
+        units = influence.shape[-1]
+        return influence if self.clusters is None else influence * math.sqrt(units / (units - 1))
 
     def covariance(self, influence: Matrix) -> Matrix:
         """The sandwich."""
         totals = self.totals(influence)
-        products, units = totals @ totals.mT, totals.shape[-1]
-        if self.clusters is None or self.strata is not None:
-            return products
-        return products * (units / (units - 1))
+        return totals @ totals.T
 
     def standard_errors(self, influence: Matrix) -> Vector:
-        return np.sqrt(self.covariance(influence).diagonal())
+        return np.linalg.norm(self.totals(influence), axis=-1)
 
     def degrees_of_freedom(self, rows: Iterable[Codes | slice]) -> float:
         """For an estimate from these sets of rows: the units that hold any, less their strata."""
         if self.clusters is None and self.strata is None:
             return math.inf
         units = np.arange(self.strata.size) if self.clusters is None else self.clusters  # type: ignore[union-attr]
-        held = np.flatnonzero(np.bincount(np.concatenate([units[own] for own in rows])))
+        held = np.flatnonzero(np.bincount(np.concatenate([units[some] for some in rows])))
         strata = 1 if self._strata is None else np.unique(self._strata.of_unit[held]).size
         return max(float(held.size - strata), 1.0)
 
-    def resample(self, sample: Sample, rng: np.random.Generator) -> Sample:
-        """Units drawn with replacement, within any strata."""
-        rows = np.arange(sample.y.size)
+    def resample(self, size: int, rng: np.random.Generator) -> tuple[Codes, Vector | None]:
+        """The rows of one bootstrap resample; and with strata, a multiplier of each weight."""
+        rows = np.arange(size)
         units = rows if self.clusters is None else self.clusters
         if self._strata is not None:
-            weights = sample.weights * self._strata.multipliers(rng)[units]
-            return replace(sample, sampling_weights=weights).take(np.flatnonzero(weights))
+            multipliers = self._strata.multipliers(rng)[units]
+            return np.flatnonzero(multipliers), multipliers
         number = int(units.max()) + 1
         times = np.bincount(rng.integers(number, size=number), minlength=number)
-        return sample.take(np.repeat(rows, times[units]))
+        return np.repeat(rows, times[units]), None
 
     def describe(self) -> Iterator[str]:
         if self.weights is not None:
@@ -128,8 +126,8 @@ class SurveyDesign:
         if self.fraction is not None:
             yield f"Sampling fractions from {self.fraction.min():.3g} to {self.fraction.max():.3g}."
 
-    def check(self, cells: Sequence[Codes], places: Callable[[Codes], str]) -> Iterator[str]:
-        """Raises DataError or gives warnings. `cells` has each cell's rows with an outcome."""
+    def check(self, groups: Sequence[Codes], places: Callable[[Codes], str]) -> Iterator[str]:
+        """Raises DataError, or warns. `groups` has each subgroup and arm's observed rows."""
         if self.weights is not None and (bad := np.flatnonzero(self.weights < 0)).size:
             raise DataError(
                 f"Sampling weights cannot be negative, but are in {count(bad.size, 'row')} "
@@ -137,8 +135,8 @@ class SurveyDesign:
             )
         if self.clusters is None:
             return
-        fewest = min(np.unique(self.clusters[rows]).size for rows in cells)
-        within = " in a subgroup or arm" if len(cells) > 1 else ""
+        fewest = min(np.unique(self.clusters[rows]).size for rows in groups)
+        within = " in a subgroup or arm" if len(groups) > 1 else ""
         if fewest < 2:
             raise DataError(
                 f"All observed outcomes{within} come from one cluster, so they have no standard "
@@ -153,11 +151,3 @@ class SurveyDesign:
 
 def _numbered(labels: np.ndarray) -> Codes:
     return np.unique(labels, return_inverse=True)[1]
-
-
-class Dataset(NamedTuple):
-    """A sample, and the design whose weights it has. With `gaps`, its terms hold stand-ins."""
-
-    sample: Sample
-    survey: SurveyDesign = SurveyDesign()
-    gaps: Gaps | None = None

@@ -1,12 +1,11 @@
-"""The working models: arrays in, fits and their influence values out.
+"""The working models: arrays in; fits, predictions and their influence values out."""
 
-Throughout the core, a row's influence on θ is ∂θ/∂log(its weight). So influence values sum to 0,
-and the sum of their squares is the sandwich variance.
-"""
-
+from collections.abc import Hashable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.nuisance.base import ConditionalDistribution
+from robmiss.nuisance.support import Support
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 TUKEY_C = 4.685  # 95% efficient regression coefficients at the normal
 HUBER_C = 1.345  # for the residual scale, and for the logistic models
@@ -29,7 +28,17 @@ class WorkingModel(Protocol):
     solution: Vector  # the coefficients, and then any scale
 
     def predict(self, x: Matrix) -> Vector:
-        """The mean of what it explains, or each level's chance, for rows with these terms."""
+        """The mean of what it explains, or each level's probability, for rows with these terms."""
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the solution."""
+
+
+class OutcomeModel(WorkingModel, Hashable, Protocol):
+    """A linear model, an MMRM, or a logistic model."""
+
+    def predictions(self, x: Matrix, support: Support) -> Sequence[ConditionalDistribution]:
+        """The last outcome's distribution given x, and then given each further visit as well."""
+
+    def scaled_within(self, rows: Mask) -> "OutcomeModel":
+        """With a residual scale fitted to these rows alone, if this kind of model can have one."""

@@ -9,7 +9,7 @@ from robmiss.models.history import History
 from robmiss.models.logistic import LogisticFit, solve_logistic
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 
-_FEW = 2  # leavers for each coefficient
+_FEW = 2  # leavers for each coefficient: with no more, separation is put down to chance
 
 
 class Dropout:
@@ -25,14 +25,14 @@ class Dropout:
         self.simplified: list[int] = []
         for visit, present in enumerate(history.present):
             at_risk, event = history.seen_before(visit), present.astype(float)
-            (terms, kept), own = history.terms(x, visit, at_risk), weights * at_risk
+            (terms, kept), counted = history.terms(x, visit, at_risk), weights * at_risk
             try:
-                solution = solve_logistic(terms, event, own, math.inf)
+                solution = solve_logistic(terms, event, counted, math.inf)
             except FitError as error:
                 if np.count_nonzero(at_risk & ~present) > _FEW * len(terms):
                     raise FitError(f"at visit {visit + 1} {error}") from None
                 terms, kept = terms[:1], kept[:1]
-                solution = solve_logistic(terms, event, own, math.inf)
+                solution = solve_logistic(terms, event, counted, math.inf)
                 self.simplified.append(visit)
-            self.steps.append(LogisticFit(terms, event, own, math.inf, solution))
+            self.steps.append(LogisticFit(terms, event, counted, math.inf, solution))
             self.kept.append(kept)

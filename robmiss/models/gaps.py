@@ -1,7 +1,7 @@
 """Covariates with gaps, before any formula has been applied to them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,20 +15,29 @@ class Gaps:
 
     Attributes:
         factors: for each, whether its values are the codes of levels.
-        terms: makes the model matrices from such values, once they are whole.
+        build: makes the model matrices from such values, once they are whole, and `rows`.
+        rows: in a bootstrap resample, the original row that each is a copy of.
         screened_by: the name of the terms that the screen is to use.
     """
 
     names: Sequence[str]
     values: Matrix
     factors: Sequence[bool]
-    terms: Callable[[Matrix], Mapping[str, Terms]]
+    build: Callable[[Matrix, Codes | slice], Mapping[str, Terms]]
     screened_by: str
+    rows: Codes | None = None
+
+    def terms(self, filled: Matrix) -> Mapping[str, Terms]:
+        return self.build(filled, slice(None) if self.rows is None else self.rows)
+
+    def take(self, rows: Codes) -> "Gaps":
+        original = rows if self.rows is None else self.rows[rows]
+        return replace(self, values=self.values[:, rows], rows=original)
 
     def marks(self, rows: Codes | slice = slice(None)) -> dict[str, Mask]:
         """Where each covariate that has gaps is missing."""
         missing = zip(self.names, np.isnan(self.values[:, rows]), strict=True)
-        return {name: own for name, own in missing if own.any()}
+        return {name: mark for name, mark in missing if mark.any()}
 
 
 def typical(values: Vector, factor: bool) -> Vector:

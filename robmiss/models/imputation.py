@@ -1,4 +1,4 @@
-"""Fill the gaps in covariates, by chained equations with predictive mean matching.
+"""Multiple imputation of covariates, by chained equations with predictive mean matching.
 
 Each gap takes the value of a donor whose prediction is like its own, so values keep their range and
 their heaps. Donors and their regression come from a bootstrap sample, which carries the model's own
@@ -19,7 +19,7 @@ _SWEEPS = 5  # over the covariates, if several have gaps
 _NEIGHBOURS = 3  # donors on each side
 _DONORS_A_TERM = 3  # that a model of its own needs
 _MOST_DONORS = 20  # for each gap, beyond a few thousand: more would cost time and add nothing
-_RIDGE = 1e-6
+_RIDGE = 1e-6  # since a bootstrap sample can make the predictors collinear
 
 
 class _Task(NamedTuple):
@@ -42,20 +42,22 @@ class Imputer:
         # An order of rows that depends only on their contents, and not on their units.
         columns = np.vstack([gaps.values, sample.outcomes, sample.weights])
         keys = np.nan_to_num([_standard(column) for column in columns], nan=np.pi)
-        cell = sum(k * c for k, c in ((1, sample.arm), (1000, sample.group)) if c is not None)
-        key = predict(keys, np.sqrt(np.arange(len(keys)) + 2.5)) + np.e * cell
+        subgroup_arm = sum(
+            k * c for k, c in ((1, sample.arm), (1000, sample.group)) if c is not None
+        )
+        key = predict(keys, np.sqrt(np.arange(len(keys)) + 2.5)) + np.e * subgroup_arm
         self._order = key.argsort(kind="stable")
         self._values, sample = gaps.values.take(self._order, 1), sample.take(self._order)
 
         self._known, self._outcome = _context(sample), np.nan_to_num(_standard(sample.y))
         self._levels = [
-            np.unique(own[~np.isnan(own)]) if factor else None
-            for own, factor in zip(self._values, gaps.factors, strict=True)
+            np.unique(column[~np.isnan(column)]) if factor else None
+            for column, factor in zip(self._values, gaps.factors, strict=True)
         ]
         widths = [1 if levels is None else levels.size - 1 for levels in self._levels]
         self._places = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1])
         self._enough = _DONORS_A_TERM * (len(self._known) + sum(widths) + 1)
-        self._cells = np.broadcast_to(cell, key.shape)[self._order]
+        self._subgroup_arm = np.broadcast_to(subgroup_arm, key.shape)[self._order]
         missing = np.isnan(self._values)
         self._tasks = {
             int(j): list(self._split(missing[j], sample.observed, gaps.names[j]))
@@ -67,13 +69,11 @@ class Imputer:
         for outcome, rows in ((True, observed), (False, ~observed)):
             if not (missing & rows).any():
                 continue
-            cells = [
-                rows & (self._cells == cell) for cell in np.unique(self._cells[missing & rows])
-            ]
-            for parts in (cells, [rows]):
-                if all(np.count_nonzero(own & ~missing) >= self._enough for own in parts):
-                    for own in parts:
-                        takers, donors = map(np.flatnonzero, (own & missing, own & ~missing))
+            codes = np.unique(self._subgroup_arm[missing & rows])
+            for parts in ([rows & (self._subgroup_arm == code) for code in codes], [rows]):
+                if all(np.count_nonzero(part & ~missing) >= self._enough for part in parts):
+                    for part in parts:
+                        takers, donors = map(np.flatnonzero, (part & missing, part & ~missing))
                         yield _Task(takers, donors, outcome)
                     break
             else:
@@ -113,14 +113,14 @@ class Imputer:
         if self._levels[j] is None:
             return _match(rng, given, known, wanted)
         *levels, last = np.unique(known)
-        found, left = np.full(task.takers.size, last), np.arange(task.takers.size)
+        drawn, left = np.full(task.takers.size, last), np.arange(task.takers.size)
         for level in levels:
             if left.size:
                 later = known >= level
                 event = (known[later] == level).astype(float)
                 chosen = _match(rng, given[:, later], event, wanted[:, left]) > 0
-                found[left[chosen]], left = level, left[~chosen]
-        return found
+                drawn[left[chosen]], left = level, left[~chosen]
+        return drawn
 
 
 def _match(rng: np.random.Generator, given: Matrix, known: Vector, wanted: Matrix) -> Vector:
@@ -131,11 +131,11 @@ def _match(rng: np.random.Generator, given: Matrix, known: Vector, wanted: Matri
     if not varies.any():
         return rng.choice(known, wanted.shape[1])
     slopes = newton_step(given, np.ones(known.size), known - known.mean(), _RIDGE)
-    theirs, own = predict(given, slopes), predict(wanted, slopes)
-    order = theirs.argsort(kind="stable")
-    low, high = (theirs[order].searchsorted(own, side) for side in ("left", "right"))
-    reach = np.maximum(_NEIGHBOURS - (high - low) // 2, 0)  # donors that tie with it come first
-    picks = rng.integers(np.maximum(low - reach, 0), np.minimum(high + reach, known.size))
+    of_donors, of_takers = predict(given, slopes), predict(wanted, slopes)
+    order = of_donors.argsort(kind="stable")
+    low, high = (of_donors[order].searchsorted(of_takers, side) for side in ("left", "right"))
+    width = np.maximum(_NEIGHBOURS - (high - low) // 2, 0)  # donors that tie with it come first
+    picks = rng.integers(np.maximum(low - width, 0), np.minimum(high + width, known.size))
     return known[order[picks]]
 
 

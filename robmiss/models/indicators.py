@@ -7,7 +7,7 @@ import numpy as np
 from robmiss.models.sample import Sample, Terms, independent_columns
 from robmiss.numerics.arrays import Mask
 
-_ROWS_A_PRODUCT = 10
+_ROWS_A_PRODUCT = 10  # the usual rule of ten outcomes for each coefficient
 
 
 def with_indicators(terms: Terms, marks: Mapping[str, Mask], sample: Sample) -> Terms:
@@ -21,7 +21,7 @@ def with_indicators(terms: Terms, marks: Mapping[str, Mask], sample: Sample) -> 
     for name, mark in marks.items():
         within = [sample.observed & mark & (group == code) for code in np.unique(group[mark])]
         if fewest := min(map(np.count_nonzero, within)):
-            kept = set.intersection(*(set(independent_columns(terms.x, own)) for own in within))
+            kept = set.intersection(*(set(independent_columns(terms.x, rows)) for rows in within))
         columns = sorted(kept) if fewest and fewest >= _ROWS_A_PRODUCT * (len(kept) - 1) else [0]
         names += [f"{name} missing" + (f":{terms.names[j]}" if j else "") for j in columns]
         for stack in stacks:

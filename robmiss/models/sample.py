@@ -10,7 +10,6 @@ import numpy as np
 
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.stacks import each
 
 _ALIASED = 1e-11  # share of a column's variance that earlier columns must leave unexplained
 _BLOCK = 2048  # rows at a time, rather than a copy of them all
@@ -55,18 +54,20 @@ class Terms:
 
 def reduced(terms: Mapping[Any, Terms], rows: Codes | None = None) -> dict[str, Terms]:
     """Each without its redundant columns, in all rows or in some. What was shared stays so."""
-    distinct = {id(own): own for own in terms.values()}
-    found = {
-        k: (own if rows is None else own.take(rows)).independent() for k, own in distinct.items()
+    distinct = {id(matrix): matrix for matrix in terms.values()}
+    independent = {
+        key: (matrix if rows is None else matrix.take(rows)).independent()
+        for key, matrix in distinct.items()
     }
-    return {name: found[id(own)] for name, own in terms.items()}
+    return {name: independent[id(matrix)] for name, matrix in terms.items()}
 
 
 def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:
     """The intercept, and each column that is no linear combination of those before it in `rows`."""
     held = np.arange(x.shape[1]) if rows is None else np.flatnonzero(rows)
     if (every := held.size // _BLOCK) > 4:
-        # A few rows leave less unexplained than all do, and a sum of squares exceeds a variance.
+        # A shortcut for many rows. A subset leaves less of a column unexplained than all rows do,
+        # so if even that is enough beside the column's whole sum of squares, it is independent.
         kept = _unexplained(_covariation(x, held[::every]), np.einsum("ij,ij->i", x, x)[1:])
         if kept.size == len(x):
             return kept
@@ -89,17 +90,16 @@ def _covariation(x: Matrix, rows: Codes) -> Matrix:
 
 
 def _unexplained(rest: Matrix, variance: Vector) -> Codes:
-    """The columns that keep a share of their `variance`, as those before are swept from `rest`."""
+    """The columns that keep a share of their `variance` once regressed on those before them.
+
+    `rest` holds their sums of products, from which each column in turn is eliminated.
+    """
     kept = [0]
     for j in range(len(rest)):
         if rest[j, j] > _ALIASED * variance[j]:
             kept.append(j + 1)
             rest -= np.outer(rest[j], rest[j] / rest[j, j])
     return np.array(kept)
-
-
-def _filled(y: Vector, observed: Mask) -> Vector:
-    return np.where(observed, y, y[observed.argmax()])
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,11 @@ class Sample:
         arm: 0 for the control.
         overruled: for each of `outcomes`, 1 where the analyst suspects it and −1 to keep it.
         earlier: the outcomes of any earlier visits, in time order.
-        vague: the rows in which a covariate was filled in, so that they are poorly predicted.
+        filled_in: the rows in which a covariate was filled in, so that they are poorly predicted.
         binary: whether the outcome is yes or no, and has a logistic model.
     """
 
-    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "vague")
+    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "filled_in")
 
     y: Vector
     terms: Mapping[str, Terms]
@@ -125,13 +125,17 @@ class Sample:
     arm_labels: Sequence[str] = ()
     group_labels: Sequence[str] = ()
     earlier: Matrix | None = None
-    vague: Mask | None = None
+    filled_in: Mask | None = None
     binary: bool = False
 
     @lazy
     def outcomes(self) -> Matrix:
         """Of every visit. A *place* is an index into these when flattened; so, with one, a row."""
         return self.y[None] if self.earlier is None else np.vstack([self.earlier, self.y])
+
+    @property
+    def has_visits(self) -> bool:
+        return self.earlier is not None
 
     def with_outcomes(self, outcomes: Matrix) -> Sample:
         return replace(self, y=outcomes[-1], earlier=outcomes[:-1] if len(outcomes) > 1 else None)
@@ -144,15 +148,18 @@ class Sample:
     def weights(self) -> Vector:
         """The sampling weights, scaled to mean 1."""
         given = self.sampling_weights
-        return np.ones(self.y.shape) if given is None else given / given.mean()
+        return (
+            np.ones(self.y.shape) if given is None else given / given.mean(axis=-1, keepdims=True)
+        )
 
     @lazy
     def filled(self) -> Vector:
         """The outcome with a finite stand-in where it is missing, for sums that weight it by 0."""
-        return each(_filled, self.y.ndim > 1)(self.y, self.observed)
+        first = self.observed.argmax(axis=-1, keepdims=True)
+        return np.where(self.observed, self.y, np.take_along_axis(self.y, first, -1))
 
     @property
-    def cells(self) -> int:
+    def entries(self) -> int:
         """Of its largest model matrix: a measure of the work of fitting it."""
         return max((terms.x.size for terms in self.terms.values()), default=self.y.size)
 

@@ -5,55 +5,41 @@ residuals are smallest wins. Nothing in it depends on chance or the order of row
 units, except in which of several equal outcomes stands for them in a very large sample.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.models.linear import COLLAPSED, EXACT_FIT, SINGULAR, UNDETERMINED
-from robmiss.numerics.arrays import Codes, Matrix, Output, Vector
-from robmiss.numerics.compiled import kernel
-from robmiss.numerics.linalg import Newton
-from robmiss.numerics.spread import MAD_TO_SD, median, outlyingness
+from robmiss.models.linear import COLLAPSED, EXACT_FIT, UNDETERMINED
+from robmiss.numerics.arrays import Codes, Matrix, Number, Vector
+from robmiss.numerics.linalg import newton_step, predict
+from robmiss.numerics.spread import MAD_TO_SD, Medians, median
 
 TIED = (
     "one value has half or more of the observed outcomes' weight, so the robust scale collapses "
     "to 0; use TAIPW"
 )
-_STEPS = 3
+_STEPS = 3  # of reweighting, for each of the three fits
 _ENOUGH, _EACH = 30_000, 300  # rows to start from: in all, and for each coefficient
-
-
-@kernel
-def _fade(
-    out: Output, y: Vector, weights: Vector, distance: Vector, limit: float, power: int
-) -> None:
-    """The weights, cut down fast as `distance` passes `limit`; and their products with y.
-
-    They never reach 0, so that rare levels stay estimable.
-    """
-    for i in range(y.size):
-        ratio = distance[i] * (1 / limit)
-        ratio = ratio * ratio if ratio < 1e70 else 1e140
-        kept = 1 / (1 + ratio * ratio)
-        out[0, i] = weights[i] * (kept * kept if power == 2 else kept)
-        out[1, i] = out[0, i] * y[i]
+_UNEVEN = 20  # a weight this many times the mean must not be lost in thinning the rows
+_FARTHEST = 1e35  # robust SDs: beyond it, the eighth power would overflow
 
 
 def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -> Vector:
     """Coefficients, and then a residual scale. Ties cannot bring that below a positive `least`."""
-    if (rows := _enough(x, y, weights)) is not None:
-        with suppress(FitError):
-            return _start(x.take(rows, axis=1), y[rows], weights[rows], least)
+    if y.shape[-1] > _ENOUGH and y.ndim == 1:  # a stack never has so many rows
+        counted = np.flatnonzero(weights)
+        x, y, weights = x.take(counted, axis=1), y[counted], weights[counted]
+        if (rows := _thinned(x, y, weights)) is not None:
+            with suppress(FitError):
+                return _start(x.take(rows, axis=1), y[rows], weights[rows], least)
     return _start(x, y, weights, least)
 
 
-def _enough(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
+def _thinned(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
     """Of very many rows, some evenly spaced by outcome, if they will serve as well as all."""
     every = y.size // max(_ENOUGH, _EACH * len(x))
-    if every < 3 or weights.max() > 20 * weights.mean():
+    if every < 3 or weights.max() > _UNEVEN * weights.mean():
         return None
     ranks = np.empty(y.size, np.intp)  # to break ties; two such sorts are quicker than lexsort
     ranks[x.sum(axis=0).argsort()] = np.arange(y.size)
@@ -67,34 +53,46 @@ def _enough(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
     return rows
 
 
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
-    unequal = None if weights.min() == weights.max() else weights
-    centre = median(y, unequal)
-    y = y - centre
-    if not least and 2 * (weights @ (y != 0)) <= weights.sum():
-        raise FitError(TIED)
-    spread = max(MAD_TO_SD * median(np.abs(y), unequal), least)
-    vertical = np.abs(y) / spread
-    either = vertical.copy()  # the farthest that a row lies, in y or in any covariate
-    for column in x[1:]:
-        np.maximum(either, outlyingness(column, unequal), out=either)
+    median_of = Medians(weights)
 
-    best, smallest, newton = None, np.inf, Newton(x, SINGULAR)
-    faded, products = work = np.empty((2, y.size))
-    for distance, limit, power in ((vertical, 10.0, 1), (either, 3.0, 2), (either, 1.5, 2)):
+    def robust_sd(distance: Vector) -> Number:
+        return np.maximum(MAD_TO_SD * median_of(distance), least)
+
+    centre = median_of(y)
+    y = y - centre[..., None]
+    if not least and (2 * np.vecdot(weights, y != 0) <= weights.sum(axis=-1)).any():
+        raise FitError(TIED)
+    spread = robust_sd(np.abs(y))
+    vertical = np.abs(y) / spread[..., None]
+    farthest = np.maximum(vertical, _leverage(x[1:], median_of))
+
+    best, smallest = np.full(x.shape[:-1], np.nan), np.full(centre.shape, np.inf)
+    # One fit discounts only wild outcomes; two discount wild covariates too, mildly and harshly.
+    for kept in (_fading(vertical / 10), _fading(farthest / 3) ** 2, _fading(farthest / 1.5) ** 2):
         for _ in range(_STEPS):
-            _fade(work, y, weights, distance, limit, power)
-            newton.find(faded, products)
-            distance = np.abs(y - newton.change)
-            scale = max(MAD_TO_SD * median(distance, unequal), least)
-            if not scale > COLLAPSED * spread:
-                break
-            limit, power = 2 * scale, 1
-        if scale < smallest:
-            best, smallest = newton.step.copy(), scale
-    if best is None:
+            coefficients = newton_step(x, weights * kept, weights * kept * y)
+            distance = np.abs(y - predict(x, coefficients))
+            scale = np.where(np.isnan(coefficients[0]), np.inf, robust_sd(distance))
+            if (scale <= COLLAPSED * spread).any():
+                raise FitError(EXACT_FIT)
+            kept = _fading(distance / (2 * scale[..., None]))
+        best, smallest = np.where(scale < smallest, coefficients, best), np.minimum(scale, smallest)
+    if np.isnan(best).any():
         raise FitError(UNDETERMINED)
-    if smallest <= COLLAPSED * spread:
-        raise FitError(EXACT_FIT)
     best[0] += centre
-    return np.append(best, smallest)
+    return np.array([*best, smallest])
+
+
+def _leverage(covariates: Matrix, median_of: Medians) -> Vector:
+    """The farthest that each row lies from a covariate's median, in robust SDs. Dummies count 0."""
+    distance = np.abs(covariates - median_of(covariates)[..., None])
+    spread = MAD_TO_SD * median_of(distance)[..., None]
+    return (distance / np.where(spread > 0, spread, np.inf)).max(axis=0, initial=0.0)
+
+
+def _fading(distance: Vector) -> Vector:
+    """1/(1 + distance⁴). It never reaches 0, so that rare levels stay estimable."""
+    squared = np.minimum(distance, _FARTHEST) ** 2
+    return 1 / (1 + squared * squared)

@@ -1,4 +1,4 @@
-"""Inverse-propensity weights, from the models of who is given which arm and who is observed."""
+"""Inverse probability weights, from the models of who is given which arm and who is observed."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -12,14 +12,14 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import cross
 
 Propensity: TypeAlias = LogisticFit | MultinomialFit
-_LEAST = 1e-100  # a chance that counts as 0
+_LEAST = 1e-100  # a propensity score that counts as 0
 
 
 class InverseWeights:
-    """w = R/π, where π is the chance of a row's own arm (if any) and of being observed.
+    """w = R/π, where π is the probability of a row's own arm (if any) and of being observed.
 
-    The latter is a product, with a model for each visit so far. For an effect on the `treated`, w
-    is multiplied by the chance of any arm but the control.
+    The latter is a product, with a model for each visit so far. For the effect on the `treated`
+    (ATT), w is multiplied by the probability of any arm but the control.
     """
 
     def __init__(
@@ -30,41 +30,43 @@ class InverseWeights:
         cap: float | None,
         treated: bool = False,
     ) -> None:
-        # With each model, ∂log w/∂η for each of its linear predictors.
-        self._slopes: list[tuple[Propensity, Matrix]] = [(f, -f.residuals) for f in responses]
-        self._chance = np.ones(observed.shape) if assignment is None else assignment.own.copy()
+        self._propensity = np.ones(observed.shape)
+        # With each model, the derivative of log w in each of its linear predictors.
+        self._slopes: list[tuple[Propensity, Matrix]] = []
         if assignment is not None:
+            self._propensity *= assignment.likelihood
             slopes = -assignment.residuals
             if treated:
-                control, others = assignment.chances[0], assignment.chances[1:]
-                self._chance /= (wanted := np.maximum(others.sum(axis=0), 1e-300))
-                slopes += others * (control / wanted)
-            self._slopes.insert(0, (assignment, slopes))
+                control, others = assignment.probabilities[0], assignment.probabilities[1:]
+                any_treatment = np.maximum(others.sum(axis=0), np.finfo(float).tiny)
+                self._propensity /= any_treatment
+                slopes += others * (control / any_treatment)
+            self._slopes.append((assignment, slopes))
         for fit in responses:
-            self._chance *= fit.probability if fit.at_risk is None else fit.probability**fit.at_risk
-        if np.count_nonzero(observed & ~(self._chance > _LEAST)):
+            self._propensity *= np.where(fit.at_risk, fit.probability, 1)
+            self._slopes.append((fit, -fit.residuals))
+        if (observed & ~(self._propensity > _LEAST)).any():
             raise FitError(
                 "an observed row has a fitted propensity of 0; look for a wild covariate value"
             )
-        self.values = observed / np.fmax(self._chance, _LEAST)
-        self.capped = 0
+        self.values, self.capped = observed / np.fmax(self._propensity, _LEAST), 0
         if cap is not None:
             over = self.values > cap
             self.values[over], self.capped = cap, int(np.count_nonzero(over))
-            for _, slopes in self._slopes:  # a capped weight does not respond
+            for _, slopes in self._slopes:  # a capped weight does not respond to the models
                 slopes[:, over] = 0
 
     def at(self, rows: Codes) -> Vector:
         """The weights that these rows have, or would have if they were observed.
 
-        None is above the largest in use, since observing a row would raise its fitted chance.
+        None is above the largest in use, since observing a row would raise its fitted propensity.
         """
-        return 1 / np.maximum(self._chance[rows], 1 / self.values.max())
+        return 1 / np.maximum(self._propensity[rows], 1 / self.values.max())
 
-    def influence(self, gradient: Matrix) -> Matrix:
+    def correction(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
-        each = []
-        for fit, slopes in self._slopes:
-            sums = [cross(gradient, own, fit.x) for own in slopes.swapaxes(0, -2)]
-            each.append(fit.influence(np.hstack(sums) if len(sums) > 1 else sums[0]))
-        return sum(each[1:], each[0])
+        first, *others = (
+            fit.influence(np.hstack([cross(gradient * slope, fit.x) for slope in slopes]))
+            for fit, slopes in self._slopes
+        )
+        return sum(others, first)

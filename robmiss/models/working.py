@@ -6,48 +6,43 @@ from threading import Lock
 from typing import Any, TypeVar
 
 from robmiss.errors import FitError
-from robmiss.models import HUBER_C, TUKEY_C, Model, Role, WorkingModel
-from robmiss.models.chain import Chain
-from robmiss.models.course import Course
+from robmiss.models import HUBER_C, TUKEY_C, Model, OutcomeModel, Role, WorkingModel
 from robmiss.models.dropout import Dropout
 from robmiss.models.history import History
-from robmiss.models.linear import LinearEquations, LinearFit
+from robmiss.models.linear import LinearEquations
+from robmiss.models.linear_fit import LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
+from robmiss.models.mmrm import MMRM
 from robmiss.models.multinomial import MultinomialFit, solve_multinomial
 from robmiss.models.sample import Sample, Terms
+from robmiss.models.sequential import SequentialLogistic
 from robmiss.models.start import resistant_start
 from robmiss.models.weighting import InverseWeights, Propensity
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.psi import huber, tukey
+from robmiss.numerics.psi import Huber, Tukey
 
 T = TypeVar("T")
-Solutions = Mapping[Model, Vector | FitError]
+Solutions = dict[Model, Vector | FitError]
 
 
 class WorkingModels:
-    """Fits on demand and remembers, failures too. `solved` holds solutions found earlier."""
+    """Fits on demand and remembers, failures too. It reads `solutions`, and adds to them.
 
-    def __init__(self, sample: Sample, solved: Solutions | None = None) -> None:
-        self.sample = sample
-        self._known: dict[Hashable, Any] = dict((solved or {}).items())
+    This is the one place that chooses the kind of model that suits the data.
+    """
+
+    def __init__(self, sample: Sample, solutions: Solutions | None = None) -> None:
+        self.sample, self._solutions = sample, {} if solutions is None else solutions
+        self._known: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, Lock] = {}
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self._known:
-            with self._locks.setdefault(key, Lock()):  # another thread may be at it
-                try:
-                    if key not in self._known:
-                        self._known[key] = compute()
-                except FitError as error:
-                    self._known[key] = FitError(str(error))
-        if isinstance(known := self._known[key], FitError):
-            raise FitError(str(known))
-        return known
+        return self._remembered(self._known, key, compute)
 
     def solution(self, model: Model) -> Vector:
         """The coefficients, followed for an outcome model by the residual scale."""
-        return self.once(model, lambda: self._solve(model))
+        return self._remembered(self._solutions, model, lambda: self._solve(model))
 
     def terms(self, model: Model) -> Terms:
         """What changes with the treatment cannot explain who is given it."""
@@ -55,11 +50,17 @@ class WorkingModels:
         return terms.before_treatment if model.role == "assignment" else terms
 
     def fit(self, model: Model) -> WorkingModel:
-        if model.role != "outcome":
-            return self.propensity(model)
+        return self.outcome(model) if model.role == "outcome" else self.propensity(model)
+
+    def outcome(self, model: Model) -> OutcomeModel:
         if self.sample.binary:
-            return self.chain(model)
-        return self.linear(model) if self.sample.earlier is None else self.course(model)
+            return self._over_visits(SequentialLogistic, model)
+        return self._over_visits(MMRM, model) if self.sample.has_visits else self.linear(model)
+
+    def linear(self, model: Model) -> LinearFit:
+        return self.once(
+            ("fit", model), lambda: LinearFit(self._linear(model), self.solution(model))
+        )
 
     def propensity(self, model: Model) -> Propensity:
         if not self._multinomial(model):
@@ -73,43 +74,44 @@ class WorkingModels:
             ("fit", model), lambda: LogisticFit(*self._logistic(model), self.solution(model))
         )
 
-    def linear(self, model: Model) -> LinearFit:
-        return self.once(
-            ("fit", model), lambda: LinearFit(self._linear(model), self.solution(model))
-        )
-
-    def chain(self, model: Model) -> Chain:
-        return self._over_visits(Chain, model)
-
-    def course(self, model: Model) -> Course:
-        return self._over_visits(Course, model)
-
     def dropout(self, model: Model) -> Dropout:
         return self._over_visits(Dropout, model)
 
-    @lazy
-    def history(self) -> History:
-        return History(self.sample.outcomes)
+    def responses(self, model: Model) -> list[LogisticFit]:
+        """For each visit, the model of still being in the study."""
+        return self.dropout(model).steps if self.sample.has_visits else [self.logistic(model)]
 
     def inverse_weights(
         self, models: Mapping[Role, Model], cap: float | None, treated: bool, seen: Mask
     ) -> list[InverseWeights]:
         """For each visit. Those of the last go to the rows `seen`."""
         arms = self.propensity(models["assignment"]) if "assignment" in models else None
-        if self.sample.earlier is None:
-            return [
-                InverseWeights(arms, [self.logistic(models["missingness"])], seen, cap, treated)
-            ]
-        steps, present = self.dropout(models["missingness"]).steps, self.history.present
+        responses = self.responses(models["missingness"])
         return [
-            InverseWeights(arms, steps[: visit + 1], rows, cap, treated)
-            for visit, rows in enumerate([*present[:-1], seen])
+            InverseWeights(arms, responses[: visit + 1], rows, cap, treated)
+            for visit, rows in enumerate([*self._history.present[:-1], seen])
         ]
+
+    @lazy
+    def _history(self) -> History:
+        return History(self.sample.outcomes)
+
+    def _remembered(self, known: dict[Any, Any], key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in known:
+            with self._locks.setdefault(key, Lock()):  # another thread may be at it
+                try:
+                    if key not in known:
+                        known[key] = compute()
+                except FitError as error:
+                    known[key] = FitError(str(error))  # without the traceback, which holds the data
+        if isinstance(known[key], FitError):
+            raise FitError(str(known[key]))
+        return known[key]
 
     def _over_visits(self, kind: Callable[[Matrix, History, Vector], T], model: Model) -> T:
         def fit() -> T:
             try:
-                return kind(self.terms(model).x, self.history, self.sample.weights)
+                return kind(self.terms(model).x, self._history, self.sample.weights)
             except FitError as error:
                 raise _no_fit(model, error) from None
 
@@ -125,9 +127,10 @@ class WorkingModels:
             if model.role != "outcome":
                 return solve_logistic(*self._logistic(model), start)
             equations = self._linear(model)
-            if model.robust:
-                return equations.solve(resistant_start(*equations.used))
-            return equations.least_squares()
+            if not model.robust:
+                return equations.least_squares()
+            equations.check()
+            return equations.solve(resistant_start(equations.x, equations.y, equations.weights))
         except FitError as error:
             raise _no_fit(model, error) from None
 
@@ -149,7 +152,7 @@ class WorkingModels:
         sample = self.sample
         data = sample.terms[model.terms].x, sample.filled, sample.weights * sample.observed
         if model.robust:
-            return LinearEquations(*data, tukey(TUKEY_C), huber(HUBER_C))
+            return LinearEquations(*data, Tukey(TUKEY_C), Huber(HUBER_C))
         return LinearEquations(*data)
 
 

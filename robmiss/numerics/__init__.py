@@ -1,1 +1,1 @@
-"""ψ functions, linear algebra, medians, and the compiler of the inner loops."""
+"""ψ functions, linear algebra, medians, and the few loops that are compiled."""

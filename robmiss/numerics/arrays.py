@@ -1,11 +1,23 @@
-"""Names for the array types. Rows of data run along the last axis of every array."""
+"""Names for the array types, and the order of their axes.
+
+Rows of data run along the last axis. Parameters, coefficients and model columns run along the
+first. So for one data set the outcome has shape (n,), a model matrix (p, n), a parameter vector
+(k,) and its influence values (k, n).
+
+A study works on a *stack* of R replicates at once, to share Python's overhead among them. Every
+array then has one more axis, just before the rows: (R, n), (p, R, n), (k, R) and (k, R, n). The
+same code serves both by broadcasting, and gives each replicate the digits that it has alone. That
+is why sums are taken with `axis=-1`, and why a number for each data set is written `sigma[...,
+None]` where it meets the rows.
+"""
+
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
-Row = NDArray[np.float64]  # a vector that a compiled function writes into
-Output = NDArray[np.float64]  # and such a matrix
 Mask = NDArray[np.bool_]
 Codes = NDArray[np.intp]
+Number: TypeAlias = Any  # a float for one data set; in a stack, an array with one for each

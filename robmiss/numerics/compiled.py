@@ -1,171 +1,188 @@
-"""Compile inner loops with numba: on first use, on several cores, and keep the machine code.
+"""Turn a loop into a NumPy generalised ufunc with numba, on first use, and keep the machine code.
 
-A kernel makes no arrays, and calls no other kernel, only small helpers. Each rule about halves the
-time to compile. Besides, numpy asks for large memory pages, which spares page faults.
+Only loops that NumPy does many times more slowly are compiled. Each is written for one data set;
+being a ufunc, it broadcasts over a stack of them.
 """
 
-import gc
 import hashlib
 import os
 import pickle
+import re
+import shutil
 import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
+import numpy as np
 from platformdirs import user_cache_dir
-
-from robmiss.numerics.parallel import can_fork, in_processes, processors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 # Sums may be reordered, to vectorise them; infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
-_MOST_COMPILERS = 4
-_KERNELS: list["_Deferred"] = []
-_COMPILING = threading.RLock()
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}
+_LONGEST_WINDOWS_PATH = 259
+_LONGEST_CACHE_FILE = 160  # characters that we and numba add to the path of the cache's parent
+_KERNELS: list["Kernel"] = []
+_NOT_YET_REGISTERED: list[Callable[..., Any]] = []
+_COMPILING = threading.RLock()  # numba's choice of a cache folder is global
 
 
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(Function, _Deferred(function, _compile_helper))
+def inlined(function: Function) -> Function:
+    """Let compiled loops call this function. It stays a plain Python function for all others."""
+    _NOT_YET_REGISTERED.append(function)
+    return function
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function for the types that it is annotated with, or load it from the cache."""
-    _KERNELS.append(cast(_Deferred, rare_kernel(function)))
-    return cast(Function, _KERNELS[-1])
+def ufunc(layout: str, types: str) -> Callable[[Callable[..., None]], "Kernel"]:
+    """Compile a function whose last arguments are outputs for it to fill, as numba's guvectorize.
 
-
-def rare_kernel(function: Function) -> Function:
-    """One that most fits do without, and which therefore waits for its own first call."""
-    own = type("Kernel", (_Deferred,), {})  # whose `__call__` can become the machine code
-    return cast(Function, own(function, _compile_kernel))
+    `layout` gives the shapes, as "(n),()->(n)", and `types` each argument's type in numba's
+    notation. Callers pass the inputs alone, and the outputs are returned.
+    """
+    return lambda function: Kernel(function, layout, types)
 
 
 def load_kernels() -> None:
-    """All that have been imported, so that forked copies of this process need not each do so."""
-    for each in _KERNELS:
-        each.compiled()
+    """Compile or load all that have been imported, so that forked workers need not each do so."""
+    for kernel in _KERNELS:
+        kernel.load()
 
 
-class _Deferred:
-    """Stands for a compiled function, so that importing a module costs nothing."""
+class Kernel:
+    """Stands for a ufunc until it is called, so that importing its module costs nothing."""
 
-    def __init__(self, function: Callable[..., Any], compiler: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[..., None], layout: str, types: str) -> None:
         update_wrapper(self, function)
-        self._function, self._compiler, self._compiled = function, compiler, None
-        self.length = len(function.__code__.co_code)
+        self._function, self._layout, self._types = function, layout, types
+        self._ufunc: Any = None
+        _KERNELS.append(self)
 
-    def compiled(self) -> Any:
+    def __call__(self, *inputs: Any) -> Any:
+        function = self._ufunc or self.load()
+        # The machine code takes its arrays to be contiguous, and may compute values that it
+        # then discards, so its floating-point flags mean nothing.
+        with np.errstate(all="ignore"):
+            return function(*(np.asarray(each, order="C") for each in inputs))
+
+    def load(self) -> Any:
+        import numba
+
         with _COMPILING:
-            if self._compiled is None:
-                self._compiled = self._compiler(self._function)
-        return self._compiled
+            if self._ufunc is None:
+                self._ufunc = self._interpreted() if numba.config.DISABLE_JIT else self._cached()
+        return self._ufunc
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba asks for when a kernel calls this one."""
-        return self.compiled()._numba_type_
+    def _interpreted(self) -> Any:
+        """The same ufunc, run by Python, for NUMBA_DISABLE_JIT=1."""
+        inputs, outputs = (
+            [re.findall(r"\w+", shape) for shape in re.findall(r"\(.*?\)", side)]
+            for side in self._layout.split("->")
+        )
+        kinds = [name.partition("[")[0] for name in re.findall(r"\w+(?:\[.*?\])?", self._types)]
 
-    def __call__(self, *arguments: Any) -> Any:
-        type(self).__call__ = staticmethod(self.compiled())  # type: ignore[method-assign]
-        return self(*arguments)
+        def one_data_set(*arguments: Any) -> Any:
+            sizes: dict[str, int] = {}
+            for axes, argument in zip(inputs, arguments, strict=True):
+                sizes.update(zip(axes, np.shape(argument), strict=True))
+            results = [
+                np.empty([sizes[axis] for axis in axes], kind)
+                for axes, kind in zip(outputs, kinds[len(inputs) :], strict=True)
+            ]
+            self._function(*arguments, *map(np.atleast_1d, results))
+            return tuple(results) if len(results) > 1 else results[0]
 
+        return np.vectorize(one_data_set, signature=self._layout)
 
-def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
-    import numba
+    def _cached(self) -> Any:
+        """Machine code is written to a private folder, which is then renamed into place.
 
-    types = {
-        "float": numba.float64,
-        "int": numba.int64,
-        "bool": numba.boolean,
-        "Vector": numba.types.Array(numba.float64, 1, "C", readonly=True),
-        "Matrix": numba.types.Array(numba.float64, 2, "C", readonly=True),
-        "Row": numba.types.Array(numba.float64, 1, "C"),
-        "Output": numba.types.Array(numba.float64, 2, "C"),
-        "Codes": numba.types.Array(numba.intp, 1, "C"),
-    }
-    return tuple(types[v] for k, v in function.__annotations__.items() if k != "return")
-
-
-def _compile_helper(function: Callable[..., Any]) -> Any:
-    import numba
-
-    return numba.njit(_signature(function), no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def _compile_kernel(function: Callable[..., Any]) -> Any:
-    import numba
-
-    options = {"nogil": True, **_OPTIONS}
-    if (folder := _cache_folder()) is not None:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        So processes that start together never mix their files, and need no lock, which many a
+        cluster's file system lacks.
+        """
+        if (parent := cache_folder()) is None:
+            return self._compile(None)
+        folder = parent / self._function.__name__.strip("_")
         try:
-            _fill(folder)
-            return numba.njit(_signature(function), cache=True, **options)(function)
+            if folder.exists():
+                return self._compile(folder)
+            _announce()
+            private = Path(tempfile.mkdtemp(prefix="", dir=parent))
+            try:
+                compiled = self._compile(private)
+                with suppress(OSError):  # another process was first
+                    private.chmod(parent.stat().st_mode)
+                    private.rename(folder)
+                return compiled
+            finally:
+                shutil.rmtree(private, ignore_errors=True)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             print(f"robmiss: cannot use {folder} ({error}); delete it.", file=sys.stderr)
+            return self._compile(None)
+
+    def _compile(self, folder: Path | None) -> Any:
+        import numba
+        from numba.extending import register_jitable
+
+        while _NOT_YET_REGISTERED:
+            register_jitable(error_model="numpy", forceinline=True, **_OPTIONS)(
+                _NOT_YET_REGISTERED.pop()
+            )
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            signatures = [f"void({self._types})"]
+            options = {"nopython": True, "cache": folder is not None, **_OPTIONS}
+            return numba.guvectorize(signatures, self._layout, **options)(self._function).ufunc
         finally:
             numba.config.CACHE_DIR = previous
-    return numba.njit(_signature(function), **options)(function)
-
-
-def _fill(folder: Path) -> None:
-    """The first process to find the cache empty shares all the kernels among some workers.
-
-    Others compile what they need and do not find. Numba replaces its files whole, so no lock is
-    needed, which many a cluster's file system would lack.
-    """
-    from numba.core.registry import cpu_target
-
-    try:
-        (folder / "begun").mkdir()
-    except FileExistsError:
-        return
-    print("robmiss: compiling its inner loops, once.", file=sys.stderr)
-    if can_fork() and (workers := min(processors(), _MOST_COMPILERS)) > 1:
-        cpu_target.target_context.refresh()  # which each worker would otherwise do
-
-        def compile_one(place: int) -> None:
-            gc.disable()  # the worker is short-lived, and a collection would copy all its pages
-            _KERNELS[place].compiled()
-
-        longest_first = sorted(range(len(_KERNELS)), key=lambda place: -_KERNELS[place].length)
-        list(in_processes(compile_one, longest_first, workers))
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """The first writable place for machine code.
+def _announce() -> None:
+    print("robmiss: compiling its inner loops, once.", file=sys.stderr)
 
-    It is named after all compiled sources, since numba does not notice a change to a function that
-    a cached one calls from another file; and after the compiler and the processor, so that unlike
-    machines never write to one file.
-    """
-    from numba import __version__
-    from numba.core.registry import cpu_target
 
-    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
-    compiled = b"".join(source for source in sources if b"numerics.compiled" in source)
-    machine = sys.version, __version__, cpu_target.target_context.codegen().magic_tuple()
-    digest = hashlib.sha256(compiled + repr(machine).encode()).hexdigest()[:16]
+@cache
+def cache_folder() -> Path | None:
+    """The first place for machine code that is writable, and on Windows short enough."""
     for parent in (
         os.environ.get("NUMBA_CACHE_DIR"),
         _PACKAGE / "__pycache__",
         user_cache_dir("robmiss"),
     ):
-        if parent:
-            folder = Path(parent, f"kernels-{digest}")
-            try:
+        if parent and fits_in_a_path(Path(parent).absolute(), sys.platform):
+            folder = Path(parent, f"kernels-{_digest()}")
+            with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
+                # Not tempfile's, which on Windows tries again and again where it has no right to.
+                (probe := folder / f"{os.urandom(4).hex()}.tmp").touch()
+                probe.unlink()
+                return folder
     return None
+
+
+def fits_in_a_path(parent: Path, platform: str) -> bool:
+    return platform != "win32" or len(str(parent)) + _LONGEST_CACHE_FILE <= _LONGEST_WINDOWS_PATH
+
+
+def _digest() -> str:
+    """Names the compiled sources, the compiler and the processor.
+
+    Numba does not notice a change to a function that a cached one calls from another file, and
+    unlike machines that share a disk must not share machine code.
+    """
+    from numba import __version__
+    from numba.core.registry import cpu_target
+
+    sources = [
+        (str(path), path.stat().st_mtime, source)
+        for path in sorted(_PACKAGE.rglob("*.py"))
+        if b"numerics.compiled" in (source := path.read_bytes())
+    ]
+    machine = sys.version, __version__, cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(repr((sources, machine)).encode()).hexdigest()[:12]

@@ -2,35 +2,62 @@
 
 import numpy as np
 
-from robmiss.numerics.arrays import Vector
+from robmiss.numerics.arrays import Number, Vector
 
-MAD_TO_SD = 1.482602218505602
+MAD_TO_SD = 1.482602218505602  # 1/Φ⁻¹(3/4): a normal's SD over its median absolute deviation
 
 
 def median(values: Vector, weights: Vector | None = None, overwrite: bool = False) -> float:
-    """Without weights it is numpy's, less the overhead. `overwrite` lets it reorder `values`."""
+    """Of one vector. Without weights it is NumPy's, less the overhead; it may then `overwrite`."""
     if weights is not None:
-        order = values.argsort()
-        below = weights[order].cumsum()
-        return float(values[order[below.searchsorted(below[-1] / 2)]])
+        return float(weighted_median(values, weights))
     values, half = values if overwrite else values.copy(), values.size // 2
     values.partition(half)
     lower = half if values.size % 2 else values[:half].argmax()
     return (values.item(half) + values.item(lower)) / 2
 
 
-def outlyingness(values: Vector, weights: Vector | None = None, every: int = 1) -> Vector:
+def weighted_median(values: Vector, weights: Vector) -> Number:
+    """The least value at or below which lies half of the weight, along the last axis."""
+    order = values.argsort()
+    below = np.take_along_axis(np.broadcast_to(weights, values.shape), order, -1).cumsum(axis=-1)
+    middle = np.count_nonzero(below < below[..., -1:] / 2, axis=-1)
+    return _at(values, _at(order, middle))
+
+
+class Medians:
+    """Takes medians along the last axis, again and again with the same case weights.
+
+    Where the positive weights are equal, it gives the ordinary median of the rows that have one.
+    """
+
+    def __init__(self, weights: Vector) -> None:
+        self._weights, counted = weights, weights > 0
+        self._equal = bool((weights == weights.max(axis=-1, keepdims=True) * counted).all())
+        self._count = np.count_nonzero(counted, axis=-1)
+        self._last_if_uncounted = np.where(counted, 0, np.inf)
+
+    def __call__(self, values: Vector) -> Number:
+        if not self._equal:
+            return weighted_median(values, self._weights)
+        ordered = values + self._last_if_uncounted
+        ordered.sort()
+        return (_at(ordered, (self._count - 1) // 2) + _at(ordered, self._count // 2)) / 2
+
+
+def _at(values: np.ndarray, place: Number) -> Number:
+    """Each data set's value at a place of its own, along the last axis."""
+    return values[(*np.indices(values.shape[:-1], sparse=True), place)]
+
+
+def outlyingness(values: Vector, every: int = 1) -> Vector:
     """Distances from the median in robust SDs; zeros for a dummy or mostly constant column.
 
     Taking the medians of only `every`-th value is quicker, but depends on the order of rows.
     """
-    scratch, weights = values[::every].copy(), None if weights is None else weights[::every]
-    centre = median(scratch, weights, overwrite=True)
-    scratch -= centre
-    spread = MAD_TO_SD * median(np.abs(scratch, out=scratch), weights, overwrite=True)
-    distance = np.subtract(values, centre, out=scratch if every == 1 else None)
-    distance *= 1 / spread if spread > 0 else 0.0
-    return np.abs(distance, out=distance)
+    distance = np.abs(values - median(values[::every]))
+    spread = MAD_TO_SD * median(distance[::every])
+    return distance * (1 / spread if spread > 0 else 0.0)
 
 
 def effective_size(weights: Vector) -> float:

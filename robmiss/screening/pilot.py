@@ -12,18 +12,20 @@ from robmiss.numerics.spread import MAD_TO_SD, median
 
 _RIDGE = 1e-9  # a coarse design makes the columns of a curve collinear
 _NARROWEST = 0.6  # times the median spread; near a floor, a fitted spread would shrink to nothing
-_ENOUGH = 30  # vague rows, to show their SD; fewer are given that of the outcome itself
+_ENOUGH = 30  # rows with a filled-in covariate, to show their SD; fewer get the outcome's own
 # For a normal Z: the mean of min(|Z|, 2), its slope in the log of the scale, and the variance that
 # one row gives to that log.
 _MEAN, _SLOPE, _VARIANCE = 0.781, 0.69, 0.75
 
 
-def pilot(x: Matrix, y: Vector, step: float, vague: Mask | None = None) -> tuple[Vector, Vector]:
+def pilot(
+    x: Matrix, y: Vector, step: float, filled_in: Mask | None = None
+) -> tuple[Vector, Vector]:
     """Each row's expected outcome and residual SD. `step` is how finely y is recorded.
 
     A resistant regression gives a first prediction. The mean then gets a curve in that prediction,
     and the log of the SD gets such a curve and a term for each covariate, as far as the data show
-    a need for them. Rows that are `vague` start from an SD of their own.
+    a need for them. Rows that are `filled_in` start from an SD of their own.
     """
     centre, weights = median(y), np.ones(y.size)
     y = y - centre
@@ -37,9 +39,9 @@ def pilot(x: Matrix, y: Vector, step: float, vague: Mask | None = None) -> tuple
     expected, rounding = predict(x, start[:-1]), step / math.sqrt(12)
     curve = _curve(expected, 1e-9 * start[-1])
     residual, spread = y - expected, np.full(y.size, start[-1])
-    if vague is not None and vague.any():
-        sizes = np.abs(residual[vague] if np.count_nonzero(vague) >= _ENOUGH else y)
-        spread[vague] = max(MAD_TO_SD * median(sizes), start[-1])
+    if filled_in is not None and filled_in.any():
+        sizes = np.abs(residual[filled_in] if np.count_nonzero(filled_in) >= _ENOUGH else y)
+        spread[filled_in] = max(MAD_TO_SD * median(sizes), start[-1])
     spread = _fit_spread(residual, spread, curve, rounding, 1.0)
     for _ in range(2):
         squares = np.minimum(np.abs(residual) / (2.5 * spread), 1e30) ** 2

@@ -51,11 +51,11 @@ class Screening:
 
 
 def screen(
-    x: Matrix, y: Vector, overruled: Vector | None = None, vague: Mask | None = None
+    x: Matrix, y: Vector, overruled: Vector | None = None, filled_in: Mask | None = None
 ) -> Screening:
     """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not.
 
-    In the rows that are `vague`, some of x is only a guess.
+    In the rows that are `filled_in`, some of x is only a guess.
     """
     chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
     expected, spread = np.full((2, y.size), np.nan)
@@ -65,15 +65,15 @@ def screen(
 
         def without_mass(ties: Ties) -> tuple[Codes, _Screen]:
             rows = seen[~ties.mass]
-            own = None if vague is None else vague[rows]
-            return rows, _Screen(x.take(rows, axis=1), y[rows], ties, own)
+            guessed = None if filled_in is None else filled_in[rows]
+            return rows, _Screen(x.take(rows, axis=1), y[rows], ties, guessed)
 
         if np.count_nonzero(~ties.mass) >= FEWEST:
-            rows, found = without_mass(ties)
-            if (capped := ties.with_caps(y[seen], found.expected, found.flagged)) is not ties:
-                rows, found = without_mass(capped)
-            chances[rows], flagged[rows] = found.chances, found.flagged
-            expected[rows], spread[rows] = found.expected, found.spread
+            rows, screened = without_mass(ties)
+            if (capped := ties.with_caps(y[seen], screened.expected, screened.flagged)) is not ties:
+                rows, screened = without_mass(capped)
+            chances[rows], flagged[rows] = screened.chances, screened.flagged
+            expected[rows], spread[rows] = screened.expected, screened.spread
     if overruled is not None:
         ruled = overruled != 0
         chances[ruled] = flagged[ruled] = overruled[ruled] > 0
@@ -84,9 +84,9 @@ def screen(
 class _Screen:
     """Each tail is examined twice: in the residuals, and in the outcomes themselves."""
 
-    def __init__(self, x: Matrix, y: Vector, ties: Ties, vague: Mask | None) -> None:
+    def __init__(self, x: Matrix, y: Vector, ties: Ties, filled_in: Mask | None) -> None:
         self.y, self.doubtful, self.cautious = y, ~ties.real[~ties.mass], ties.bounded
-        self.expected, self.spread = pilot(x, y, ties.step, vague)
+        self.expected, self.spread = pilot(x, y, ties.step, filled_in)
         self.chances, self.flagged = np.zeros(y.size), np.zeros(y.size, bool)
         self.records = Records.of(self.expected, y)
         centred = y - median(y)

@@ -100,10 +100,12 @@ class Tail:
                 np.concatenate([known, shapes()[0]]),
                 np.concatenate([prior, shapes()[1]]),
             )
-        out, trust = np.zeros((3, counts.size)), self._beliefs.trust
-        log_odds = weigh(out, counts, *real_tails(), self._prior, known, prior, INNER, trust)
-        chances = out[0, EDGES.searchsorted(self.distances[rows]) - 1].clip(max=1 - 1e-9)
-        return Lump(log_odds, rows, chances, out[1] + chance(log_odds) * (out[2] - out[1]))
+        log_odds, errors, without_lump, with_lump = weigh(
+            counts, *real_tails(), self._prior, known, prior, INNER, self._beliefs.trust
+        )
+        chances = errors[EDGES.searchsorted(self.distances[rows]) - 1].clip(max=1 - 1e-9)
+        real = without_lump + chance(log_odds) * (with_lump - without_lump)
+        return Lump(log_odds, rows, chances, real)
 
     def shapes(self, values: Matrix, log_odds: Vector) -> Shapes:
         """Each row of `values` as a lump, if most of it lies in this tail.

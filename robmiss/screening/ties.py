@@ -38,15 +38,15 @@ class Ties:
         """
         if np.count_nonzero(flagged) < _CAP:
             return self
-        ties, own, centre = self, y[~self.mass], median(y)
+        ties, outside, centre = self, y[~self.mass], median(y)
         for side in (1, -1):
-            heights = side * (own - centre)
+            heights = side * (outside - centre)
             heap = heights == (top := heights.max())
-            value, size = own[heap][0], int(np.count_nonzero(heap & flagged))
-            others = np.unique(own[flagged & ~heap & (heights > 0)], return_counts=True)[1]
+            value, size = outside[heap][0], int(np.count_nonzero(heap & flagged))
+            others = np.unique(outside[flagged & ~heap & (heights > 0)], return_counts=True)[1]
             if (
-                size < max(0.01 * own.size, others.max(initial=0), _CAP)
-                or own.size - size < size
+                size < max(0.01 * outside.size, others.max(initial=0), _CAP)
+                or outside.size - size < size
                 or np.unique(expected[heap]).size < _CAP
                 or value in MISSING_CODES | {0}
                 or top > 4 * heights[~heap].max()
@@ -55,7 +55,7 @@ class Ties:
                 continue
             ordered = np.sort(side * expected)
             ranks = sum(ordered.searchsorted(side * expected[heap], s) for s in ("left", "right"))
-            if (np.mean(ranks) / own.size - 1) * math.sqrt(3 * size) > 3.5:  # Wilcoxon's z
+            if (np.mean(ranks) / outside.size - 1) * math.sqrt(3 * size) > 3.5:  # Wilcoxon's z
                 ties = Ties(self.step, ties.mass | (y == value), ties.real | (y == value), True)
         return ties
 

@@ -40,7 +40,7 @@ class DataFile(DataSource):
         return prepare(load(self.file, self.request), self.request, by_line=True)
 
     def replicate(self, rng: Generator, n: int) -> Columns:
-        sample, survey, _ = self.prepared.data
+        sample, survey, *_ = self.prepared.data
         columns = {name: v for name in ("y", *BY_ROW) if (v := getattr(sample, name)) is not None}
         columns |= {f"{VISIT}{k}": y for k, y in enumerate(sample.outcomes[:-1])}
         if sample.overruled is not None:

@@ -7,7 +7,7 @@ after "x:", so none of them can mean anything by chance.
     x:NAME                         a covariate
     visit:NAME                     the outcome of an earlier visit; these are in time order
     x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
-    arm, group, vague              as in a `Sample`
+    arm, group, filled_in          as in a `Sample`
     overruled:NUMBER               likewise, for each visit
     weights, cluster, ...          as in a `SurveyDesign`
 """
@@ -20,13 +20,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.inference.dataset import Dataset
+from robmiss.inference.survey import SurveyDesign
 from robmiss.models.sample import Sample, Terms
 from robmiss.numerics.arrays import Mask, Matrix
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
-BY_ROW, VISIT, OVERRULED = ("arm", "group", "vague"), "visit:", "overruled:"
+BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in"), "visit:", "overruled:"
 
 
 class DataSource(ABC):
@@ -83,7 +84,7 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
         x = np.empty((len(names) + 1, columns["y"].size))
         x[0] = 1
         for place, name in enumerate(names, 1):
-            x[place] = columns[own if (own := covariate(name, arm)) in columns else covariate(name)]
+            x[place] = columns[covariate(name, arm if covariate(name, arm) in columns else None)]
         return x
 
     built = {}
@@ -100,7 +101,7 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
         return np.array(rows, float) if rows else None
 
     survey = SurveyDesign.of(columns)
-    own = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
-    own |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
-    own |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
-    return Dataset(Sample(columns["y"], built, survey.weights, **own), survey)
+    fields = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
+    fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
+    fields |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
+    return Dataset(Sample(columns["y"], built, survey.weights, **fields), survey)

@@ -15,6 +15,7 @@ _PACKAGE_INIT = _ROOT / "robmiss" / "__init__.py"  # left out, as it names the w
 _IMPORT = re.compile(
     r"^\s*(?:from\s+([\w.]+)\s+import\s+(\([^)]*\)|.*)|import\s+(.*))", re.MULTILINE
 )
+_NEVER_RUN = re.compile(r"^if TYPE_CHECKING:.*\n(?:(?: .*)?\n)*", re.MULTILINE)
 
 
 def digest(*parts: Any) -> str:
@@ -52,7 +53,7 @@ def _files(modules: Iterable[str]) -> set[Path]:
 def _imports(file: Path) -> set[Path]:
     """The files of robmiss that this one imports. The package uses no relative imports."""
     names = []
-    for package, members, modules in _IMPORT.findall(file.read_text("utf-8")):
+    for package, members, modules in _IMPORT.findall(_NEVER_RUN.sub("", file.read_text("utf-8"))):
         names += [package, *(f"{package}.{m}" for m in re.findall(r"\b[a-z_]\w*", members))]
         names += re.findall(r"[\w.]+", modules)
     return _files(name for name in names if name.startswith("robmiss"))

@@ -84,7 +84,7 @@ def test_thin_overlap_is_reported_and_not_clipped(fit):
     run = fit("thin_overlap.csv", "--method", "ipw")
     assert "largest weight is 1,513" in run.err and "effective sample size" in run.err
     capped = fit("thin_overlap.csv", "--max-weight", "20")
-    assert capped.code == 0 and "Rows touched" in capped.err
+    assert capped.code == 0 and "Rows capped" in capped.err
     assert capped.table()["estimate"]["ipw", "mu"] != run.table()["estimate"]["ipw", "mu"]
 
 

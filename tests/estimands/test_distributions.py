@@ -8,9 +8,11 @@ from scipy import stats
 
 import robmiss
 from robmiss.estimands.distribution import Distribution
-from robmiss.inference.intervals import Shape
-from robmiss.inference.inverted import Woodruff
-from robmiss.models.laws import Normal, Residuals, Support
+from robmiss.inference.intervals.others import WoodruffInterval
+from robmiss.inference.intervals.wald import WaldInterval
+from robmiss.nuisance.distributions import Normal
+from robmiss.nuisance.residuals import MeanPlusResidual
+from robmiss.nuisance.support import Support
 from tests.helpers import GENERAL, XV, X, assert_same, compare, draw, surveyed, warnings_of
 
 ASKED = {"quantiles": [0.1, 0.5, 0.9], "above": [3]}
@@ -94,14 +96,14 @@ def test_a_models_law_is_the_sum_over_all_pairs(n, tolerance):
     centre, residual, weights = rng.normal(size=n), rng.gamma(2, size=n) - 2, rng.random(n)
     support = Support(centre + residual, np.ones(n, bool))
     places = np.linspace(0, n - 2, 9).astype(int)
-    cuts = support.cuts(places)
+    cuts = support.cuts(support.values[places])
     pairs = [weights @ (centre[:, None] + residual <= c) @ weights / weights.sum() for c in cuts]
     normal = stats.norm.cdf(cuts[:, None], centre, 1.5) @ weights
     for law, expected in (
-        (Residuals(centre, residual, weights, support), pairs),
-        (Normal(centre, 1.5, support), normal),
+        (MeanPlusResidual(centre, 1.0, residual, weights, support), pairs),
+        (Normal(centre, 1.5**2, support), normal),
     ):
-        above = law.above(support.values[places], weights).rows @ weights
+        above = law.above(support.values[places]) @ weights
         for found in (law.cumulative(weights)[places], weights.sum() - above):
             assert_allclose(found, expected, rtol=0, atol=tolerance * weights.sum())
 
@@ -133,8 +135,8 @@ def test_impossible_questions_are_refused(options, message):
         compare("y ~ x1 + arm", surveyed(), **options)
 
 
-def test_a_quantiles_interval_allows_for_the_screens_warning():
+def test_a_quantiles_interval_allows_for_the_screens_uncertainty():
     values = np.arange(1.0, 101)
     inversion = Distribution(values, values / 100, 100).inversion(0.5)
-    shape = Shape(np.array([np.inf]), np.zeros(1), above=np.array([0.1]))
-    assert Woodruff([inversion], np.array([0.01]), shape).ends(0.05).ravel().tolist() == [49, 62]
+    share = WaldInterval(0.5, 0.01, above=0.1)
+    assert WoodruffInterval(50, inversion, share).ends(0.05) == (49, 62)

@@ -3,25 +3,28 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.stats.weightstats import DescrStatsW
 
-from robmiss.estimands.base import Part
-from robmiss.estimands.mean_sd import MEAN_SD, MeanSD
-from robmiss.numerics.psi import tukey
+from robmiss.estimands.base import WeightedTerm
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.bounded import BoundedMeanSD
+from robmiss.nuisance.distributions import Normal, Observed
+from robmiss.numerics.psi import Tukey
 
-CENTRE, WEIGHTS = np.random.default_rng(0).gamma(2, size=(2, 50))
+MEANS, WEIGHTS = np.random.default_rng(0).gamma(2, size=(2, 50))
+OBSERVED, THETA = Observed(MEANS, np.ones(50, bool)), np.array([2, 1.5])
 
 
 def test_the_root_is_statsmodels_weighted_mean_and_sd():
-    theirs = DescrStatsW(CENTRE, WEIGHTS)
-    assert_allclose(MEAN_SD.solve([Part(CENTRE, 0.0, WEIGHTS)]), [theirs.mean, theirs.std])
+    theirs = DescrStatsW(MEANS, WEIGHTS)
+    assert_allclose(MEAN_SD.solve([WeightedTerm(WEIGHTS, OBSERVED)]), [theirs.mean, theirs.std])
 
 
-@pytest.mark.parametrize("estimand", [MEAN_SD, MeanSD(tukey(3.0), tukey(4.0))])
+@pytest.mark.parametrize("estimand", [MEAN_SD, BoundedMeanSD(Tukey(3.0), Tukey(4.0), THETA)])
 def test_scores_carry_their_own_derivatives(estimand):
-    def total(move):
-        part = Part(CENTRE + move[0], 0.7 + move[1], WEIGHTS)
-        return estimand.scores(part, np.array([2, 1.5]) + move[2:]).rows @ WEIGHTS
+    def scores(move):
+        model = Normal(MEANS + move[0], 0.5 + move[1], OBSERVED.support)
+        return estimand.scores(WeightedTerm(WEIGHTS, model), THETA + move[2:])
 
-    numerical = np.transpose([(total(h) - total(-h)) / 2e-5 for h in 1e-5 * np.eye(4)])
-    scores = estimand.scores(Part(CENTRE, 0.7, WEIGHTS), np.array([2, 1.5]))
-    exact = np.column_stack([scores.in_centre @ WEIGHTS, scores.in_spread, scores.in_parameters])
-    assert_allclose(exact, numerical, atol=1e-6)
+    steps = [(scores(h).value - scores(-h).value) @ WEIGHTS / 2e-5 for h in 1e-5 * np.eye(4)]
+    _, jacobian, gradient = scores(np.zeros(4))
+    in_model = [(each * WEIGHTS).sum(axis=1) for each in (gradient.d_mean, gradient.d_variance)]
+    assert_allclose(np.column_stack([*in_model, jacobian]), np.transpose(steps), atol=1e-6)

@@ -175,7 +175,7 @@ def test_cap_gives_truncated_weights_and_says_how_many():
     weights = (
         1 / sm.Logit(seen, sm.add_constant(data[["x1", "x2", "x3"]])).fit(disp=0).predict()[seen]
     )
-    with pytest.warns(robmiss.RobmissWarning, match=f"touched: {(weights > 2.5).sum()} for IPW"):
+    with pytest.warns(robmiss.RobmissWarning, match=f"capped: {(weights > 2.5).sum()} for IPW"):
         result = robmiss.fit(FORMULA, data, X, "ipw", robmiss.Tuning(max_weight=2.5))
     assert result.capped == (weights > 2.5).sum() > 0
     expected = np.average(data["y"][seen], weights=weights.clip(max=2.5))

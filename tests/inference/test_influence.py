@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from robmiss import Tuning
 from robmiss.analysis.analysis import Analysis
 from robmiss.estimators.methods import METHODS
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.shift import Shift
-from robmiss.inference.survey import Dataset
 from robmiss.options import Request
 from robmiss.simulation.followup import Visits
 from tests.helpers import GENERAL, XV, X, draw, surveyed

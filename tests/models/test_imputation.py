@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
+from robmiss.inference.estimation import Estimation
 from robmiss.options import Request
 from robmiss.simulation.followup import IncompleteCovariate, Visits
 from tests.helpers import GENERAL, assert_same, compare, draw, load, run_r, warnings_of
@@ -48,15 +49,28 @@ def test_imputation_finds_the_truth_where_dropping_does_not():
 def test_pooling_is_that_of_mice(cluster):
     request = Request(formula=FORMULA, incomplete="impute", imputations=7, cluster=cluster)
     analysis = Analysis(gappy(), request, ["aipw"])
-    copies = [analysis.imputed.copy(k).of(analysis.estimator("aipw")) for k in range(7)]
-    values = ", ".join(str(copy.value[0]) for copy in copies)
-    variances = ", ".join(str(copy.covariance[0, 0]) for copy in copies)
+    copies = [
+        Estimation(analysis.imputation.copy(k)).of(analysis.estimator("aipw")) for k in range(7)
+    ]
+    values = ", ".join(str(copy["mu"].value) for copy in copies)
+    variances = ", ".join(str(copy["mu"].se ** 2) for copy in copies)
     script = f"""options(digits = 14)
         p <- pool.scalar(c({values}), c({variances}), n = n <- {25 if cluster else 1e12})
         fmi <- 1 - (1 - p$fmi) * (n + 2) / n  # mice's is beside endless complete data
         cat(p$qbar, sqrt(p$t), p$qbar + qt(0.975, p$df) * sqrt(p$t), fmi)"""
     found = analysis.table().loc[0, ["estimate", "se", "ci_high", "fmi"]].astype(float)
     assert_allclose(found, np.array(run_r(script, "mice").split(), float), rtol=1e-7)
+
+
+def test_the_bootstrap_imputes_each_resample_and_agrees_with_rubins_rules():
+    options = {"data": gappy(), "method": "aipw", "incomplete": "impute", "imputations": 3}
+    formula = "y ~ x1 + I(x1**2) + x2 + grade"
+    pooled = robmiss.fit(formula, **options | {"imputations": 20})
+    resampled = robmiss.fit(formula, bootstrap=80, **options)
+    pd.testing.assert_series_equal(resampled.params, robmiss.fit(formula, **options).params)
+    assert resampled.failed_resamples == 0 and resampled.fmi is not None
+    assert_allclose(resampled.bse, pooled.bse, rtol=0.25)  # 3 Monte Carlo errors
+    assert "bootstrap resamples, pooled over imputed copies" in resampled.summary()
 
 
 def test_the_seed_alone_decides(monkeypatch):
@@ -128,7 +142,6 @@ def test_with_all_the_other_options(incomplete):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"incomplete": "impute", "bootstrap": 100}, "Leave out bootstrap"),
         ({"incomplete": "impute", "drop_incomplete": True}, "not both"),
         ({"incomplete": "impute", "imputations": 1}, "from 2"),
         ({"incomplete": "impute", "by": "grade"}, "'grade'"),

@@ -12,7 +12,7 @@ from robmiss.errors import FitError
 from robmiss.models import Model
 from robmiss.models.logistic import solve_logistic
 from robmiss.models.multinomial import solve_multinomial
-from robmiss.numerics.linalg import cross, inverse, newton_step, predict
+from robmiss.numerics.linalg import gram, newton_step, predict
 from robmiss.options import Request
 from tests.helpers import BASE, MODELS, XV, X, draw, load, run_r, surveyed
 from tests.models.r_reference import analysis_of, ask_r, frozen
@@ -85,26 +85,28 @@ def test_separation_is_a_failure_and_not_a_last_iterate():
         solve_logistic(x, (x[1] > 0) * 1.0, np.ones(40), np.inf)
 
 
-def test_compiled_algebra_matches_numpy_across_blocks():
+def test_the_algebra_matches_numpy_across_blocks():
     rng = np.random.default_rng(0)
-    x, rows, (weights, y) = rng.normal(size=(4, 2500)), rng.random((4, 2500)), rng.random((2, 2500))
-    assert_allclose(cross(x, weights, x), x * weights @ x.T)
-    assert_allclose(cross(rows, weights, x), rows * weights @ x.T)
-    assert_allclose(predict(x, y[:4]), y[:4] @ x)
-    assert_allclose(newton_step(x, weights, y, 0.0), np.linalg.solve(x * weights @ x.T, x @ y))
-    assert np.isnan(newton_step(x[[0, 1, 0]], weights, y, -1e-13)).all()
+    x, (weights, y) = rng.normal(size=(5, 2500)), rng.random((2, 2500))
+    assert_allclose(gram(x, weights), x * weights @ x.T)
+    assert_allclose(predict(x, y[:5]), y[:5] @ x)
+    assert_allclose(newton_step(x, weights, y), np.linalg.solve(x * weights @ x.T, x @ y))
+    assert np.isnan(newton_step(x[[0, 1, 0]], weights, y)).all()
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 60])
-def test_the_compiled_inverse_matches_numpy_in_any_units(size):
-    rng = np.random.default_rng(size)
-    matrix, units = rng.normal(size=(size, size)), 10.0 ** rng.integers(-6, 7, size)
-    matrix[0, 0] = size == 1  # so that rows must be swapped
-    scale = np.outer(units, units)
-    assert_allclose(inverse(matrix * scale) * scale, np.linalg.inv(matrix), rtol=1e-6, atol=1e-9)
-    matrix[:, -1] = 0
-    with pytest.raises(np.linalg.LinAlgError):
-        inverse(matrix)
+def test_equal_rows_get_equal_predictions_to_the_last_digit():
+    column, coefficients = np.random.default_rng(0).normal(size=(2, 9))
+    assert np.unique(predict(np.tile(column[:, None], 1003), coefficients)).size == 1
+
+
+def test_a_step_does_not_depend_on_units_or_on_another_replicates_failure():
+    rng = np.random.default_rng(0)
+    x, weights, y = rng.normal(size=(4, 2, 90)), rng.random((2, 90)), rng.normal(size=(2, 90))
+    alone, units = newton_step(x[:, 0], weights[0], y[0]), np.array([1, 1e-9, 1e9, 1e4])
+    assert_allclose(newton_step(x[:, 0] * units[:, None], weights[0], y[0]) * units, alone)
+    weights[1] *= -1
+    steps = newton_step(x, weights, y)
+    assert (steps[:, 0] == alone).all() and np.isnan(steps[:, 1]).all()
 
 
 @pytest.mark.parametrize("levels", [2, 3])

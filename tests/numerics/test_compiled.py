@@ -2,10 +2,15 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
-from tests.helpers import ROOT
+import pytest
 
-CODE = "from robmiss.numerics.psi import *; print(round(normal_square(IDENTITY), 9))"
+import robmiss
+from robmiss.numerics import compiled
+from tests.helpers import BASE, FILES, ROOT
+
+CODE = "from robmiss.numerics.psi import *; print(round(normal_square(Huber(50.0)), 9))"
 
 
 def test_jobs_that_start_together_on_a_read_only_install_leave_a_cache_that_the_next_uses(tmp_path):
@@ -21,3 +26,28 @@ def test_jobs_that_start_together_on_a_read_only_install_leave_a_cache_that_the_
     assert lines.count("1.0") == 4
     later = subprocess.run([sys.executable, "-c", CODE], **options).stdout
     assert "data loaded" in later and "data saved" not in later
+
+
+def test_without_the_compiler_the_same_loops_give_the_same_results():
+    arguments = BASE, str(FILES / "base.csv"), None, ["raipw", "taipw"]
+    code = f"import robmiss; print(*robmiss.compare(*{arguments!r}, quantiles=0.5)['se'])"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    expected = robmiss.compare(*arguments, quantiles=0.5)["se"].tolist()
+    assert list(map(float, printed.split())) == pytest.approx(expected, rel=1e-9, nan_ok=True)
+
+
+def test_on_windows_the_cache_goes_where_its_paths_are_short_enough(tmp_path_factory, monkeypatch):
+    compiled.load_kernels()
+    folder = compiled.cache_folder()
+    longest = max(len(str(file.relative_to(folder.parent))) for file in folder.rglob("*"))
+    assert longest + len(".tmp.") + 16 < compiled._LONGEST_CACHE_FILE  # as numba first names it
+
+    short = Path(os.path.commonpath([tmp_path_factory.mktemp("a"), tmp_path_factory.mktemp("b")]))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(short / ("deep" * 40)))
+    monkeypatch.setattr(compiled, "_PACKAGE", short / ("site-packages" * 10))
+    monkeypatch.setattr(compiled, "user_cache_dir", lambda _: str(short))
+    monkeypatch.setattr(compiled, "_digest", lambda: "0")
+    assert compiled.cache_folder.__wrapped__().parent != short
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert compiled.cache_folder.__wrapped__().parent == short

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,7 +32,21 @@ def test_each_method_and_option_gives_what_it_gave(release, case):
 @pytest.mark.parametrize("case", full_results.CASES)
 def test_a_result_holds_all_that_it_held(case):
     frozen = pd.read_parquet(HERE / "release-0.2/full_results.parquet")
-    assert_equal(full_results.numbers(case), frozen.query("case == @case").drop(columns="case"))
+    then, now = frozen.query("case == @case").drop(columns="case"), full_results.numbers(case)
+    then = then.reset_index(drop=True)
+    assert_equal(now.drop(columns="value"), then.drop(columns="value"))
+    # The release's solvers stop at 1e-6. Where a coefficient diverges, its own influence values
+    # change by 5e-5 with the order of the rows, and its covariances by 1e-7.
+    noise = then["table"].map({"influence": 5e-5, "cov_params": 1e-7}).fillna(1e-8)
+    same = np.isclose(now["value"], then["value"], rtol=1e-6, atol=noise, equal_nan=True)
+    assert then[~same & ~corrected(case, then)].empty
+
+
+def corrected(case, numbers):
+    """The joint tests that ignored their intervals: all but those of plain Wald intervals."""
+    not_wald = numbers["row"].str.match(r"q0|p>1000") | (numbers["method"] == "taipw")
+    not_wald |= "bootstrap" in full_results.CASES[case][1]
+    return (numbers["table"] == "joint_test") & numbers["column"].isin(["F", "p"]) & not_wald
 
 
 @pytest.mark.workflow

@@ -75,7 +75,7 @@ def test_a_contrast_shows_its_design_and_tipping_point(tmp_path):
     ("file", "words"),
     [
         ("mostly_tied", "no estimate: "),
-        ("nothing_missing", "every propensity is 1"),
+        ("nothing_missing", "every propensity score is 1"),
         ("level_all_observed", "really infinite"),
         ("thin_overlap", "Overlap is thin"),
     ],

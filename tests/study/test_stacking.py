@@ -1,5 +1,6 @@
 """A stack of replicates gives each the very digits that it has alone."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,15 @@ from robmiss import Tuning
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS, built_in
 from robmiss.estimators.subgroup import Stored
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
-from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.inference.survey import SurveyDesign
 from robmiss.models.sample import Sample, Terms
 from robmiss.models.working import WorkingModels
-from robmiss.options import PLAIN, Question
 from robmiss.study.stages.batches import Replicate
-from robmiss.study.stages.stacking import estimate_together, in_stacks
+from robmiss.study.stages.estimate import estimate_together
+from robmiss.study.stages.fit import fit_together
+from robmiss.study.stages.stacking import in_stacks
 from tests.helpers import draw, load
 
 STACKING = {name for name, method in METHODS.items() if method.stacks}
@@ -45,26 +48,44 @@ def estimators(**tuning):
     return {name: built_in(name, terms, Tuning(**tuning)) for name in METHODS}
 
 
+def models_of(asked):
+    return {model for estimator in asked.values() for model in estimator.models.values()}
+
+
 def fitted(datasets, asked):
-    """By number, with the solutions that the fitting stages would store."""
-    replicates = {number: (data, Stored()) for number, data in enumerate(datasets, 10)}
-    for data, stored in replicates.values():
-        models = WorkingModels(data.sample)
-        for model in {model for own in asked.values() for model in own.models.values()}:
-            try:
-                stored.solutions[None][model] = models.solution(model)
-            except FitError as error:
-                stored.solutions[None][model] = error
+    """With the solutions that each has when it is fitted alone."""
+    replicates = [data._replace(stored=[Stored()]) for data in datasets]
+    for data in replicates:
+        models = WorkingModels(data.sample, data.stored[0].solutions[None])
+        for model in models_of(asked):
+            with suppress(FitError):
+                models.solution(model)
     return replicates
+
+
+def together(replicates, asked):
+    return estimate_together(range(10, 10 + len(replicates)), replicates, asked)
 
 
 def alone(replicates, key, estimator):
     rows = []
-    for number, (data, stored) in replicates.items():
-        estimation = Estimation(data, PLAIN, [stored])
-        own = estimation.rows(estimation.run({key: estimator})[key])
-        rows += [row | {"piece": key, "replicate": number} for row in own]
+    for number, data in enumerate(replicates, 10):
+        estimation = Estimation(data)
+        result = estimation.run({key: estimator})[key]
+        rows += [row | {"piece": key, "replicate": number} for row in estimation.rows(result)]
     return rows
+
+
+@pytest.mark.parametrize("source", [simulated, real])
+@pytest.mark.parametrize("size", [2, 3, 5, 7])
+def test_each_replicate_has_its_own_fits(source, size):
+    datasets, models = list(map(source, range(size))), models_of(estimators())
+    stack = [data._replace(stored=[Stored()]) for data in datasets]
+    fit_together(stack, {str(model): (model, None) for model in models})
+    for in_stack, single in zip(stack, fitted(datasets, estimators()), strict=True):
+        for model in models:
+            ours, theirs = (data.stored[0].solutions[None][model] for data in (in_stack, single))
+            assert ours.tolist() == theirs.tolist()
 
 
 @pytest.mark.parametrize("source", [simulated, real])
@@ -73,8 +94,9 @@ def alone(replicates, key, estimator):
 def test_each_replicate_has_its_own_digits(source, psi, size):
     asked = estimators(psi=psi, ror_c_mu=3.0, ror_c_sigma=3.5)
     replicates = fitted(map(source, range(size)), asked)
-    together = estimate_together(replicates, asked, PLAIN)
-    assert together == {key: alone(replicates, key, asked[key]) for key in STACKING}
+    assert together(replicates, asked) == {
+        key: alone(replicates, key, asked[key]) for key in STACKING
+    }
 
 
 @pytest.mark.parametrize("spoil", ["tied", "unobserved", "huge"])
@@ -90,14 +112,13 @@ def test_an_estimator_that_fails_in_one_replicate_is_left_to_be_run_alone(spoil)
     each = {key: alone(replicates, key, asked[key]) for key in STACKING}
     sound = {key: rows for key, rows in each.items() if {row["status"] for row in rows} == {"ok"}}
     assert len(sound) < len(each)
-    assert estimate_together(replicates, asked, PLAIN) == sound
+    assert together(replicates, asked) == sound
 
 
 def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
     datasets, asked = list(map(simulated, range(3))), estimators()
     replicates = fitted(datasets, asked)
-    assert estimate_together(replicates, asked, Question(quantiles=[0.5])) == {}
-    assert estimate_together(replicates, estimators(max_weight=3), PLAIN) == {}
+    assert together(replicates, estimators(max_weight=3)) == {}
 
     arm = np.arange(203) % 2
     fewer = {key: terms.take(np.arange(2), 0) for key, terms in datasets[0].sample.terms.items()}
@@ -106,7 +127,7 @@ def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
         [Dataset(replace(data.sample, arm=arm, arm_labels="01")) for data in datasets],
         [*datasets[1:], Dataset(replace(datasets[0].sample, terms=fewer))],
     ):
-        assert estimate_together(fitted(others, asked), asked, PLAIN) == {}
+        assert together(fitted(others, asked), asked) == {}
 
 
 @pytest.mark.parametrize(("n", "columns", "most"), [(1000, 10, 25), (1000, 100, 2), (10**6, 2, 1)])

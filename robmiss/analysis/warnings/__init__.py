@@ -1,4 +1,4 @@
-"""The reasons to doubt an analysis's numbers."""
+"""The warnings about an analysis's numbers."""
 
 from collections.abc import Iterator
 
@@ -37,20 +37,15 @@ def warnings_of(analysis: Analysis, table: pd.DataFrame) -> list[str]:
 
 def _edge_warnings(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
     """Parameters that the observed outcomes barely reach."""
-    parameters, sample, thin, certain = analysis.estimation.parameters, analysis.sample, [], []
-    own = [
-        parameter
-        for parameter, alone in zip(parameters.each, parameters.alone, strict=True)
-        if alone
-    ]
-    for parameter in own:
+    sample, thin, certain = analysis.sample, [], []
+    for parameter in analysis.estimation.parameters.basic:
         if parameter.quantity.kind not in ("quantile", "probability"):
             continue
         rows = table[table["parameter"] == parameter.name]
         if parameter.quantity.kind == "probability":
             certain += [parameter.name] if rows["estimate"].isin((0, 1)).any() else []
             continue
-        y = sample.y[analysis.engine.cells[parameter.contrast.weights.index(1)].members(sample)]
+        y = sample.y[analysis.engine.subgroup_arms[parameter.contrast.places[0]].members(sample)]
         for end, extreme in (("ci_low", np.nanmin(y)), ("ci_high", np.nanmax(y))):
             if (rows[end] == extreme).any() and np.count_nonzero(y == extreme) < HEAP:
                 thin.append(parameter.name)
@@ -63,7 +58,7 @@ def _edge_warnings(analysis: Analysis, table: pd.DataFrame) -> Iterator[str]:
         yield (
             f"All observed values of {analysis.prepared.outcome} lie on one side for "
             f"{', '.join(certain)}. Such a share has no standard error, and its interval is the "
-            "binomial's."
+            "exact binomial one (Clopper–Pearson)."
         )
 
 
@@ -76,8 +71,8 @@ def _count_warnings(table: pd.DataFrame, max_weight: float | None, resamples: in
 
     if max_weight is not None and (capped := counts("capped")):
         yield (
-            f"Inverse-propensity weights were capped at {max_weight:g}, which trades variance for "
-            f"bias. Rows touched: {capped}."
+            f"Inverse probability weights were capped at {max_weight:g}, which trades variance for "
+            f"bias. Rows capped: {capped}."
         )
     if resamples and (failed := counts("failed_resamples")):
         yield (

@@ -15,7 +15,7 @@ from robmiss.numerics.spread import median
 from robmiss.options import option
 from robmiss.screening.screen import screen
 
-_MOVED = 1.5  # of a method's own standard errors, from TAIPW's estimate
+_MOVED = 1.5  # of a method's standard errors, from TAIPW's estimate
 _CLEAR = 3.0  # standard errors, for a feature of the residuals
 _FAR = 4.0  # residual SDs
 _ENOUGH = 20_000  # rows, to see the residuals' shape
@@ -52,7 +52,7 @@ def misfit_warnings(analysis: Analysis) -> Iterator[str]:
 
 
 def _features(analysis: Analysis) -> list[str]:
-    found: list[str] = []
+    features: list[str] = []
     for subgroup in analysis.engine.subgroups:
         sample = subgroup.sample
         rows = np.flatnonzero(sample.observed)
@@ -63,9 +63,9 @@ def _features(analysis: Analysis) -> list[str]:
         try:
             fit = subgroup.models().linear(Model("outcome", "outcome", robust=True))
         except FitError:
-            found.append("are mostly tied")
+            features.append("are mostly tied")
             continue
-        residual = fit.residual[rows]
+        residual = fit.t[rows]
         kept = np.abs(residual) <= _FAR
         # A real tail thins out, so far values that are mostly twice as far need no screen.
         if not kept.all() and median(np.abs(residual[~kept])) < 2 * _FAR:
@@ -77,8 +77,8 @@ def _features(analysis: Analysis) -> list[str]:
                 else screen(x, y).suspects
             )
             kept[suspects] = False
-        found += _shape(residual[kept], x[:, kept], fit.fitted[rows[kept]])
-    return list(dict.fromkeys(found))
+        features += _shape(residual[kept], x[:, kept], fit.fitted[rows[kept]])
+    return list(dict.fromkeys(features))
 
 
 def _shape(residual: Vector, x: np.ndarray, fitted: Vector) -> Iterator[str]:

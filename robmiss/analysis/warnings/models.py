@@ -12,18 +12,19 @@ from robmiss.estimators.methods import METHODS
 from robmiss.models import Model
 from robmiss.options import constant
 
+_NOT_NORMAL = 14  # the 0.999 quantile of χ² on 2 df
 _BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors are not
 
 
 def model_warnings(analysis: Analysis) -> Iterator[str]:
     """Where a model had to be simpler than was asked."""
-    if analysis.imputed and (names := analysis.imputed.imputer.borrowed):
+    if analysis.imputation and (names := analysis.imputation.imputer.borrowed):
         yield (
             f"Too few rows with an outcome, or without, have {', '.join(map(repr, names))} for a "
             "model of their own, so their gaps were imputed from all rows. That is right only if "
             "the two kinds are alike in it."
         )
-    if analysis.sample.earlier is None:
+    if not analysis.sample.has_visits:
         return
     if "or" in analysis.solved and (analysis.request.quantiles or analysis.request.above):
         yield from _shape_warnings(analysis)
@@ -44,9 +45,9 @@ def model_warnings(analysis: Analysis) -> Iterator[str]:
 def _shape_warnings(analysis: Analysis) -> Iterator[str]:
     """By Jarque and Bera's test of the last visit's residuals, at about the level 0.001."""
     for problem in analysis.engine.problems(analysis.untuned("or")):
-        z = (problem.sample.y - problem.forecasts[-1].mean)[problem.seen]
+        z = (problem.sample.y - problem.nuisance.predictions[-1].mean)[problem.seen]
         z = (z - z.mean()) / z.std()
-        if z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24) > 14:
+        if z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24) > _NOT_NORMAL:
             yield (
                 "With earlier visits, OR's quantiles and shares take the outcome to be normal "
                 "about its model, and it is not. Use those of TAIPW or AIPW."
@@ -63,20 +64,18 @@ def pooled_scale_warnings(analysis: Analysis) -> Iterator[str]:
         return
     shared = f"By {', '.join(pooling)} the arms share one residual scale"
     remedy = f"give each its own with {constant('scale', 'arm')}, or use TAIPW."
-    remedy = remedy if analysis.sample.earlier is None else "use AIPW or TAIPW for that."
+    remedy = "use AIPW or TAIPW for that." if analysis.sample.has_visits else remedy
     if analysis.sample.terms["outcome"].additive:
         yield (
             f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "
             f"construction, not by evidence; {remedy}"
         )
         return
-    if analysis.sample.earlier is not None:
+    if analysis.sample.has_visits:
         return
     with suppress(FitError):
         model, subgroups = Model("outcome", "outcome", robust=True), analysis.engine.subgroups
-        seen = [
-            (s.models().linear(model).residual, s.sample.arm, s.sample.observed) for s in subgroups
-        ]
+        seen = [(s.models().linear(model).t, s.sample.arm, s.sample.observed) for s in subgroups]
         residual, arm, observed = np.hstack(seen)  # type: ignore[arg-type]
         arms = pd.Series(np.minimum(np.abs(residual), _BULK))[observed > 0].groupby(
             arm[observed > 0]

@@ -11,7 +11,7 @@ from robmiss.options import option
 from robmiss.screening.causes import MISSING_CODES
 from robmiss.screening.screen import FEWEST
 
-_MANY = 0.1  # of a cell's outcomes, to be flagged
+_MANY = 0.1  # of the outcomes in a subgroup and arm, to be flagged
 _ALONE = 0.7  # of a mean's variance, from one row
 HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
 UNSURE = 0.2  # a chance that the screen was wrong about a row
@@ -21,20 +21,20 @@ def screen_warnings(analysis: Analysis) -> Iterator[str]:
     if (result := analysis.solved.get(RECOMMENDED)) is None or analysis.sample.binary:
         return
     unsure, sample, prepared = [], analysis.sample, analysis.prepared
-    for cell, estimate in zip(analysis.engine.cells, result.cells, strict=True):
-        assert estimate.screened is not None
-        rows, chances, flagged, effects = estimate.screened
-        seen = np.count_nonzero(sample.observed[cell.members(sample)])
-        where = f" where {cell.label}" if cell.label else ""
-        expected = analysis.engine.subgroups[cell.group].screening("outcome").expected
-        squares = estimate.influence[0] ** 2
+    for subgroup_arm, estimate in zip(analysis.engine.subgroup_arms, result.estimates, strict=True):
+        assert estimate.possible_errors is not None
+        rows, chances, flagged, effects = estimate.possible_errors
+        seen = np.count_nonzero(sample.observed[subgroup_arm.members(sample)])
+        where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
+        expected = analysis.engine.subgroups[subgroup_arm.group].screening("outcome").expected
+        squares = estimate.influence[estimate.place("mu")] ** 2
         if expected is not None and np.isnan(expected).all():
             yield (
                 f"TAIPW's screen needs {FEWEST} outcomes, apart from any mass of equal ones. There "
                 f"are fewer{where}, so it found nothing: check them by eye."
             )
         elif squares.max() > _ALONE * squares.sum():
-            row = prepared.rows[cell.rows][squares.argmax()]
+            row = prepared.rows[subgroup_arm.rows][squares.argmax()]
             yield (
                 f"One row that TAIPW kept ({prepared.table.place(row)}) makes "
                 f"{squares.max() / squares.sum():.0%} of the variance of its mean{where}. Check "
@@ -48,8 +48,8 @@ def screen_warnings(analysis: Analysis) -> Iterator[str]:
         close = np.where(flagged, 1 - chances, chances) > UNSURE
         se = np.linalg.norm(estimate.influence, axis=1)
         if (np.abs(effects[:, close]).sum(axis=1) > se).any():
-            order = np.argsort(-np.abs(effects[1, close]))
-            unsure += np.arange(sample.y.size)[cell.rows][rows[close][order]].tolist()
+            order = np.argsort(-np.abs(effects[estimate.place("sigma"), close]))
+            unsure += np.arange(sample.y.size)[subgroup_arm.rows][rows[close][order]].tolist()
     if unsure:
         yield (
             f"TAIPW's screen is unsure of {count(len(unsure), 'value')} "
@@ -62,15 +62,15 @@ def mass_warnings(analysis: Analysis) -> Iterator[str]:
     """The screen takes a mass of equal values as real, even if it lies far from the others."""
     if RECOMMENDED not in analysis.methods or analysis.sample.binary:
         return
-    found = set()
+    far = set()
     for subgroup in analysis.engine.subgroups:
         y, expected = subgroup.sample.y, subgroup.screening("outcome").expected
         assert expected is not None
         mass, rest = y[subgroup.sample.observed & np.isnan(expected)], y[~np.isnan(expected)]
         if mass.size and rest.size:
             low, high = np.quantile(rest, [0.1, 0.9])
-            found |= {v for v in np.unique(mass) if np.abs(rest - v).min() > high - low > 0}
-    for value in sorted(found):
+            far |= {v for v in np.unique(mass) if np.abs(rest - v).min() > high - low > 0}
+    for value in sorted(far):
         yield (
             f"The outcome is {value:g} in {count(int((analysis.sample.y == value).sum()), 'row')}, "
             "far from its other values. TAIPW takes so many equal values as real. If they stand "

@@ -21,28 +21,29 @@ def weight_warnings(analysis: Analysis) -> Iterator[str]:
     """A few rows with most of the weight: by sampling alone, or else for want of overlap."""
     sample, thin, unrepresented = analysis.sample, [], 0
     if sample.sampling_weights is not None:
-        members = [cell.members(sample) for cell in analysis.engine.cells]
+        members = [each.members(sample) for each in analysis.engine.subgroup_arms]
         members += [rows[sample.observed[rows]] for rows in members]
         if uneven := _uneven([sample.sampling_weights[rows] for rows in members]):
             yield (
                 f"The sampling weights are very uneven: {uneven}. Every estimate leans on a few "
                 "rows, and its interval may be too short. Check the largest weights."
             )
-    # A method that failed counts too: the doubt may be the reason.
+    # A method that failed counts too: this may be the reason.
     estimators = [analysis.untuned(m) for m in analysis.able if METHODS[m].weighted]
     for robust, estimator in {e.robust: e for e in reversed(estimators)}.items():
         with suppress(FitError):
             problems = [p for p in analysis.engine.problems(estimator) if p.seen.any()]
             unrepresented = max(unrepresented, sum(map(_unrepresented, problems)))
-            found = _uneven([p.inverse.values[p.seen] for p in problems])
-            if not found and sample.sampling_weights is not None and not uneven:
-                found = _uneven([p.represents[p.seen] for p in problems])
-            if found:
-                thin.append(f"by the {'robust' if robust else 'classical'} model {found}")
+            spread = _uneven([p.inverse.values[p.seen] for p in problems])
+            if not spread and sample.sampling_weights is not None and not uneven:
+                spread = _uneven([p.weights[-1].value[p.seen] for p in problems])
+            if spread:
+                thin.append(f"by the {'robust' if robust else 'classical'} model {spread}")
     if thin:
         yield (
-            f"Overlap is thin: {'; '.join(sorted(thin))}. Weighted estimates lean on a few rows; "
-            f"compare them with OR and ROR, or cap them, as with {constant('max_weight', 20)}."
+            f"Overlap is thin, so positivity nearly fails: {'; '.join(sorted(thin))}. Weighted "
+            "estimates lean on a few rows; compare them with OR and ROR, or cap the weights, as "
+            f"with {constant('max_weight', 20)}."
         )
     elif unrepresented:
         yield (
@@ -52,11 +53,11 @@ def weight_warnings(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _uneven(cells: list[Vector]) -> str | None:
-    """How the worst cell's weights are spread, if that is worth a warning."""
-    if not cells:
+def _uneven(groups: list[Vector]) -> str | None:
+    """How the worst group's weights are spread, if that is worth a warning."""
+    if not groups:
         return None
-    worst = max(cells, key=lambda weights: weights.max() / weights.mean())
+    worst = max(groups, key=lambda weights: weights.max() / weights.mean())
     size = effective_size(worst)
     if worst.max() > _HEAVY * median(worst) or size < worst.size / 3:
         largest = f"{worst.max():,.0f}" if worst.max() > 10 else f"{worst.max():.2g}"
@@ -68,13 +69,11 @@ def _uneven(cells: list[Vector]) -> str | None:
 
 
 def _unrepresented(problem: Problem) -> int:
-    models, fitted = problem.estimator.models, problem.subgroup.models()
-    if problem.sample.earlier is None:
-        chance = fitted.logistic(models["missingness"]).probability
-    else:
-        steps = problem.models.dropout(models["missingness"]).steps
-        chance = np.prod([step.probability ** (step.weights > 0) for step in steps], axis=0)
+    """The rows whose probability of showing the outcome in this arm is next to 0."""
+    models, unscreened = problem.estimator.models, problem.subgroup.models()
+    fitted = problem.models if problem.sample.has_visits else unscreened
+    responses = fitted.responses(models["missingness"])
+    propensity = np.prod([np.where(fit.at_risk, fit.probability, 1) for fit in responses], axis=0)
     if problem.arm is not None:
-        chance = chance * fitted.propensity(models["assignment"]).chances[problem.arm]
-    chance = chance[problem.population > 0]
-    return int(np.count_nonzero(chance < _UNREPRESENTED))
+        propensity *= unscreened.propensity(models["assignment"]).probabilities[problem.arm]
+    return int(np.count_nonzero(propensity[problem.population > 0] < _UNREPRESENTED))

@@ -33,7 +33,7 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
             for kind in (
                 _screen,
                 _distributions,
-                _course,
+                _visit_means,
                 _gaps,
                 _forests,
                 _rows,
@@ -73,23 +73,23 @@ def _distributions(findings: Findings) -> Figures:
     if (table := findings.tables.get("distributions")) is None:
         return
     method, outcome = findings.words["general"].upper(), findings.words["outcome"]
-    for group, rows in islice(table.groupby("cell", sort=False), _MOST_PANELS):
+    for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
         caption = f"The distribution function as estimated by {method}, and among complete cases"
         yield f"{caption}{group and f', for {group}'}.", shapes.distribution(rows, method, outcome)
 
 
-def _course(findings: Findings) -> Figures:
+def _visit_means(findings: Findings) -> Figures:
     if (attendance := findings.tables.get("attendance")) is None:
         return
     yield "The share of subjects who had not yet left, at each visit.", shapes.staying(attendance)
-    if (table := findings.tables.get("course")) is not None:
+    if (table := findings.tables.get("visit_means")) is not None:
         method = findings.words["general"].upper()
         for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
             caption = (
                 f"The mean at each visit{group and f' where {group}'} by {method}, with its 95% "
                 "interval, and (dashed) the mean among those observed at the last visit."
             )
-            yield caption, shapes.course(rows, method)
+            yield caption, shapes.visit_means(rows, method)
 
 
 def _gaps(findings: Findings) -> Figures:

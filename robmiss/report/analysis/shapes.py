@@ -49,7 +49,7 @@ def staying(attendance: pd.DataFrame) -> Figure:
     return figure
 
 
-def course(table: pd.DataFrame, method: str) -> Figure:
+def visit_means(table: pd.DataFrame, method: str) -> Figure:
     figure, axes = one_panel()
     arms = table.groupby("arm", sort=False)
     for place, (shade, (arm, rows)) in enumerate(zip(cycle(_SHADES), arms, strict=False)):

@@ -111,8 +111,8 @@ def _efficiencies(
             for k, e in estimators.items()
             if (e.method, e.terms) == (METHODS[method].twin, estimator.terms)
         ]
-        for parameter, dials in zip(SYMBOLS, METHODS[method].dials, strict=True):
-            dial = next((dial for dial in dials if dial in calibrated), dials[0])
+        for parameter, tunable in zip(SYMBOLS, METHODS[method].tunable, strict=True):
+            constant = next((each for each in tunable if each in calibrated), tunable[0])
             pair = estimates[[(k, parameter) for k in (*twins[:1], name)]].dropna()
             squares = (pair - pair.mean()) ** 2
             achieved = error = np.nan
@@ -125,9 +125,9 @@ def _efficiencies(
                 "n": n,
                 "estimator": name,
                 "parameter": parameter,
-                "constant": dial,
-                "found": calibrated.get(dial, np.nan),
-                "paper": published.get(dial, np.nan),
+                "constant": constant,
+                "found": calibrated.get(constant, np.nan),
+                "paper": published.get(constant, np.nan),
                 "asked": entry.tuning.efficiency,
                 "achieved": achieved,
                 "achieved_mcse": error,

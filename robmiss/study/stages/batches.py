@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from robmiss.errors import ConfigError, suggest
-from robmiss.inference.survey import Dataset, SurveyDesign
+from robmiss.inference.dataset import Dataset
+from robmiss.inference.survey import SurveyDesign
 from robmiss.io import store
 from robmiss.io.limits import MAX_ARMS
 from robmiss.numerics.arrays import Codes

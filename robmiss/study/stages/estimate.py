@@ -2,146 +2,182 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from robmiss.errors import FitError
-from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS
 from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning
-from robmiss.inference.bootstrap import bootstrap
+from robmiss.inference.bootstrap import bootstrapped
+from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, with_constants
-from robmiss.inference.estimation import Estimation
-from robmiss.inference.imputed import Imputed
-from robmiss.inference.inference import Inference, Outcome
+from robmiss.inference.estimation import Estimation, estimating
+from robmiss.inference.imputed import imputed
+from robmiss.inference.inference import FitOrError, Inference
 from robmiss.inference.joint import joint_tests
-from robmiss.inference.survey import Dataset
 from robmiss.io import store
 from robmiss.numerics.arrays import Codes
-from robmiss.options import Question, Request
+from robmiss.options import PLAIN, Question, Request
 from robmiss.simulation.source import outcome_keys, stream, to_dataset
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import estimate_together, in_stacks
-from robmiss.study.stages.stored import read_stored
+from robmiss.study.stages.stacking import in_stacks, stacked
+from robmiss.study.stages.stored import StoredInputs
 from robmiss.study.stages.task import SCREEN_COUNTS, Task
 
+_NUMBERS = ("estimate", "se", "ci_low", "ci_high")
 _SCHEMA = pa.schema(
     {"piece": pa.string(), "replicate": pa.int64(), "parameter": pa.string()}
-    | dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), pa.float64())
+    | dict.fromkeys(_NUMBERS, pa.float64())
     | {"status": pa.string()}
     | dict.fromkeys(("capped", "failed_resamples", *SCREEN_COUNTS), pa.int64())
     | dict.fromkeys(("fmi", "joint_p"), pa.float64())
 )
+_LOG_EVERY = 100  # replicates
 Estimators = dict[str, Estimator | FitError]
-Found = Callable[[int, int], Stored]
+Row = dict[str, Any]
+
+
+class _Set(NamedTuple):
+    """Estimators that see the same data, and all the terms that they use."""
+
+    variant: Variant | None
+    terms: list[str]
+    estimators: Estimators
 
 
 def estimate(task: Task) -> None:
-    question, about = Question(**task.settings["question"]), store.read_about(task.input("data"))
-    about["binary"], imputing = question.binary, task.settings["imputing"]
-    file = None
-    if "file" in imputing:
-        from robmiss.simulation.files import DataFile
+    write_pieces(task, _SCHEMA, lambda pieces: _Batch(task).rows(pieces))
 
-        file = DataFile(imputing["file"], Request(**imputing["request"]))
 
-    def run(
-        number: int, data: Dataset, estimators: Estimators, variant: Variant | None, stored: Found
-    ) -> tuple[Estimation, dict[str, Outcome]]:
-        if file:  # the batch has only the model matrices, which each imputation makes anew
-            whole = file.prepared.data
+class _Batch:
+    def __init__(self, task: Task) -> None:
+        self._task, self._question = task, Question(**task.settings["question"])
+        self._about = store.read_about(task.input("data")) | {"binary": self._question.binary}
+        self._stored, self._imputing = StoredInputs(task), task.settings["imputing"]
+        self._file = None
+        if "file" in self._imputing:
+            from robmiss.simulation.files import DataFile
+
+            self._file = DataFile(self._imputing["file"], Request(**self._imputing["request"]))
+
+    def rows(self, pieces: Mapping[str, Any]) -> Iterator[Row]:
+        sets = _sets(pieces)
+        terms = {name for each in sets for name in each.terms}
+        for stack in in_stacks(read_replicates(self._task, terms)):
+            for each in sets:
+                yield from self._of_stack(stack, each)
+            for number in (each.number for each in stack if (each.number + 1) % _LOG_EVERY == 0):
+                logging.getLogger("robmiss").info("replicate %d done", number)
+
+    def _of_stack(self, stack: list[Replicate], of: _Set) -> Iterator[Row]:
+        datasets, done = [self._dataset(replicate, of) for replicate in stack], {}
+        if self._question == PLAIN and not (of.variant or self._task.settings["bootstrap"]):
+            done = estimate_together([each.number for each in stack], datasets, of.estimators)
+            yield from chain(*done.values())
+        if rest := {key: each for key, each in of.estimators.items() if key not in done}:
+            for replicate, data in zip(stack, datasets, strict=True):
+                yield from self._alone(replicate, data, of._replace(estimators=rest))
+
+    def _dataset(self, replicate: Replicate, of: _Set) -> Dataset:
+        if of.variant:  # which the earlier stages neither screen nor fit
+            data = of.variant.dataset(replicate.columns, of.terms, self._about)
+            return data._replace(stored=[Stored() for _ in data.sample.subgroups])
+        data = to_dataset(replicate.columns, of.terms, self._about)
+        if self._file:  # the batch has only the model matrices, which each imputation makes anew
+            whole = self._file.prepared.data
             data = whole._replace(sample=whole.sample.with_outcomes(data.sample.outcomes))
-        if data.gaps is not None:
-            if file:
-                copies, seed = file.request.imputations, imputing["seed"]
-            else:
-                assert variant is not None
-                copies = variant.imputations
-                root, design, n = imputing["identity"]
-                seed = int(stream(root, design, n, number, "gaps").integers(2**62))
-            imputed = Imputed(data, question, copies, seed)
-            return imputed.copy(0), imputed.run(estimators)
-        known = [] if variant else [stored(number, g) for g in range(len(data.sample.subgroups))]
-        estimation = Estimation(data, question, known)
-        results = estimation.run(estimators)
-        return estimation, bootstrap(estimation, estimators, results, **task.settings["bootstrap"])
+        return self._stored.attached(data, replicate.number)
 
-    def alone(
-        replicate: Replicate,
-        data: Dataset,
-        estimators: Estimators,
-        variant: Variant | None,
-        stored: Found,
-    ) -> Iterator[dict[str, Any]]:
+    def _alone(self, replicate: Replicate, data: Dataset, of: _Set) -> Iterator[Row]:
         number, columns, errors = replicate
-        estimation, results = run(number, data, estimators, variant, stored)
-        whole = estimation.sample.outcomes.size == columns["y"].size * len(outcome_keys(columns))
-        for key, result in results.items():
-            shared: dict[str, Any] = {"piece": key, "replicate": number}
-            if whole:
-                shared |= _screen_counts(estimation.engine, estimators[key], errors)
+        estimation = Estimation(data, self._question)
+        procedure = estimating(self._question, of.estimators)
+        if data.gaps is not None:
+            procedure = imputed(procedure, *self._copies_and_seed(number, of.variant))
+        procedure = bootstrapped(
+            procedure, estimation.parameters, **self._task.settings["bootstrap"]
+        )
+        none_dropped = data.sample.outcomes.size == columns["y"].size * len(outcome_keys(columns))
+        for key, result in procedure(data).items():
+            shared: Row = {"piece": key, "replicate": number}
+            if none_dropped:
+                shared |= _screen_counts(estimation, of.estimators[key], errors)
             for row in _rows(estimation, result):
                 yield row | shared
 
-    def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        sets, stored = _alike(pieces), read_stored(task)
-        terms = {name for settings in pieces.values() for name in settings["terms"].values()}
-        for stack in in_stacks(read_replicates(task, terms)):
-            for variant, own, estimators in sets:
-                make = variant.dataset if variant else to_dataset
-                datasets = {each.number: make(each.columns, own, about) for each in stack}
-                done = {}
-                if not (variant or file or task.settings["bootstrap"]):
-                    given = {number: (data, stored(number, 0)) for number, data in datasets.items()}
-                    done = estimate_together(given, estimators, question)
-                    yield from chain(*done.values())
-                rest = {key: each for key, each in estimators.items() if key not in done}
-                for replicate in stack if rest else ():
-                    yield from alone(replicate, datasets[replicate.number], rest, variant, stored)
-            for number in (each.number for each in stack if each.number % 100 == 99):
-                logging.getLogger("robmiss").info("replicate %d done", number)
-
-    write_pieces(task, _SCHEMA, compute)
+    def _copies_and_seed(self, number: int, variant: Variant | None) -> tuple[int, int]:
+        if self._file:
+            return self._file.request.imputations, self._imputing["seed"]
+        assert variant is not None
+        seed, design, n = self._imputing["identity"]
+        return variant.imputations, int(stream(seed, design, n, number, "gaps").integers(2**62))
 
 
-def _alike(pieces: Mapping[str, Any]) -> list[tuple[Variant | None, list[str], Estimators]]:
-    """The sets of estimators that see the same data, each with its terms."""
-    sets: dict[Any, list[str]] = defaultdict(list)
-    for key, own in pieces.items():
-        variant = own["variant"] and Variant(*own["variant"])
-        used = frozenset("+".join(own["terms"].values()).split("+")) if variant else None
-        sets[variant, used].append(key)
+def estimate_together(
+    numbers: Sequence[int], datasets: Sequence[Dataset], estimators: Estimators
+) -> dict[str, list[Row]]:
+    """The rows for μ and σ of each estimator that takes a stack, and fails in none of it."""
+    able: Estimators = {key: each for key, each in estimators.items() if _takes_stack(each)}
+    if not able or (stack := stacked(datasets)) is None:
+        return {}
+    estimation, by_piece = Estimation(stack), {}
+    for key, estimator in able.items():
+        if isinstance(result := estimation.run({key: estimator})[key], Inference):
+            of_stack = estimation.rows(result)
+            by_piece[key] = [
+                row
+                | {name: row[name][k] for name in _NUMBERS}
+                | {"piece": key, "replicate": number}
+                for k, number in enumerate(numbers)
+                for row in of_stack
+            ]
+    return by_piece
+
+
+def _takes_stack(estimator: Estimator | FitError) -> bool:
+    if isinstance(estimator, FitError) or estimator.method not in METHODS:
+        return False
+    return METHODS[estimator.method].stacks and estimator.tuning.max_weight is None
+
+
+def _sets(pieces: Mapping[str, Any]) -> list[_Set]:
+    alike: dict[Any, list[str]] = defaultdict(list)
+    for key, settings in pieces.items():
+        variant = settings["variant"] and Variant(*settings["variant"])
+        used = frozenset("+".join(settings["terms"].values()).split("+")) if variant else None
+        alike[variant, used].append(key)
     return [
-        (
+        _Set(
             variant,
             sorted({name for key in keys for name in pieces[key]["terms"].values()}),
             {key: _estimator(pieces[key]) for key in keys},
         )
-        for (variant, _), keys in sets.items()
+        for (variant, _), keys in alike.items()
     ]
 
 
-def _rows(estimation: Estimation, result: Outcome) -> list[dict[str, Any]]:
-    rows = estimation.rows(result)
+def _rows(estimation: Estimation, result: FitOrError) -> list[Row]:
+    rows = {row["parameter"]: row for row in estimation.rows(result)}
     if len(estimation.sample.arm_labels) > 2 and isinstance(result, Inference):
         for test in joint_tests(estimation.parameters, result):
-            rows[test["place"]]["joint_p"] = test["p"]
-    return rows
+            rows[test.first.name]["joint_p"] = test.p
+    return list(rows.values())
 
 
 def _estimator(settings: Mapping[str, Any]) -> Estimator | FitError:
-    own = {name: settings[name] for name in Estimator.__dataclass_fields__}
-    own["tuning"] = Tuning(**own["tuning"])
-    estimator, found = Estimator(**own), settings["constants"]
-    return with_constants(estimator, found and _constants(Path(found)))
+    fields = {name: settings[name] for name in Estimator.__dataclass_fields__}
+    fields["tuning"] = Tuning(**fields["tuning"])
+    file = settings["constants"]
+    return with_constants(Estimator(**fields), file and _constants(Path(file)))
 
 
 def _constants(file: Path) -> Constants:
@@ -151,12 +187,13 @@ def _constants(file: Path) -> Constants:
 
 
 def _screen_counts(
-    engine: Engine, estimator: Estimator | FitError, errors: Codes
+    estimation: Estimation, estimator: Estimator | FitError, errors: Codes
 ) -> dict[str, int]:
     if isinstance(estimator, FitError) or estimator.screened_by is None:
         return {}
-    suspects = engine.suspects(estimator.screened_by)
+    gaps = estimation.data.gaps
+    suspects = estimation.engine.suspects(gaps.screened_by if gaps else estimator.screened_by)
     caught = np.isin(suspects, errors).sum()
-    good = np.isfinite(engine.sample.outcomes).sum() - errors.size
+    good = np.isfinite(estimation.sample.outcomes).sum() - errors.size
     counts = errors.size, caught, good, suspects.size - caught
     return dict(zip(SCREEN_COUNTS, map(int, counts), strict=True))

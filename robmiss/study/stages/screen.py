@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from robmiss.estimators.subgroup import Subgroup
+from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.study.stages.batches import read_datasets
 from robmiss.study.stages.pieces import write_pieces
 from robmiss.study.stages.stored import SCREENS
@@ -15,8 +15,8 @@ def screen(task: Task) -> None:
         for number, data, _ in read_datasets(task, list(pieces.values())):
             for group, (_, part) in enumerate(data.sample.subgroups):
                 for key, terms in pieces.items():
-                    found = Subgroup(part).screening(terms)
+                    screening = Subgroup(part, Stored()).screening(terms)
                     where = {"piece": key, "replicate": number, "group": group, "terms": terms}
-                    yield where | {k: getattr(found, k).tolist() for k in SCREENS.names[-3:]}
+                    yield where | {k: getattr(screening, k).tolist() for k in SCREENS.names[-3:]}
 
     write_pieces(task, SCREENS, compute)

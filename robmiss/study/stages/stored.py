@@ -1,13 +1,13 @@
 """The files of screens and of fitted working models, and reading them back."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 
 from robmiss.errors import FitError
 from robmiss.estimators.subgroup import Stored
+from robmiss.inference.dataset import Dataset
 from robmiss.io import store
 from robmiss.models import Model
 from robmiss.screening.screen import Screening
@@ -35,34 +35,41 @@ FITS = pa.schema(
 )
 
 
-def read_stored(task: Task) -> Callable[[int, int], Stored]:
-    """What the task's inputs hold for a replicate and a subgroup."""
-    found: dict[tuple[int, int], Stored] = defaultdict(Stored)
-    for file in task.inputs["screens"]:
-        for row in store.read(file).to_pylist():
-            screening = Screening(
-                np.array(row["rows"], np.intp),
-                np.array(row["chances"]),
-                np.array(row["flagged"], bool),
-            )
-            found[row["replicate"], row["group"]].screenings[row["terms"]] = [screening]
-    for file in task.inputs.get("fits", ()):
-        table = store.read(file)
-        columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:])
-        for number, group, terms, role, robust, screened_by, solution, failure in zip(
-            *columns, strict=True
-        ):
-            own = found[number, group].solutions[screened_by]
-            own[Model(role, terms, bool(robust))] = (
-                FitError(failure) if failure else solution.copy()
-            )
-    copied = store.read_about(task.input("data")).get("copied")
+class StoredInputs:
+    """The screens and fits among a task's inputs."""
 
-    def stored(replicate: int, group: int) -> Stored:
-        own = found[replicate, group]
-        if copied:  # the contaminated copies of a file share its one fit of each logistic model
-            shared = found[0, group].solutions[None]
-            own.solutions[None] |= {m: s for m, s in shared.items() if m.role != "outcome"}
-        return own
+    def __init__(self, task: Task) -> None:
+        self._stored: dict[tuple[int, int], Stored] = defaultdict(Stored)  # by replicate, subgroup
+        self._copied = store.read_about(task.input("data")).get("copied")
+        for file in task.inputs["screens"]:
+            for row in store.read(file).to_pylist():
+                rows, flagged = np.array(row["rows"], np.intp), np.array(row["flagged"], bool)
+                screenings = self._stored[row["replicate"], row["group"]].screenings
+                screenings[row["terms"]] = [Screening(rows, np.array(row["chances"]), flagged)]
+        for file in task.inputs.get("fits", ()):
+            table = store.read(file)
+            columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:])
+            for number, group, terms, role, robust, screened_by, solution, failure in zip(
+                *columns, strict=True
+            ):
+                solutions = self._stored[number, group].solutions[screened_by]
+                solutions[Model(role, terms, bool(robust))] = (
+                    FitError(failure) if failure else solution
+                )
 
-    return stored
+    def attached(self, data: Dataset, replicate: int) -> Dataset:
+        """A replicate's data, with what is stored for each of its subgroups."""
+        groups = range(len(data.sample.group_labels) or 1)
+        return data._replace(stored=[self._of(replicate, group) for group in groups])
+
+    def _of(self, replicate: int, group: int) -> Stored:
+        """A copy, so that what is added to it is forgotten with the replicate."""
+        known = self._stored[replicate, group]
+        stored = Stored(dict(known.screenings))
+        stored.solutions.update({screen: dict(each) for screen, each in known.solutions.items()})
+        if (
+            self._copied
+        ):  # the contaminated copies of a file share its one fit of each logistic model
+            shared = self._stored[0, group].solutions[None]
+            stored.solutions[None] |= {m: s for m, s in shared.items() if m.role != "outcome"}
+        return stored

@@ -15,7 +15,7 @@ _SCHEMA = pa.schema({"method": pa.string(), "constant": pa.string(), "value": pa
 def tune(task: Task) -> None:
     method, terms = task.settings["method"], task.settings["terms"]
     sample = next(read_datasets(task, set(terms.values())))[1].sample
-    found = find_constants(sample, terms, [method], Tuning(**task.settings["tuning"]))[method]
-    constants, failure = ({}, str(found)) if isinstance(found, FitError) else (found, None)
+    tuned = find_constants(sample, terms, [method], Tuning(**task.settings["tuning"]))[method]
+    constants, failure = ({}, str(tuned)) if isinstance(tuned, FitError) else (tuned, None)
     rows = [{"method": method, "constant": name, "value": c} for name, c in constants.items()]
     store.write(task.output, [pa.Table.from_pylist(rows, _SCHEMA)], {"failure": failure})

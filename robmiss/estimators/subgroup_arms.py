@@ -1,4 +1,4 @@
-"""The cells of a sample: each subgroup under each arm. Every cell has estimates of its own."""
+"""Each subgroup under each arm has estimates of its own, which contrasts then compare."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,10 @@ from robmiss.numerics.arrays import Codes, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """The outcome of a subgroup's rows; if there is an arm, had all of them been given it.
+class SubgroupArm:
+    """The outcome of a subgroup's rows; if there is an arm, their potential outcome under it.
 
-    If `treated`, it is only about those of them that were given any arm but the control.
+    If `treated`, the target population is only those who were given any arm but the control (ATT).
     """
 
     group: int
@@ -27,25 +27,25 @@ class Cell:
         return ", ".join(filter(None, (self.group_label, self.arm_label)))
 
     def holds(self, subgroup: Sample) -> Mask:
-        """Which of the subgroup's rows could show that outcome."""
+        """Which of the subgroup's rows were given this arm."""
         if subgroup.arm is None:
-            return np.ones(subgroup.y.size, bool)
+            return np.ones(subgroup.y.shape, bool)
         return subgroup.arm == self.arm
-
-    def population(self, subgroup: Sample) -> Vector:
-        """The weight of each of the subgroup's rows in those whom it is about."""
-        return subgroup.weights * (subgroup.arm != 0) if self.treated else subgroup.weights
 
     def members(self, whole: Sample) -> Codes:
         """The same rows, by their places in the whole sample."""
         return np.arange(whole.y.size)[self.rows][self.holds(whole.subgroups[self.group][1])]
 
+    def population(self, subgroup: Sample) -> Vector:
+        """The weight of each of the subgroup's rows in the target population."""
+        return subgroup.weights * (subgroup.arm != 0) if self.treated else subgroup.weights
 
-def cells_of(sample: Sample, treated: bool = False) -> list[Cell]:
+
+def subgroup_arms_of(sample: Sample, treated: bool = False) -> list[SubgroupArm]:
     arms = list(enumerate(sample.arm_labels)) or [(None, "")]  # type: ignore[list-item]
     groups = zip(sample.subgroups, sample.group_labels or [""], strict=True)
     return [
-        Cell(group, rows, arm, group_label, arm_label, treated)
+        SubgroupArm(group, rows, arm, group_label, arm_label, treated)
         for group, ((rows, _), group_label) in enumerate(groups)
         for arm, arm_label in arms
     ]

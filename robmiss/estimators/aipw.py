@@ -1,0 +1,50 @@
+"""Augmented inverse probability weighting (AIPW)."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from robmiss.estimands.base import Estimand, WeightedTerm
+from robmiss.estimators.estimate import Estimate, m_estimate
+from robmiss.nuisance.base import Nuisance
+
+
+def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
+    """Solves Σ_i U_i = 0, where
+
+        U_i = d_i·m_i + w_i·(g_i − m_i)
+
+        g_i = g(y_i, x_i; θ)
+        m_i = E[g(Y, x_i; θ) | x_i], under the outcome model
+        d_i = the sampling weight in the target population: 1, in a simple random sample
+        w_i = R_i/π_i, times the sampling weight
+
+    With K visits, let m⁽ᵏ⁾ be E[g | x and the first k visits], so that m⁽⁰⁾ = m and m⁽ᴷ⁾ = g; and
+    let w⁽ᵏ⁾ weight those who are still in the study at visit k. Then (Bang and Robins, 2005)
+
+        U_i = d_i·m_i⁽⁰⁾ + Σ_k w_i⁽ᵏ⁾·(m_i⁽ᵏ⁾ − m_i⁽ᵏ⁻¹⁾)
+
+    Row i's influence is −J⁻¹·(U_i + its corrections for the fitted π and outcome model).
+    """
+    terms = augmented_terms(nuisance)
+    root = estimand.root(terms)
+    m = [estimand.scores(term, root.at) for term in terms]
+
+    scores = nuisance.population * m[0].value
+    for w, (before, after) in zip(nuisance.weights, pairwise(m), strict=True):
+        augmentation = w.value * (after.value - before.value)
+        scores += augmentation + w.correction(augmentation)
+    for term, m_k in zip(terms[:-1], m, strict=False):
+        scores += term.y.correction(m_k.gradient, term.weight)
+    return m_estimate(estimand, root, scores, np.sum([m_k.jacobian for m_k in m], axis=0))
+
+
+def augmented_terms(nuisance: Nuisance) -> list[WeightedTerm]:
+    """The same sum, as Σ (d − w)·m + Σ w·g. With visits, m⁽ᵏ⁾ has the weight w⁽ᵏ⁾ − w⁽ᵏ⁺¹⁾."""
+    weights = [nuisance.population, *(w.value for w in nuisance.weights)]
+    differences = [*(w - w_next for w, w_next in pairwise(weights)), weights[-1]]
+    distributions = [*nuisance.predictions, nuisance.outcome]
+    return [
+        WeightedTerm(weight, y, nuisance.covariates)
+        for weight, y in zip(differences, distributions, strict=True)
+    ]

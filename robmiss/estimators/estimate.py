@@ -1,0 +1,68 @@
+"""What an estimator returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robmiss.estimands.base import Estimand, Quantity, Root
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.linalg import combine, inverse
+
+
+class PossibleErrors(NamedTuple):
+    """The rows whose outcome TAIPW's screen flagged, or came near to flagging.
+
+    Attributes:
+        chances: the probability that each is a gross error.
+        effects: to first order, what including each one adds to each parameter.
+    """
+
+    rows: Codes
+    chances: Vector
+    flagged: Mask
+    effects: Matrix
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimand's parameters in one subgroup and arm, and each row's influence on them.
+
+    Attributes:
+        bread: −J⁻¹, if it solves one estimating equation, whose Jacobian is J.
+        psi_weights: the share of its full weight that each outcome keeps in a robust method.
+    """
+
+    quantities: Sequence[Quantity]
+    root: Root
+    influence: Matrix
+    bread: Matrix | None = None
+    psi_weights: Vector | float = 1.0
+    possible_errors: PossibleErrors | None = None
+
+    @property
+    def value(self) -> Vector:
+        return self.root.value
+
+    def place(self, name: str) -> int:
+        """Of a parameter, in `value` and in `influence`."""
+        return [quantity.name for quantity in self.quantities].index(name)
+
+    def with_value(self, value: Vector, influence: Matrix) -> "Estimate":
+        return replace(self, root=self.root._replace(value=value), influence=influence, bread=None)
+
+    def taking(self, name: str, other: "Estimate") -> "Estimate":
+        """With one parameter from another estimate."""
+        value, influence, place = self.value.copy(), self.influence.copy(), self.place(name)
+        value[place], influence[place] = other.value[place], other.influence[place]
+        return self.with_value(value, influence)
+
+
+def m_estimate(estimand: Estimand, root: Root, scores: Matrix, jacobian: Matrix) -> Estimate:
+    """The root of Σ_i U_i(θ) = 0. Row i's influence on it is −J⁻¹·U_i, where J = Σ_i ∂U_i/∂θ.
+
+    `scores` holds each U_i, plus that row's corrections for the fitted working models.
+    """
+    bread = inverse(-np.asarray(jacobian))
+    return Estimate(estimand.quantities, root, combine(bread, scores), bread)

@@ -1,0 +1,36 @@
+"""One data set as the estimators take it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from robmiss.inference.survey import SurveyDesign
+from robmiss.models.gaps import Gaps
+from robmiss.models.sample import Sample
+
+if TYPE_CHECKING:  # so that drawing a study's data does not depend on the code that fits models
+    from robmiss.estimators.subgroup import Stored
+
+
+class Dataset(NamedTuple):
+    """A sample, and the design whose weights it has.
+
+    Attributes:
+        gaps: if covariates are to be imputed. The sample's terms then hold stand-ins.
+        stored: for each subgroup, any screens and fits that are known already.
+    """
+
+    sample: Sample
+    survey: SurveyDesign = SurveyDesign()
+    gaps: Gaps | None = None
+    stored: Sequence["Stored"] = ()
+
+    def resampled(self, rng: np.random.Generator) -> "Dataset":
+        """For point estimates alone, so it goes without the design."""
+        rows, multipliers = self.survey.resample(self.sample.y.size, rng)
+        sample = self.sample
+        if multipliers is not None:
+            sample = replace(sample, sampling_weights=sample.weights * multipliers)
+        return Dataset(sample.take(rows), gaps=self.gaps and self.gaps.take(rows))

@@ -1,0 +1,1 @@
+"""The nuisance functions, as the estimators see them: weights and conditional distributions."""
