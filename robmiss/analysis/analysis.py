@@ -26,7 +26,6 @@ from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
-from robmiss.numerics.compiled import load_kernels
 from robmiss.numerics.parallel import Progress, cores, in_threads, no_progress, one_blas_thread
 from robmiss.options import Effect, Question, Request, option
 
@@ -143,7 +142,6 @@ class Analysis:
     def _sandwiches(self) -> dict[str, FitOrError]:
         if self.sample.entries > _THREADS_PAY and self.sample.y.size < _THREADS_FIT and cores() > 1:
             # The slowest first; and spare threads, since some wait for a model that they share.
-            load_kernels()
             list(in_threads(self.sandwich, self.methods[::-1], min(3 * cores(), len(METHODS))))
         return {method: self.sandwich(method) for method in self.methods}
 

@@ -79,9 +79,10 @@ class Estimand(ABC):
     def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
         """The θ at which the terms add up to 0."""
 
-    def root(self, terms: Sequence[WeightedTerm]) -> Root:
+    def root(self, terms: Sequence[WeightedTerm]) -> tuple[Root, list[Scores]]:
+        """The solution, and each term's scores there."""
         theta = self.solve(terms)
-        return Root(theta, theta)
+        return Root(theta, theta), [self.scores(term, theta) for term in terms]
 
     def small_sample(self, observed: Number) -> Vector:
         """What complete-case estimates from this many outcomes are multiplied by."""

@@ -34,9 +34,13 @@ class Quantiles(Estimand):
         return Shares(tuple(thresholds)).scores(term, shares)
 
     def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
-        return self.root(terms).value
+        return self._root(terms).value
 
-    def root(self, terms: Sequence[WeightedTerm]) -> Root:
+    def root(self, terms: Sequence[WeightedTerm]) -> tuple[Root, list[Scores]]:
+        root = self._root(terms)
+        return root, [self.scores(term, root.at) for term in terms]
+
+    def _root(self, terms: Sequence[WeightedTerm]) -> Root:
         below = np.sum([term.y.cumulative(term.weight) for term in terms], axis=0)
         support = terms[0].y.support
         distribution = Distribution(support.values, below / below[-1], support.rows.size)

@@ -27,8 +27,7 @@ def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     Row i's influence is −J⁻¹·(U_i + its corrections for the fitted π and outcome model).
     """
     terms = augmented_terms(nuisance)
-    root = estimand.root(terms)
-    m = [estimand.scores(term, root.at) for term in terms]
+    root, m = estimand.root(terms)
 
     scores = nuisance.population * m[0].value
     for w, (before, after) in zip(nuisance.weights, pairwise(m), strict=True):

@@ -22,9 +22,9 @@ from robmiss.estimators.ipw import ipw
 from robmiss.estimators.outcome_regression import outcome_regression
 from robmiss.estimators.roots import find_root
 from robmiss.nuisance.base import Gradient, Nuisance
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Vector
 from robmiss.numerics.linalg import combine
-from robmiss.numerics.psi import Psi, normal_square
+from robmiss.numerics.psi import Psi, normal_square, psi_and_square
 from robmiss.numerics.spread import MAD_TO_SD, weighted_median
 
 
@@ -77,36 +77,24 @@ class BoundedMeanSD(Estimand):
     quantities = MEAN_SD.quantities
 
     def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
-        value, jacobian, d_t, d_s, s = self._evaluate(term, theta)
-        sigma = theta[1, ..., None]
-        d_variance = d_s / (2 * s * sigma**2) if np.any(s) else 0.0
-        return Scores(value, jacobian, Gradient(d_t / sigma, d_variance))
-
-    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
-        return self.root(terms).value
-
-    def root(self, terms: Sequence[WeightedTerm]) -> Root:
-        def equations(theta: Vector) -> tuple[Vector, Matrix]:
-            sums, jacobians = [], []
-            for term in terms:
-                value, jacobian, *_ = self._evaluate(term, theta)
-                sums.append(np.vecdot(value, term.weight))
-                jacobians.append(jacobian)
-            return np.sum(sums, axis=0), np.sum(jacobians, axis=0)
-
-        return find_root(equations, self.start)
-
-    def _evaluate(self, term: WeightedTerm, theta: Vector) -> tuple[Matrix, ...]:
-        """With (Y − μ)/σ ~ N(t, s²): E g, the Jacobian, E g's derivatives in t and in s, and s."""
+        """(Y − μ)/σ is N(t, s²), where s is 0 for an observed outcome."""
         (mu, sigma), weight = theta[..., None], term.weight
         t, s = (term.y.mean - mu) / sigma, np.sqrt(term.y.variance) / sigma
-        first, second = self.psi_mu.means(1, t, s), self.psi_sigma.means(2, t, s)
-        value, d_t, d_s = (np.array(pair) for pair in zip(first, second, strict=True))
+        value, d_t, d_s = psi_and_square(self.psi_mu, self.psi_sigma, t, s)
         value[0] -= self.a
         value[1] -= self.b
         # ∂t/∂μ = −1/σ, ∂t/∂σ = −t/σ and ∂s/∂σ = −s/σ.
-        d_mu, d_sigma = np.vecdot(d_t, weight), np.vecdot(d_t * t + d_s * s, weight)
-        return value, np.stack([d_mu, d_sigma], axis=1) / -sigma[..., 0], d_t, d_s, s
+        d_mu = np.vecdot(d_t, weight)
+        d_sigma = np.vecdot(d_t, weight * t) + np.vecdot(d_s, weight) * s[..., 0]
+        jacobian = np.array([d_mu, d_sigma]).swapaxes(0, 1) / -sigma[..., 0]
+        d_variance = d_s * (1 / (2 * s * sigma**2)) if s.any() else 0.0
+        return Scores(value, jacobian, Gradient(d_t * (1 / sigma), d_variance))
+
+    def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
+        return self.root(terms)[0].value
+
+    def root(self, terms: Sequence[WeightedTerm]) -> tuple[Root, list[Scores]]:
+        return find_root(self, terms, self.start)
 
     def finished(self, estimate: Estimate, nuisance: Nuisance) -> Estimate:
         """With each outcome's ψ weight, and with influence values that sum to exactly 0.

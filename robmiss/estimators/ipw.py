@@ -16,9 +16,7 @@ def ipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     −J⁻¹·(U_i + its correction for the fitted π).
     """
     w = nuisance.weights[-1]
-    term = WeightedTerm(w.value, nuisance.outcome, nuisance.covariates)
-    root = estimand.root([term])
-    g = estimand.scores(term, root.at)
+    root, (g,) = estimand.root([WeightedTerm(w.value, nuisance.outcome, nuisance.covariates)])
 
     scores = w.value * g.value
     scores += w.correction(scores)

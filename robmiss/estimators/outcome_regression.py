@@ -14,9 +14,7 @@ def outcome_regression(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     influence is −J⁻¹·(U_i + its correction for the fitted outcome model).
     """
     d, model = nuisance.population, nuisance.predictions[0]
-    term = WeightedTerm(d, model, nuisance.covariates)
-    root = estimand.root([term])
-    m = estimand.scores(term, root.at)
+    root, (m,) = estimand.root([WeightedTerm(d, model, nuisance.covariates)])
 
     scores = d * m.value + model.correction(m.gradient, d)
     return m_estimate(estimand, root, scores, m.jacobian)

@@ -130,7 +130,7 @@ def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> li
         if each.failure:
             row |= no_numbers | {"status": f"failed: {each.failure}"}
         else:
-            numbers = np.array([each.value, each.se, *each.interval.ends(alpha)]).tolist()
+            numbers = map(float, (each.value, each.se, *each.interval.ends(alpha)))
             row |= dict(zip(no_numbers, numbers, strict=True)) | {"status": OK}
         row |= {"capped": result.capped, "failed_resamples": result.failed_resamples}
         if each.missing_information is not None:

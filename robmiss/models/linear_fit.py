@@ -146,7 +146,7 @@ class LinearPrediction(MeanPlusResidual):
 
     def _d_coefficients(self, gradient: Gradient, weight: Vector) -> Matrix:
         """The derivative of Σ weight·E[g(Y) | x] in β, which moves the means and the residuals."""
-        derivative = cross(gradient.d_mean * weight, self.x)
+        derivative = cross(gradient.d_mean, weight, self.x)
         if gradient.d_residual is not None:
-            derivative -= cross(gradient.d_residual, self.fit.x)
+            derivative -= gradient.d_residual @ self.fit.x.T
         return derivative

@@ -63,7 +63,7 @@ def solve_multinomial(x: Matrix, event: Codes, weights: Vector, levels: int) -> 
     coefficients[:, 0] = np.log(totals[1:] / totals[0])
     fit = MultinomialFit(x, event, weights, coefficients.ravel())
     for _ in range(_MOST_STEPS):
-        step = fit.bread @ cross(fit.residuals * weights, x).ravel()
+        step = fit.bread @ cross(fit.residuals, weights, x).ravel()
         change = np.abs(step.reshape(coefficients.shape) @ x)
         if fit.likelihood.min() > _CERTAIN or not np.isfinite(change).all():
             break

@@ -52,7 +52,7 @@ class SequentialLogistic:
             step, predicted = self.steps[visit], self._history.seen_before(visit)
             d_target = d_target + self.steps[visit - 1].d_event(gradient)
             gradient = cross(
-                d_target * predicted * step.probability * (1 - step.probability), step.x
+                d_target, predicted * step.probability * (1 - step.probability), step.x
             )
             influence += step.influence(gradient)
             d_target *= ~predicted
@@ -69,5 +69,5 @@ class _Prediction(Bernoulli):
     def correction(self, gradient: Gradient, weight: Vector) -> Matrix:
         # The variance is p(1 − p), which is also the derivative of p in the log-odds.
         d_probability = gradient.d_mean + gradient.d_variance * (1 - 2 * self.mean)
-        d_coefficients = cross(d_probability * weight * self.variance, self._x)
+        d_coefficients = cross(d_probability, weight * self.variance, self._x)
         return self._model.influence(d_coefficients, self._known)

@@ -66,7 +66,7 @@ class InverseWeights:
     def correction(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""
         first, *others = (
-            fit.influence(np.hstack([cross(gradient * slope, fit.x) for slope in slopes]))
+            fit.influence(np.hstack([cross(gradient, slope, fit.x) for slope in slopes]))
             for fit, slopes in self._slopes
         )
         return sum(others, first)

@@ -49,9 +49,13 @@ def ufunc(layout: str, types: str) -> Callable[[Callable[..., None]], "Kernel"]:
 
 
 def load_kernels() -> None:
-    """Compile or load all that have been imported, so that forked workers need not each do so."""
+    """Load those that have been imported, so that forked workers need not each do so.
+
+    One that is not yet in the cache is left to the first worker that needs it, if any does.
+    """
     for kernel in _KERNELS:
-        kernel.load()
+        if kernel.folder is None or kernel.folder.exists():
+            kernel.load()
 
 
 class Kernel:
@@ -69,6 +73,12 @@ class Kernel:
         # then discards, so its floating-point flags mean nothing.
         with np.errstate(all="ignore"):
             return function(*(np.asarray(each, order="C") for each in inputs))
+
+    @property
+    def folder(self) -> Path | None:
+        """Where its machine code is kept, if anywhere."""
+        parent = cache_folder()
+        return parent and parent / self._function.__name__.strip("_")
 
     def load(self) -> Any:
         import numba
@@ -105,18 +115,19 @@ class Kernel:
         So processes that start together never mix their files, and need no lock, which many a
         cluster's file system lacks.
         """
-        if (parent := cache_folder()) is None:
+        if (folder := self.folder) is None:
             return self._compile(None)
-        folder = parent / self._function.__name__.strip("_")
         try:
             if folder.exists():
                 return self._compile(folder)
-            _announce()
-            private = Path(tempfile.mkdtemp(prefix="", dir=parent))
+            with suppress(FileExistsError):
+                (folder.parent / "announced").mkdir()
+                print("robmiss: compiling its inner loops, once.", file=sys.stderr)
+            private = Path(tempfile.mkdtemp(prefix="", dir=folder.parent))
             try:
                 compiled = self._compile(private)
                 with suppress(OSError):  # another process was first
-                    private.chmod(parent.stat().st_mode)
+                    private.chmod(folder.parent.stat().st_mode)
                     private.rename(folder)
                 return compiled
             finally:
@@ -140,11 +151,6 @@ class Kernel:
             return numba.guvectorize(signatures, self._layout, **options)(self._function).ufunc
         finally:
             numba.config.CACHE_DIR = previous
-
-
-@cache
-def _announce() -> None:
-    print("robmiss: compiling its inner loops, once.", file=sys.stderr)
 
 
 @cache

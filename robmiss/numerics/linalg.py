@@ -11,7 +11,7 @@ from robmiss.numerics.compiled import ufunc
 # A column is taken to be a combination of the others if they leave less than this share of its sum
 # of squares unexplained. Rounding alone leaves about 1e-16.
 _SINGULAR = 1e-13
-_BLOCK = 512  # rows at a time, so that a large matrix is read from memory once
+_BLOCK = 1024  # rows at a time, so that a large matrix is read from memory once
 
 
 def predict(x: Matrix, coefficients: Vector) -> Vector:
@@ -24,14 +24,15 @@ def combine(matrix: Matrix, x: Matrix) -> Matrix:
     return (_replicates_first(matrix) @ x.swapaxes(0, -2)).swapaxes(0, -2)
 
 
-def cross(left: Matrix, right: Matrix) -> Matrix:
-    """left @ right.T: the sums of products over the rows of data."""
-    return _replicates_last(left.swapaxes(0, -2) @ right.swapaxes(0, -2).mT)
+def cross(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
+    """(left·weights) @ right.T: weighted sums of products over the rows of data."""
+    sums = _weighted_sums(left.swapaxes(0, -2), weights, right.swapaxes(0, -2), left is right)
+    return _replicates_last(sums)
 
 
 def gram(x: Matrix, weights: Vector) -> Matrix:
     """XᵀWX."""
-    return _replicates_last(_gram(x.swapaxes(0, -2), weights))
+    return cross(x, weights, x)
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
@@ -80,18 +81,35 @@ def _replicates_last(matrix: np.ndarray) -> Matrix:
     return matrix.mT.T
 
 
-@ufunc("(p,n),(n)->(p,p)", "f8[:,::1], f8[::1], f8[:,::1]")
-def _gram(x: Matrix, weights: Vector, out: Matrix) -> None:
-    """BLAS has no weighted product: it needs a weighted copy of x, and takes five times as long."""
-    for j in range(len(x)):
-        for k in range(len(x)):
+@ufunc("(k,n),(n),(p,n),()->(k,p)", "f8[:,::1], f8[::1], f8[:,::1], b1, f8[:,::1]")
+def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out: Matrix) -> None:
+    """out[j, k] = Σ weights·left[j]·right[k]. If they are the `same`, half of it is copied.
+
+    BLAS has no weighted product: it needs a weighted copy, and takes five times as long. Here four
+    sums are taken at once, so that each number read from memory is used twice.
+    """
+    last_j, last_k = len(left) - 1, len(right) - 1
+    for j in range(len(left)):
+        for k in range(len(right)):
             out[j, k] = 0.0
     for start in range(0, weights.size, _BLOCK):
         # Unsigned, so that the compiler need not allow for negative indices.
         rows = range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.size)))
-        for j in range(len(x)):
-            for k in range(j + 1):
-                total = 0.0
+        for j in range(0, len(left), 2):
+            for k in range(0, j + 1 if same else len(right), 2):
+                a, b, u, v = left[j], left[min(j + 1, last_j)], right[k], right[min(k + 1, last_k)]
+                au = av = bu = bv = 0.0
                 for i in rows:
-                    total += weights[i] * x[j, i] * x[k, i]
-                out[j, k] = out[k, j] = out[j, k] + total
+                    wa, wb = weights[i] * a[i], weights[i] * b[i]
+                    au, av, bu, bv = au + wa * u[i], av + wa * v[i], bu + wb * u[i], bv + wb * v[i]
+                for row, column, total in (
+                    (j, k, au),
+                    (j, k + 1, av),
+                    (j + 1, k, bu),
+                    (j + 1, k + 1, bv),
+                ):
+                    if row <= last_j and column <= last_k:
+                        out[row, column] += total
+    for j in range(len(left) if same else 0):
+        for k in range(j):
+            out[k, j] = out[j, k]

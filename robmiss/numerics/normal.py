@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from robmiss.numerics.arrays import Vector
+from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.compiled import inlined, ufunc
 
 DEGREE = 10  # of the square of Tukey's ψ, the highest that is needed
@@ -25,61 +25,79 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _NODES, _NODE_WEIGHTS = legendre.leggauss(24)
 
 
-@ufunc("(n),(),(),(k),(),()->(n),(n),(n)", "f8[::1], f8, f8, f8[::1], f8, f8" + 3 * ", f8[::1]")
+@ufunc("(n),(),(j),(j,k),(j,e)->(j,n),(j,n),(j,n)", "f8[::1], f8, f8[::1]" + 5 * ", f8[:,::1]")
 def normal_expectation(
     a: Vector,
     s: float,
-    c: float,
-    f: Vector,
-    f_below: float,
-    f_above: float,
-    value: Vector,
-    d_a: Vector,
-    d_s: Vector,
+    c: Vector,
+    f: Matrix,
+    beyond: Matrix,
+    value: Matrix,
+    d_a: Matrix,
+    d_s: Matrix,
 ) -> None:
     """E f(U) for each U ~ N(a, s²), and its derivatives E f′(U) in a and E[f′(U)(U − a)/s] in s.
 
-    `f` holds the DEGREE + 1 coefficients, lowest power first; `f_below` is f(−c) and `f_above`
-    f(c).
+    There is a row for each of several functions. `f` holds their DEGREE + 1 coefficients, lowest
+    power first, and `beyond` their values at −c and at c.
     """
-    for i in range(a.size):
-        upper, lower = (c - a[i]) * (1 / s), (-c - a[i]) * (1 / s)
-        upper_tail, upper_density = _tail_and_density(abs(upper))
-        lower_tail, lower_density = _tail_and_density(abs(lower))
-        above = upper_tail if upper > 0 else 1 - upper_tail
-        below = lower_tail if lower < 0 else 1 - lower_tail
-        moment = 1 - above - below if lower < 0 < upper else abs(upper_tail - lower_tail)
-
-        mean, slope, u_slope = f[0] * moment, 0.0, 0.0  # E f(U), E f′(U) and E U·f′(U) inside ±c
-        previous, upper_term, lower_term = 0.0, s * upper_density, s * lower_density
-        for k in range(1, DEGREE + 1):
-            following = a[i] * moment + (k - 1) * s * s * previous - (upper_term - lower_term)
-            previous, moment = moment, following
-            upper_term, lower_term = c * upper_term, -c * lower_term
-            mean += f[k] * moment
-            slope += k * f[k] * previous
-            u_slope += k * f[k] * moment
-        tails = f_above * above + f_below * below
-        value[i] = tails + (mean if s < c / 2 else 0.0)
-        d_a[i], d_s[i] = slope, (u_slope - a[i] * slope) * (1 / s)
-    if s >= c / 2:
+    for j in range(c.size):
+        below, above = beyond[j, 0], beyond[j, 1]
+        if s == 0:
+            for i in range(a.size):
+                inside, slope = _value_and_slope(f[j], a[i])
+                value[j, i] = above if a[i] >= c[j] else below if a[i] <= -c[j] else inside
+                d_a[j, i], d_s[j, i] = slope if abs(a[i]) < c[j] else 0.0, 0.0
+            continue
         for i in range(a.size):
-            mean, d_a[i], d_s[i] = _by_quadrature(a[i], s, c, f)
-            value[i] += mean
+            left, right, inside, d_a[j, i], d_s[j, i] = _by_recurrence(a[i], s, c[j], f[j])
+            value[j, i] = below * left + above * right + (inside if s < c[j] / 2 else 0.0)
+        if s >= c[j] / 2:
+            for i in range(a.size):
+                inside, d_a[j, i], d_s[j, i] = _by_quadrature(a[i], s, c[j], f[j])
+                value[j, i] += inside
+
+
+@inlined
+def _by_recurrence(a: float, s: float, c: float, f: Vector) -> tuple[float, ...]:
+    """Pr(U < −c) and Pr(U > c); and what comes from inside ±c of E f(U) and its two derivatives."""
+    upper, lower = (c - a) * (1 / s), (-c - a) * (1 / s)
+    upper_tail, upper_density = _tail_and_density(abs(upper))
+    lower_tail, lower_density = _tail_and_density(abs(lower))
+    right = upper_tail if upper > 0 else 1 - upper_tail
+    left = lower_tail if lower < 0 else 1 - lower_tail
+    moment = 1 - left - right if lower < 0 < upper else abs(upper_tail - lower_tail)
+
+    mean, slope, u_slope = f[0] * moment, 0.0, 0.0  # E f(U), E f′(U) and E U·f′(U)
+    previous, upper_term, lower_term = 0.0, s * upper_density, s * lower_density
+    for k in range(1, DEGREE + 1):
+        following = a * moment + (k - 1) * s * s * previous - (upper_term - lower_term)
+        previous, moment = moment, following
+        upper_term, lower_term = c * upper_term, -c * lower_term
+        mean += f[k] * moment
+        slope += k * f[k] * previous
+        u_slope += k * f[k] * moment
+    return left, right, mean, slope, (u_slope - a * slope) * (1 / s)
 
 
 @inlined
 def _by_quadrature(a: float, s: float, c: float, f: Vector) -> tuple[float, float, float]:
-    """The parts of E f(U) and of its two derivatives that come from inside ±c."""
+    """What comes from inside ±c of E f(U) and its two derivatives."""
     mean = d_a = d_s = 0.0
     for node in range(_NODES.size):
-        t = c * _NODES[node]
-        z, value, slope = (t - a) / s, 0.0, 0.0
-        for k in range(DEGREE, -1, -1):  # Horner's rule, for f and f′
-            value, slope = value * t + f[k], slope * t + value
+        z, (value, slope) = (c * _NODES[node] - a) / s, _value_and_slope(f, c * _NODES[node])
         mass = _NODE_WEIGHTS[node] * c / s * math.exp(-z * z / 2) / _ROOT_TWO_PI
         mean, d_a, d_s = mean + mass * value, d_a + mass * slope, d_s + mass * slope * z
     return mean, d_a, d_s
+
+
+@inlined
+def _value_and_slope(f: Vector, t: float) -> tuple[float, float]:
+    """Of the polynomial, by Horner's rule."""
+    value = slope = 0.0
+    for k in range(DEGREE, -1, -1):
+        value, slope = value * t + f[k], slope * t + value
+    return value, slope
 
 
 def _scaled_mills_ratio(u: Vector) -> Vector:

@@ -8,11 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from robmiss.numerics.arrays import Vector
+from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.normal import DEGREE, normal_expectation
-
-# E f(U) for each U ~ N(a, s²), and its derivatives in a and in s. With s = 0 it is f(a).
-Means = tuple[Vector, Vector, Vector]
 
 
 @dataclass(frozen=True)
@@ -36,13 +33,6 @@ class Psi(ABC):
     @abstractmethod
     def coefficients(self) -> list[float]:
         """Of the polynomial, lowest power first."""
-
-    def means(self, power: int, a: Vector, s: Vector) -> Means:
-        """For f = ψ or ψ². `s` is one number for each data set, with a last axis of length 1."""
-        if s.any():
-            return normal_expectation(a, s[..., 0], self.c, *_polynomial_of(self, power))
-        value, slope, no_d_s = self(a), self.slope(a), np.zeros(s.shape)
-        return (value, slope, no_d_s) if power == 1 else (value * value, 2 * value * slope, no_d_s)
 
 
 class Huber(Psi):
@@ -94,9 +84,6 @@ class Identity(Huber):
     def weight(self, t: Vector) -> Vector:
         return np.ones(t.shape)
 
-    def means(self, power: int, a: Vector, s: Vector) -> Means:
-        return (a, np.ones(a.shape), 0 * s) if power == 1 else (a * a + s * s, 2 * a, 2 * s)
-
 
 IDENTITY = Identity()
 
@@ -105,15 +92,31 @@ def named(family: str, c: float) -> Psi:
     return {"tukey": Tukey(c), "huber": Huber(c), "identity": IDENTITY}[family]
 
 
+def psi_and_square(first: Psi, second: Psi, a: Vector, s: Vector) -> tuple[Matrix, Matrix, Matrix]:
+    """E f(U) for each U ~ N(a, s²), and its derivatives in a and in s. With s = 0 it is f(a).
+
+    Each has two rows: for f = `first`, and for f = `second` squared. `s` is one number for each data
+    set, with a last axis of length 1. Both functions are bounded, or both are the identity.
+    """
+    if first == second == IDENTITY:
+        s, ones = s + 0 * a, np.ones(a.shape)
+        return np.array([a, a * a + s * s]), np.array([ones, 2 * a]), np.array([0 * s, 2 * s])
+    value, d_a, d_s = normal_expectation(a, s[..., 0], *_polynomials(first, second))
+    return value.swapaxes(0, -2), d_a.swapaxes(0, -2), d_s.swapaxes(0, -2)
+
+
 @lru_cache(maxsize=256)
 def normal_square(psi: Psi) -> float:
     """E ψ²(Z) for a standard normal Z: the constant that makes a scale equation consistent."""
-    return float(psi.means(2, np.zeros(1), np.ones(1))[0][0])
+    return psi_and_square(psi, psi, np.zeros(1), np.ones(1))[0].item(1)
 
 
 @lru_cache(maxsize=256)
-def _polynomial_of(psi: Psi, power: int) -> tuple[Vector, float, float]:
-    """The coefficients of ψ^power inside ±c, and its values below and above."""
-    inside = polynomial.polypow(psi.coefficients(), power)
-    below, above = psi(np.array([-psi.c, psi.c])) ** power
-    return np.pad(inside, (0, DEGREE + 1 - inside.size)), below, above
+def _polynomials(first: Psi, second: Psi) -> tuple[Vector, Matrix, Matrix]:
+    """For the first and the second squared: c, the coefficients inside ±c, and the values at ±c."""
+    inside, beyond = np.zeros((2, DEGREE + 1)), np.empty((2, 2))
+    for row, (psi, power) in enumerate([(first, 1), (second, 2)]):
+        coefficients = polynomial.polypow(psi.coefficients(), power)
+        inside[row, : coefficients.size] = coefficients
+        beyond[row] = psi(np.array([-psi.c, psi.c])) ** power
+    return np.array([first.c, second.c]), inside, beyond

@@ -8,6 +8,7 @@ import pytest
 
 import robmiss
 from robmiss.numerics import compiled
+from robmiss.numerics.psi import Huber, normal_square
 from tests.helpers import BASE, FILES, ROOT
 
 CODE = "from robmiss.numerics.psi import *; print(round(normal_square(Huber(50.0)), 9))"
@@ -38,7 +39,7 @@ def test_without_the_compiler_the_same_loops_give_the_same_results():
 
 
 def test_on_windows_the_cache_goes_where_its_paths_are_short_enough(tmp_path_factory, monkeypatch):
-    compiled.load_kernels()
+    normal_square(Huber(49.0))  # whose loop has the longest name
     folder = compiled.cache_folder()
     longest = max(len(str(file.relative_to(folder.parent))) for file in folder.rglob("*"))
     assert longest + len(".tmp.") + 16 < compiled._LONGEST_CACHE_FILE  # as numba first names it

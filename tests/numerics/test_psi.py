@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from statsmodels.robust import norms
 
-from robmiss.numerics.psi import IDENTITY, Huber, Tukey, normal_square
+from robmiss.numerics.psi import IDENTITY, Huber, Tukey, normal_square, psi_and_square
 
 PEERS = {
     "tukey": (Tukey(4.0), norms.TukeyBiweight(4.0)),
@@ -16,7 +16,7 @@ families = pytest.mark.parametrize(("psi", "peer"), PEERS.values(), ids=PEERS)
 
 
 def means(psi, power, a, s):
-    return psi.means(power, a, np.array([s], float))
+    return [each[power - 1] for each in psi_and_square(psi, psi, a, np.array([s], float))]
 
 
 @families
@@ -25,6 +25,7 @@ def test_values_slopes_and_weights_match_statsmodels(psi, peer):
     value, slope = psi(t), psi.slope(t)
     assert_allclose(value, peer.psi(t), atol=1e-14)
     assert_allclose(slope, peer.psi_deriv(t), atol=1e-14)
+    assert_allclose(means(psi, 1, t, 0)[:2], [value, slope], atol=1e-14)
     assert_allclose(psi.weight(t), peer.weights(t), atol=1e-14)
 
 
@@ -58,7 +59,7 @@ def test_derivatives_match_differences(psi, peer, power, s):
     step_a = means(psi, power, a + h, s)[0] - means(psi, power, a - h, s)[0]
     step_s = means(psi, power, a, s + h)[0] - means(psi, power, a, s - h)[0]
     assert_allclose(in_a, step_a / (2 * h), atol=1e-6)
-    assert_allclose(in_s + 0 * a, step_s / (2 * h), atol=1e-6)
+    assert_allclose(in_s, step_s / (2 * h), atol=1e-6)
 
 
 def test_hubers_constant_has_its_closed_form():

@@ -63,16 +63,14 @@ def fitted(datasets, asked):
     return replicates
 
 
-def together(replicates, asked):
-    return estimate_together(range(10, 10 + len(replicates)), replicates, asked)
-
-
-def alone(replicates, key, estimator):
-    rows = []
-    for number, data in enumerate(replicates, 10):
+def alone(replicates, asked):
+    """The rows of each estimator that takes a stack, in each replicate where it has an estimate."""
+    rows = {}
+    for place, data in enumerate(replicates):
         estimation = Estimation(data)
-        result = estimation.run({key: estimator})[key]
-        rows += [row | {"piece": key, "replicate": number} for row in estimation.rows(result)]
+        for key, result in estimation.run({key: asked[key] for key in STACKING}).items():
+            if not isinstance(result, FitError):
+                rows[key, place] = estimation.rows(result)
     return rows
 
 
@@ -94,9 +92,8 @@ def test_each_replicate_has_its_own_fits(source, size):
 def test_each_replicate_has_its_own_digits(source, psi, size):
     asked = estimators(psi=psi, ror_c_mu=3.0, ror_c_sigma=3.5)
     replicates = fitted(map(source, range(size)), asked)
-    assert together(replicates, asked) == {
-        key: alone(replicates, key, asked[key]) for key in STACKING
-    }
+    together = estimate_together(replicates, asked)
+    assert together == alone(replicates, asked) and len(together) == size * len(STACKING)
 
 
 @pytest.mark.parametrize("spoil", ["tied", "unobserved", "huge"])
@@ -109,16 +106,26 @@ def test_an_estimator_that_fails_in_one_replicate_is_left_to_be_run_alone(spoil)
     y[-30:] = np.nan if spoil == "unobserved" else y[-30:]
     with np.errstate(all="ignore"):
         replicates = fitted(datasets, asked)
-    each = {key: alone(replicates, key, asked[key]) for key in STACKING}
-    sound = {key: rows for key, rows in each.items() if {row["status"] for row in rows} == {"ok"}}
-    assert len(sound) < len(each)
-    assert together(replicates, asked) == sound
+    together, sound = estimate_together(replicates, asked), alone(replicates, asked)
+    assert len(sound) < 4 * len(STACKING) and together.items() <= sound.items()
+    whole = {key for key in STACKING if all((key, place) in sound for place in range(4))}
+    assert all((key, place) in together for key in whole for place in range(4))
+
+
+def test_a_replicate_without_a_root_does_not_hold_up_the_others():
+    datasets, asked = [simulated(seed % 3) for seed in range(12)], estimators()
+    datasets[5].sample.y[::2] += 40 * np.linspace(0, 1, 102) ** 8
+    datasets[5].sample.y[1::2] *= 1e-3
+    replicates = fitted(datasets, asked)
+    together, sound = estimate_together(replicates, asked), alone(replicates, asked)
+    assert together.items() <= sound.items()
+    assert {place for key, place in together if key == "ripw"} == set(range(12)) - {5}
 
 
 def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
     datasets, asked = list(map(simulated, range(3))), estimators()
     replicates = fitted(datasets, asked)
-    assert together(replicates, estimators(max_weight=3)) == {}
+    assert estimate_together(replicates, estimators(max_weight=3)) == {}
 
     arm = np.arange(203) % 2
     fewer = {key: terms.take(np.arange(2), 0) for key, terms in datasets[0].sample.terms.items()}
@@ -127,7 +134,7 @@ def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
         [Dataset(replace(data.sample, arm=arm, arm_labels="01")) for data in datasets],
         [*datasets[1:], Dataset(replace(datasets[0].sample, terms=fewer))],
     ):
-        assert together(fitted(others, asked), asked) == {}
+        assert estimate_together(fitted(others, asked), asked) == {}
 
 
 @pytest.mark.parametrize(("n", "columns", "most"), [(1000, 10, 25), (1000, 100, 2), (10**6, 2, 1)])

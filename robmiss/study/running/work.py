@@ -11,7 +11,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from robmiss.collector import keep_freed_memory
 from robmiss.errors import RobmissError
 from robmiss.io.files import write_text
 from robmiss.numerics.compiled import load_kernels
@@ -55,7 +54,6 @@ def prepare(command: Command) -> tuple[Job, Callable[[Task], None]]:
     function = import_stage(command.function)
     if job.stage in FITTING:
         load_kernels()
-        keep_freed_memory()
     return job, function
 
 

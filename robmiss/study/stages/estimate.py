@@ -3,7 +3,6 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import pyarrow as pa
 
 from robmiss.errors import FitError
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import METHODS, OK
 from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrapped
@@ -29,7 +28,7 @@ from robmiss.simulation.source import outcome_keys, stream, to_dataset
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import in_stacks, stacked
+from robmiss.study.stages.stacking import in_stacks, stacked, suit_numpy_to_stacks
 from robmiss.study.stages.stored import StoredInputs
 from robmiss.study.stages.task import SCREEN_COUNTS, Task
 
@@ -55,6 +54,7 @@ class _Set(NamedTuple):
 
 
 def estimate(task: Task) -> None:
+    suit_numpy_to_stacks()
     write_pieces(task, _SCHEMA, lambda pieces: _Batch(task).rows(pieces))
 
 
@@ -81,10 +81,13 @@ class _Batch:
     def _of_stack(self, stack: list[Replicate], of: _Set) -> Iterator[Row]:
         datasets, done = [self._dataset(replicate, of) for replicate in stack], {}
         if self._question == PLAIN and not (of.variant or self._task.settings["bootstrap"]):
-            done = estimate_together([each.number for each in stack], datasets, of.estimators)
-            yield from chain(*done.values())
-        if rest := {key: each for key, each in of.estimators.items() if key not in done}:
-            for replicate, data in zip(stack, datasets, strict=True):
+            done = estimate_together(datasets, of.estimators)
+        for place, (replicate, data) in enumerate(zip(stack, datasets, strict=True)):
+            rest = {key: each for key, each in of.estimators.items() if (key, place) not in done}
+            for key in of.estimators.keys() - rest.keys():
+                for row in done[key, place]:
+                    yield row | {"piece": key, "replicate": replicate.number}
+            if rest:
                 yield from self._alone(replicate, data, of._replace(estimators=rest))
 
     def _dataset(self, replicate: Replicate, of: _Set) -> Dataset:
@@ -123,24 +126,23 @@ class _Batch:
 
 
 def estimate_together(
-    numbers: Sequence[int], datasets: Sequence[Dataset], estimators: Estimators
-) -> dict[str, list[Row]]:
-    """The rows for μ and σ of each estimator that takes a stack, and fails in none of it."""
+    datasets: Sequence[Dataset], estimators: Estimators
+) -> dict[tuple[str, int], list[Row]]:
+    """The rows for μ and σ, by estimator and place in `datasets`, of all that a stack can give."""
     able: Estimators = {key: each for key, each in estimators.items() if _takes_stack(each)}
     if not able or (stack := stacked(datasets)) is None:
         return {}
-    estimation, by_piece = Estimation(stack), {}
+    estimation, rows = Estimation(stack), {}
     for key, estimator in able.items():
         if isinstance(result := estimation.run({key: estimator})[key], Inference):
-            of_stack = estimation.rows(result)
-            by_piece[key] = [
-                row
-                | {name: row[name][k] for name in _NUMBERS}
-                | {"piece": key, "replicate": number}
-                for k, number in enumerate(numbers)
-                for row in of_stack
-            ]
-    return by_piece
+            numbers = np.array([result.value, result.standard_errors, *result.interval()]).T
+            shared = {"status": OK, "capped": 0, "failed_resamples": 0}
+            for place in np.flatnonzero(np.isfinite(numbers).all(axis=(1, 2))).tolist():
+                rows[key, place] = [
+                    dict(zip(_NUMBERS, values, strict=True), parameter=name, **shared)
+                    for name, values in zip(estimation.names, numbers[place].tolist(), strict=True)
+                ]
+    return rows
 
 
 def _takes_stack(estimator: Estimator | FitError) -> bool:

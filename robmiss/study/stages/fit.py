@@ -12,7 +12,7 @@ from robmiss.models import Model
 from robmiss.simulation.source import to_dataset
 from robmiss.study.stages.batches import read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import in_stacks, stacked
+from robmiss.study.stages.stacking import in_stacks, stacked, suit_numpy_to_stacks
 from robmiss.study.stages.stored import FITS, StoredInputs
 from robmiss.study.stages.task import Task
 
@@ -33,6 +33,7 @@ def fit_outcome(task: Task) -> None:
             for replicate, data in zip(stack, datasets, strict=True):
                 yield from _rows(replicate.number, data, models)
 
+    suit_numpy_to_stacks()
     write_pieces(task, FITS, compute)
 
 

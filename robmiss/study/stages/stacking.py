@@ -1,7 +1,7 @@
 """Work on several replicates as one stack, where they allow it; see `numerics/arrays.py`.
 
-If anything fails in any replicate of a stack, each is taken alone, and has its own result or
-reason.
+What a stack fails to give for a replicate is then worked out for that replicate alone, which gives
+its result or the reason that it has none.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,6 +17,17 @@ from robmiss.study.stages.batches import Replicate
 
 _ENTRIES = 250_000  # rows times columns in a stack; more gain little, and take memory
 _FEWEST_COLUMNS = 5  # that are counted, since each row has working arrays besides
+_LARGEST_KEPT = 31 * 2**20  # bytes; glibc's limit is 32 MiB
+_BUFFER = 1024  # numbers; NumPy's default is 8,192
+
+
+def suit_numpy_to_stacks() -> None:
+    """Two settings for the process of a job, which together save a third of a stack's time."""
+    # glibc hands each freed temporary array back to the system, unless it has freed a larger block
+    # before; see M_MMAP_THRESHOLD in mallopt(3).
+    bytes(_LARGEST_KEPT)
+    # Where its buffer holds several replicates, NumPy copies into it whatever is broadcast.
+    np.setbufsize(_BUFFER)
 
 
 def in_stacks(replicates: Iterator[Replicate]) -> Iterator[list[Replicate]]:
