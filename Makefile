@@ -2,14 +2,19 @@ PYTHON ?= python3
 CORES ?= all
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 READY := .venv/ready
+PYTEST ?= .venv/bin/pytest
+IN_PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadgroup
 
-.PHONY: all test lint benchmark reference pins
+.PHONY: all test quick lint benchmark reference pins
 
 all: $(READY)
 	.venv/bin/snakemake --cores $(CORES)
 
 test: lint
-	.venv/bin/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
+	$(PYTEST) $(IN_PARALLEL)
+
+quick: $(READY)
+	$(PYTEST) $(IN_PARALLEL) -m "not workflow and not install"
 
 lint: $(READY)
 	.venv/bin/ruff check .

@@ -19,7 +19,8 @@ def detached(prepared: Prepared, data: Dataset, inference: Inference) -> tuple[P
     data = data._replace(sample=replace(data.sample))  # which leaves its cached arrays behind
     inputs = replace(prepared, table=table, data=data, covariates={}, design={}, patterns=None)
     inference = replace(inference, estimates=())
-    # The large arrays were made by robmiss, so nothing else can change them.
+    # The large arrays were made by robmiss, so nothing else can change them. Putting them in
+    # deepcopy's memo, as copies of themselves, spares copying them.
     ours: list[object] = [data.sample.terms, data.stored, inference.by_name]
     ours += [each.influence for each in inference.by_name.values()]
     inputs, inference = deepcopy((inputs, inference), {id(each): each for each in ours})

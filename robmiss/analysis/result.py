@@ -1,7 +1,7 @@
 """The result of one method, as frozen data."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -85,7 +85,9 @@ class Result:
         """Two-sided p-values for each parameter being 0, or for a ratio 1.
 
         Each is the least alpha at which `conf_int(alpha)` excludes that value, so a test and its
-        interval agree. It is NaN where the model fixes the parameter at that value.
+        interval agree. With B bootstrap resamples that holds for alpha above 1/(B + 1); a smaller
+        p-value comes from the bootstrap's standard error. It is NaN where the interval is that one
+        value: where the model fixes the parameter, or ties fix a quantile.
         """
         return self._series(self._pvalues, "p")
 
@@ -109,6 +111,7 @@ class Result:
         """For each parameter, a Wald test that it is the same in all arms: `F`, its df, and `p`.
 
         It is built from the effects' own intervals, so with two arms `p` is that of `pvalues`.
+        An effect on σ that the model fixes at 0 has no row.
         """
         if not self._inputs.sample.arm_labels:
             raise ConfigError("A joint test compares arms. Name a treatment.")
@@ -159,7 +162,7 @@ class Result:
 
     @property
     def influence(self) -> pd.DataFrame:
-        """The influence function at each row. An estimate's error is about its column's mean."""
+        """The influence function at each row. For independent rows, se = √(Σ column²)/n."""
         values = self._inference.influence.T
         values *= self.nobs
         return self._on_input(pd.DataFrame(values, columns=self._parameters.names, copy=False))
@@ -200,7 +203,8 @@ class Result:
 
     def _analysis(self) -> Analysis:
         """Made anew from the stored arrays and coefficients, for tables that few callers want."""
-        return Analysis(self._inputs, self._request, [self.method], self.tuning)
+        data = self._inputs.data._replace(stored=[each.copy() for each in self._inputs.data.stored])
+        return Analysis(replace(self._inputs, data=data), self._request, [self.method], self.tuning)
 
     def _shift(self, arm: Arm, effect: Effect | None = None) -> Shift:
         if self.fmi is not None:
@@ -226,7 +230,7 @@ def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
     inference, sample = analysis.results[method], analysis.sample
     if isinstance(inference, FitError):
         raise FitError(f"{method.upper()} has no estimate: {inference}.")
-    for failure in filter(None, (each.failure for each in inference.by_name.values())):
+    if failure := next((each.failure for each in inference.by_name.values() if each.failure), None):
         raise FitError(f"{method.upper()} has no estimate of all that was asked: {failure}.")
     inputs, inference = detached(analysis.prepared, analysis.estimation.data, inference)
     return Result(

@@ -55,7 +55,10 @@ class Scores(NamedTuple):
 
 
 class Root(NamedTuple):
-    """An estimate, and the point `at` which to evaluate its scores, which is usually the same.
+    """An estimate, and the argument `at` which `scores` is evaluated for it.
+
+    Usually they are the same. After an iterative search, `at` is its last iterate. For quantiles it
+    is the pair (thresholds, shares above them).
 
     `inversions` gives each quantile's way to its interval, by name.
     """

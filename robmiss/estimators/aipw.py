@@ -24,7 +24,13 @@ def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
 
         U_i = d_i·m_i⁽⁰⁾ + Σ_k w_i⁽ᵏ⁾·(m_i⁽ᵏ⁾ − m_i⁽ᵏ⁻¹⁾)
 
-    Row i's influence is −J⁻¹·(U_i + its corrections for the fitted π and outcome model).
+    With J = Σ_i ∂U_i/∂θ, row i's influence on θ, whose squares sum to the variance, is
+
+        −J⁻¹·(U_i + Σ_j ∂U_j/∂γ · its influence on γ + Σ_j ∂U_j/∂ξ · its influence on ξ)
+
+    where γ and ξ are the parameters of the propensity score and of the outcome model. The
+    `nuisance` supplies those two corrections. Cross-fitted predictions have none: see
+    nuisance/base.py.
     """
     terms = augmented_terms(nuisance)
     root, m = estimand.root(terms)

@@ -43,7 +43,9 @@ def raipw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
 
         (A, B) = Σ_i d_i·E[(ψ_μ(t̃), ψ_σ(t̃)²) | x_i] / Σ_i d_i,    t̃ = (Y − μ̃)/σ̃
 
-    They are held fixed while solving. But they are estimates, and the equation has −Σd·(A, B) in
+    So a wrong outcome model biases RAIPW even where π is right.
+
+    A and B are held fixed while solving. But they are estimates, and the equation has −Σd·(A, B) in
     it. So row i's influence is AIPW's, plus J⁻¹ times its influence on Σd·(A, B).
     """
     d, model = nuisance.population, nuisance.predictions[0]

@@ -20,6 +20,11 @@ class Stored:
     screenings: dict[str, list[Screening]] = field(default_factory=dict)
     solutions: dict[str | None, Solutions] = field(default_factory=lambda: defaultdict(dict))
 
+    def copy(self) -> "Stored":
+        """One that can be added to without changing this."""
+        solutions = {screen: dict(each) for screen, each in self.solutions.items()}
+        return Stored(dict(self.screenings), defaultdict(dict, solutions))
+
 
 class Subgroup:
     """Screens and fits on demand, each thing once."""

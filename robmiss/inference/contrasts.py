@@ -15,7 +15,7 @@ from robmiss.options import option
 _ALL_PAIRS = 6  # with more subgroups than this, each is compared with the first only
 _MOST_PARAMETERS = 100_000  # far more than anyone reads, and what a few GB of memory hold
 ROUNDING = 1e-10  # a difference this small, beside its terms, is 0
-_CERTAIN = 1e-8  # a probability this near to 0 or 1 is that
+_CERTAIN = 1e-8  # a probability this near to 0 or 1 is rounded to it
 
 
 class Contrast(NamedTuple):

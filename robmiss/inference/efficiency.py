@@ -88,7 +88,7 @@ class Population:
         return (np.square(pair) / self._frequency).sum(axis=2)
 
 
-def dialled_by(estimator: Estimator) -> str | None:
+def awaits_tuning_by(estimator: Estimator) -> str | None:
     """The method whose constants this estimator waits for, if it asks for an efficiency."""
     wanted = estimator.tuning.efficiency is not None and estimator.method in METHODS
     return tuned_by(estimator.method) if wanted else None

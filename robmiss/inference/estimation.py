@@ -118,6 +118,6 @@ class Estimation:
 def _parameters(
     labels: tuple[Any, ...], quantities: tuple[Quantity, ...], effect: str
 ) -> Parameters:
-    """A study's replicates all have the same."""
+    """Cached, since a study's replicates share one list of parameters."""
     subgroup_arms = [SubgroupArm(group, slice(None), *rest) for group, *rest in labels]
     return Parameters(subgroup_arms, quantities, effect)

@@ -116,7 +116,7 @@ def _pooled(copies: Sequence[ParameterEstimate]) -> ParameterEstimate:
 
 
 def _information(df: float) -> float:
-    """That of Student's t about its centre, beside the normal's."""
+    """Barnard and Rubin's λ(ν): the information in Student's t, as a share of the normal's."""
     return (df + 1) / (df + 3)
 
 

@@ -21,6 +21,7 @@ from typing import BinaryIO
 from robmiss.errors import DataError, RobmissError
 from robmiss.io import limits
 from robmiss.io.table import Table
+from robmiss.numerics.parallel import forking
 
 Child = tuple[int, BinaryIO]  # a process, and the pipe that it answers on
 # A read may take this long, plus its size at this rate, which is far slower than any sound read.
@@ -60,10 +61,9 @@ def _forked(read: Callable[[], Table], kind: str) -> Iterator[Child]:
     source, sink = os.pipe()
     with suppress(OSError):
         fcntl.fcntl(sink, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    # Python warns of forking beside other threads, whose locks could hang the child; `_watch` ends
-    # one that hangs. This filter is for this module alone, so it can stay.
-    warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning, __name__)
-    if not (child := os.fork()):
+    with forking():  # `_watch` ends a child that hangs on another thread's lock
+        child = os.fork()
+    if not child:
         _serve(read, kind, sink)
     os.close(sink)
     try:

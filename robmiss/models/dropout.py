@@ -13,10 +13,11 @@ _FEW = 2  # leavers for each coefficient: with no more, separation is put down t
 
 
 class Dropout:
-    """Only a row that showed the visit before can leave, since one in a gap is known to return.
+    """Only a row that showed the visit before can leave, since one that skipped it is known to return.
 
-    Where the terms single out the few who leave at a visit, its model has none. `kept` has each
-    model's columns, among x and then the visits, and `simplified` lists such visits.
+    Where the terms single out the few who leave at a visit, that visit's model has only an
+    intercept; `simplified` lists such visits. `kept` has each model's columns, among x and then the
+    visits.
     """
 
     def __init__(self, x: Matrix, history: History, weights: Vector) -> None:

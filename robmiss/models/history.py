@@ -10,7 +10,7 @@ from robmiss.numerics.lazy import lazy
 class History:
     """Outcomes by visit, NaN where missing. A row is *present* up to the last that it shows.
 
-    So a visit that is missing with a later one seen is a gap, and not the end of the row.
+    So a visit that is missing with a later one seen was *skipped*, and is not dropout.
     """
 
     def __init__(self, outcomes: Matrix) -> None:
@@ -23,7 +23,7 @@ class History:
 
     @lazy
     def _standardised(self) -> tuple[Matrix, Matrix]:
-        """Each earlier outcome in its own SDs, with a gap taking the next one seen; and the SDs."""
+        """Each earlier outcome in its own SDs, a skipped one taking the next one seen; and the SDs."""
         earlier = self.outcomes[:-1]
         spread = np.nanstd(earlier, axis=1, keepdims=True)
         spread[spread == 0] = 1

@@ -23,11 +23,11 @@ _RIDGE = 1e-6  # since a bootstrap sample can make the predictors collinear
 
 
 class _Task(NamedTuple):
-    """Rows to fill, the rows that they may draw on, and whether those all have an outcome."""
+    """Rows to fill, the rows that they may draw on, and whether the outcome is a predictor."""
 
     takers: Codes
     donors: Codes
-    outcome: bool
+    use_outcome: bool
 
 
 class Imputer:
@@ -39,7 +39,8 @@ class Imputer:
 
     def __init__(self, gaps: Gaps, sample: Sample) -> None:
         self.borrowed: list[str] = []
-        # An order of rows that depends only on their contents, and not on their units.
+        # An order of rows that depends only on their contents, and not on their units. The key is
+        # a hash: its multipliers are irrational so that different rows all but never tie.
         columns = np.vstack([gaps.values, sample.outcomes, sample.weights])
         keys = np.nan_to_num([_standard(column) for column in columns], nan=np.pi)
         subgroup_arm = sum(
@@ -84,13 +85,13 @@ class Imputer:
         """One whole copy of the covariates. The first sweep uses only those filled so far."""
         values = self._values.copy()
         x = np.vstack([*map(self._columns, range(len(values)), values), self._outcome, self._known])
-        waiting = set(self._tasks)
+        waiting, outcome_column = set(self._tasks), len(x) - len(self._known) - 1
         for _ in range(_SWEEPS if len(waiting) > 1 else 1):
             for j, tasks in self._tasks.items():
                 unused = np.concatenate([self._places[k] for k in waiting | {j}])
                 for task in tasks:
                     used = np.delete(np.arange(len(x)), unused)
-                    used = used if task.outcome else used[used != len(x) - len(self._known) - 1]
+                    used = used if task.use_outcome else used[used != outcome_column]
                     values[j, task.takers] = self._fill(rng, x, used, values[j], task, j)
                 x[self._places[j]] = self._columns(j, values[j])
                 waiting.discard(j)

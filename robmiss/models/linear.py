@@ -2,7 +2,7 @@
 
 With t = (y − xβ)/s, both solve
 
-    Σ weight·ψ(t)·x = 0        Σ weight·(χ²(t) − target) = 0
+    Σ weight·ψ(t)·x = 0        Σ weight·(χ(t)² − target) = 0
 
 Least squares takes the identity for ψ and χ. The robust fit takes Tukey's ψ and Huber's χ, which is
 Huber's proposal 2 for the scale.
@@ -48,7 +48,7 @@ class LinearEquations:
 
     @lazy
     def target(self) -> Number:
-        """E χ²(Z) for a standard normal Z; if corrected, times (m − p)/m for m outcomes."""
+        """E χ(Z)² for a standard normal Z; if corrected, times (m − p)/m for m outcomes."""
         outcomes = np.count_nonzero(self.weights > 0, axis=-1)
         return normal_square(self.chi) * (1 - self.corrected * len(self.x) / outcomes)
 
@@ -104,7 +104,7 @@ class LinearEquations:
         raise FitError("it does not converge")
 
     def _scale_step(self, t: Vector, total: Number, close: Number) -> Number:
-        """The factor by which 1/s² must grow for Σ weight·χ²(t) to near its target."""
+        """The factor by which 1/s² must grow for Σ weight·χ(t)² to near its target."""
         chi = self.chi(t)
         weighted_squares = self.weights * chi * chi
         squares, goal = weighted_squares.sum(axis=-1), self.target * total

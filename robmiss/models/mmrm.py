@@ -139,8 +139,8 @@ class MMRM:
     def _bread(self) -> Matrix:
         """The inverse of the observed information, in B and all of Σ's entries.
 
-        Summed over the patterns, the information's blocks are the Kronecker products of Ω with
-        Σ xxᵀ, with Σ x(Ωr)ᵀ, and with Σ (Ωr)(Ωr)ᵀ − Ω/2.
+        Each pattern adds three blocks: the Kronecker products of its Ω with its rows' sums of xxᵀ,
+        of x(Ωr)ᵀ, and of (Ωr)(Ωr)ᵀ − Ω/2.
         """
         (visits, p), precisions = self._b.shape, self._score_parts[0]
         to_residuals = precisions @ np.hstack([-self._b, np.eye(visits)])  # (x, y) to Ωr

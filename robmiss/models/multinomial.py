@@ -18,7 +18,7 @@ _MOST_STEPS = 200
 
 
 class MultinomialFit:
-    """The model at some coefficients. Its attributes are those of a `LogisticFit`."""
+    """The model at some coefficients. It serves for assignment as a `LogisticFit` does."""
 
     def __init__(self, x: Matrix, event: Codes, weights: Vector, coefficients: Vector) -> None:
         self.x, self.event, self.weights, self.solution = x, event, weights, coefficients

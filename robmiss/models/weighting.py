@@ -59,7 +59,7 @@ class InverseWeights:
     def at(self, rows: Codes) -> Vector:
         """The weights that these rows have, or would have if they were observed.
 
-        None is above the largest in use, since observing a row would raise its fitted propensity.
+        They are capped at the largest in use, since observing a row would raise its propensity.
         """
         return 1 / np.maximum(self._propensity[rows], 1 / self.values.max())
 

@@ -121,8 +121,10 @@ class WorkingModels:
         start = None
         if model.robust and model.role != "outcome":
             start = self.solution(model._replace(robust=False))
-        try:
             if self._multinomial(model):  # which has no robust form
+                return start
+        try:
+            if self._multinomial(model):
                 return solve_multinomial(*self._choice(model), len(self.sample.arm_labels))
             if model.role != "outcome":
                 return solve_logistic(*self._logistic(model), start)

@@ -5,8 +5,10 @@ each row's distribution of the outcome given its covariates. To use another kind
 `Nuisance` from its predictions.
 
 Fitting a parametric model adds a term to an estimator's influence function, which is called its
-*correction* here. It is 0 by default, as is right for known weights, and for cross-fitted
-predictions in a doubly robust estimator:
+*correction* here: for coefficients γ and a sum S, it is ∂S/∂γ times the row's influence on γ. It is
+0 by default. That is right for known weights. It is also right for AIPW with cross-fitted
+predictions, if both models are consistent for what g needs of them and the product of their errors
+is o(1/√n). It is not right for IPW, OR or RAIPW, which depend on a fitted model to first order.
 
     outcome = Observed(np.nan_to_num(y), seen)
     nuisance = Nuisance(
@@ -38,8 +40,8 @@ def no_correction(gradient: Matrix) -> float:
 class Weights:
     """Each row's sampling weight times R/π. It is 0 where the outcome is not seen.
 
-    `correction` takes the derivatives of some sums in the logarithm of each row's weight. It
-    returns each row's influence on those sums by way of the fitted propensity score π.
+    `correction` is given G[k, j] = ∂S_k/∂log w_j for some sums S. With γ the coefficients of the
+    propensity score π, it returns Σ_j G[k, j]·∂log w_j/∂γ times each row's influence on γ.
     """
 
     value: Vector
@@ -65,7 +67,8 @@ class ConditionalDistribution(ABC):
     """Each row's distribution of the outcome, given what is known of that row.
 
     Its mean and variance give E[g(Y)] exactly for any g that is at most quadratic. An estimand with
-    another g must use the probabilities.
+    another g must use the probabilities, for which a model's outcome is rounded to the nearest
+    value in the `support`.
     """
 
     mean: Vector
@@ -91,7 +94,11 @@ class ConditionalDistribution(ABC):
     def refitted(
         self, gradient: Gradient, weight: Vector, rows: Codes, y: Vector, sampling_weights: Vector
     ) -> Matrix | float:
-        """To first order, how that sum would move if each of these rows joined the model's fit."""
+        """To first order, how that sum would move if each of these rows joined the model's fit.
+
+        It only widens TAIPW's interval. A linear model gives the part that is due to its
+        coefficients; the other models leave it out.
+        """
         return 0.0
 
 

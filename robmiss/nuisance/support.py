@@ -1,7 +1,7 @@
 """The distinct outcomes that were observed.
 
-A model's outcome counts as the observed value that it is nearest to. So counts stay whole, floors
-and ceilings hold, and every quantile is a value that was seen.
+For shares and quantiles, a model's outcome counts as the observed value that it is nearest to. So
+counts stay whole, floors and ceilings hold, and every quantile is a value that was seen.
 """
 
 from collections.abc import Callable

@@ -5,9 +5,10 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from functools import cache
 from multiprocessing.connection import Connection, wait
@@ -20,6 +21,7 @@ R = TypeVar("R")
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]  # steps, their number, and a title
 _MOST_ENTRIES = 100_000_000  # of model matrices, in all the workers together: 800 MB
 _CHUNKS = 64  # for each process: enough to balance the load, and few enough to cost nothing
+_FORKING = threading.RLock()
 _worker = threading.local()  # `busy` is set in a worker, whose siblings have the other cores
 
 
@@ -75,6 +77,24 @@ def can_fork() -> bool:
     return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
+@contextmanager
+def forking() -> Iterator[None]:
+    """Fork inside this: one thread at a time, as libraries' fork handlers expect.
+
+    Python warns of forking beside other threads, such as those of BLAS or of a notebook, which our
+    children never use. The filter is taken out again by hand, since `catch_warnings` would put back
+    all filters, and so undo what other threads did meanwhile.
+    """
+    with _FORKING:
+        warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
+        ours = warnings.filters[0]
+        try:
+            yield
+        finally:
+            with suppress(ValueError):
+                warnings.filters.remove(ours)  # type: ignore[attr-defined]
+
+
 def in_threads(
     function: Callable[[T], R], items: Sequence[T], workers: int
 ) -> Generator[R, None, None]:
@@ -106,7 +126,9 @@ def in_processes(
     stopped, stop = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, _begin, (function, stopped))
     try:
-        yield from pool.map(_call, items, chunksize=1 + len(items) // (_CHUNKS * workers))
+        with forking():
+            results = pool.map(_call, items, chunksize=1 + len(items) // (_CHUNKS * workers))
+        yield from results
     finally:
         with stop, stopped:
             stop.send(None)

@@ -98,6 +98,8 @@ def psi_and_square(first: Psi, second: Psi, a: Vector, s: Vector) -> tuple[Matri
     Each has two rows: for f = `first`, and for f = `second` squared. `s` is one number for each data
     set, with a last axis of length 1. Both functions are bounded, or both are the identity.
     """
+    if s.shape[-1] != 1:
+        raise ValueError("the outcome model must have one variance for all rows")
     if first == second == IDENTITY:
         s, ones = s + 0 * a, np.ones(a.shape)
         return np.array([a, a * a + s * s]), np.array([ones, 2 * a]), np.array([0 * s, 2 * s])

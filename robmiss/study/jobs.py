@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in
 from robmiss.estimators.tuning import Tuning
-from robmiss.inference.efficiency import dialled_by
+from robmiss.inference.efficiency import awaits_tuning_by
 from robmiss.io.files import file_digest
 from robmiss.io.packaged import locate
 from robmiss.models import Role
@@ -244,7 +244,7 @@ class Jobs:
         tuning: Tuning,
         estimators: Mapping[str, Estimator],
     ) -> dict[str, Job]:
-        methods = {dialled_by(estimator) for estimator in estimators.values()}
+        methods = {awaits_tuning_by(estimator) for estimator in estimators.values()}
         jobs = {}
         for method in sorted(filter(None, methods)):
             settings = _settings(built_in(method, terms, tuning))
@@ -308,7 +308,7 @@ class Jobs:
             "imputing": asked.imputing,
         }
         for name, estimator in estimators.items():
-            tuned = constants.get(dialled_by(estimator) or "")
+            tuned = constants.get(awaits_tuning_by(estimator) or "")
             piece = _settings(estimator) | {
                 "constants": tuned and tuned.path,
                 "variant": asked.variants.get(name),

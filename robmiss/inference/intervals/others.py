@@ -91,6 +91,9 @@ class PercentileInterval(Interval):
         return low, high
 
     def p_value(self, null: float) -> float:
-        """B resamples cannot resolve a p-value under 1/(B + 1). There it is the normal one."""
+        """B resamples cannot resolve a p-value under 1/(B + 1), and would often give 0.
+
+        So it is never below the smaller of that bound and the normal interval's p-value.
+        """
         least = min(1 / (self.draws.size + 1), self.normal.p_value(null))
         return max(super().p_value(null), least)

@@ -95,7 +95,8 @@ def after_screening(interval: WaldInterval, totals: Vector, moves: Vector) -> Wa
 
     `totals` holds each independent unit's influence u. When a few units give most of the variance,
     it is poorly known: by Satterthwaite's rule it has 2/(Σu⁴/(Σu²)² − 1/n) degrees of freedom. The
-    skewness is Σu³/(Σu²)^1.5, except on the log and logit scales, which allow for it already.
+    skewness is Σu³/(Σu²)^1.5, but is left out on the log and logit scales, which are asymmetric
+    already.
 
     `moves` says how far the estimate would move if the screen were wrong about each row. Each end
     goes out by the sum of those on its side.

@@ -64,9 +64,7 @@ class StoredInputs:
 
     def _of(self, replicate: int, group: int) -> Stored:
         """A copy, so that what is added to it is forgotten with the replicate."""
-        known = self._stored[replicate, group]
-        stored = Stored(dict(known.screenings))
-        stored.solutions.update({screen: dict(each) for screen, each in known.solutions.items()})
+        stored = self._stored[replicate, group].copy()
         if (
             self._copied
         ):  # the contaminated copies of a file share its one fit of each logistic model
