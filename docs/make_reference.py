@@ -13,7 +13,7 @@ SHORT = {
     r"pandas\S*\.Series": "Series",
     r"(collections\.abc|os|typing|robmiss[\w.]*)\.(?=[A-Z])": "",
     r"Optional\[(Literal\[.*?\])\]": r"\1 | None",  # as Python writes it from 3.14 on
-    r"numpy\.ndarray\[.*\]\]": "ndarray",
+    r"numpy\.(ndarray\[.*\]\]|[\w.]*NDArray\[.*\])": "ndarray",
 }
 
 

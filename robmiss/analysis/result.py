@@ -78,7 +78,7 @@ class Result:
 
     @cached_property
     def _pvalues(self) -> list[float]:
-        return [each.p_value() for each in self._inference.by_name.values()]
+        return [each.p_value() for each in self._inference.reported]
 
     @property
     def pvalues(self) -> pd.Series:
@@ -94,7 +94,7 @@ class Result:
     @property
     def fmi(self) -> pd.Series | None:
         """Each estimate's fraction of missing information, if covariates were imputed; or None."""
-        fractions = [each.missing_information for each in self._inference.by_name.values()]
+        fractions = [each.missing_information for each in self._inference.reported]
         return None if None in fractions else self._series(fractions, "fmi")
 
     def cov_params(self) -> pd.DataFrame:
@@ -110,8 +110,8 @@ class Result:
     def joint_test(self) -> pd.DataFrame:
         """For each parameter, a Wald test that it is the same in all arms: `F`, its df, and `p`.
 
-        It is built from the effects' own intervals, so with two arms `p` is that of `pvalues`.
-        An effect on σ that the model fixes at 0 has no row.
+        It is scaled to the intervals of the pairs of arms, so with two arms `p` is that of
+        `pvalues`. An effect on σ that the model fixes at 0 has no row.
         """
         if not self._inputs.sample.arm_labels:
             raise ConfigError("A joint test compares arms. Name a treatment.")
@@ -126,7 +126,8 @@ class Result:
         """The estimates, any suspects, what was read, and any warnings, as text."""
         table, resamples = self.tidy(), self._request.bootstrap
         kind = f"{resamples:,} bootstrap resamples" if resamples else "the sandwich"
-        kind += "" if self.fmi is None else ", pooled over imputed copies"
+        if self.fmi is not None:
+            kind += ", each imputed anew" if resamples else ", pooled over imputed copies"
         title = f"{self.method.upper()}, {METHODS[self.method].title}; 95% intervals from {kind}"
         parts = [title, to_text(table)]
         if len(self._inputs.sample.arm_labels) > 2:
@@ -230,8 +231,8 @@ def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
     inference, sample = analysis.results[method], analysis.sample
     if isinstance(inference, FitError):
         raise FitError(f"{method.upper()} has no estimate: {inference}.")
-    if failure := next((each.failure for each in inference.by_name.values() if each.failure), None):
-        raise FitError(f"{method.upper()} has no estimate of all that was asked: {failure}.")
+    if failure := next((each.failure for each in inference.reported if each.failure), None):
+        raise FitError(f"{method.upper()} cannot estimate everything that was asked: {failure}.")
     inputs, inference = detached(analysis.prepared, analysis.estimation.data, inference)
     return Result(
         method,

@@ -88,7 +88,7 @@ def failures_in(tidy: pd.DataFrame) -> list[str]:
     partly = failed["method"].isin(tidy.loc[tidy["status"] == OK, "method"])
     for (status, some), rows in failed.groupby(["status", partly], sort=False):
         methods = rows["method"].str.upper().unique()
-        verb = "has" if len(methods) == 1 else "each have"
+        verb = "has" if len(methods) == 1 else "have"
         what = " of some parameters" if some else ""
         lines.append(
             f"{', '.join(methods)} {verb} no estimate{what}: {status.removeprefix('failed: ')}"

@@ -49,8 +49,9 @@ def _check_positive(estimate: Estimate) -> None:
     for quantity, value, influence in parameters:
         if quantity.kind == "positive" and influence @ influence > value**2:
             raise FitError(
-                f"extreme weights all but cancel its {quantity.name}; cap them, as with "
-                f"{constant('max_weight', 20)}"
+                f"its {quantity.word} is under one standard error from 0, as when a row with a "
+                "large weight is poorly predicted; check the outcome model, or cap the weights, as "
+                f"with {constant('max_weight', 20)}"
             )
 
 

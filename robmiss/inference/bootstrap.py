@@ -12,7 +12,6 @@ from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Procedure
 from robmiss.inference.inference import FitOrError, Inference, ParameterEstimate
 from robmiss.inference.intervals.others import PercentileInterval
-from robmiss.inference.intervals.wald import WaldInterval, identity_scale, log_scale
 from robmiss.inference.sandwich import with_mover
 from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.parallel import Progress, in_processes, no_progress, workers_for
@@ -34,7 +33,9 @@ def bootstrapped(
             if groups is not None and np.unique(groups).size < len(data.sample.group_labels):
                 return {}  # it lacks a subgroup, so it fails for every estimator
             return {
-                k: fit.value for k, fit in estimate(resample).items() if isinstance(fit, Inference)
+                k: _values(fit)
+                for k, fit in estimate(resample).items()
+                if isinstance(fit, Inference)
             }
 
         results = estimate(data)
@@ -60,25 +61,29 @@ class ResampledCovariance:
         return np.atleast_2d(np.cov([self.draws[name] for name in names]))
 
 
+def _values(result: Inference) -> Vector:
+    return np.array([each.value for each in result.by_name.values()])
+
+
 def _with_draws(
     result: Inference, parameters: Parameters, draws: Sequence[Vector], resamples: int
 ) -> FitOrError:
     """A resample counts only if it gives every parameter that the data themselves give."""
-    wanted = ~np.isnan(result.value)
+    wanted = ~np.isnan(_values(result))
     kept = [values for values in draws if not np.isnan(values[wanted]).any()]
     if 2 * (failed := resamples - len(kept)) > resamples:
         return FitError(
             f"{failed} of {resamples} bootstrap resamples gave no estimate; "
             "merge rare levels, or use the sandwich"
         )
-    by_parameter = dict(zip(parameters.names, np.transpose(kept), strict=True))
+    by_parameter = dict(zip(result.by_name, np.transpose(kept), strict=True))
     by_name = dict(result.by_name)
 
     def certain(basic: Parameter) -> bool:
         """No resample moves a share of 0 or 1, so it keeps its exact interval."""
         return basic.quantity.kind == "probability" and result[basic.name].value in (0, 1)
 
-    for parameter in parameters.each:
+    for parameter in parameters.computed:
         name, parts = parameter.name, parameters.parts(parameter)
         if result[name].failure:
             continue
@@ -94,6 +99,6 @@ def _with_draws(
 
 
 def _by_percentiles(estimate: ParameterEstimate, draws: Vector) -> ParameterEstimate:
-    se = float(draws.std(ddof=1))
-    normal = WaldInterval(estimate.value, se, scale=log_scale if estimate.ratio else identity_scale)
-    return replace(estimate, se=se, interval=PercentileInterval(estimate.value, draws, normal))
+    estimate = replace(estimate, se=float(draws.std(ddof=1)))
+    interval = PercentileInterval(estimate.value, draws, estimate.plain_wald())
+    return replace(estimate, interval=interval)

@@ -1,7 +1,7 @@
 """The parameters that are reported: those of each subgroup and arm, and contrasts between them."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +120,20 @@ def contrasts_of(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
     return contrasts
 
 
+def between_treatments(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
+    """In each subgroup, each pair of arms that leaves out the control."""
+    contrasts = []
+    for _, members in groupby(enumerate(subgroup_arms), lambda pair: pair[1].group):
+        for (j, first), (k, second) in combinations(list(members)[1:], 2):
+            label = f"{second.label} - {first.arm_label}"
+            contrasts.append(Contrast(label, (j, k), (-1, 1), second.arm, second.group))
+    return contrasts
+
+
 class Parameters:
-    """Every parameter, in the order in which they are reported. A comparison follows its parts.
+    """`each` has every parameter that is reported, in order. A comparison follows its parts.
+
+    `computed` adds the comparisons between treatments, which only the joint test uses.
 
     An odds ratio is only for probabilities; beside one, other quantities keep their differences.
     """
@@ -139,11 +151,12 @@ class Parameters:
                 f"That asks for {size:,} estimates, and the limit is {_MOST_PARAMETERS:,}. Give "
                 f"fewer values to {option('quantiles')} or {option('above')}, or fewer subgroups."
             )
-        self.each = [
+        self.computed = [
             Parameter(quantity, contrast, effect_on(quantity) if contrast.arm else "")
-            for contrast in self.contrasts
+            for contrast in self.contrasts + between_treatments(subgroup_arms)
             for quantity in quantities
         ]
+        self.each = self.computed[:size]
         self.names = [parameter.name for parameter in self.each]
         self.basic = [parameter for parameter in self.each if parameter.basic]
         self._basic = {(p.contrast.places[0], p.quantity): p for p in self.basic}

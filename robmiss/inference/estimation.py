@@ -47,7 +47,8 @@ class Estimation:
         )
         self.parameters = _parameters(labels, quantities, question.effect)
         self.names = self.parameters.names
-        self._df = {each: self._degrees_of_freedom(each) for each in self.parameters.contrasts}
+        contrasts = {parameter.contrast for parameter in self.parameters.computed}
+        self._df = {contrast: self._degrees_of_freedom(contrast) for contrast in contrasts}
 
     def run(self, estimators: Mapping[str, Estimator | FitError]) -> dict[str, FitOrError]:
         """Each estimator's inference, or why it has none. It may have failed already."""
@@ -84,7 +85,7 @@ class Estimation:
         `further` has the same for each other quantity, or the reason that it has none.
         """
         sandwich, by_name = Sandwich(self.sample, self.survey), dict[str, ParameterEstimate]()
-        for parameter in self.parameters.each:
+        for parameter in self.parameters.computed:
             source, df = further.get(parameter.quantity, estimates), self._df[parameter.contrast]
             if isinstance(source, str):
                 result = no_estimate(source, self.sample.y.size)
@@ -102,7 +103,8 @@ class Estimation:
                 )
             by_name[parameter.name] = result
         influences = {name: result.influence for name, result in by_name.items()}
-        return Inference(by_name, SandwichCovariance(influences, self.survey), estimates, capped)
+        covariance = SandwichCovariance(influences, self.survey)
+        return Inference(self.names, by_name, covariance, estimates, capped)
 
     def rows(self, result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
         return rows_of(self.names, result, alpha)

@@ -11,6 +11,7 @@ from robmiss.errors import FitError
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.methods import OK
 from robmiss.inference.intervals.base import Interval, check_alpha
+from robmiss.inference.intervals.wald import WaldInterval, identity_scale, log_scale
 from robmiss.numerics.arrays import Codes, Matrix, Number, Vector
 
 
@@ -55,6 +56,10 @@ class ParameterEstimate:
     def null(self) -> float:
         return float(self.ratio)
 
+    def plain_wald(self) -> WaldInterval:
+        """The normal interval from its standard error, with no adjustment."""
+        return WaldInterval(self.value, self.se, scale=log_scale if self.ratio else identity_scale)
+
     def p_value(self) -> float:
         """NaN where the model fixes the parameter at the null value, so that nothing is tested."""
         if self.failure or self.interval.ends(0.05) == (self.null, self.null):
@@ -70,13 +75,15 @@ class Covariance(Protocol):
 
 @dataclass(frozen=True)
 class Inference:
-    """Every parameter by name, in the order of `Parameters`.
+    """Every parameter by name.
 
     Attributes:
+        names: those that are reported, in order. The arrays below are of these.
         estimates: of the first estimand, in each subgroup and arm.
         capped: the rows whose inverse probability weight was capped.
     """
 
+    names: Sequence[str]
     by_name: Mapping[str, ParameterEstimate]
     covariance: Covariance
     estimates: Sequence[Estimate] = ()
@@ -87,23 +94,25 @@ class Inference:
         return self.by_name[name]
 
     @property
+    def reported(self) -> list[ParameterEstimate]:
+        return [self.by_name[name] for name in self.names]
+
+    @property
     def value(self) -> Vector:
-        return np.array([each.value for each in self.by_name.values()])
+        return np.array([each.value for each in self.reported])
 
     @property
     def standard_errors(self) -> Vector:
-        return np.array([each.se for each in self.by_name.values()])
+        return np.array([each.se for each in self.reported])
 
     @property
     def influence(self) -> Matrix:
-        return influence_matrix([each.influence for each in self.by_name.values()])
+        return influence_matrix([each.influence for each in self.reported])
 
     def interval(self, alpha: float = 0.05) -> Matrix:
         """The lower ends, and the upper ones."""
         check_alpha(alpha)
-        return np.array([each.interval.ends(alpha) for each in self.by_name.values()]).swapaxes(
-            0, 1
-        )
+        return np.array([each.interval.ends(alpha) for each in self.reported]).swapaxes(0, 1)
 
 
 FitOrError: TypeAlias = Inference | FitError

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robmiss.inference.contrasts import Parameter, Parameters
-from robmiss.inference.inference import Inference
+from robmiss.inference.inference import Inference, ParameterEstimate
 
 _REDUNDANT = 1e-9  # an eigenvalue of the effects' correlation matrix that counts as 0
 
@@ -26,33 +26,46 @@ class JointTest(NamedTuple):
 def joint_tests(parameters: Parameters, result: Inference) -> Iterator[JointTest]:
     """An effect on σ that the model fixes has none. Others that cannot be tested give NaN."""
     sets = defaultdict(list)
-    for parameter in parameters.each:
+    for parameter in parameters.computed:
         if parameter.contrast.arm and parameter.contrast.group is not None:
             sets[parameter.contrast.group, parameter.quantity].append(parameter)
-    for (_, quantity), effects in sets.items():
+    for (_, quantity), pairs in sets.items():
+        control = pairs[0].contrast.places[0]
+        effects = [pair for pair in pairs if control in pair.contrast.places]
         estimates = [result[effect.name] for effect in effects]
         if all(each.se > 0 for each in estimates):
-            yield _wald_test(effects, result)
+            yield _wald_test(effects, pairs, result)
         elif quantity.kind != "positive" and not any(each.failure for each in estimates):
             yield JointTest(effects[0])
 
 
-def _wald_test(effects: Sequence[Parameter], result: Inference) -> JointTest:
-    """F = tᵀR⁻¹t/k, for k effects with the correlation matrix R; or χ²/k if the df are infinite.
+def _wald_test(
+    effects: Sequence[Parameter], pairs: Sequence[Parameter], result: Inference
+) -> JointTest:
+    """F = c²·zᵀR⁻¹z/k, for k effects against the control; or χ²/k if the df are infinite.
 
-    Each t is the one that has the p-value of that effect's own interval. For a plain Wald interval
-    it is the estimate over its standard error. So with two arms this is the interval's own test.
+    z holds the effects over their standard errors, and R is their correlation matrix. c makes the
+    test agree with the intervals. Over all `pairs` of arms, it is the largest t statistic that
+    their intervals imply, divided by the largest z. So it is 1 for plain Wald intervals; with two
+    arms this is the interval's own test; and F is the same whichever arm is the control.
     """
     from scipy.special import chdtrc, fdtrc
 
     estimates = [result[effect.name] for effect in effects]
-    t = np.array([each.interval.t_statistic(each.null, each.df) for each in estimates])
-    errors = np.array([each.se for each in estimates])
-    correlation = result.covariance.of([effect.name for effect in effects]) / np.outer(
-        errors, errors
-    )
-    df = int(np.linalg.matrix_rank(correlation, _REDUNDANT))
-    statistic = float(t @ np.linalg.pinv(correlation, _REDUNDANT / df) @ t) / df
     denominator = min(each.df for each in estimates)
+    varying = [each for pair in pairs if (each := result[pair.name]).se > 0]
+    largest_t = max(abs(each.interval.t_statistic(each.null, denominator)) for each in varying)
+    c = largest_t / (max(abs(_z(each)) for each in varying) or 1.0)
+
+    z, errors = np.array([(_z(each), each.se) for each in estimates]).T
+    covariance = result.covariance.of([effect.name for effect in effects])
+    correlation = covariance / np.outer(errors, errors)
+    df = int(np.linalg.matrix_rank(correlation, _REDUNDANT))
+    statistic = c**2 * float(z @ np.linalg.pinv(correlation, _REDUNDANT / df) @ z) / df
     p = chdtrc(df, df * statistic) if denominator == math.inf else fdtrc(df, denominator, statistic)
     return JointTest(effects[0], statistic, df, denominator, float(p))
+
+
+def _z(estimate: ParameterEstimate) -> float:
+    """A ratio is tested by its logarithm."""
+    return estimate.plain_wald().t_statistic(estimate.null, math.inf)

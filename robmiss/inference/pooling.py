@@ -70,7 +70,8 @@ class Pool:
             {name: np.array([copy[name].value for copy in self._copies]) for name in by_name},
             {name: each.ratio for name, each in by_name.items()},
         )
-        return Inference(by_name, covariance, capped=max(copy.capped for copy in self._copies))
+        capped = max(copy.capped for copy in self._copies)
+        return Inference(self._copies[0].names, by_name, covariance, capped=capped)
 
 
 class _Spread:

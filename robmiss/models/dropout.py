@@ -13,7 +13,7 @@ _FEW = 2  # leavers for each coefficient: with no more, separation is put down t
 
 
 class Dropout:
-    """Only a row that showed the visit before can leave, since one that skipped it is known to return.
+    """Only a row that showed the visit before can leave, since the others are known to return.
 
     Where the terms single out the few who leave at a visit, that visit's model has only an
     intercept; `simplified` lists such visits. `kept` has each model's columns, among x and then the

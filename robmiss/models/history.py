@@ -23,7 +23,7 @@ class History:
 
     @lazy
     def _standardised(self) -> tuple[Matrix, Matrix]:
-        """Each earlier outcome in its own SDs, a skipped one taking the next one seen; and the SDs."""
+        """Each earlier outcome in SDs, a skipped one taking the next one seen; and the SDs."""
         earlier = self.outcomes[:-1]
         spread = np.nanstd(earlier, axis=1, keepdims=True)
         spread[spread == 0] = 1

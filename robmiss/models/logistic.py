@@ -22,7 +22,8 @@ from robmiss.numerics.linalg import combine, gram, inverse, newton_step, predict
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
 RIDGE = 1e-14
 SEPARATED = (
-    "it does not converge, most likely because its terms separate the kinds of row; use fewer terms"
+    "it does not converge, most likely because its terms predict the event perfectly (complete "
+    "separation); use fewer terms"
 )
 # The next six are log-odds, or changes in them.
 _CLOSE = 0.05  # a mean change after which Newton's method takes over from Fisher scoring

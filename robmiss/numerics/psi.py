@@ -95,8 +95,8 @@ def named(family: str, c: float) -> Psi:
 def psi_and_square(first: Psi, second: Psi, a: Vector, s: Vector) -> tuple[Matrix, Matrix, Matrix]:
     """E f(U) for each U ~ N(a, s²), and its derivatives in a and in s. With s = 0 it is f(a).
 
-    Each has two rows: for f = `first`, and for f = `second` squared. `s` is one number for each data
-    set, with a last axis of length 1. Both functions are bounded, or both are the identity.
+    Each has two rows: for f = `first`, and for f = `second` squared. `s` is one number for each
+    data set, with a last axis of length 1. Both functions are bounded, or both are the identity.
     """
     if s.shape[-1] != 1:
         raise ValueError("the outcome model must have one variance for all rows")

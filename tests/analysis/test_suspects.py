@@ -126,7 +126,7 @@ def test_extreme_values_and_weights_give_no_absurd_number():
     assert taipw(data, keep=[3]).conf_int()["ci_low"]["sigma"] > 0
     data.loc[0, "change"] = 1e300
     assert taipw(data).suspects.index.tolist() == [0, 1, 2, 3, 4]
-    with pytest.raises(robmiss.FitError, match="all but cancel its sigma"):
+    with pytest.raises(robmiss.FitError, match="its SD is under one standard error from 0"):
         taipw(load("thin_overlap"))
     with pytest.raises(robmiss.FitError, match="no outcome is observed"):
         taipw(data, suspect=data.dropna().index)

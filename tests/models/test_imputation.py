@@ -70,7 +70,7 @@ def test_the_bootstrap_imputes_each_resample_and_agrees_with_rubins_rules():
     pd.testing.assert_series_equal(resampled.params, robmiss.fit(formula, **options).params)
     assert resampled.failed_resamples == 0 and resampled.fmi is not None
     assert_allclose(resampled.bse, pooled.bse, rtol=0.25)  # 3 Monte Carlo errors
-    assert "bootstrap resamples, pooled over imputed copies" in resampled.summary()
+    assert "bootstrap resamples, each imputed anew" in resampled.summary()
 
 
 def test_the_seed_alone_decides(monkeypatch):

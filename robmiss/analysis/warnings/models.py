@@ -20,9 +20,10 @@ def model_warnings(analysis: Analysis) -> Iterator[str]:
     """Where a model had to be simpler than was asked."""
     if analysis.imputation and (names := analysis.imputation.imputer.borrowed):
         yield (
-            f"Too few rows with an outcome, or without, have {', '.join(map(repr, names))} for a "
-            "model of their own, so their gaps were imputed from all rows. That is right only if "
-            "the two kinds are alike in it."
+            "Rows with an outcome are usually imputed apart from rows without one. For "
+            f"{', '.join(map(repr, names))}, one of those groups has too few values, so its gaps "
+            "were imputed from all rows. That assumes that, given the other covariates, they do "
+            "not differ between the groups."
         )
     if not analysis.sample.has_visits:
         return

@@ -60,7 +60,7 @@ def _uneven(groups: list[Vector]) -> str | None:
     worst = max(groups, key=lambda weights: weights.max() / weights.mean())
     size = effective_size(worst)
     if worst.max() > _HEAVY * median(worst) or size < worst.size / 3:
-        largest = f"{worst.max():,.0f}" if worst.max() > 10 else f"{worst.max():.2g}"
+        largest = f"{worst.max():,.0f}" if 10 < worst.max() < 1e9 else f"{worst.max():.2g}"
         return (
             f"the largest weight is {largest} and the effective sample size {size:,.1f} "
             f"of {worst.size:,}"
