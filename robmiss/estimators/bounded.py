@@ -10,6 +10,7 @@ average 0 at the true μ and σ. The two methods differ in where they get them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from robmiss.estimators.ipw import ipw
 from robmiss.estimators.outcome_regression import outcome_regression
 from robmiss.estimators.roots import find_root
 from robmiss.nuisance.base import Gradient, Nuisance
-from robmiss.numerics.arrays import Vector
+from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.linalg import combine
 from robmiss.numerics.psi import Psi, normal_square, psi_and_square
 from robmiss.numerics.spread import MAD_TO_SD, weighted_median
@@ -35,18 +36,32 @@ def ripw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
     return g.finished(ipw(nuisance, g), nuisance)
 
 
-def raipw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
+def raipw(nuisance: Nuisance, centring: "Centring") -> Estimate:
     """Solves AIPW's equation, Σ_i d_i·m_i + w_i·(g_i − m_i) = 0, for the g above.
 
-    m_i = E[g | x_i] takes Y to be normal about the outcome model. A and B are what ψ_μ and ψ_σ²
-    average under that model, at its own moments (μ̃, σ̃):
+    m_i = E[g | x_i] takes Y to be normal about the outcome model. A and B come from
+    `model_centring`, and are held fixed while solving. But they are estimates, and the equation has
+    −Σd·(A, B) in it. So row i's influence is AIPW's, plus J⁻¹ times its influence on Σd·(A, B).
+    """
+    estimate = aipw(nuisance, centring.g)
+    assert estimate.bread is not None
+    influence = estimate.influence - combine(estimate.bread, centring.influence)
+    return centring.g.finished(estimate.with_value(estimate.value, influence), nuisance)
+
+
+class Centring(NamedTuple):
+    """RAIPW's g, with its A and B; and each row's influence on Σd·(A, B)."""
+
+    g: "BoundedMeanSD"
+    influence: Matrix
+
+
+def model_centring(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Centring:
+    """A and B are what ψ_μ and ψ_σ² average under the outcome model, at its own moments (μ̃, σ̃):
 
         (A, B) = Σ_i d_i·E[(ψ_μ(t̃), ψ_σ(t̃)²) | x_i] / Σ_i d_i,    t̃ = (Y − μ̃)/σ̃
 
     So a wrong outcome model biases RAIPW even where π is right.
-
-    A and B are held fixed while solving. But they are estimates, and the equation has −Σd·(A, B) in
-    it. So row i's influence is AIPW's, plus J⁻¹ times its influence on Σd·(A, B).
     """
     d, model = nuisance.population, nuisance.predictions[0]
     moments = outcome_regression(nuisance, MEAN_SD)
@@ -54,16 +69,11 @@ def raipw(nuisance: Nuisance, psi_mu: Psi, psi_sigma: Psi) -> Estimate:
     psi = uncentred.scores(WeightedTerm(d, model), moments.value)
     a_and_b = (np.vecdot(psi.value, d) / d.sum(axis=-1))[..., None]
 
-    g = replace(uncentred, a=a_and_b[0], b=a_and_b[1])
-    estimate = aipw(nuisance, g)
-
-    # A row moves A and B by being in their average, through the outcome model, and through μ̃ and σ̃.
-    on_a_and_b = d * (psi.value - a_and_b)
-    on_a_and_b += model.correction(psi.gradient, d)
-    on_a_and_b += combine(psi.jacobian, moments.influence)
-    assert estimate.bread is not None
-    influence = estimate.influence - combine(estimate.bread, on_a_and_b)
-    return g.finished(estimate.with_value(estimate.value, influence), nuisance)
+    # A row moves them by being in their average, through the outcome model, and through μ̃ and σ̃.
+    influence = d * (psi.value - a_and_b)
+    influence += model.correction(psi.gradient, d)
+    influence += combine(psi.jacobian, moments.influence)
+    return Centring(replace(uncentred, a=a_and_b[0], b=a_and_b[1]), influence)
 
 
 @dataclass(frozen=True)

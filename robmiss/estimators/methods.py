@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from robmiss.errors import ConfigError, suggest
 from robmiss.estimators.aipw import aipw
-from robmiss.estimators.bounded import raipw, ripw
+from robmiss.estimators.bounded import model_centring, raipw, ripw
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.ipw import complete_cases, ipw
@@ -56,6 +56,13 @@ class Method:
         return [*self.constants, *(name for name, read in shared.items() if read)]
 
 
+def _raipw(problem: Problem) -> Estimate:
+    """Estimators that differ only in their propensity score share A and B."""
+    nuisance, psi = problem.nuisance, psi_functions(problem.tuning)
+    key = "centring", problem.linear_fit, problem.subgroup_arm, problem.tuning.scale, psi
+    return raipw(nuisance, problem.models.once(key, lambda: model_centring(nuisance, *psi)))
+
+
 METHODS = {
     "cc": Method(
         lambda problem: complete_cases(problem.nuisance, problem.estimand),
@@ -96,7 +103,7 @@ METHODS = {
         constants=("psi", "c_mu", "c_sigma"),
     ),
     "raipw": Method(
-        lambda problem: raipw(problem.nuisance, *psi_functions(problem.tuning)),
+        _raipw,
         "robust augmented IPW",
         weighted=True,
         regression=True,

@@ -75,7 +75,7 @@ class LinearEquations:
         coefficients[0] += offset[..., 0]
         return np.array([*coefficients, np.sqrt(squares / weights.sum(axis=-1) / self.target)])
 
-    @np.errstate(divide="ignore", invalid="ignore")
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def solve(self, start: Vector) -> Vector:
         """The coefficients and then s, found by updating s and β in turn from `start`.
 
@@ -85,19 +85,20 @@ class LinearEquations:
         """
         self.check()
         coefficients, scale = start[:-1], start[-1]
-        residual, total = self.y - predict(self.x, coefficients), self.weights.sum(axis=-1)
-        distance = np.full(scale.shape, np.inf)
+        t = (self.y - predict(self.x, coefficients)) / scale[..., None]
+        total, distance = self.weights.sum(axis=-1), np.full(scale.shape, np.inf)
         for _ in range(_MOST_STEPS):
             close, moving = distance < _CLOSE, distance >= _LAST_STEP
-            shrink = self._scale_step(residual / scale[..., None], total, close)
-            scale = np.where(moving, scale / np.sqrt(shrink), scale)
+            shrink = np.where(moving, self._scale_step(t, total, close), 1.0)
+            scale = scale / np.sqrt(shrink)
             if not (scale > _SMALLEST_SCALE * start[-1]).all():
                 raise FitError(EXACT_FIT)
-            step, change, length = self._coefficient_step(residual / scale[..., None], close)
+            t *= np.sqrt(shrink)[..., None]
+            step, change, length = self._coefficient_step(t, close)
             if np.isnan(length).any():
                 raise FitError(UNDETERMINED)
             coefficients = coefficients + step * (scale * moving)
-            residual -= change * (scale * moving)[..., None]
+            t -= change
             distance = (length / np.sqrt(total) + np.abs(shrink - 1) / 2) * moving
             if (distance < _LAST_STEP).all():
                 return np.array([*coefficients, scale])
@@ -105,23 +106,28 @@ class LinearEquations:
 
     def _scale_step(self, t: Vector, total: Number, close: Number) -> Number:
         """The factor by which 1/s² must grow for Σ weight·χ(t)² to near its target."""
-        chi = self.chi(t)
-        weighted_squares = self.weights * chi * chi
-        squares, goal = weighted_squares.sum(axis=-1), self.target * total
+        chi_squared = self.chi(t) ** 2
+        squares, goal = np.vecdot(self.weights, chi_squared), self.target * total
+        if not close.any():
+            return goal / squares
         # In 1/s² that sum is linear between kinks, so once close, Newton's step solves it.
-        newton = 1 + (goal - squares) / np.vecdot(weighted_squares, self.chi.slope(t))
+        newton = 1 + (goal - squares) / np.vecdot(self.weights, chi_squared * self.chi.slope(t))
         return np.where(close & (newton > 0.8) & (newton < 1.25), newton, goal / squares)
 
     def _coefficient_step(self, t: Vector, close: Number) -> tuple[Vector, Vector, Number]:
-        """In residual SDs: a step in β, the change X·step, and its weighted length."""
-        reweighted = self.weights * self.psi.weight(t)
-        curvature = reweighted
-        if close.any():
-            curvature = np.where(close[..., None], self.weights * self.psi.slope(t), reweighted)
+        """In residual SDs: a step in β, the change X·step, and its weighted length.
+
+        Reweighted least squares has the weights ψ(t)/t. Newton's method has ψ′(t) in their place.
+        """
+        curvature = reweighted = self.weights * self.psi.weight(t)
+        if newton := close.any():
+            curvature = self.weights * self.psi.slope(t)
+            curvature[~close] = reweighted[~close]
         step = newton_step(self.x, curvature, reweighted * t)
         change = combine(step[None], self.x)[0]
-        if close.any():
-            safe = np.abs(change * (reweighted > 0)).max(axis=-1) <= _FARTHEST_NEWTON
+        squares = change * change
+        if newton and not squares.max() <= _FARTHEST_NEWTON**2:
+            safe = (squares * (reweighted > 0)).max(axis=-1) <= _FARTHEST_NEWTON**2
             if (close & ~safe).any():
                 return self._coefficient_step(t, close & safe)
-        return step, change, np.sqrt(np.vecdot(reweighted * change, change))
+        return step, change, np.sqrt(np.vecdot(reweighted, squares))

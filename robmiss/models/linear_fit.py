@@ -72,7 +72,8 @@ class LinearFit:
         multipliers, (psi_score, chi_score) = product(gradient, self._bread), self._scores
         influence = combine(multipliers[:, :-1], self.x) * psi_score
         influence += multipliers[:, -1, ..., None] * chi_score
-        influence += self.weights_correction(influence)
+        if self.weights_correction is not no_correction:
+            influence += self.weights_correction(influence)
         return influence
 
     def moved_by(self, rows: Codes, y: Vector, weights: Vector) -> Matrix:
@@ -132,9 +133,10 @@ class LinearPrediction(MeanPlusResidual):
 
     def correction(self, gradient: Gradient, weight: Vector) -> Matrix:
         d_coefficients = self._d_coefficients(gradient, weight)
-        d_scale = 2 * self._scaled.scale * (gradient.d_variance * weight).sum(axis=-1)
-        d_scale = np.broadcast_to(d_scale, d_coefficients[:, 0].shape)
-        influence = self._scaled.influence(np.hstack([d_coefficients, d_scale[:, None]]))
+        d_solution = np.empty((len(d_coefficients), *self._scaled.solution.shape))
+        d_solution[:, :-1] = d_coefficients
+        d_solution[:, -1] = 2 * self._scaled.scale * (gradient.d_variance * weight).sum(axis=-1)
+        influence = self._scaled.influence(d_solution)
         if gradient.d_residual_weight is not None:
             influence += gradient.d_residual_weight
         return influence

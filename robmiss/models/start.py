@@ -12,7 +12,7 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, UNDETERMINED
 from robmiss.numerics.arrays import Codes, Matrix, Number, Vector
-from robmiss.numerics.linalg import newton_step, predict
+from robmiss.numerics.linalg import combine, newton_step
 from robmiss.numerics.spread import MAD_TO_SD, Medians, median
 
 TIED = (
@@ -68,19 +68,23 @@ def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
     vertical = np.abs(y) / spread[..., None]
     farthest = np.maximum(vertical, _leverage(x[1:], median_of))
 
-    best, smallest = np.full(x.shape[:-1], np.nan), np.full(centre.shape, np.inf)
     # One fit discounts only wild outcomes; two discount wild covariates too, mildly and harshly.
-    for kept in (_fading(vertical / 10), _fading(farthest / 3) ** 2, _fading(farthest / 1.5) ** 2):
-        for _ in range(_STEPS):
-            coefficients = newton_step(x, weights * kept, weights * kept * y)
-            distance = np.abs(y - predict(x, coefficients))
-            scale = np.where(np.isnan(coefficients[0]), np.inf, robust_sd(distance))
-            if (scale <= COLLAPSED * spread).any():
-                raise FitError(EXACT_FIT)
-            kept = _fading(distance / (2 * scale[..., None]))
-        best, smallest = np.where(scale < smallest, coefficients, best), np.minimum(scale, smallest)
-    if np.isnan(best).any():
+    # They go along an axis of their own, as replicates do.
+    kept = np.array(
+        [_fading(vertical / 10), _fading(farthest / 3) ** 2, _fading(farthest / 1.5) ** 2]
+    )
+    x, weighted_y = x[:, None], weights * y
+    for steps in range(1, _STEPS + 1):
+        coefficients = newton_step(x, weights * kept, weighted_y * kept)
+        distance = np.abs(y - combine(coefficients[None], x)[0])
+        scales = np.where(np.isnan(coefficients[0]), np.inf, robust_sd(distance))
+        if (scales <= COLLAPSED * spread).any():
+            raise FitError(EXACT_FIT)
+        if steps < _STEPS:
+            kept = _fading(distance * (0.5 / scales[..., None]))
+    if np.isinf(smallest := scales.min(axis=0)).any():
         raise FitError(UNDETERMINED)
+    best = np.take_along_axis(coefficients, scales.argmin(axis=0)[None, None], 1)[:, 0]
     best[0] += centre
     return np.array([*best, smallest])
 
@@ -94,5 +98,4 @@ def _leverage(covariates: Matrix, median_of: Medians) -> Vector:
 
 def _fading(distance: Vector) -> Vector:
     """1/(1 + distance⁴). It never reaches 0, so that rare levels stay estimable."""
-    squared = np.minimum(distance, _FARTHEST) ** 2
-    return 1 / (1 + squared * squared)
+    return 1 / (1 + np.square(np.square(np.minimum(distance, _FARTHEST))))

@@ -67,12 +67,10 @@ class Kernel:
         self._ufunc: Any = None
         _KERNELS.append(self)
 
+    @np.errstate(all="ignore")  # machine code may compute values that it then discards
     def __call__(self, *inputs: Any) -> Any:
-        function = self._ufunc or self.load()
-        # The machine code takes its arrays to be contiguous, and may compute values that it
-        # then discards, so its floating-point flags mean nothing.
-        with np.errstate(all="ignore"):
-            return function(*(np.asarray(each, order="C") for each in inputs))
+        contiguous = [np.asarray(each, order="C") for each in inputs]  # as the machine code assumes
+        return (self._ufunc or self.load())(*contiguous)
 
     @property
     def folder(self) -> Path | None:

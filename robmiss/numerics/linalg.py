@@ -26,8 +26,9 @@ def combine(matrix: Matrix, x: Matrix) -> Matrix:
 
 def cross(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
     """(left·weights) @ right.T: weighted sums of products over the rows of data."""
-    sums = _weighted_sums(left.swapaxes(0, -2), weights, right.swapaxes(0, -2), left is right)
-    return _replicates_last(sums)
+    same = left is right
+    left, weights, right = (each.swapaxes(0, -2) for each in (left, weights[None], right))
+    return _replicates_last(_weighted_sums(left, weights[..., 0, :], right, same))
 
 
 def gram(x: Matrix, weights: Vector) -> Matrix:
@@ -51,10 +52,10 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float = 0.0)
     matrix is nearly singular.
     """
     matrix, vector = _replicates_first(gram(x, curvature)), np.vecdot(x, score).T
-    with np.errstate(all="ignore"):
-        return _solve_positive_definite(matrix, vector, ridge).T
+    return _solve_positive_definite(matrix, vector, ridge).T
 
 
+@np.errstate(all="ignore")
 def _solve_positive_definite(matrix: Matrix, vector: Vector, ridge: float) -> Vector:
     # Scaled to a diagonal of 1, the result does not depend on the columns' units.
     unit = np.sqrt(matrix.diagonal(0, -2, -1))

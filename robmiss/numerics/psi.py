@@ -69,7 +69,7 @@ class Tukey(Psi):
 
     def _squared_ratio(self, t: Vector) -> Vector:
         """(t/c)², or 1 beyond ±c."""
-        return (t / self.c).clip(-1, 1) ** 2
+        return (t * (1 / self.c)).clip(-1.0, 1.0) ** 2
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 from robmiss import Tuning
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS, built_in
-from robmiss.estimators.subgroup import Stored
+from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.survey import SurveyDesign
@@ -77,13 +77,15 @@ def alone(replicates, asked):
 @pytest.mark.parametrize("source", [simulated, real])
 @pytest.mark.parametrize("size", [2, 3, 5, 7])
 def test_each_replicate_has_its_own_fits(source, size):
-    datasets, models = list(map(source, range(size))), models_of(estimators())
+    datasets = list(map(source, range(size)))
+    models = [(model, screen) for model in models_of(estimators()) for screen in (None, "all")]
     stack = [data._replace(stored=[Stored()]) for data in datasets]
-    fit_together(stack, {str(model): (model, None) for model in models})
-    for in_stack, single in zip(stack, fitted(datasets, estimators()), strict=True):
-        for model in models:
-            ours, theirs = (data.stored[0].solutions[None][model] for data in (in_stack, single))
-            assert ours.tolist() == theirs.tolist()
+    fit_together(stack, dict(enumerate(models)))
+    for data in stack:
+        single = Subgroup(data.sample, Stored())
+        for model, screen in models:
+            in_stack = data.stored[0].solutions[screen][model]
+            assert in_stack.tolist() == single.models(screen).solution(model).tolist()
 
 
 @pytest.mark.parametrize("source", [simulated, real])

@@ -28,7 +28,7 @@ from robmiss.simulation.source import outcome_keys, stream, to_dataset
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import in_stacks, stacked, suit_numpy_to_stacks
+from robmiss.study.stages.stacking import in_stacks, stackable, stacked, suit_numpy_to_stacks
 from robmiss.study.stages.stored import StoredInputs
 from robmiss.study.stages.task import SCREEN_COUNTS, Task
 
@@ -130,9 +130,9 @@ def estimate_together(
 ) -> dict[tuple[str, int], list[Row]]:
     """The rows for μ and σ, by estimator and place in `datasets`, of all that a stack can give."""
     able: Estimators = {key: each for key, each in estimators.items() if _takes_stack(each)}
-    if not able or (stack := stacked(datasets)) is None:
+    if not (able and stackable(datasets)):
         return {}
-    estimation, rows = Estimation(stack), {}
+    estimation, rows = Estimation(stacked(datasets)), {}
     for key, estimator in able.items():
         if isinstance(result := estimation.run({key: estimator})[key], Inference):
             numbers = np.array([result.value, result.standard_errors, *result.interval()]).T

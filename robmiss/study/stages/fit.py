@@ -9,10 +9,16 @@ from robmiss.estimators.subgroup import Subgroup
 from robmiss.inference.dataset import Dataset
 from robmiss.io import store
 from robmiss.models import Model
+from robmiss.models.working import WorkingModels
 from robmiss.simulation.source import to_dataset
 from robmiss.study.stages.batches import read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import in_stacks, stacked, suit_numpy_to_stacks
+from robmiss.study.stages.stacking import (
+    in_stacks,
+    stackable,
+    stacked_samples,
+    suit_numpy_to_stacks,
+)
 from robmiss.study.stages.stored import FITS, StoredInputs
 from robmiss.study.stages.task import Task
 
@@ -42,14 +48,13 @@ fit_missingness = fit_outcome  # the two differ only in the models that they are
 
 def fit_together(datasets: Sequence[Dataset], models: Models) -> None:
     """Store in each data set the solutions that can be found for them all as one stack."""
-    if (stack := stacked(datasets)) is None:
-        return
-    working = Subgroup(stack.sample, stack.stored[0]).models()
-    for model, screened_by in models.values():
-        if screened_by is None:
+    for screen in {screen for _, screen in models.values()} if stackable(datasets) else ():
+        samples = [Subgroup(data.sample, data.stored[0]).models(screen).sample for data in datasets]
+        working = WorkingModels(stacked_samples(samples))
+        for model in (model for model, screened_by in models.values() if screened_by == screen):
             with suppress(FitError):
                 for data, solution in zip(datasets, working.solution(model).T, strict=True):
-                    data.stored[0].solutions[None][model] = solution
+                    data.stored[0].solutions[screen][model] = solution
 
 
 def _rows(number: int, data: Dataset, models: Models) -> Iterator[dict[str, Any]]:

@@ -31,7 +31,8 @@ def write_pieces(task: Task, schema: pa.Schema, compute: Compute) -> None:
     log.info("computing %d pieces, reusing %d", len(rows), len(wanted) - len(rows))
     for row in compute({key: wanted[key] for key in rows}) if rows else ():
         rows[row["piece"]].append(row)
-    tables |= {key: pa.Table.from_pylist(computed, schema) for key, computed in rows.items()}
+    for key, computed in rows.items():  # several times as fast as Table.from_pylist
+        tables[key] = pa.Table.from_struct_array(pa.array(computed, pa.struct(schema)))
     store.write(task.output, (tables[key] for key in wanted), {"pieces": list(wanted)})
 
 

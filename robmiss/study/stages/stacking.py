@@ -36,28 +36,32 @@ def in_stacks(replicates: Iterator[Replicate]) -> Iterator[list[Replicate]]:
         yield [first, *islice(replicates, max(_ENTRIES // entries - 1, 0))]
 
 
-def stacked(datasets: Sequence[Dataset]) -> Dataset | None:
-    """Several data sets as one, if they have only an outcome and model matrices of one shape."""
-    first = datasets[0].sample
-    if len(datasets) < 2 or datasets[0].survey.columns() or first.binary or datasets[0].gaps:
-        return None
-    if any(getattr(first, name) is not None for name in Sample.BY_ROW):
-        return None
-    samples = [data.sample for data in datasets]
-    terms = {}
-    for key, shared in first.terms.items():
-        if any(sample.terms[key].names != shared.names for sample in samples):
-            return None
-        x = np.array([sample.terms[key].x for sample in samples])
-        terms[key] = Terms(x.swapaxes(0, 1), shared.names)
-    sample = Sample(np.array([sample.y for sample in samples]), terms)
-    return Dataset(sample, stored=[_stacked_solutions([data.stored[0] for data in datasets])])
+def stackable(datasets: Sequence[Dataset]) -> bool:
+    """Whether there are several, with only an outcome and model matrices of the same columns."""
+    sample, survey, gaps, _ = datasets[0]
+    if len(datasets) < 2 or survey.columns() or gaps or sample.binary:
+        return False
+    if any(getattr(sample, name) is not None for name in Sample.BY_ROW):
+        return False
+    names = [[terms.names for terms in data.sample.terms.values()] for data in datasets]
+    return all(each == names[0] for each in names)
 
 
-def _stacked_solutions(stored: Sequence[Stored]) -> Stored:
-    together = Stored()
-    for model in stored[0].solutions[None]:
-        solutions = [each.solutions[None][model] for each in stored]
+def stacked_samples(samples: Sequence[Sample]) -> Sample:
+    terms = {
+        key: Terms(
+            np.array([sample.terms[key].x for sample in samples]).swapaxes(0, 1), first.names
+        )
+        for key, first in samples[0].terms.items()
+    }
+    return Sample(np.array([sample.y for sample in samples]), terms)
+
+
+def stacked(datasets: Sequence[Dataset]) -> Dataset:
+    """With their stored solutions. A model that has none in one replicate has none in the stack."""
+    stored = Stored()
+    for model in datasets[0].stored[0].solutions[None]:
+        solutions = [data.stored[0].solutions[None][model] for data in datasets]
         failures = [each for each in solutions if isinstance(each, FitError)]
-        together.solutions[None][model] = failures[0] if failures else np.array(solutions).T
-    return together
+        stored.solutions[None][model] = failures[0] if failures else np.array(solutions).T
+    return Dataset(stacked_samples([data.sample for data in datasets]), stored=[stored])
