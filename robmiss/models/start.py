@@ -27,24 +27,22 @@ _FARTHEST = 1e35  # robust SDs: beyond it, the eighth power would overflow
 
 def resistant_start(x: Matrix, y: Vector, weights: Vector, least: float = 0.0) -> Vector:
     """Coefficients, and then a residual scale. Ties cannot bring that below a positive `least`."""
-    if y.shape[-1] > _ENOUGH and y.ndim == 1:  # a stack never has so many rows
-        counted = np.flatnonzero(weights)
-        x, y, weights = x.take(counted, axis=1), y[counted], weights[counted]
-        if (rows := _thinned(x, y, weights)) is not None:
-            with suppress(FitError):
-                return _start(x.take(rows, axis=1), y[rows], weights[rows], least)
+    if y.ndim == 1 and (rows := _thinned(x, y, weights)) is not None:  # no stack has so many
+        with suppress(FitError):
+            return _start(x.take(rows, axis=1), y[rows], weights[rows], least)
     return _start(x, y, weights, least)
 
 
 def _thinned(x: Matrix, y: Vector, weights: Vector) -> Codes | None:
     """Of very many rows, some evenly spaced by outcome, if they will serve as well as all."""
-    every = y.size // max(_ENOUGH, _EACH * len(x))
-    if every < 3 or weights.max() > _UNEVEN * weights.mean():
+    counted = np.flatnonzero(weights)
+    every = counted.size // max(_ENOUGH, _EACH * len(x))
+    if every < 3 or weights.max() > _UNEVEN * weights[counted].mean():
         return None
-    ranks = np.empty(y.size, np.intp)  # to break ties; two such sorts are quicker than lexsort
-    ranks[x.sum(axis=0).argsort()] = np.arange(y.size)
-    order = (np.unique(y, return_inverse=True)[1] * y.size + ranks).argsort()
-    rows = np.sort(order[every // 2 :: every])
+    ranks = np.empty(counted.size, np.intp)  # to break ties; this is quicker than lexsort
+    ranks[x.sum(axis=0)[counted].argsort()] = np.arange(counted.size)
+    order = (np.unique(y[counted], return_inverse=True)[1] * counted.size + ranks).argsort()
+    rows = np.sort(counted[order[every // 2 :: every]])
     # A rare level needs all its rows.
     for column in x[1:]:
         values = column[rows]

@@ -86,8 +86,8 @@ def _replicates_last(matrix: np.ndarray) -> Matrix:
 def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out: Matrix) -> None:
     """out[j, k] = Σ weights·left[j]·right[k]. If they are the `same`, half of it is copied.
 
-    BLAS has no weighted product: it needs a weighted copy, and takes five times as long. Here four
-    sums are taken at once, so that each number read from memory is used twice.
+    BLAS has no weighted product: it needs a weighted copy, and takes five times as long. Here
+    3 × 3 sums are taken at once, so that each number read from memory is used three times.
     """
     last_j, last_k = len(left) - 1, len(right) - 1
     for j in range(len(left)):
@@ -96,19 +96,18 @@ def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out
     for start in range(0, weights.size, _BLOCK):
         # Unsigned, so that the compiler need not allow for negative indices.
         rows = range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.size)))
-        for j in range(0, len(left), 2):
-            for k in range(0, j + 1 if same else len(right), 2):
-                a, b, u, v = left[j], left[min(j + 1, last_j)], right[k], right[min(k + 1, last_k)]
-                au = av = bu = bv = 0.0
+        for j in range(0, len(left), 3):
+            a, b, c = left[j], left[min(j + 1, last_j)], left[min(j + 2, last_j)]
+            for k in range(0, j + 1 if same else len(right), 3):
+                u, v, w = right[k], right[min(k + 1, last_k)], right[min(k + 2, last_k)]
+                au = av = aw = bu = bv = bw = cu = cv = cw = 0.0
                 for i in rows:
-                    wa, wb = weights[i] * a[i], weights[i] * b[i]
-                    au, av, bu, bv = au + wa * u[i], av + wa * v[i], bu + wb * u[i], bv + wb * v[i]
-                for row, column, total in (
-                    (j, k, au),
-                    (j, k + 1, av),
-                    (j + 1, k, bu),
-                    (j + 1, k + 1, bv),
-                ):
+                    ai, bi, ci = weights[i] * a[i], weights[i] * b[i], weights[i] * c[i]
+                    au, av, aw = au + ai * u[i], av + ai * v[i], aw + ai * w[i]
+                    bu, bv, bw = bu + bi * u[i], bv + bi * v[i], bw + bi * w[i]
+                    cu, cv, cw = cu + ci * u[i], cv + ci * v[i], cw + ci * w[i]
+                for place, total in enumerate((au, av, aw, bu, bv, bw, cu, cv, cw)):
+                    row, column = j + place // 3, k + place % 3
                     if row <= last_j and column <= last_k:
                         out[row, column] += total
     for j in range(len(left) if same else 0):
