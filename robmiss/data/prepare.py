@@ -138,7 +138,7 @@ class _Preparation:
         built, origins = self._build(filled)
         sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
         sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
-        if sample.earlier is not None:
+        if sample.has_visits:
             kept = useful_visits(sample, self.units.names, self.warnings)
             sample, self.units = sample.with_outcomes(outcomes[kept]), self.units.visits(kept)
         sample = replace(sample, overruled=overruled(table, request, by_line, self.units, sample))

@@ -62,7 +62,7 @@ class Prepared:
             f"Outcome {self.outcome}: {span}; {missing:,} of {sample.y.size:,} missing "
             f"({missing / sample.y.size:.1%})."
         )
-        if sample.earlier is not None:
+        if sample.has_visits:
             seen = zip(self.visits, np.isfinite(sample.outcomes).sum(axis=1), strict=True)
             lines.append(
                 f"Visits, and outcomes seen: {', '.join(f'{k} ({n:,})' for k, n in seen)}."

@@ -63,9 +63,8 @@ def _newton(g: Estimand, terms: Sequence[WeightedTerm], theta: Vector) -> tuple[
         (a, b), (c, d) = sum((each.jacobian for each in scores[1:]), scores[0].jacobian)
         step = np.array([b * v - d * u, c * u - a * v]) / ((a * d - b * c) * sigma)  # by Cramer
         size = np.abs(step).max(axis=0)
-        last = size < np.maximum(
-            _LAST_STEP, 2 * np.spacing(np.abs(mu)) / sigma
-        )  # or μ's last digit
+        last_digit = 2 * np.spacing(np.abs(mu)) / sigma  # μ cannot be written more finely
+        last = size < np.maximum(_LAST_STEP, last_digit)
         root = np.where(searching & last & (a < 0) & (a * d > b * c), _moved(theta, step), root)
         searching = searching & ~last & np.isfinite(size)
         if not searching.any() or (steps >= _USUAL_STEPS and searching.mean() < _STRAGGLERS):
