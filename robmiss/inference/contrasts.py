@@ -1,12 +1,13 @@
 """The parameters that are reported: those of each subgroup and arm, and contrasts between them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import combinations, groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.errors import ConfigError
+from robmiss.errors import ConfigError, DataError
 from robmiss.estimands.base import Quantity
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.numerics.arrays import Number, Vector
@@ -156,6 +157,12 @@ class Parameters:
             for contrast in self.contrasts + between_treatments(subgroup_arms)
             for quantity in quantities
         ]
+        name, times = Counter(parameter.name for parameter in self.computed).most_common(1)[0]
+        if times > 1:
+            raise DataError(
+                f"Two estimates would both be called {name!r}. Give the subgroups and arms labels "
+                "that are easier to tell apart."
+            )
         self.each = self.computed[:size]
         self.names = [parameter.name for parameter in self.each]
         self.basic = [parameter for parameter in self.each if parameter.basic]

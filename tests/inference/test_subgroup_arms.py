@@ -117,3 +117,9 @@ def test_a_shift_keeps_the_cap_and_the_methods_that_can_be_shifted(command, tmp_
     status = run.table()["status"]
     assert run.code == 1 and (status["aipw"] == "ok").all()
     assert status["ripw"].str.contains("a shift needs both working models").all()
+
+
+def test_labels_that_would_give_two_estimates_one_name_are_refused():
+    data = surveyed().assign(g=lambda d: d["region"].map({0: "a", 1: "b", 2: "b - g=a"}))
+    with pytest.raises(robmiss.DataError, match=r"both be called 'mu\[g=b - g=a\]'"):
+        robmiss.fit("y ~ x1", data, method="aipw", by="g")
