@@ -11,6 +11,7 @@ from robmiss.inference.contrasts import Parameter, Parameters
 from robmiss.inference.inference import Inference, ParameterEstimate
 
 _REDUNDANT = 1e-9  # an eigenvalue of the effects' correlation matrix that counts as 0
+_AS_INFINITE = 1e8  # degrees of freedom; beyond them, SciPy 1.14's F distribution loses digits
 
 
 class JointTest(NamedTuple):
@@ -62,7 +63,11 @@ def _wald_test(
     correlation = covariance / np.outer(errors, errors)
     df = int(np.linalg.matrix_rank(correlation, _REDUNDANT))
     statistic = c**2 * float(z @ np.linalg.pinv(correlation, _REDUNDANT / df) @ z) / df
-    p = chdtrc(df, df * statistic) if denominator == math.inf else fdtrc(df, denominator, statistic)
+    p = (
+        chdtrc(df, df * statistic)
+        if denominator > _AS_INFINITE
+        else fdtrc(df, denominator, statistic)
+    )
     return JointTest(effects[0], statistic, df, denominator, float(p))
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.numerics.arrays import Matrix, Number, Vector
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, gram, inverse, newton_step, predict, product
+from robmiss.numerics.linalg import combine, divide, gram, newton_step, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -156,15 +156,15 @@ class LogisticFit:
         return ((self.event - self.probability) * self.at_risk)[None]
 
     @lazy
-    def _bread(self) -> Matrix:
+    def _information(self) -> Matrix:
         information, diagonal = gram(self.x, self._slope), np.arange(len(self.x))
         information[diagonal, diagonal] *= 1 + RIDGE
-        return inverse(information)
+        return information
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
-        return combine(product(gradient, self._bread), self.x) * self._score
+        return combine(divide(gradient, self._information), self.x) * self._score
 
     def d_event(self, gradient: Matrix) -> Matrix:
         """Their derivatives in each row's event, under maximum likelihood."""
-        return combine(product(gradient, self._bread), self.x) * self.weights
+        return combine(divide(gradient, self._information), self.x) * self.weights

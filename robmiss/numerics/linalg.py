@@ -45,6 +45,12 @@ def inverse(matrix: Matrix) -> Matrix:
     return _replicates_last(np.linalg.inv(_replicates_first(matrix)))
 
 
+def divide(left: Matrix, symmetric: Matrix) -> Matrix:
+    """left @ symmetric⁻¹. If that is nearly singular, this keeps digits that an inverse loses."""
+    solution = np.linalg.solve(_replicates_first(symmetric), _replicates_first(left).mT)
+    return _replicates_last(solution.mT)
+
+
 def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float = 0.0) -> Vector:
     """Solve XᵀCX·step = Xᵀscore. The step is NaN unless that matrix is positive definite.
 
