@@ -92,8 +92,8 @@ def _replicates_last(matrix: np.ndarray) -> Matrix:
 def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out: Matrix) -> None:
     """out[j, k] = Σ weights·left[j]·right[k]. If they are the `same`, half of it is copied.
 
-    BLAS has no weighted product: it needs a weighted copy, and takes five times as long. Here
-    3 × 3 sums are taken at once, so that each number read from memory is used three times.
+    BLAS has no weighted product: it needs a weighted copy, and for a few columns takes five times
+    as long. Here 3 × 3 sums are taken at once, so each number read from memory is used three times.
     """
     last_j, last_k = len(left) - 1, len(right) - 1
     for j in range(len(left)):
