@@ -1,8 +1,9 @@
 """What robmiss raises. Every message names a cause and, where there is one, a remedy."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class RobmissError(Exception):
@@ -59,6 +60,11 @@ def count(number: int, noun: str) -> str:
 def listed(words: Sequence[str], link: str = "and") -> str:
     """As in "a, b and c"."""
     return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def first_few(items: Any, most: int, text: Callable[[Any], str] = str) -> str:
+    """A list or an array as "a, b, c", followed by ", ..." if it has more than `most`."""
+    return ", ".join(map(text, items[:most])) + (", ..." if len(items) > most else "")
 
 
 def printable(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.data.transform import Transform
-from robmiss.errors import count
+from robmiss.errors import count, first_few
 from robmiss.inference.dataset import Dataset
 from robmiss.io.cells import label
 from robmiss.io.table import Table
@@ -80,9 +80,8 @@ class Prepared:
         for name, column in (self.design | self.covariates).items():
             gaps = f"; {column.isna().sum():,} missing" if column.hasnans else ""
             if column.dtype == "category":
-                levels = [label(level) for level in column.cat.categories[:_MOST_LEVELS]]
                 number = len(column.cat.categories)
-                shown = ", ".join(levels) + (", ..." if number > _MOST_LEVELS else "")
+                shown = first_few(column.cat.categories, _MOST_LEVELS, label)
                 yield f"{name}: a factor with {count(number, 'level')} ({shown}){gaps}."
             else:
                 yield f"{name}: numbers from {column.min():.6g} to {column.max():.6g}{gaps}."

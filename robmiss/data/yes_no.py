@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from robmiss.errors import DataError
+from robmiss.errors import DataError, first_few
 from robmiss.io.cells import label
 from robmiss.numerics.arrays import Vector
 from robmiss.options import option
@@ -20,9 +20,7 @@ def two_levels(column: pd.Series, name: str) -> list[object]:
     if set(levels) <= {0, 1}:
         return [0, 1]
     if len(levels) != 2:
-        shown = ", ".join(map(label, levels[:_MOST_EXAMPLES])) + (
-            ", ..." if len(levels) > _MOST_EXAMPLES else ""
-        )
+        shown = first_few(levels, _MOST_EXAMPLES, label)
         raise DataError(
             f"With {option('family', 'binomial')} the outcome needs two values, but {name!r} has "
             f"{len(levels):,} ({shown}). Recode it, declare missing ones with {option('na')}, or "

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robmiss.inference.inference import Covariance, Inference, ParameterEstimate
-from robmiss.inference.intervals.base import Interval, critical_value
+from robmiss.inference.intervals.base import Interval, critical_value, ends_about
 from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.numerics.arrays import Matrix, Vector
 
@@ -152,6 +152,4 @@ class PooledInterval(Interval):
         each = np.log(each) if self.ratio else each
         within = ((each[:, :2] - each[:, 2:]) ** 2).mean(axis=0)
         below, above = np.sqrt(within + critical_value(alpha, self.df) ** 2 * self.between)
-        if self.ratio:
-            return self.estimate * np.exp(-below), self.estimate * np.exp(above)
-        return self.estimate - below, self.estimate + above
+        return ends_about(self.estimate, below, above, self.ratio)

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
-from robmiss.errors import DataError
+from robmiss.errors import DataError, first_few
 from robmiss.io import limits
 from robmiss.options import option
 
@@ -136,9 +136,7 @@ def _choose(
         [name for name in named if name in tables] or named or data or tables or list(paths)
     )
     if len(candidates) > 1 or not candidates:
-        shown = ", ".join(candidates[:_MOST_NAMES]) + (
-            ", ..." if len(candidates) > _MOST_NAMES else ""
-        )
+        shown = first_few(candidates, _MOST_NAMES)
         raise DataError(
             f"It holds several files ({shown}); name one with {option('sheet')}."
             if candidates

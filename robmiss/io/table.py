@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from robmiss.errors import DataError, suggest
+from robmiss.errors import DataError, first_few, suggest
 from robmiss.numerics.arrays import Codes
 from robmiss.options import Reading, option
 
@@ -61,8 +61,7 @@ class Table:
         return f"row {position + 1 if self.path else self.frame.index[position]}"
 
     def places(self, positions: Codes) -> str:
-        shown = ", ".join(map(self.place, np.asarray(positions)[:_MOST_PLACES]))
-        return shown + (", ..." if len(positions) > _MOST_PLACES else "")
+        return first_few(np.asarray(positions), _MOST_PLACES, self.place)
 
 
 def tidy_name(name: object) -> str:

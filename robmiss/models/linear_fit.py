@@ -61,7 +61,7 @@ class LinearFit:
         """−J⁻¹, for the equations' Jacobian J in (β, s). Note that ∂t/∂(β, s) = −(x, t)/s."""
         equations, x, t = self.equations, self.x, self.t
         d_psi = equations.weights * equations.psi.slope(t)
-        d_chi = equations.weights * 2 * equations.chi(t) * equations.chi.slope(t)
+        d_chi = equations.weights * equations.chi.slope_of_square(t)
         slopes = np.empty((len(x) + 1, *self.solution.shape))
         slopes[:-1, :-1], slopes[:-1, -1] = gram(x, d_psi), np.vecdot(x, d_psi * t)
         slopes[-1, :-1], slopes[-1, -1] = np.vecdot(x, d_chi), np.vecdot(t, d_chi)
@@ -104,7 +104,7 @@ class ArmScale:
         self.scale = fit.scale * ratio
         self.solution = np.append(fit.coefficients, self.scale)
 
-        d_chi = weights * 2 * chi(self.t) * chi.slope(self.t)
+        d_chi = weights * chi.slope_of_square(self.t)
         self._d_coefficients = -(fit.x @ d_chi) / (d_chi @ self.t)  # ∂s/∂β
         self._influence = self.scale * weights * (chi(self.t) ** 2 - target) / (d_chi @ self.t)
 

@@ -34,6 +34,10 @@ class Psi(ABC):
     def coefficients(self) -> list[float]:
         """Of the polynomial, lowest power first."""
 
+    def slope_of_square(self, t: Vector) -> Vector:
+        """The derivative of ψ(t)²."""
+        return 2 * self(t) * self.slope(t)
+
 
 class Huber(Psi):
     """ψ(t) = t, clipped to ±c."""

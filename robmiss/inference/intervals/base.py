@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from functools import lru_cache
 from statistics import NormalDist
 
+import numpy as np
+
 from robmiss.errors import ConfigError
 from robmiss.numerics.arrays import Number
 
@@ -25,6 +27,14 @@ def critical_value(alpha: float, df: float) -> float:
     from scipy.special import stdtrit
 
     return -float(stdtrit(df, alpha / 2))
+
+
+@np.errstate(over="ignore")
+def ends_about(estimate: float, below: float, above: float, ratio: bool) -> tuple[float, float]:
+    """The ends at these distances from the estimate. A ratio's distances are on the log scale."""
+    if ratio:
+        return estimate * np.exp(-below), estimate * np.exp(above)
+    return estimate - below, estimate + above
 
 
 class Interval(ABC):

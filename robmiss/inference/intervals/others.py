@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.estimands.distribution import Inversion
-from robmiss.inference.intervals.base import Interval
+from robmiss.inference.intervals.base import Interval, ends_about
 from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.numerics.arrays import Matrix, Vector
 
@@ -72,10 +72,7 @@ class MoverInterval(Interval):
             return math.sqrt(max(steps @ correlation @ steps, 0))
 
         below, above = length(self.signs > 0), length(self.signs < 0)
-        if self.ratio:
-            with np.errstate(over="ignore"):
-                return self.estimate * np.exp(-below), self.estimate * np.exp(above)
-        return self.estimate - below, self.estimate + above
+        return ends_about(self.estimate, below, above, self.ratio)
 
 
 @dataclass(frozen=True)
