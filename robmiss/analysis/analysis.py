@@ -125,11 +125,10 @@ class Analysis:
             return Estimation(data, request.question).run(estimators)
 
         pooled = self.with_imputation(estimate, no_progress if request.bootstrap else _bar)
+        resampled = bootstrapped(pooled, parameters, request.bootstrap, request.seed, _bar)
         try:
             with one_blas_thread():
-                return bootstrapped(pooled, parameters, request.bootstrap, request.seed, _bar)(
-                    self.data
-                )
+                return resampled(self.data)
         except MemoryError:
             raise DataError(
                 f"There is not enough memory for {len(parameters.names):,} estimates from "

@@ -110,10 +110,8 @@ def _refitted(analysis: Analysis, subgroup_arm: SubgroupArm) -> Iterator[tuple[i
             for visit, each in enumerate(screenings)
         ]
         again = Estimation(Dataset(sample, stored=[Stored({"outcome": kept})]), question)
-        result, quantities = (
-            again.of(analysis.estimator(RECOMMENDED)),
-            again.estimands[0].quantities,
-        )
+        result = again.of(analysis.estimator(RECOMMENDED))
+        quantities = again.estimands[0].quantities
         main = (_main(again, quantity.name, 0, subgroup_arm.arm) for quantity in quantities)
         return np.array([result[parameter.name].value for parameter in main])
 

@@ -41,15 +41,11 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
                 f"{name!r} is missing in {count(rows.size, 'row')} ({table.places(rows)}), which "
                 "thus cannot be placed. Fill it in, or remove them."
             )
-    subject_factor, visit_factor = (
-        pd.Categorical(subject).remove_unused_categories(),
-        _in_order(time, table, request),
-    )
+    subject_factor = pd.Categorical(subject).remove_unused_categories()
+    visit_factor = _in_order(time, table, request)
     subjects, visits = subject_factor.codes.astype(np.intp), visit_factor.codes.astype(np.intp)
-    times, key = (
-        [label(level) for level in visit_factor.categories],
-        subjects * len(visit_factor.categories) + visits,
-    )
+    times = [label(level) for level in visit_factor.categories]
+    key = subjects * len(visit_factor.categories) + visits
     if (repeats := np.flatnonzero(pd.Index(key).duplicated())).size:
         rows = np.flatnonzero(key == key[first := repeats[0]])
         more = f" So do {count(repeats.size - 1, 'more row')}." if repeats.size > 1 else ""
@@ -68,10 +64,8 @@ def lay_out(subject: pd.Series, time: pd.Series, table: Table, request: Request)
             f"{request.time!r} has {size:,} values up to {wanted}; the limit is {MAX_VISITS}. "
             "Give the planned visit, which subjects share, and not the day on which it fell."
         )
-    rows, within = (
-        np.full((size, len(subject_factor.categories)), -1),
-        np.flatnonzero(visits < size),
-    )
+    rows = np.full((size, len(subject_factor.categories)), -1)
+    within = np.flatnonzero(visits < size)
     rows[visits[within], subjects[within]] = within
     representative = np.unique(subjects, return_index=True)[1]
     for visit_rows in rows:

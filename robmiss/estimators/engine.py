@@ -96,8 +96,7 @@ def _solve(problem: Problem) -> Estimate:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     # A user's estimator may go without influence values, and so without standard errors.
     variance = np.vecdot(estimate.influence, estimate.influence) if method else 0.0
-    if (
-        not np.isfinite(estimate.value + variance).all(axis=0).any()
-    ):  # in a stack, for any replicate
+    finite = np.isfinite(estimate.value + variance).all(axis=0)
+    if not finite.any():  # a stack fails only if all of its replicates do
         raise FitError("its result is not a finite number; look for astronomically large values")
     return estimate

@@ -63,11 +63,10 @@ def _wald_test(
     correlation = covariance / np.outer(errors, errors)
     df = int(np.linalg.matrix_rank(correlation, _REDUNDANT))
     statistic = c**2 * float(z @ np.linalg.pinv(correlation, _REDUNDANT / df) @ z) / df
-    p = (
-        chdtrc(df, df * statistic)
-        if denominator > _AS_INFINITE
-        else fdtrc(df, denominator, statistic)
-    )
+    if denominator > _AS_INFINITE:
+        p = chdtrc(df, df * statistic)
+    else:
+        p = fdtrc(df, denominator, statistic)
     return JointTest(effects[0], statistic, df, denominator, float(p))
 
 

@@ -123,10 +123,8 @@ def _unseen(problem: Problem) -> _Unseen:
     share = share / share.sum()
     # An outcome that the screen flags was seen, so its true value is not shifted.
     fit = problem.subgroup.models().logistic(Model("missingness", name, robust=False))
-    x, (model,) = (
-        problem.sample.terms[name].under(problem.arm),
-        problem.predictions(problem.linear_fit),
-    )
+    x = problem.sample.terms[name].under(problem.arm)
+    (model,) = problem.predictions(problem.linear_fit)
     u, h = 1 - fit.predict(x), model.mean - share @ model.mean
     excess = u - share @ u
     rows = np.array([u, excess * h])

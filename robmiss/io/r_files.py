@@ -98,10 +98,8 @@ class _Reader:
         return item.info.type is RObjectType.VEC and "data.frame" in classes
 
     def table(self, frame: RObject) -> Table:
-        table, attributes = (
-            Table(pd.DataFrame(), declares_missing=True),
-            self.pairs(frame.attributes),
-        )
+        table = Table(pd.DataFrame(), declares_missing=True)
+        attributes = self.pairs(frame.attributes)
         names, rows = self.texts(attributes["names"]), attributes["row.names"].value
         # R writes automatic row names as c(NA, -n).
         rows = abs(int(rows[1])) if len(rows) == 2 and np.ma.is_masked(rows[0]) else len(rows)

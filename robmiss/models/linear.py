@@ -32,6 +32,8 @@ _CLOSE = 0.03  # after a step this short the root is chosen, and Newton's method
 _FARTHEST_NEWTON = 0.5  # that its step may move any row; ψ′ changes too much over a longer one
 _LAST_STEP = 1e-6  # Newton's method leaves only a small part of such a step still to go
 _SMALLEST_SCALE = 1e-6  # of the starting scale; below that, it is on its way to 0
+# Newton's factor for 1/s² is trusted only in this range, since a larger change crosses many kinks.
+_LEAST_FACTOR, _MOST_FACTOR = 0.8, 1.25
 _MOST_STEPS = 1000
 
 
@@ -112,7 +114,8 @@ class LinearEquations:
             return goal / squares
         # In 1/s² that sum is linear between kinks, so once close, Newton's step solves it.
         newton = 1 + (goal - squares) / np.vecdot(self.weights, chi_squared * self.chi.slope(t))
-        return np.where(close & (newton > 0.8) & (newton < 1.25), newton, goal / squares)
+        trusted = close & (newton > _LEAST_FACTOR) & (newton < _MOST_FACTOR)
+        return np.where(trusted, newton, goal / squares)
 
     def _coefficient_step(self, t: Vector, close: Number) -> tuple[Vector, Vector, Number]:
         """In residual SDs: a step in β, the change X·step, and its weighted length.

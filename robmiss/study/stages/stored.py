@@ -65,9 +65,8 @@ class StoredInputs:
     def _of(self, replicate: int, group: int) -> Stored:
         """A copy, so that what is added to it is forgotten with the replicate."""
         stored = self._stored[replicate, group].copy()
-        if (
-            self._copied
-        ):  # the contaminated copies of a file share its one fit of each logistic model
+        # The contaminated copies of a file share its one fit of each logistic model.
+        if self._copied:
             shared = self._stored[0, group].solutions[None]
             stored.solutions[None] |= {m: s for m, s in shared.items() if m.role != "outcome"}
         return stored
