@@ -3,10 +3,12 @@
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.designs import Clustered, KangSchafer, Paper, Stratified, Survey, Treatment
 from robmiss.simulation.followup import IncompleteCovariate, Visits
+from robmiss.simulation.responders import Responders
 
 KINDS: dict[str, type] = {
     "paper": Paper,
     "treatment": Treatment,
+    "responders": Responders,
     "survey": Survey,
     "clustered": Clustered,
     "stratified": Stratified,
