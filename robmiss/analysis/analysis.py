@@ -68,7 +68,7 @@ class Analysis:
         self.prepared, self.imputation = data, None
         stored = data.data.stored or [Stored() for _ in data.sample.subgroups]
         self.data = complete = data.data._replace(stored=stored)
-        if self.data.gaps is not None:
+        if self.data.imputed_with is not None:
             with one_blas_thread():
                 self.imputation = Imputation(self.data, request.seed)
                 complete = self.imputation.copy(0)

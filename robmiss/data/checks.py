@@ -12,7 +12,8 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_COLUMNS
 from robmiss.io.table import EXCERPT
-from robmiss.models.sample import Sample, Terms, independent_columns
+from robmiss.models.sample import Sample
+from robmiss.models.terms import Terms, independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.options import option
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from robmiss.errors import DataError, count
-from robmiss.models.gaps import Gaps, typical
+from robmiss.models.covariates import typical
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.options import Incomplete, option
 
 Columns = Mapping[str, pd.Series]
@@ -70,13 +70,13 @@ def as_numbers(column: pd.Series) -> Vector:
     return np.where(column.isna(), np.nan, column.cat.codes)
 
 
-def filled(frame: pd.DataFrame, aliases: list[str], values: Matrix | None = None) -> pd.DataFrame:
-    """Fill these columns with `values`, coded as by `as_numbers`, or else with a typical value."""
+def filled(frame: pd.DataFrame, aliases: list[str]) -> pd.DataFrame:
+    """With a typical value in the gaps of these columns."""
     new = {}
-    for place, alias in enumerate(aliases):
+    for alias in aliases:
         if (column := frame[alias]).hasnans:
             factor = column.dtype == "category"
-            complete = typical(as_numbers(column), factor) if values is None else values[place]
+            complete = typical(as_numbers(column), factor)
             new[alias] = (
                 pd.Categorical.from_codes(complete.astype(int), dtype=column.dtype)
                 if factor
@@ -85,10 +85,10 @@ def filled(frame: pd.DataFrame, aliases: list[str], values: Matrix | None = None
     return frame.assign(**new)
 
 
-def check_indicators(gaps: Gaps, sample: Sample) -> None:
+def check_indicators(sample: Sample) -> None:
     for (rows, part), where in zip(sample.subgroups, sample.group_labels or [""], strict=True):
-        for name, mark in gaps.marks(rows).items():
-            if not part.observed[mark].any():
+        for name, gap in sample.covariates.gaps().items():
+            if (mark := gap[rows]).any() and not part.observed[mark].any():
                 raise DataError(
                     f"No outcome is observed in the {count(int(mark.sum()), 'row')} without "
                     f"{name!r}{where and f' where {where}'}, so positivity fails for them. "
@@ -97,16 +97,18 @@ def check_indicators(gaps: Gaps, sample: Sample) -> None:
                 )
 
 
-def confounding_warnings(gaps: Gaps, sample: Sample) -> list[str]:
+def confounding_warnings(sample: Sample) -> list[str]:
     """A missing indicator leaves confounding if the covariate differs between the arms."""
     from scipy.special import chdtrc
 
-    names = []
-    for name, values, factor in zip(gaps.names, gaps.values, gaps.factors, strict=True):
-        if sample.arm is None or (known := ~np.isnan(values)).all():
-            continue
-        classes = values[known]
-        classes = classes if factor else np.quantile(classes, _CUTS).searchsorted(classes)
+    if sample.arm is None:
+        return []
+    names, covariates = [], sample.covariates
+    for name, gap in covariates.gaps().items():
+        known = ~gap
+        classes: np.ndarray = covariates.values[name][known]
+        if name not in covariates.factors:
+            classes = np.quantile(classes, _CUTS).searchsorted(classes)
         table = pd.crosstab(classes, sample.arm[known]).to_numpy()
         expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
         df = (table.shape[0] - 1) * (table.shape[1] - 1)

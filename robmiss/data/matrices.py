@@ -12,7 +12,7 @@ import pandas as pd
 from robmiss.data.formula import Vocabulary, aliases, factor_width
 from robmiss.errors import DataError, FormulaError, count
 from robmiss.io.limits import MAX_COLUMNS, MAX_ENTRIES
-from robmiss.models.sample import Terms
+from robmiss.models.terms import Terms
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.parallel import cores, in_threads
 

@@ -15,7 +15,8 @@ from robmiss.errors import DataError, FormulaError, count
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_VISITS
 from robmiss.io.table import Table
-from robmiss.models.sample import Sample, independent_columns
+from robmiss.models.sample import Sample
+from robmiss.models.terms import independent_columns
 from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.options import Request, option
 

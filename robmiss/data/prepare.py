@@ -1,7 +1,5 @@
 """From a table and a request to the arrays of a Sample."""
 
-import os
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from robmiss.data import checks, incomplete, yes_no
+from robmiss.data.builder import PARSING, FormulaBuilder
 from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
 from robmiss.data.groups import arms_and_groups
-from robmiss.data.matrices import Evaluator
 from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
 from robmiss.data.overrules import overruled
 from robmiss.data.prepared import Prepared
@@ -26,21 +24,15 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.io.limits import MAX_ARMS, MAX_ROWS
 from robmiss.io.table import Table
 from robmiss.models import Role
-from robmiss.models.gaps import Gaps
+from robmiss.models.covariates import Covariates
 from robmiss.models.indicators import with_indicators
-from robmiss.models.sample import Sample, Terms, reduced
-from robmiss.numerics.arrays import Codes, Mask, Matrix
+from robmiss.models.sample import Sample
+from robmiss.models.terms import reduced
+from robmiss.numerics.arrays import Codes, Mask
 from robmiss.options import Request
 
 # A covariate that is used only inside these is checked for outliers on the log scale.
 _COMPRESSING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
-# Formulas are parsed by `ast`, which some releases of Python 3.11 and 3.12 cannot do in two threads
-# at once. A fork waits for the lock, so that the child never inherits it from another thread.
-_PARSING = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_PARSING.acquire, after_in_parent=_PARSING.release, after_in_child=_PARSING.release
-    )
 
 
 def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
@@ -49,7 +41,7 @@ def prepare(table: Table, request: Request, by_line: bool = False) -> Prepared:
         raise DataError(
             f"The data have {len(table.frame):,} rows; there must be 1 to {MAX_ROWS:,}."
         )
-    with _PARSING:
+    with PARSING:
         return _Preparation(table, request).finish(by_line)
 
 
@@ -133,9 +125,10 @@ class _Preparation:
         filled = incomplete.filled(frame, self.covariates)
         covariates = self.named(self.covariates, filled)
         checks.check_outcome_and_factors(outcomes[-1], text, covariates)
-        settings, self._arms = arms_and_groups(filled, self.design, vocabulary, request.control)
+        settings, arms = arms_and_groups(filled, self.design, vocabulary, request.control)
 
-        built, origins = self._build(filled)
+        builder = self._builder(arms)
+        built, origins = builder.matrices(filled, self.places)
         sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
         sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
         if sample.has_visits:
@@ -146,7 +139,7 @@ class _Preparation:
         by = vocabulary.names.get(self.design.get("by", ""))
         checks.check_identified(full, sample, covariates, by, self.warnings)
         self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
-        data = self._with_gaps(sample)
+        data = self._with_gaps(replace(sample, covariates=self._recorded(builder, sample, origins)))
         self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
         self.warnings += [] if request.binary else outcome_warnings(sample.y)
 
@@ -171,53 +164,41 @@ class _Preparation:
             self.patterns,
         )
 
-    def _build(self, frame: pd.DataFrame) -> tuple[dict[str, Terms], dict[Role, pd.Series]]:
-        """Each model's matrix and its columns' centres. Models with equal terms share them."""
-        evaluator = Evaluator(frame, self.vocabulary, self.places)
-        alias = self.design.get("treatment")
-        constants = (pd.Series(level, frame.index, frame[alias].dtype) for level in self._arms)
-        arms = [frame.assign(**{str(alias): constant}) for constant in constants]
-        built = {
-            code: evaluator.terms(code, arms if alias in aliases(code) else ())
-            for code in dict.fromkeys(self.models.values())
-        }
-        origins = {code: pd.Series(origin, terms.names) for code, (terms, origin) in built.items()}
-        return (
-            {role: built[code][0] for role, code in self.models.items()},
-            {role: origins[code] for role, code in self.models.items()},
+    def _builder(self, arms: list[object]) -> FormulaBuilder:
+        frame, vocabulary = self.units.frame, self.vocabulary
+        factors = frame[self.covariates].select_dtypes("category")
+        levels = {alias: column.cat.categories.tolist() for alias, column in factors.items()}
+        models = {str(role): code for role, code in self.models.items()}
+        treatment = self.design.get("treatment")
+        return FormulaBuilder(models, vocabulary.names, vocabulary.texts, levels, treatment, arms)
+
+    def _recorded(
+        self, builder: FormulaBuilder, sample: Sample, origins: Mapping[Role, pd.Series]
+    ) -> Covariates:
+        columns, names = self.named(self.covariates), self.vocabulary.names
+        uses = {key: list(self.named(aliases(code))) for key, code in builder.models.items()}
+        pairs = [(name, role) for role in origins for name in uses[role]]
+        plain = builder.plain() - {k for k, role in pairs if k not in sample.terms[role].names}
+        return Covariates(
+            {name: incomplete.as_numbers(column) for name, column in columns.items()},
+            uses,
+            factors=[names[alias] for alias in builder.levels],
+            grouping=[names[a] for role, a in self.design.items() if role in ("treatment", "by")],
+            centres={name: float(origins[role][name]) for name, role in pairs if name in plain},
+            build=builder,
         )
 
     def _with_gaps(self, sample: Sample) -> Dataset:
         """Set up multiple imputation or missing indicators. `sample` has typical values in gaps."""
-        frame, grouping = self.units.frame, [self.design.get(role) for role in ("treatment", "by")]
-        imputable = [alias for alias in self.covariates if alias not in grouping]
-        if not any(frame[alias].hasnans for alias in imputable):
+        if not sample.covariates.gaps():
             return Dataset(sample, self.survey)
-
-        def terms(values: Matrix, rows: Codes | slice) -> Mapping[str, Terms]:
-            taken = frame.iloc[rows].reset_index(drop=True)
-            with _PARSING:
-                return reduced(self._build(incomplete.filled(taken, imputable, values))[0])
-
-        values = np.array([incomplete.as_numbers(frame[alias]) for alias in imputable])
-        factors = [frame[alias].dtype == "category" for alias in imputable]
-        gaps = Gaps(list(self.named(imputable)), values, factors, terms, "outcome")
-        every = gaps.marks()
-        marks = {
-            role: {k: mark for k, mark in every.items() if k in self.named(aliases(code))}
-            for role, code in self.models.items()
-        }
-        if marks["outcome"]:
-            sample = replace(sample, filled_in=np.any(list(marks["outcome"].values()), axis=0))
+        if gaps := sample.covariates.gaps("outcome"):
+            sample = replace(sample, filled_in=np.any(list(gaps.values()), axis=0))
         if self.request.handling == "impute":
-            return Dataset(sample, self.survey, gaps)
-        incomplete.check_indicators(gaps, sample)
-        self.warnings += incomplete.confounding_warnings(gaps, sample)
-        added = {
-            role: with_indicators(sample.terms[role], indicators, sample)
-            for role, indicators in marks.items()
-        }
-        return Dataset(replace(sample, terms=added), self.survey)  # type: ignore[arg-type]
+            return Dataset(sample, self.survey, imputed_with="outcome")
+        incomplete.check_indicators(sample)
+        self.warnings += incomplete.confounding_warnings(sample)
+        return Dataset(with_indicators(sample), self.survey)
 
     def _column_warnings(self, observed: Mask) -> Iterator[str]:
         outcomes = self.named(dict.fromkeys(aliases(" ".join(self.units.codes))))

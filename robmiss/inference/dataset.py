@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from robmiss.inference.survey import SurveyDesign
-from robmiss.models.gaps import Gaps
 from robmiss.models.sample import Sample
 
 if TYPE_CHECKING:  # so that drawing a study's data does not depend on the code that fits models
@@ -18,13 +17,14 @@ class Dataset(NamedTuple):
     """A sample, and the design whose weights it has.
 
     Attributes:
-        gaps: if covariates are to be imputed. The sample's terms then hold stand-ins.
+        imputed_with: if covariates are to be imputed, the terms that the screen is to use first.
+            The sample's terms then hold stand-ins.
         stored: for each subgroup, any screens and fits that are known already.
     """
 
     sample: Sample
     survey: SurveyDesign = SurveyDesign()
-    gaps: Gaps | None = None
+    imputed_with: str | None = None
     stored: Sequence["Stored"] = ()
 
     def resampled(self, rng: np.random.Generator) -> "Dataset":
@@ -33,4 +33,4 @@ class Dataset(NamedTuple):
         sample = self.sample
         if multipliers is not None:
             sample = replace(sample, sampling_weights=sample.weights * multipliers)
-        return Dataset(sample.take(rows), gaps=self.gaps and self.gaps.take(rows))
+        return Dataset(sample.take(rows), imputed_with=self.imputed_with)

@@ -13,6 +13,7 @@ from robmiss.inference.inference import FitOrError
 from robmiss.inference.pooling import Pool, slimmed
 from robmiss.models.imputation import Imputer
 from robmiss.models.indicators import with_indicators
+from robmiss.models.rebuild import with_covariates
 from robmiss.numerics.compiled import load_kernels
 from robmiss.numerics.parallel import Progress, in_processes, no_progress, workers_for
 from robmiss.screening.screen import Screening
@@ -25,7 +26,7 @@ def imputed(
     """Pools its estimates over the copies. An estimator that fails in any copy has none."""
 
     def run(data: Dataset) -> dict[str, FitOrError]:
-        if data.gaps is None:
+        if data.imputed_with is None:
             return estimate(data)
         imputation, pools, failures = Imputation(data, seed), dict[str, Pool](), {}
 
@@ -59,21 +60,20 @@ class Imputation:
     """
 
     def __init__(self, data: Dataset, seed: int) -> None:
-        assert data.gaps is not None
-        self._data, self._gaps, self._seed, sample = data, data.gaps, seed, data.sample
+        assert data.imputed_with is not None
+        self._data, self._seed, sample = data, seed, data.sample
         self._screenings: list[list[Screening]] = []
-        outcomes, name = sample.outcomes.copy(), data.gaps.screened_by
-        for group, (rows, part) in enumerate(sample.subgroups):
+        outcomes, name = sample.outcomes.copy(), data.imputed_with
+        for group, (rows, part) in enumerate(with_indicators(sample).subgroups):
             known = data.stored[group].screenings if data.stored else {}
             if name not in known:
-                terms = with_indicators(part.terms[name], data.gaps.marks(rows), part)
-                known[name] = screen_visits(terms.x, part)
+                known[name] = screen_visits(part.terms[name].x, part)
             self._screenings.append(known[name])
             outcomes[:, rows] = part.without(flagged_places(known[name], part.y.size)).outcomes
-        self.imputer = Imputer(data.gaps, sample.with_outcomes(outcomes))
+        self.imputer = Imputer(sample.with_outcomes(outcomes))
 
     def copy(self, number: int) -> Dataset:
         filled = self.imputer.draw(np.random.default_rng([self._seed, number]))
-        sample = replace(self._data.sample, terms=self._gaps.terms(filled), filled_in=None)
+        sample = replace(with_covariates(self._data.sample, filled), filled_in=None)
         stored = [Stored(dict.fromkeys(sample.terms, each)) for each in self._screenings]
         return Dataset(sample, self._data.survey, stored=stored)

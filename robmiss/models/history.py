@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robmiss.models.sample import independent_columns
+from robmiss.models.terms import independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Matrix
 from robmiss.numerics.lazy import lazy
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.models.gaps import Gaps
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
@@ -37,23 +36,25 @@ class Imputer:
     one of the two kinds of row has too few values, so that it draws on all rows.
     """
 
-    def __init__(self, gaps: Gaps, sample: Sample) -> None:
+    def __init__(self, sample: Sample) -> None:
         self.borrowed: list[str] = []
+        covariates, self._names = sample.covariates, sample.covariates.used_by()
+        values = np.array([covariates.values[name] for name in self._names])
         # An order of rows that depends only on their contents, and not on their units. The key is
         # a hash: its multipliers are irrational so that different rows all but never tie.
-        columns = np.vstack([gaps.values, sample.outcomes, sample.weights])
+        columns = np.vstack([values, sample.outcomes, sample.weights])
         keys = np.nan_to_num([_standard(column) for column in columns], nan=np.pi)
         subgroup_arm = sum(
             k * c for k, c in ((1, sample.arm), (1000, sample.group)) if c is not None
         )
         key = predict(keys, np.sqrt(np.arange(len(keys)) + 2.5)) + np.e * subgroup_arm
         self._order = key.argsort(kind="stable")
-        self._values, sample = gaps.values.take(self._order, 1), sample.take(self._order)
+        self._values, sample = values.take(self._order, 1), sample.take(self._order)
 
         self._known, self._outcome = _context(sample), np.nan_to_num(_standard(sample.y))
         self._levels = [
-            np.unique(column[~np.isnan(column)]) if factor else None
-            for column, factor in zip(self._values, gaps.factors, strict=True)
+            np.unique(column[~np.isnan(column)]) if name in covariates.factors else None
+            for column, name in zip(self._values, self._names, strict=True)
         ]
         widths = [1 if levels is None else levels.size - 1 for levels in self._levels]
         self._places = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1])
@@ -61,7 +62,7 @@ class Imputer:
         self._subgroup_arm = np.broadcast_to(subgroup_arm, key.shape)[self._order]
         missing = np.isnan(self._values)
         self._tasks = {
-            int(j): list(self._split(missing[j], sample.observed, gaps.names[j]))
+            int(j): list(self._split(missing[j], sample.observed, self._names[j]))
             for j in missing.sum(axis=1).argsort(kind="stable")
             if missing[j].any()
         }
@@ -81,8 +82,8 @@ class Imputer:
                 self.borrowed += [name] * (name not in self.borrowed)
                 yield _Task(np.flatnonzero(rows & missing), np.flatnonzero(~missing), outcome)
 
-    def draw(self, rng: np.random.Generator) -> Matrix:
-        """One whole copy of the covariates. The first sweep uses only those filled so far."""
+    def draw(self, rng: np.random.Generator) -> dict[str, Vector]:
+        """The covariates that have gaps, filled in. The first sweep uses only those done so far."""
         values = self._values.copy()
         x = np.vstack([*map(self._columns, range(len(values)), values), self._outcome, self._known])
         waiting, outcome_column = set(self._tasks), len(x) - len(self._known) - 1
@@ -97,7 +98,7 @@ class Imputer:
                 waiting.discard(j)
         filled = np.empty_like(values)
         filled[:, self._order] = values
-        return filled
+        return {self._names[j]: filled[j] for j in self._tasks}
 
     def _columns(self, j: int, values: Vector) -> Matrix:
         if (levels := self._levels[j]) is None:

@@ -1,16 +1,26 @@
 """Give the rows that lack a covariate terms of their own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from robmiss.models.sample import Sample, Terms, independent_columns
+from robmiss.models.sample import Sample
+from robmiss.models.terms import Terms, independent_columns
 from robmiss.numerics.arrays import Mask
 
 _ROWS_A_PRODUCT = 10  # the usual rule of ten outcomes for each coefficient
 
 
-def with_indicators(terms: Terms, marks: Mapping[str, Mask], sample: Sample) -> Terms:
+def with_indicators(sample: Sample) -> Sample:
+    """With missing indicators in each model matrix, for the covariates that it uses."""
+    gaps = sample.covariates.gaps
+    terms = {key: _indicated(matrix, gaps(key), sample) for key, matrix in sample.terms.items()}
+    added = {name for key in terms for name in terms[key].names[len(sample.terms[key].names) :]}
+    return replace(sample, terms=terms, covariates=replace(sample.covariates, indicators=added))
+
+
+def _indicated(terms: Terms, marks: Mapping[str, Mask], sample: Sample) -> Terms:
     """Add an indicator of each covariate's gaps and, where the rows allow, its products with the
     other terms. They allow it if each subgroup has ten outcomes in the gaps for each product.
 

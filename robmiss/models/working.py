@@ -14,9 +14,10 @@ from robmiss.models.linear_fit import LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
 from robmiss.models.mmrm import MMRM
 from robmiss.models.multinomial import MultinomialFit, solve_multinomial
-from robmiss.models.sample import Sample, Terms
+from robmiss.models.sample import Sample
 from robmiss.models.sequential import SequentialLogistic
 from robmiss.models.start import resistant_start
+from robmiss.models.terms import Terms
 from robmiss.models.weighting import InverseWeights, Propensity
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy

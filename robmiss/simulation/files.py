@@ -1,6 +1,6 @@
 """Real data as a source: an analyst's file as it is, or a population to draw samples from."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from robmiss.data.builder import FormulaBuilder
 from robmiss.data.prepare import prepare
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError
 from robmiss.io.read import load
+from robmiss.models.covariates import Covariates
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.options import Family, Reading, Request
 from robmiss.simulation.source import (
     BY_ROW,
     OVERRULED,
+    RECORDED,
+    TRUSTED,
     VISIT,
+    WITNESS,
     Columns,
     DataSource,
     Truth,
@@ -45,11 +50,14 @@ class DataFile(DataSource):
         columns |= {f"{VISIT}{k}": y for k, y in enumerate(sample.outcomes[:-1])}
         if sample.overruled is not None:
             columns |= {f"{OVERRULED}{k}": marks for k, marks in enumerate(sample.overruled)}
+        if sample.witnesses is not None:
+            columns |= {f"{WITNESS}{k}": column for k, column in enumerate(sample.witnesses)}
+        columns |= {TRUSTED + name: marks for name, marks in sample.covariates.trusted.items()}
         for role, names in self.about()["terms"].items():
             terms = sample.terms[role]
             for arm, x in [(None, terms.x), *enumerate(terms.arms)]:
                 columns |= {covariate(name, arm): v for name, v in zip(names, x[1:], strict=True)}
-        return columns | survey.columns()
+        return columns | _recorded(sample.covariates) | survey.columns()
 
     def about(self) -> dict[str, Any]:
         sample = self.prepared.sample
@@ -58,7 +66,9 @@ class DataFile(DataSource):
             for role, model_terms in sample.terms.items()
         }
         labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
-        return {"terms": terms, "copied": True, "binary": sample.binary, **labels}
+        # Its model columns have other names here, so a changed covariate needs the formulas.
+        recorded = _about(replace(sample.covariates, centres={}), {role: role for role in terms})
+        return {"terms": terms, "copied": True, "binary": sample.binary, **labels, **recorded}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +112,7 @@ class Population(Reading, DataSource):
         terms, rows = prepared.sample.terms["outcome"], rng.integers(z.size, size=n)
         y, observed = prepared.sample.y[rows], rng.logistic(size=n) < level + slope * z[rows]
         x = {covariate(k): v[rows] for k, v in zip(terms.names[1:], terms.x[1:], strict=True)}
+        x |= _recorded(prepared.sample.covariates.take(rows))
         return x | {"y": np.where(observed, y, np.nan), "y_true": y, "row": rows}
 
     def true_values(self) -> Truth:
@@ -113,10 +124,28 @@ class Population(Reading, DataSource):
 
     def about(self) -> dict[str, Any]:
         names = self.prepared.sample.terms["outcome"].names[1:]
-        return {"terms": {ALL_TERMS: names}, "resampled": True}
+        recorded = _about(self.prepared.sample.covariates, {ALL_TERMS: "outcome"})
+        return {"terms": {ALL_TERMS: names}, "resampled": True, **recorded}
 
     def table(self, columns: Columns) -> pd.DataFrame:
         """A replicate under the data's own names, so that the formula can be used on it."""
         prepared = self.prepared
         frame = pd.DataFrame(prepared.covariates, range(prepared.rows.size)).iloc[columns["row"]]
         return frame.reset_index(drop=True).assign(**{prepared.outcome: columns["y"]})
+
+
+def _recorded(covariates: Covariates) -> Columns:
+    return {RECORDED + name: values for name, values in covariates.values.items()}
+
+
+def _about(covariates: Covariates, roles: dict[str, str]) -> dict[str, Any]:
+    """All else that is known of them, as JSON. `roles` gives the role of each set of terms."""
+    builder = covariates.build
+    assert isinstance(builder, FormulaBuilder)
+    models = {key: builder.models[role] for key, role in roles.items()}
+    lists = {key: sorted(getattr(covariates, key)) for key in ("factors", "grouping", "indicators")}
+    uses = {key: covariates.uses[role] for key, role in roles.items()}
+    return {
+        "covariates": {"uses": uses, "centres": covariates.centres, **lists},
+        "formulas": asdict(replace(builder, models=models)),
+    }

@@ -9,6 +9,8 @@ after "x:", so none of them can mean anything by chance.
     x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
     arm, group, filled_in          as in a `Sample`
     overruled:NUMBER               likewise, for each visit
+    witness:NUMBER                 likewise, for each of the screen's further columns
+    recorded:NAME, trusted:NAME    in real data, as in `Covariates`; x:NAME is then a model column
     weights, cluster, ...          as in a `SurveyDesign`
 """
 
@@ -22,12 +24,15 @@ from numpy.random import Generator
 
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
-from robmiss.models.sample import Sample, Terms
+from robmiss.models.covariates import Builder, Covariates
+from robmiss.models.sample import Sample
+from robmiss.models.terms import Terms
 from robmiss.numerics.arrays import Mask, Matrix
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
 BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in"), "visit:", "overruled:"
+WITNESS, RECORDED, TRUSTED = "witness:", "recorded:", "trusted:"
 
 
 class DataSource(ABC):
@@ -77,7 +82,10 @@ def outcome_keys(columns: Mapping[str, Any]) -> list[str]:
     return [*(key for key in columns if key.startswith(VISIT)), "y"]
 
 
-def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any]) -> Dataset:
+def to_dataset(
+    columns: Columns, terms: Sequence[str], about: Mapping[str, Any], build: Builder | None = None
+) -> Dataset:
+    """`build` is for real data, whose model matrices come from formulas."""
     arms = about.get("arm_labels", ("0", "1") if "arm" in columns else ())
 
     def matrix(names: Sequence[str], arm: int | None = None) -> np.ndarray:
@@ -104,4 +112,22 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
     fields = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
     fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
     fields |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
+    fields["witnesses"] = stacked(WITNESS)
+    fields["covariates"] = _covariates(columns, built, about, build)
     return Dataset(Sample(columns["y"], built, survey.weights, **fields), survey)
+
+
+def _covariates(
+    columns: Columns, terms: Mapping[str, Terms], about: Mapping[str, Any], build: Builder | None
+) -> Covariates:
+    """Real data say what theirs are. A design's are its model columns, but for the treatment's."""
+    if "covariates" in about:
+        values, trusted = (
+            {key.removeprefix(prefix): v for key, v in columns.items() if key.startswith(prefix)}
+            for prefix in (RECORDED, TRUSTED)
+        )
+        return Covariates(values, trusted=trusted, build=build, **about["covariates"])
+    uses = {key: matrix.names[1:] for key, matrix in terms.items()}
+    names = sorted({k for used in uses.values() for k in used if covariate(k, 1) not in columns})
+    values = {name: np.asarray(columns[covariate(name)], float) for name in names}
+    return Covariates(values, uses, centres=dict.fromkeys(names, 0.0))

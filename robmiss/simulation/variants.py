@@ -8,10 +8,8 @@ import numpy as np
 
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
-from robmiss.models.gaps import Gaps, typical
+from robmiss.models.covariates import typical
 from robmiss.models.indicators import with_indicators
-from robmiss.models.sample import Terms
-from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.options import Incomplete
 from robmiss.simulation.source import VISIT, Columns, columns_of, covariate, to_dataset
 
@@ -35,24 +33,11 @@ class Variant(NamedTuple):
             rows = ~np.isnan(values).any(axis=0)
             return to_dataset({key: column[rows] for key, column in columns.items()}, terms, about)
 
-        def whole(filled: Matrix, rows: Codes | slice = slice(None)) -> Dataset:
-            taken = {key: column[rows] for key, column in columns.items()}
-            taken |= zip(map(covariate, names), filled, strict=True)
-            return to_dataset(taken, [*terms, "+".join(used)], about)
-
-        def matrices(filled: Matrix, rows: Codes | slice) -> Mapping[str, Terms]:
-            return whole(filled, rows).sample.terms
-
-        gaps = Gaps(names, values, [False] * len(names), matrices, "+".join(used))
-        sample, survey, *_ = whole(np.array([typical(column, factor=False) for column in values]))
-        sample = replace(sample, filled_in=np.isnan(values).any(axis=0))
+        every, gaps = "+".join(used), dict(zip(names, values, strict=True))
+        filled = {covariate(name): typical(column, factor=False) for name, column in gaps.items()}
+        sample, survey, *_ = to_dataset(columns | filled, [*terms, every], about)
+        covariates = replace(sample.covariates, values=gaps)
+        sample = replace(sample, covariates=covariates, filled_in=np.isnan(values).any(axis=0))
         if self.incomplete == "impute":
-            return Dataset(sample, survey, gaps)
-        marks = gaps.marks()
-        added = {
-            key: with_indicators(
-                matrix, {k: m for k, m in marks.items() if k in matrix.names}, sample
-            )
-            for key, matrix in sample.terms.items()
-        }
-        return Dataset(replace(sample, terms=added), survey)
+            return Dataset(sample, survey, imputed_with=every)
+        return Dataset(with_indicators(sample), survey)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from robmiss.models.sample import independent_columns
+from robmiss.models.terms import independent_columns
 
 
 @pytest.mark.parametrize("n", [200, 50_000])

@@ -13,7 +13,8 @@ from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.survey import SurveyDesign
-from robmiss.models.sample import Sample, Terms
+from robmiss.models.sample import Sample
+from robmiss.models.terms import Terms
 from robmiss.models.working import WorkingModels
 from robmiss.study.stages.batches import Replicate
 from robmiss.study.stages.estimate import estimate_together

@@ -18,7 +18,10 @@ from robmiss.simulation.contamination import corrupt
 from robmiss.simulation.source import (
     BY_ROW,
     OVERRULED,
+    RECORDED,
+    TRUSTED,
     VISIT,
+    WITNESS,
     Columns,
     DataSource,
     columns_of,
@@ -71,7 +74,8 @@ def read_batch(
             f"{suggest(name, known)}"
         )
     wanted = {"replicate", "y", *BY_ROW, *SurveyDesign.STORED}
-    wanted |= {key for key in about["columns"] if key.startswith((VISIT, OVERRULED))}
+    always = VISIT, OVERRULED, WITNESS, RECORDED, TRUSTED
+    wanted |= {key for key in about["columns"] if key.startswith(always)}
     wanted |= {covariate(name, arm) for name in covariates for arm in (None, *range(MAX_ARMS))}
     for part in store.read_parts(path, [key for key in about["columns"] if key in wanted]):
         whole = {name: part[name].to_numpy() for name in part.column_names}

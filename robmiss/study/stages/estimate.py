@@ -104,7 +104,7 @@ class _Batch:
         number, columns, errors = replicate
         estimation = Estimation(data, self._question)
         procedure = estimating(self._question, of.estimators)
-        if data.gaps is not None:
+        if data.imputed_with is not None:
             procedure = imputed(procedure, *self._copies_and_seed(number, of.variant))
         procedure = bootstrapped(
             procedure, estimation.parameters, **self._task.settings["bootstrap"]
@@ -193,8 +193,7 @@ def _screen_counts(
 ) -> dict[str, int]:
     if isinstance(estimator, FitError) or estimator.screened_by is None:
         return {}
-    gaps = estimation.data.gaps
-    suspects = estimation.engine.suspects(gaps.screened_by if gaps else estimator.screened_by)
+    suspects = estimation.engine.suspects(estimation.data.imputed_with or estimator.screened_by)
     caught = np.isin(suspects, errors).sum()
     good = np.isfinite(estimation.sample.outcomes).sum() - errors.size
     counts = errors.size, caught, good, suspects.size - caught

@@ -12,7 +12,8 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.estimators.subgroup import Stored
 from robmiss.inference.dataset import Dataset
-from robmiss.models.sample import Sample, Terms
+from robmiss.models.sample import Sample
+from robmiss.models.terms import Terms
 from robmiss.study.stages.batches import Replicate
 
 _ENTRIES = 250_000  # rows times columns in a stack; more gain little, and take memory
@@ -38,8 +39,8 @@ def in_stacks(replicates: Iterator[Replicate]) -> Iterator[list[Replicate]]:
 
 def stackable(datasets: Sequence[Dataset]) -> bool:
     """Whether there are several, with only an outcome and model matrices of the same columns."""
-    sample, survey, gaps, _ = datasets[0]
-    if len(datasets) < 2 or survey.columns() or gaps or sample.binary:
+    sample, survey, imputed_with, _ = datasets[0]
+    if len(datasets) < 2 or survey.columns() or imputed_with or sample.binary:
         return False
     if any(getattr(sample, name) is not None for name in Sample.BY_ROW):
         return False
