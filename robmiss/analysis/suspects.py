@@ -18,7 +18,7 @@ from robmiss.inference.contrasts import Parameter
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.inference import FitOrError, Inference
-from robmiss.numerics.arrays import Codes, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.screening.causes import likely_causes
 from robmiss.screening.screen import Screening
 
@@ -50,10 +50,11 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
     An effect is how far the main result of its subgroup would move if that value alone were kept.
     With several arms, that result is its arm's against the control, or the first arm's.
     """
-    table = screened_rows(analysis).query("flagged")
+    screened = screened_rows(analysis)
+    table = screened.query("flagged")
     prepared = analysis.prepared
     sample = analysis.sample
-    pilot = (table[name].to_numpy() for name in ("value", "expected", "spread"))
+    pilot = (screened[name].to_numpy() for name in ("value", "expected", "spread", "flagged"))
     table["cause"] = pd.array(_causes(prepared.transform, *pilot), dtype=str)
     table["line"] = prepared.table.numbers()[prepared.sources.flat[table.index]]
     table["visit"] = pd.array(np.array(prepared.visits)[table.index // sample.y.size], dtype=str)
@@ -123,15 +124,19 @@ def _refitted(analysis: Analysis, subgroup_arm: SubgroupArm) -> Iterator[tuple[i
                 yield place, keeping(place) - without
 
 
-def _causes(transform: Transform, values: Vector, expected: Vector, spread: Vector) -> list[str]:
+def _causes(
+    transform: Transform, values: Vector, expected: Vector, spread: Vector, flagged: Mask
+) -> list[str]:
     """Slips are in the recorded numbers, so a logarithm is undone. Other transforms hide them."""
     if transform.base is not None:
         unit = math.log(transform.base)
         values, expected = np.exp(unit * values).round(9), np.exp(unit * expected)
         spread = unit * spread * expected
     elif transform.kind == "other":
-        return ["unknown"] * values.size
-    return likely_causes(values, expected, spread)
+        return ["unknown"] * np.count_nonzero(flagged)
+    with np.errstate(all="ignore"):
+        kept = ((values - expected) / spread)[~flagged]
+    return likely_causes(values[flagged], expected[flagged], spread[flagged], kept)
 
 
 def with_suspects_kept(analysis: Analysis) -> FitOrError:

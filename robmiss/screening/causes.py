@@ -1,41 +1,164 @@
-"""Guess how each error came about, from what would have to be undone to make it ordinary."""
+"""How each suspect came about, where that can be told. docs/screen_causes.md has the model.
+
+Some factor makes any far value look ordinary. So a cause is named only if it explains the suspects
+clearly better than far values of no cause would, after paying for the choice among causes.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.numerics.arrays import Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 MISSING_CODES: set[float] = {s * int(d * k) for s in (1, -1) for d in "789" for k in range(2, 9)}
 MISSING_CODES |= {-1, -7, -8, -9, 97, 98, 997, 998, 9997, 9998, 99.9, 999.9, -99.9, -999.9}
-
-# Pounds in a kilogram, centimetres in an inch, feet in a metre, months, mg/dL of glucose and of
-# cholesterol in a mmol/L, and minutes.
-_UNITS = (2.2046, 2.54, 3.2808, 12, 18.016, 38.67, 60)
-_SLIPS = {10.0: 0.2, 100.0: 0.05, 1000.0: 0.05, 1e4: 0.01, 1e6: 0.01}  # with their prior weights
-_WAYS = [
-    ("lost sign", -1.0, 0.1),
-    *(("slipped decimal", f**p, weight) for f, weight in _SLIPS.items() for p in (1, -1)),
-    *(("another unit", f**p, 0.04 if f < 3 else 0.005) for f in _UNITS for p in (1, -1)),
-]
-_UNKNOWN = 0.3
+_CODES = [0, *MISSING_CODES]
 
 
-def likely_causes(values: Vector, expected: Vector, spread: Vector) -> list[str]:
-    """A cause for each value. One that explains several values gains weight for all of them."""
-    names, factors, weights = (np.array(column) for column in zip(*_WAYS, strict=True))
+@dataclass(frozen=True)
+class CauseSettings:
+    """The prior weights of the causes add up to about 1."""
+
+    # Factors with their weights, each used to multiply and to divide. One place is the usual slip.
+    slips: tuple[tuple[float, float], ...] = (
+        (10, 0.2),
+        (100, 0.05),
+        (1e3, 0.05),
+        (1e4, 0.01),
+        (1e6, 0.01),
+    )
+    # Conversions that most studies of people could meet weigh more than those of one field.
+    units: tuple[tuple[float, float], ...] = (
+        (2.2046, 0.04),  # pounds in a kilogram
+        (2.54, 0.04),  # centimetres in an inch
+        (3.2808, 0.005),  # feet in a metre
+        (12, 0.005),  # months in a year
+        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
+        (38.67, 0.005),  # the same of cholesterol
+        (60, 0.005),  # minutes in an hour
+    )
+    sign: float = 0.1  # the weight of a lost sign: half that of a slip by one place
+    code: float = 0.02  # the weight of each missing code, and of 0: there are about fifty
+    odds: float = 1.0  # to name a cause; by itself, one needs a Bayes factor of 1/weight: 5 or more
+    member: float = 0.5  # a value gets its group's cause if that is more probable than not
+    df: float = 6.0  # a corrected residual is Student's t, since real ones are seldom normal
+    ordinary: float = 3.0  # SDs; a correction that leaves a value farther out explains nothing
+    step: float = 0.2  # SDs; values are taken as recorded this finely, or to whole numbers if finer
+    edge: float = 3.0  # SDs to the last kept value, if not given: a normal sample of some hundreds
+    index: float = 0.15  # that sample's tail index, and the least that any real tail is credited
+    outermost: int = 10  # kept values that give the tail index; more would reach into the bulk
+    index_width: float = 0.5  # of the Cauchy prior for the log index: ten values tell it roughly
+    # The grid of tail indices (first, last, count): from values in a heap to orders of magnitude.
+    indices: tuple[float, float, int] = (0.04, 10.0, 17)
+    # The grid of logits for a cause's share of the suspects: from one in 20,000 to all but that.
+    logits: tuple[float, float, int] = (-10.0, 10.0, 21)
+
+
+_DEFAULTS = CauseSettings()
+
+
+def likely_causes(
+    values: Vector,
+    expected: Vector,
+    spread: Vector,
+    kept: Vector | None = None,
+    settings: CauseSettings = _DEFAULTS,
+) -> list[str]:
+    """For each suspect: slipped decimal, another unit, lost sign, missing code or unknown.
+
+    `kept` has (value − expected)/spread for the values that were not flagged, and shows how far the
+    real tails reach. NaNs in it are ignored. Without it the tails are taken to be normal.
+    """
     with np.errstate(all="ignore"):
-        residual = (values[:, None] / factors - expected[:, None]) / spread[:, None]
-        density = 0.38 * (1 + residual**2 / 6) ** -3.5 / np.abs(factors) / spread[:, None]
-        density[~(np.abs(residual) < 4)] = 0
-        unknown = np.nan_to_num(1 / (6 * (np.abs(values - expected) + spread)), nan=1.0)
-    coded = np.isin(values, list(MISSING_CODES)) | (values == 0)
-    density = np.column_stack([np.nan_to_num(density), unknown])
-    prior = weights = np.append(weights, _UNKNOWN)
-    for _ in range(10):
-        share = density * weights
-        share /= share.sum(axis=1, keepdims=True)
-        weights = 2 * prior + share[~coded].sum(axis=0)
-    causes = np.append(names, "unknown")[share.argmax(axis=1)]
-    # A code that could be chance, such as 88 or 0, must come twice unless nothing else fits.
-    _, kind, times = np.unique(values, return_inverse=True, return_counts=True)
-    certain = (times[kind] > 1) | (causes == "unknown") | (values < 0) | (values >= 999)
-    return np.where(coded & certain, "missing code", causes).tolist()
+        residuals = (values - expected) / spread
+    causes = np.full(values.size, "unknown", object)
+    causes[np.isnan(residuals) & np.isin(values, _CODES)] = "missing code"  # nothing was expected
+    for side in (1, -1):
+        edge, index = _real_tail(None if kept is None else side * kept, settings)
+        rows = np.flatnonzero(np.isfinite(residuals) & (side * residuals > 0))
+        # Exact copies of a record count once: a real extreme, repeated, is not a group of errors.
+        records, copies = np.unique(
+            np.c_[values, expected, spread][rows], axis=0, return_inverse=True
+        )
+        value, mean, sd = records.T
+        names, weights, densities = _candidates(value, mean, sd, settings)
+        distances = np.abs(value - mean) / sd
+        named, left = np.full(distances.size, "unknown", object), np.arange(distances.size)
+        while left.size:
+            no_cause, log_prior = _no_cause(distances[left], edge, index, settings)
+            fits = [_evidence(each, no_cause, log_prior, settings) for each in densities[:, left]]
+            log_odds = np.log(weights) + [log_factor for log_factor, _ in fits]
+            members = fits[best := log_odds.argmax()][1]
+            earned = np.logaddexp.reduce(log_odds) > math.log(settings.odds)
+            if not (earned and members.any()):
+                break
+            named[left[members]], left = str(names[best]), left[~members]
+        causes[rows] = named[copies.ravel()]
+    return causes.tolist()
+
+
+def _candidates(
+    values: Vector, expected: Vector, spread: Vector, settings: CauseSettings
+) -> tuple[np.ndarray, Vector, Matrix]:
+    """Each cause's name and prior weight, and the density that it gives each residual."""
+    ways = [
+        ("lost sign", -1.0, settings.sign),
+        *(("slipped decimal", f**p, weight) for f, weight in settings.slips for p in (1, -1)),
+        *(("another unit", f**p, weight) for f, weight in settings.units for p in (1, -1)),
+    ]
+    causes = [
+        (name, weight, _ordinary(values / factor - expected, spread, settings) / abs(factor))
+        for name, factor, weight in ways
+    ]
+    step = np.minimum(1 / spread, settings.step)
+    for code in np.intersect1d(values, _CODES):
+        causes.append(("missing code", settings.code, (values == code) / step))
+    names, weights, densities = (np.array(column) for column in zip(*causes, strict=True))
+    return names, weights, densities
+
+
+def _ordinary(difference: Vector, spread: Vector, settings: CauseSettings) -> Vector:
+    """Student's density of each corrected residual, or 0 where that is still far out."""
+    df, near = settings.df, np.abs(difference) < settings.ordinary * spread
+    peak = math.gamma((df + 1) / 2) / math.gamma(df / 2) / math.sqrt(df * math.pi)
+    return near * peak * (1 + (near * difference / spread) ** 2 / df) ** (-(df + 1) / 2)
+
+
+def _real_tail(kept: Vector | None, settings: CauseSettings) -> tuple[float, float]:
+    """The distance of the last kept value on the positive side, and Hill's tail index."""
+    if kept is None or (tail := np.sort(kept[np.isfinite(kept) & (kept > 1)])).size < 2:
+        return settings.edge, settings.index
+    logs = np.log(tail[-settings.outermost - 1 :])
+    return tail[-1], max(logs[1:].mean() - logs[0], settings.index)
+
+
+def _no_cause(
+    distances: Vector, edge: float, index: float, settings: CauseSettings
+) -> tuple[Matrix, Vector]:
+    """Pareto tails past the edge: each one's log density at each distance, and its log prior."""
+    indices = np.geomspace(*settings.indices)[:, None]
+    excess = np.log(distances / min(edge, distances.min()))
+    prior = 1 / (1 + (np.log(indices.ravel() / index) / settings.index_width) ** 2)
+    return -excess / indices - np.log(indices * distances), np.log(prior / prior.sum())
+
+
+def _evidence(
+    density: Vector, no_cause: Matrix, log_prior: Vector, settings: CauseSettings
+) -> tuple[float, Mask]:
+    """The log Bayes factor for a share of the suspects having this cause, and which of them do."""
+    members = density > 0
+    if not members.any():
+        return -math.inf, members
+    logits = np.linspace(*settings.logits)[:, None]
+    share = 1 / (1 + np.exp(-logits))
+    uniform = share * (1 - share) / (share * (1 - share)).sum()
+    tails = log_prior + no_cause.sum(axis=1)
+    tails -= np.logaddexp.reduce(tails)  # their posterior, if no suspect has a cause
+    log_odds = logits[..., None] + np.log(density[members]) - no_cause[:, members]
+    gain = density.size * np.log1p(-share) + np.logaddexp(0, log_odds).sum(axis=-1)
+    joint = np.log(uniform) + tails + gain  # for each share and each tail
+    log_factor = np.logaddexp.reduce(joint, axis=None)
+    probabilities = np.exp(joint[..., None] - log_factor - np.logaddexp(0, -log_odds))
+    members[members] = probabilities.sum(axis=(0, 1)) > settings.member
+    return float(log_factor), members
