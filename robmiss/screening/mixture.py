@@ -1,120 +1,140 @@
-"""Weigh "a real tail alone" against "a real tail and a lump of errors", given counts in bins."""
+"""Weigh "a real tail alone" against "a real tail and an error component", given counts in bins.
+
+The count n in a bin is Poisson, with mean (N − m)·f + m·e for a tail f and m errors of shape e.
+Its log likelihood is tempered by w = 1 / (1 + n / trust): real tails follow these shapes only
+roughly, and more data must not turn that into evidence of errors.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.compiled import ufunc
-
-_NEGLIGIBLE = 7.0  # a log weight this far below the best
-_THIRDS = np.array([[-1 / 3], [0.0], [1 / 3]])  # the middles of a step's three parts
-_LOG_SIZES = 1.8  # a lump has about six plausible sizes, each twice the last
+from robmiss.screening.settings import MixtureSettings
+from robmiss.screening.shapes import Family
 
 
-def count_bins(values: Vector, blur: Vector, weights: Vector, edges: Vector) -> Vector:
-    """Weighted counts of the values, each smeared over a step of `blur`."""
-    near = values + blur > edges[0]
-    smeared = values[near] + _THIRDS * blur[near]
-    thirds = np.broadcast_to(weights[near] / 3, smeared.shape)
-    counts = np.bincount(edges.searchsorted(smeared.ravel()), thirds.ravel(), edges.size)
-    return counts[1:].astype(float)
+class Posterior(NamedTuple):
+    """
+    Attributes:
+        log_odds: that there is an error component.
+        error_share: of each bin, if there is one.
+        real_tail: the posterior mean of the real tail's shares of the bins.
+    """
+
+    log_odds: float
+    error_share: Vector
+    real_tail: Vector
 
 
-def weigh(
+def probability(log_odds: float) -> float:
+    return (1 + math.tanh(log_odds / 2)) / 2
+
+
+def posterior(
     counts: Vector,
-    tails: Matrix,
+    tails: Family,
     log_tails: Matrix,
-    tail_prior: Vector,
-    lumps: Matrix,
-    lump_prior: Vector,
+    errors: Family,
     inner: int,
     trust: float,
-) -> tuple[float, Vector, Vector, Vector]:
-    """The log odds of a lump, averaged over every tail, every lump and every size of it.
+    settings: MixtureSettings,
+) -> Posterior:
+    """Averaged over every tail, every error component and every size of it.
 
-    Counts are Poisson, but a bin counts for no more than `trust` values. Real tails follow these
-    shapes only roughly, and more data must not turn that into evidence of errors.
-
-    Also returns each bin's share of errors, if there is a lump; and the real tail's shape without a
-    lump, and with one.
+    `log_tails` is the log of the tails' shares, and the first `inner` bins hold hardly any errors.
     """
     temper = 1 / (1 + counts / trust)
-    tempered, exposure = temper * counts, tails @ temper
-    total = tempered.sum()
-    alone = tail_prior + log_tails @ tempered + total * np.log(total / exposure)
-    by_inner = tail_prior + log_tails[:, :inner] @ tempered[:inner]
-    by_inner -= tempered[:inner].sum() * np.log(tails[:, :inner] @ temper[:inner])
-    alone -= alone.max()
-    weights = np.exp(alone) * (alone > -_NEGLIGIBLE)
-    without_lump = weights @ tails / weights.sum()
 
-    # A lump cannot mend a misfit in the inner bins, so only tails that fit there are tried with
-    # one. The likeliest two go first, and a lump that fits neither of them is passed over.
-    fitting = np.flatnonzero(by_inner > by_inner.max() - 4)
+    def log_posterior(bins: slice) -> Vector:
+        """Of each tail with no errors, over the best: log prior + Σ w·n·log(f / Σ w·f)."""
+        tempered, exposure = (temper * counts)[bins], tails.shares[:, bins] @ temper[bins]
+        fit = tails.log_prior + log_tails[:, bins] @ tempered - tempered.sum() * np.log(exposure)
+        return fit - fit.max()
+
+    alone, by_inner = log_posterior(slice(None)), log_posterior(slice(inner))
+    weights = np.exp(alone) * (alone > -settings.negligible)
+    tail_alone = weights @ tails.shares / weights.sum()
+
+    # Errors cannot mend a misfit in the inner bins, so only tails that fit there are tried with
+    # them. The likeliest two go first, and a component that fits neither of them is passed over.
+    fitting = np.flatnonzero(by_inner > -settings.inner_misfit)
     tried = np.concatenate(([by_inner.argmax(), alone.argmax()], fitting))
-    of_tails = counts, temper, np.flatnonzero(counts), tails, alone, exposure, tried
-    errors, with_lump, top, weight = _with_lumps(
-        *of_tails, lumps, lump_prior, lumps @ temper, total
+    error_share, tail_with_errors, best, weight = _sum_over_errors(
+        *(counts, temper, np.flatnonzero(counts), temper @ counts),
+        *(tails.shares, alone, tails.shares @ temper, tried),
+        *(errors.shares, errors.log_prior - settings.log_sizes, errors.shares @ temper),
+        *(settings.smallest_size, settings.largest_size, settings.reach),
+        *(settings.least_overlap, settings.negligible, settings.least_ratio),
     )
     if weight == 0:
-        return -math.inf, errors, without_lump, with_lump
-    log_odds = top + math.log(weight / weights.sum())
-    return log_odds, errors / weight, without_lump, with_lump / weight
+        return Posterior(-math.inf, error_share, tail_alone)
+    log_odds = best + math.log(weight / weights.sum())
+    real_tail = tail_alone + probability(log_odds) * (tail_with_errors / weight - tail_alone)
+    return Posterior(log_odds, (error_share / weight).clip(max=settings.surest), real_tail)
 
 
 @ufunc(
-    "(b),(b),(f),(t,b),(t),(t),(j),(l,b),(l),(l),()->(b),(b),(),()",
-    "f8[::1], f8[::1], intp[::1], f8[:,::1], f8[::1], f8[::1], intp[::1], f8[:,::1], f8[::1], "
-    "f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1]",
+    "(b),(b),(f),(),(t,b),(t),(t),(j),(e,b),(e),(e),(),(),(),(),(),()->(b),(b),(),()",
+    "f8[::1], f8[::1], intp[::1], f8, f8[:,::1], f8[::1], f8[::1], intp[::1], f8[:,::1], f8[::1], "
+    "f8[::1], f8, f8, f8, f8, f8, f8, f8[::1], f8[::1], f8[::1], f8[::1]",
 )
-def _with_lumps(
+def _sum_over_errors(
     counts: Vector,
     temper: Vector,
     filled: Codes,
+    total: float,
     tails: Matrix,
     alone: Vector,
-    exposure: Vector,
+    tail_exposure: Vector,
     tried: Codes,
-    lumps: Matrix,
-    lump_prior: Vector,
-    tempered: Vector,
-    total: float,
-    errors: Vector,
-    real: Vector,
+    errors: Matrix,
+    log_prior: Vector,
+    error_exposure: Vector,
+    smallest_size: float,
+    largest_size: float,
+    reach: float,
+    least_overlap: float,
+    negligible: float,
+    least_ratio: float,
+    error_share: Vector,
+    real_tail: Vector,
     best: Vector,
     summed: Vector,
 ) -> None:
-    """Sums over the fits that have a lump, each weighted by its posterior over the best fit's.
+    """Sums over the fits that have errors, each weighted by its posterior over the best fit's.
+
+    With T = Σ w·n, and m errors that leave R = T − m·Σ w·e of it to the tail, the log likelihood
+    exceeds the tail's alone by T·log(R/T) + Σ w·n·log(1 + ρ·e/f), where ρ = m·Σ w·f / R.
 
     The outputs are the sums of each bin's share of errors and of the real tail's shape, the best
     log weight of any fit, and the sum of the weights.
     """
     top, weight, likeliest = 0.0, 0.0, tried[1]
     for b in range(counts.size):
-        errors[b] = real[b] = 0.0
-    for k in range(len(lumps)):
-        lump, there, hit = lumps[k], 0.0, 0.0
+        error_share[b] = real_tail[b] = 0.0
+    for k in range(len(errors)):
+        shape, in_reach, overlap = errors[k], 0.0, 0.0
         for b in filled:
-            there += counts[b] * (lump[b] > 0.003)
-            hit += lump[b]
+            in_reach += counts[b] * (shape[b] > reach)
+            overlap += shape[b]
         size = 1.0
-        while 200 * size < there:
+        while size < smallest_size * in_reach:
             size *= 2
-        while hit > 0.15 and size <= max(1.5 * there, 1.0):
-            taken, probed = size * tempered[k], -math.inf
+        while overlap > least_overlap and size <= max(largest_size * in_reach, 1.0):
+            taken, probed = size * error_exposure[k], -math.inf
             rest = max(total - taken, 1.0)
-            shared = (
-                lump_prior[k] - _LOG_SIZES + total * math.log(rest / total) + total - rest - taken
-            )
+            shared = log_prior[k] + total * math.log(rest / total) + total - rest - taken
             for place in range(tried.size):
-                if place == 2 and probed < top - _NEGLIGIBLE - 1:
+                if place == 2 and probed < top - negligible - 1:
                     break
                 j = likeliest if place == 1 else tried[place]
-                fit, ratio = alone[j] + shared, size * exposure[j] / rest
+                fit, ratio = alone[j] + shared, size * tail_exposure[j] / rest
                 for b in filled:
-                    if ratio * lump[b] > 1e-3 * tails[j, b]:
-                        fit += temper[b] * counts[b] * math.log(1 + ratio * lump[b] / tails[j, b])
+                    if ratio * shape[b] > least_ratio * tails[j, b]:
+                        fit += temper[b] * counts[b] * math.log(1 + ratio * shape[b] / tails[j, b])
                 if place < 2:
                     probed = max(probed, fit)
                     continue
@@ -122,12 +142,12 @@ def _with_lumps(
                     fade, top, likeliest = math.exp(top - fit), fit, j
                     weight *= fade
                     for b in range(counts.size):
-                        errors[b], real[b] = fade * errors[b], fade * real[b]
-                if fit > top - _NEGLIGIBLE:
-                    posterior = math.exp(fit - top)
-                    weight += posterior
+                        error_share[b], real_tail[b] = fade * error_share[b], fade * real_tail[b]
+                if fit > top - negligible:
+                    term = math.exp(fit - top)
+                    weight += term
                     for b in range(counts.size):
-                        errors[b] += posterior * ratio * lump[b] / (ratio * lump[b] + tails[j, b])
-                        real[b] += posterior * tails[j, b]
+                        error_share[b] += term * ratio * shape[b] / (ratio * shape[b] + tails[j, b])
+                        real_tail[b] += term * tails[j, b]
             size *= 2
     best[0], summed[0] = top, weight

@@ -1,34 +1,44 @@
-"""The shapes that a real tail, and a lump of errors, may have: as shares of each of some bins.
+"""The shapes that a real tail, and an error component, may have: as shares of each bin.
 
 Distances are in robust SDs from the middle of the data, on one side of it.
 """
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from robmiss.numerics.arrays import Matrix, Vector
-
-START = 0.8  # where a tail starts; about a fifth of the data lie beyond
-INNER = 6  # the first bins, where errors are rare
-EDGES = np.concatenate(
-    [
-        START + 0.3 * np.arange(INNER + 1),
-        2.6 * 1.13 ** np.arange(1, 15),
-        2.6 * 1.13**14 * 1.5 ** np.arange(1, 13),
-        [np.inf],
-    ]
+from robmiss.screening.settings import (
+    BinSettings,
+    ErrorSettings,
+    MultipleSettings,
+    TailSettings,
+    ViewSettings,
 )
-_SCALES = 1.16 ** np.arange(-8, 22)
-_BENDS = np.append(np.linspace(-0.6, 1.2, 13) + 1e-6, [1.4, 1.6, 1.85, 2.2])
-_STUDENT = {1.5: 0.02, 2.2: 0.06, 3.0: 0.4, 4.5: 0.4, 7.0: 0.4}  # degrees of freedom: prior weight
-# A lump is lognormal. Its SD: its prior weight, and the log of the farthest place for it.
-_LUMPS = {0.1: (0.25, 3), 0.22: (0.25, 4), 0.5: (0.35, 9), 1.2: (0.15, 9)}
+
+
+class Family(NamedTuple):
+    """Some shapes: a row of shares of the bins for each, and its log prior weight."""
+
+    shares: Matrix
+    log_prior: Vector
+
+    def joined(self, other: "Family") -> "Family":
+        return Family(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
 @cache
-def real_tails() -> tuple[Matrix, Matrix]:
+def bin_edges(bins: BinSettings) -> Vector:
+    edges = bins.start + bins.inner_width * np.arange(bins.inner + 1)
+    for ratio, number in bins.outer:
+        edges = np.append(edges, edges[-1] * ratio ** np.arange(1, number + 1))
+    return np.append(edges, np.inf)
+
+
+@cache
+def real_tails(bins: BinSettings, tails: TailSettings) -> tuple[Matrix, Matrix]:
     """Each tail's shares of the bins, and their logarithms.
 
     A tail is that of (exp(gZ) − 1)/g for a normal Z, which is bounded for a bend g < 0, normal for
@@ -36,34 +46,50 @@ def real_tails() -> tuple[Matrix, Matrix]:
     """
     from scipy.special import ndtr, stdtr
 
-    beyond = (EDGES - START) / _SCALES[:, None]
+    excess = (bin_edges(bins) - bins.start) / np.array(tails.scales)[:, None]
     with np.errstate(divide="ignore"):
-        tails = [ndtr(-START - np.log(np.maximum(1 + g * beyond, 0)) / g) for g in _BENDS]
-    survival = np.vstack([*tails, *(stdtr(df, -START - beyond) for df in _STUDENT)])
-    shares = 1e-14 - np.diff(survival / survival[:, :1])
+        bent = [ndtr(-bins.start - np.log(np.maximum(1 + g * excess, 0)) / g) for g in tails.bends]
+    survival = np.vstack([*bent, *(stdtr(df, -bins.start - excess) for df, _ in tails.student)])
+    shares = tails.least_share - np.diff(survival / survival[:, :1])
     return shares, np.log(shares)
 
 
-def tail_prior(bend: float, width: float) -> Vector:
-    """The log weight of each of `real_tails`: Student's t on 3 degrees of freedom for the bend."""
-    bends = -2 * np.log1p(((_BENDS - bend) / width) ** 2 / 3)
-    return np.append(bends, np.log(list(_STUDENT.values()))).repeat(_SCALES.size)
+def tail_prior(bend: float, width: float, tails: TailSettings) -> Vector:
+    """The log weight of each of `real_tails`: Student's t about `bend`, and flat in log scale."""
+    t, df = (np.array(tails.bends) - bend) / width, tails.bend_df
+    students = np.log([weight for _, weight in tails.student])
+    return np.append(-(df + 1) / 2 * np.log1p(t**2 / df), students).repeat(len(tails.scales))
 
 
 @cache
-def lumps(nearest: float, skirt: float) -> tuple[Matrix, Vector]:
-    """Each lump's shares of the bins, and its log prior weight.
-
-    The share `skirt` of a lump is spread more widely, and a little lies far beyond it.
-    """
+def lognormal_errors(bins: BinSettings, errors: ErrorSettings, view: ViewSettings) -> Family:
+    """Lognormals of every width and location, each with a wider skirt and a few strays beyond."""
     from scipy.special import ndtr
 
-    survival, weights = [], []
-    for sd, (weight, farthest) in _LUMPS.items():
-        spacing = max(1.3 * sd, 0.15)
-        for centre in np.arange(math.log(nearest) + 0.8 * sd, farthest, spacing):
-            inside = centre - np.log(EDGES)
-            lump = (1 - skirt) * ndtr(inside / sd) + skirt * ndtr(inside / (sd + 0.4))
-            survival.append(0.97 * lump + 0.03 * np.minimum(1, np.exp(0.3 * inside)))
-            weights.append(weight * spacing / 3)
-    return -np.diff(survival), np.log(weights)
+    survival, odds = [], []
+    for sd, weight, farthest in errors.lognormals:
+        spacing = max(errors.spacing * sd, errors.least_spacing)
+        nearest = math.log(view.nearest) + errors.clearance * sd
+        for location in np.arange(nearest, farthest, spacing):
+            inside = location - np.log(bin_edges(bins))
+            core, skirt = ndtr(inside / sd), ndtr(inside / (sd + errors.skirt_sd))
+            body = (1 - view.skirt) * core + view.skirt * skirt
+            strays = np.minimum(1, np.exp(errors.stray_index * inside))
+            survival.append((1 - errors.stray_share) * body + errors.stray_share * strays)
+            odds.append(view.odds * weight * spacing / errors.log_range)
+    return Family(-np.diff(survival), np.log(odds))
+
+
+def empirical_errors(
+    distances: Matrix, odds: Vector, bins: BinSettings, settings: MultipleSettings
+) -> Family:
+    """The smoothed histogram of each row of `distances`, if most of it lies in the tail."""
+    edges = bin_edges(bins)
+    in_tail = (distances > settings.median_distance).mean(axis=1) > 1 / 2
+    in_tail &= distances.max(axis=1) > settings.greatest_distance
+    counts = [np.bincount(edges.searchsorted(row), None, edges.size) for row in distances[in_tail]]
+    shares = np.array(counts, float).reshape(-1, edges.size)[:, 1:]
+    shares /= shares.sum(axis=1, keepdims=True)
+    shares[:, 1:-1] += settings.smoothing * np.diff(shares, 2)
+    uniform = settings.uniform_share
+    return Family((1 - uniform) * shares + uniform / shares.shape[1], np.log(odds[in_tail]))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ import robmiss
 from robmiss.screening import shapes
 from robmiss.screening.causes import likely_causes
 from robmiss.screening.screen import screen
+from robmiss.screening.settings import SETTINGS
 from tests.helpers import BASE, MODELS, load
 
 # Each takes a generator, the linear predictor and a standard normal error.
@@ -98,6 +101,20 @@ def test_errors_that_only_the_covariates_show(share):
     assert screen(x, y).suspects.tolist() == wrong.tolist()
 
 
+def test_settings_reach_the_steps():
+    x, y = sample(lambda rng, h, e: h + e, 600, 0)
+    y[:6] += 9
+    never = replace(SETTINGS.decision, flag_all=np.inf, flag_some=np.inf)
+    assert screen(x, y).suspects.tolist() == list(range(6))
+    listed = screen(x, y, settings=replace(SETTINGS, decision=never))
+    assert listed.rows[listed.chances > 0.5].tolist() == list(range(6))
+    assert not listed.suspects.size
+    views = {
+        name: replace(getattr(SETTINGS, name), least=50.0) for name in ("residuals", "outcomes")
+    }
+    assert not screen(x, y, settings=replace(SETTINGS, **views)).rows.size
+
+
 def test_a_rare_level_that_the_model_knows_is_no_lump():
     x, y = sample(lambda rng, h, e: h + e, 600, 0)
     x[2] = np.arange(600) < 12
@@ -105,9 +122,10 @@ def test_a_rare_level_that_the_model_knows_is_no_lump():
 
 
 def test_the_tails_are_those_that_scipy_knows():
-    shares, scale, start = shapes.real_tails()[0], 8, shapes.START  # the ninth scale is 1
+    bins, scale = SETTINGS.bins, SETTINGS.tails.scales.index(1)
+    shares = shapes.real_tails(bins, SETTINGS.tails)[0]
     for family, survival in ((4, stats.norm.sf), (19, stats.t(3).sf)):
-        expected = -np.diff(survival(shapes.EDGES)) / survival(start)
+        expected = -np.diff(survival(shapes.bin_edges(bins))) / survival(bins.start)
         assert_allclose(shares[30 * family + scale], expected, atol=1e-5)
 
 

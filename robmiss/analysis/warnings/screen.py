@@ -9,7 +9,7 @@ from robmiss.errors import count
 from robmiss.estimators.methods import RECOMMENDED
 from robmiss.options import option
 from robmiss.screening.causes import MISSING_CODES
-from robmiss.screening.screen import FEWEST
+from robmiss.screening.settings import SETTINGS
 
 _MANY = 0.1  # of the outcomes in a subgroup and arm, to be flagged
 _ALONE = 0.7  # of a mean's variance, from one row
@@ -30,8 +30,8 @@ def screen_warnings(analysis: Analysis) -> Iterator[str]:
         squares = estimate.influence[estimate.place("mu")] ** 2
         if expected is not None and np.isnan(expected).all():
             yield (
-                f"TAIPW's screen needs {FEWEST} outcomes, apart from any mass of equal ones. There "
-                f"are fewer{where}, so it found nothing: check them by eye."
+                f"TAIPW's screen needs {SETTINGS.fewest} outcomes, apart from any mass of equal "
+                f"ones. There are fewer{where}, so it found nothing: check them by eye."
             )
         elif squares.max() > _ALONE * squares.sum():
             row = prepared.rows[subgroup_arm.rows][squares.argmax()]

@@ -1,0 +1,251 @@
+"""Every constant of the screen, with its reason. docs/screen_model.md has the formulas.
+
+Those that are not mathematics were chosen on the populations of config/real_data_tuning.yaml, the
+paper's designs, and simulated counts, ratings and heavy tails. Distances in a tail are in robust
+SDs from the middle of the data. Vary a setting with `dataclasses.replace`.
+"""
+
+from dataclasses import dataclass
+
+Weighted = tuple[tuple[float, float], ...]  # pairs of a value and its prior weight
+
+
+@dataclass(frozen=True)
+class TieSettings:
+    """Which tied values are real. A heap is a value much more frequent than its neighbours."""
+
+    tolerance: float = 1e-12  # values this close, relative to their size, differ only by round-off
+    bulk_trim: float = 0.1  # a column's size and sign are read this far in, past any errors
+    heap_ratio: float = 3  # times the count of either neighbour: more than chance would give
+    heap_rows: int = 5  # fewer equal values are a coincidence
+    heap_share: float = 0.003  # and so is a smaller share of a large sample
+    narrow_gap: float = 0.3  # times a value's distance from the median: the data run on to it
+    mass_share: float = 0.3  # a heap this large is a point mass anywhere: errors are never so many
+    attached_mass_share: float = 0.15  # enough for a heap that the data run on to
+    zero_share: float = 0.025  # zeros apart from the rest mean "none" if they are this common
+    attached_zero_share: float = 0.05  # among other values, zero heaps by rounding too
+    common_share: float = 0.03  # a value this common is real even if it is no heap...
+    common_gap: float = 0.5  # ...unless a gap of this share of its distance cuts it off
+    scale_steps: int = 15  # a run of values this short is a scale, whose ends are real
+    scale_gap: float = 2.5  # steps: a run may skip one unused point
+    scale_share: float = 0.6  # of the rows must be on a scale for the column to be one
+    top_rating: int = 10  # ratings run from 0 to this, and people do give the unpopular ones
+    usual_zeros: int = 2  # with more zeros than this the column is like a count
+
+
+@dataclass(frozen=True)
+class TopCodeSettings:
+    """When a flagged heap at an end of the range stands for real values that were cut off."""
+
+    rows: int = 10  # with unlike covariates: fewer cannot show where the covariates place them
+    share: float = 0.01  # publishers code at least about this share of a column
+    farthest: float = 4  # times the next value's distance: a mean of the cut values is no farther
+    z: float = 3.5  # Wilcoxon's; strict, since keeping a heap of errors is costly
+
+
+@dataclass(frozen=True)
+class CopySettings:
+    """When equal records are copies of one, which count once."""
+
+    few_predictions: int = 50  # with no more kinds of row, equal records arise by chance...
+    many_records: int = 100  # ...unless there are more distinct records than this...
+    many_copies: float = 10  # ...and each still comes this many times on average
+    rare: float = 3  # a record with under 1/this of the mean number of copies counts as under one
+
+
+@dataclass(frozen=True)
+class PilotSettings:
+    """The regression that gives each row's expected value and residual SD."""
+
+    ridge: float = 1e-9  # a coarse design makes the columns of the curve collinear
+    tolerance: float = 1e-9  # times the residual SD: predictions this close are tied
+    constant_term: float = 1e-3  # a term of the curve with a smaller range is left out
+    curve_trim: float = 0.01  # predictions are clipped this far in, so that none has leverage
+    steps: int = 2  # of reweighting or scoring; the start is already near the solution
+    half_weight: float = 2.5  # SDs: a residual this large has half the weight in the mean's curve
+    largest_residual: float = 1e30  # its fourth power must be finite
+    clip: float = 2.0  # SDs: a larger residual counts as this in the fit of the SD
+    clipped_mean: float = 0.781  # E min(|Z|, clip) for a normal Z
+    clipped_slope: float = 0.69  # its slope in the log of the scale
+    clipped_variance: float = 0.75  # the variance that one row gives to that log
+    curve_shrinkage: float = 1.0  # James and Stein's, for the SD's curve in the prediction
+    covariate_shrinkage: float = 1.5  # harder for single covariates, of which most do not matter
+    narrowest: float = 0.6  # times the median SD: near a floor, a fitted SD would shrink to nothing
+    filled_in_rows: int = 30  # rows with a guessed covariate that can show their own SD
+
+
+@dataclass(frozen=True)
+class ScaleSettings:
+    """How one side of the data is standardised, and what its middle says of its tail."""
+
+    shoulder: tuple[float, float] = (0.75, 0.9)  # quantiles: in the tail, but short of the errors
+    normal_shoulder: tuple[float, float] = (0.6745, 1.2816)  # those of a normal
+    shoulder_allowance: float = 1.2  # the shoulder's SD is noisier than the MAD, so it must be less
+    least_unit: float = 0.25  # times the MAD: a bounded side would otherwise have no width
+    farthest_shoulder: float = 2  # MADs: a quartile past this lies among errors
+    inner: tuple[float, float] = (0.3, 0.7)  # quantiles that measure the peak
+    outer: tuple[float, float] = (0.12, 0.88)  # quantiles that measure skewness
+    normal_peak: float = 2.13  # a normal's outer range over its inner one, each with the slack
+    slack: float = 0.05  # of the outer range, added to each length so that ties give finite logs
+    least_slack: float = 1e-9  # MADs, for when the outer range is 0 too
+    usual_bend: float = 0.3  # real tails are heavier than normal even where the middle is not
+    bend_per_peak: float = 0.5  # a peaked middle foretells a heavy tail
+    bend_per_skew: float = 0.85  # 1/Φ⁻¹(0.88), which is exact for a lognormal
+
+
+@dataclass(frozen=True)
+class BinSettings:
+    """The bins in which a tail is counted: even at first, and then ever wider."""
+
+    start: float = 0.8  # about a fifth of the data lie beyond
+    inner: int = 6  # bins of even width, in which errors are rare
+    inner_width: float = 0.3  # fine enough to show the tail's slope
+    # Each next stretch's ratio of edges, and its bins: fine to 14 SDs, where errors and real tails
+    # overlap, and coarse to 1,900.
+    outer: tuple[tuple[float, int], ...] = ((1.13, 14), (1.5, 12))
+
+
+@dataclass(frozen=True)
+class TailSettings:
+    """The shapes that a real tail may have."""
+
+    # Tukey's g: from bounded, through normal at 0, to lognormals heavier than any real column's.
+    bends: tuple[float, ...] = (*(0.15 * k + 1e-6 for k in range(-4, 9)), 1.4, 1.6, 1.85, 2.2)
+    bend_df: float = 3  # the prior on g is Student's t, since the middle can mislead
+    # Student's tails by degrees of freedom. Those with hardly a variance are seldom real.
+    student: Weighted = ((1.5, 0.02), (2.2, 0.06), (3.0, 0.4), (4.5, 0.4), (7.0, 0.4))
+    scales: tuple[float, ...] = tuple(1.16**k for k in range(-8, 22))  # as fine as 200 values tell
+    least_share: float = 1e-14  # of any bin, so that a bounded tail has a finite log likelihood
+
+
+@dataclass(frozen=True)
+class ErrorSettings:
+    """The shapes that an error component may have."""
+
+    # Lognormals, from one code to scattered slips: the SD of the log distance, its prior weight,
+    # and the farthest log distance. Far out, the bins are too wide to show a narrow one.
+    lognormals: tuple[tuple[float, float, float], ...] = (
+        (0.1, 0.25, 3),
+        (0.22, 0.25, 4),
+        (0.5, 0.35, 9),
+        (1.2, 0.15, 9),
+    )
+    clearance: float = 0.8  # its own SDs past a view's `nearest`, so that most of it lies beyond
+    spacing: float = 1.3  # its own SDs between locations: neighbours overlap
+    least_spacing: float = 0.15  # in log distance, about a bin
+    log_range: float = 3  # the prior weight is spread over this range of log distances
+    skirt_sd: float = 0.4  # added to the SD for the share that is spread more widely
+    stray_share: float = 0.03  # lies far beyond, so that one wilder error does not spoil the fit
+    stray_index: float = 0.3  # Pareto's, for that share: nearly flat in log distance
+
+
+@dataclass(frozen=True)
+class MultipleSettings:
+    """Error components that are good values times a constant, as after a change of unit."""
+
+    # With prior odds: miles, pounds, inches, feet, and one or two decimal places.
+    factors: Weighted = (
+        (1.6, 0.015),
+        (2.2, 0.045),
+        (2.6, 0.045),
+        (3.5, 0.015),
+        (10, 0.12),
+        (100, 0.03),
+    )
+    division_odds: float = 0.1  # times those, towards zero, where real values often trail off
+    side_quantile: float = 0.8  # its sign says whether a tail points away from zero
+    rows: int = 200  # good values that stand for all
+    trim: float = 0.015  # left out at each end, since they may be errors
+    median_distance: float = 1.5  # a nearer multiple is only a wider copy, as a heavy tail is too
+    greatest_distance: float = 3  # and some of it must lie where values can be flagged
+    smoothing: float = 0.15  # of each bin goes to each neighbour: the true factor is a little off
+    uniform_share: float = 0.02  # spread over all bins, so that none is impossible
+
+
+@dataclass(frozen=True)
+class ViewSettings:
+    """What is assumed of a tail of the residuals, or of the outcomes themselves."""
+
+    odds: float  # prior odds of an error component
+    bend_width: float  # the scale of the prior on a real tail's bend
+    trust: float  # the most values that a bin counts for, since real tails fit only roughly
+    nearest: float  # an error component lies beyond this distance
+    skirt: float  # the share of it that is spread more widely
+    least: float  # no nearer value is an error
+
+
+@dataclass(frozen=True)
+class MixtureSettings:
+    """The sum over tails, error components and their sizes, and which terms it may skip."""
+
+    log_sizes: float = 1.8  # a component has about six plausible sizes, each twice the last
+    smallest_size: float = 0.005  # times the count within its reach: a smaller one changes nothing
+    largest_size: float = 1.5  # times that count: a larger one predicts values that are not there
+    reach: float = 0.003  # a bin with this share of a component is within its reach
+    least_overlap: float = 0.15  # a component with less of itself in filled bins explains nothing
+    inner_misfit: float = 4  # log weight: no component can mend a tail that fits the inner bins so
+    negligible: float = 7  # a term this far below the best in log weight adds under 0.1%
+    least_ratio: float = 1e-3  # errors to real values in a bin: less is not worth a logarithm
+    surest: float = 1 - 1e-9  # no posterior probability is 1, so that its odds are finite
+
+
+@dataclass(frozen=True)
+class RatioSettings:
+    """The likelihood ratio of an extreme outcome: in any row, against in its own."""
+
+    rows: int = 40  # evenly spaced by expected value, which stand for all
+    trim: float = 0.015  # left out at each end, since their covariates may be wrong
+    least_probability: float = 1e-4  # a value less likely to be an error cannot move the odds
+    tail_share: float = 0.21  # of a normal lies in the bins: it scales the fitted tail's density
+    student_df: float = 4  # Student's t is added to that density, so that no ratio is extreme
+    student_height: float = 0.11  # at its centre: about 0.3 of a whole one
+    least_distance: float = 0.1  # short of the first bin, so that the logarithm is defined
+
+
+@dataclass(frozen=True)
+class DecisionSettings:
+    """From the log odds of an error component to flags."""
+
+    member: float = 0.4  # a value goes with the component if it is this likely to belong to it
+    flag_all: float = 2.0  # log odds at which all its members are flagged
+    flag_some: float = -1.0  # and from which a share is: that costs less than all or none
+    flag_some_if_bounded: float = 0.7  # counts and columns with a point mass fit the tails worse
+    overwhelming: float = 20  # log odds at which residuals stand, whatever the outcomes explain
+    cost_weight: float = 0.6  # keeping errors costs more, as they widen the interval for σ
+    greatest_cost: float = 4  # in log of that widening: a real extreme widens it too
+    other_tail: float = 3  # MADs: the other tail counts only so far, as it may have errors too
+    farthest: float = 1e4  # MADs: no value counts as farther, so that fourth powers keep digits
+    large_sample: int = 1000  # beyond it, real tails show quirks that no shape has...
+    size_penalty: float = 3  # ...so the log odds fall by this times log(n / large_sample)
+    gap_penalty: float = 0.5  # or only by this, for values beyond a wide gap
+    gap_ratio: float = 2  # a gap is wide if it multiplies the distance by this
+
+
+@dataclass(frozen=True)
+class Settings:
+    fewest: int = 10  # observed values, outside any point mass, that can be screened
+    largest_value: float = 1e150  # values are clipped here, so that their squares are finite
+    least_probability: float = 0.01  # a smaller probability of being an error is not reported
+    ties: TieSettings = TieSettings()
+    top_codes: TopCodeSettings = TopCodeSettings()
+    copies: CopySettings = CopySettings()
+    pilot: PilotSettings = PilotSettings()
+    scale: ScaleSettings = ScaleSettings()
+    bins: BinSettings = BinSettings()
+    tails: TailSettings = TailSettings()
+    errors: ErrorSettings = ErrorSettings()
+    multiples: MultipleSettings = MultipleSettings()
+    # Residuals are nearer to a standard shape than outcomes are, so their bins are trusted more.
+    # But unequal spreads blur a group of errors there, and a misfit of the pilot can mimic one.
+    residuals: ViewSettings = ViewSettings(
+        odds=0.07, bend_width=0.2, trust=40, nearest=3.2, skirt=0.3, least=3.0
+    )
+    outcomes: ViewSettings = ViewSettings(
+        odds=0.2, bend_width=0.3, trust=15, nearest=2.8, skirt=0.1, least=2.3
+    )
+    mixture: MixtureSettings = MixtureSettings()
+    ratio: RatioSettings = RatioSettings()
+    decision: DecisionSettings = DecisionSettings()
+
+
+SETTINGS = Settings()
