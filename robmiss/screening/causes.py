@@ -152,12 +152,12 @@ def _evidence(
         return -math.inf, members
     logits = np.linspace(*settings.logits)[:, None]
     share = 1 / (1 + np.exp(-logits))
-    uniform = share * (1 - share) / (share * (1 - share)).sum()
+    prior = share**2 * (1 - share)  # Beta(2, 1), on the logit scale: suspects tend to share a cause
     tails = log_prior + no_cause.sum(axis=1)
     tails -= np.logaddexp.reduce(tails)  # their posterior, if no suspect has a cause
     log_odds = logits[..., None] + np.log(density[members]) - no_cause[:, members]
     gain = density.size * np.log1p(-share) + np.logaddexp(0, log_odds).sum(axis=-1)
-    joint = np.log(uniform) + tails + gain  # for each share and each tail
+    joint = np.log(prior / prior.sum()) + tails + gain  # for each share and each tail
     log_factor = np.logaddexp.reduce(joint, axis=None)
     probabilities = np.exp(joint[..., None] - log_factor - np.logaddexp(0, -log_odds))
     members[members] = probabilities.sum(axis=(0, 1)) > settings.member
