@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -37,6 +38,15 @@ class Design(DataSource):
     def incomplete_covariates(self) -> Sequence[str]:
         """The covariates that may be missing."""
         return ()
+
+    @property
+    def powers(self) -> Mapping[str, tuple[str, int]]:
+        """The columns that, where they are not 0, are a power of a covariate: which, and what."""
+        return {}
+
+    def about(self) -> dict[str, Any]:
+        sampling = [name for role, name in self.roles.items() if role != "treatment"]
+        return super().about() | {"sampling": sampling, "powers": self.powers}
 
     def replicate(self, rng: Generator, n: int) -> Columns:
         drawn, columns = self.draw(rng, n), {}

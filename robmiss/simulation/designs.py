@@ -52,6 +52,10 @@ class Paper(Design):
     errors: Literal["normal", "skewed", "heavy"] = "normal"
     binary: bool = False
 
+    @property
+    def powers(self) -> Mapping[str, tuple[str, int]]:
+        return {"x1_squared": ("x1", 2), "treated_x1": ("x1", 1)}
+
     def draw(self, rng: Generator, n: int) -> Columns:
         columns, y = self._population(rng, n)
         missing = bernoulli(rng, self._log_odds(self.gamma, columns))

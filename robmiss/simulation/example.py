@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from robmiss.simulation.experiment import Experiment
+from robmiss.simulation.experiment import MARK, Experiment
 from robmiss.simulation.source import covariate
 
 _MAX_ROWS = 5000  # more points would only hide each other, and swell the figure's file
@@ -20,7 +20,8 @@ def example(study: Experiment, design: str) -> pd.DataFrame:
     for scheme in list(study.schemes_of(design))[:_MAX_SCHEMES]:
         data = study.draw(design, study.sizes[0], 0, scheme)
         y = np.where(observed, data["y"], data.get("y_true", np.nan))
-        kind = np.select([data["contaminated"], observed], ["gross error", "observed"], "missing")
+        wrong = np.any([marks for key, marks in data.items() if key.startswith(MARK)], axis=0)
+        kind = np.select([wrong, observed], ["gross error", "observed"], "missing")
         table = pd.DataFrame({"scheme": scheme, "predictor": predictor, "y": y, "kind": kind})
         parts.append(table.head(_MAX_ROWS))
     return pd.concat(parts, ignore_index=True)

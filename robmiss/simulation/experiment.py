@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, JsonValue
 
-from robmiss.errors import require
+from robmiss.errors import ConfigError, require
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import built_in
 from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
@@ -25,6 +25,7 @@ T = TypeVar("T")
 _MAX_COUNT = 1_000_000  # of replicates; a larger number is surely a typing error
 _MAX_IMPUTATIONS = 1000  # likewise
 MIN_SIZE = 20  # rows; a study of fewer would mostly record failed fits
+MARK = "contaminated"  # the start of the name of each column that marks errors
 Count = Annotated[int, Field(ge=1, le=_MAX_COUNT)]
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
@@ -126,19 +127,29 @@ class Experiment:
         return {role: "+".join(names) for role, names in columns.items()}
 
     def draw(self, design: str, n: int, number: int, scheme: str | None) -> Columns:
-        """One replicate as its estimators see it, and a column that marks its errors."""
+        """One replicate as its estimators see it, and columns that mark its errors.
+
+        `contaminated` marks the wrong outcomes, and `contaminated_NAME` a covariate's own errors.
+        """
         identity, source = (self.seed, design, n, number), self.designs[design].design
-        columns, contaminated = source.replicate(stream(*identity, "data"), n), np.zeros(n, bool)
-        if scheme is not None:
-            rng = stream(*identity, "errors")
-            errors = self.contaminations[scheme].draw(rng, columns, source.true_values())
-            columns, contaminated[errors[0] % n] = corrupt(columns, errors), True
-        return columns | {"contaminated": contaminated}
+        columns = source.replicate(stream(*identity, "data"), n)
+        if scheme is None:
+            return columns | {MARK: np.zeros(n, bool)}
+        rng, rule = stream(*identity, "errors"), self.contaminations[scheme]
+        if rule.arm is not None and rule.arm >= source.arms:
+            raise ConfigError(f"The scheme {scheme} strikes an arm that {design} does not have.")
+        errors = rule.draw(rng, columns, source.true_values(), source.about())
+        wrong = {MARK: errors["y"].rows % n}
+        for key, cells in errors.items() if rule.strikes_covariates else ():
+            if key != "y":
+                wrong[f"{MARK}_{key.partition(':')[2]}"] = cells.rows
+        marks = {key: np.isin(np.arange(n), rows) for key, rows in wrong.items()}
+        return corrupt(columns, errors) | marks
 
     def table(self, design: str, n: int, number: int, scheme: str | None) -> pd.DataFrame:
         """That replicate as a table, under the design's names for its columns."""
         columns, source = self.draw(design, n, number, scheme), self.designs[design].design
-        added = {"contaminated": columns["contaminated"]}
+        added = {key: marks for key, marks in columns.items() if key.startswith(MARK)}
         if isinstance(source, Population):
             frame, added = source.table(columns), {"y_true": columns["y_true"], **added}
         else:

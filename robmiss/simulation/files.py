@@ -20,6 +20,7 @@ from robmiss.simulation.source import (
     BY_ROW,
     OVERRULED,
     RECORDED,
+    STRUCK,
     TRUSTED,
     VISIT,
     WITNESS,
@@ -27,7 +28,9 @@ from robmiss.simulation.source import (
     DataSource,
     Truth,
     covariate,
+    prefixed,
 )
+from robmiss.simulation.targets import by_strength
 
 ALL_TERMS = "*"  # the name of a population's one set of terms
 _MAX_Z = 2.5  # keeps the probability of being observed away from 0, so that positivity holds
@@ -122,16 +125,22 @@ class Population(Reading, DataSource):
     def population(self) -> tuple[Matrix, Mask]:
         return self.prepared.sample.outcomes, self.prepared.sample.observed
 
+    @cached_property
+    def _measured(self) -> list[str]:
+        return by_strength(self.prepared.sample.covariates, self.prepared.sample.y)
+
     def about(self) -> dict[str, Any]:
         names = self.prepared.sample.terms["outcome"].names[1:]
         recorded = _about(self.prepared.sample.covariates, {ALL_TERMS: "outcome"})
-        return {"terms": {ALL_TERMS: names}, "resampled": True, **recorded}
+        terms = {ALL_TERMS: names}
+        return {"terms": terms, "resampled": True, "measured": self._measured, **recorded}
 
     def table(self, columns: Columns) -> pd.DataFrame:
         """A replicate under the data's own names, so that the formula can be used on it."""
         prepared = self.prepared
         frame = pd.DataFrame(prepared.covariates, range(prepared.rows.size)).iloc[columns["row"]]
-        return frame.reset_index(drop=True).assign(**{prepared.outcome: columns["y"]})
+        changed = prefixed(STRUCK, columns) | {prepared.outcome: columns["y"]}
+        return frame.reset_index(drop=True).assign(**changed)
 
 
 def _recorded(covariates: Covariates) -> Columns:

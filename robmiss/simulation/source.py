@@ -11,28 +11,33 @@ after "x:", so none of them can mean anything by chance.
     overruled:NUMBER               likewise, for each visit
     witness:NUMBER                 likewise, for each of the screen's further columns
     recorded:NAME, trusted:NAME    in real data, as in `Covariates`; x:NAME is then a model column
+    struck:NAME                    recorded:NAME with errors in it, which x:NAME does not yet show
     weights, cluster, ...          as in a `SurveyDesign`
 """
 
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
+from robmiss.errors import ConfigError, DataError, listed
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
-from robmiss.models.covariates import Builder, Covariates
+from robmiss.models.covariates import Covariates
+from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
-from robmiss.numerics.arrays import Mask, Matrix
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
 BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in"), "visit:", "overruled:"
-WITNESS, RECORDED, TRUSTED = "witness:", "recorded:", "trusted:"
+WITNESS, RECORDED, TRUSTED, STRUCK = "witness:", "recorded:", "trusted:", "struck:"
 
 
 class DataSource(ABC):
@@ -82,10 +87,12 @@ def outcome_keys(columns: Mapping[str, Any]) -> list[str]:
     return [*(key for key in columns if key.startswith(VISIT)), "y"]
 
 
-def to_dataset(
-    columns: Columns, terms: Sequence[str], about: Mapping[str, Any], build: Builder | None = None
-) -> Dataset:
-    """`build` is for real data, whose model matrices come from formulas."""
+def prefixed(prefix: str, columns: Columns) -> Columns:
+    """The columns whose keys have this prefix, by name."""
+    return {key.removeprefix(prefix): v for key, v in columns.items() if key.startswith(prefix)}
+
+
+def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any]) -> Dataset:
     arms = about.get("arm_labels", ("0", "1") if "arm" in columns else ())
 
     def matrix(names: Sequence[str], arm: int | None = None) -> np.ndarray:
@@ -113,21 +120,53 @@ def to_dataset(
     fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
     fields |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
     fields["witnesses"] = stacked(WITNESS)
-    fields["covariates"] = _covariates(columns, built, about, build)
-    return Dataset(Sample(columns["y"], built, survey.weights, **fields), survey)
+    fields["covariates"] = _covariates(columns, built, about)
+    sample = Sample(columns["y"], built, survey.weights, **fields)
+    return Dataset(with_struck(sample, columns), survey)
+
+
+def with_struck(sample: Sample, columns: Columns) -> Sample:
+    """With the errors in real data's covariates, and the model matrices that follow from them."""
+    struck = prefixed(STRUCK, columns)
+    try:
+        return with_covariates(sample, struck)
+    except DataError:
+        raise ConfigError(
+            f"The scheme gives {listed([repr(name) for name in struck], 'or')} values at which a "
+            "term of the formula is undefined, as a logarithm is at 0. Use a scheme that stays in "
+            "range, such as multiply, or name other columns."
+        ) from None
+
+
+def real_covariates(columns: Columns, about: Mapping[str, Any]) -> Covariates:
+    trusted = prefixed(TRUSTED, columns)
+    return Covariates(prefixed(RECORDED, columns), trusted=trusted, **about["covariates"])
 
 
 def _covariates(
-    columns: Columns, terms: Mapping[str, Terms], about: Mapping[str, Any], build: Builder | None
+    columns: Columns, terms: Mapping[str, Terms], about: Mapping[str, Any]
 ) -> Covariates:
     """Real data say what theirs are. A design's are its model columns, but for the treatment's."""
     if "covariates" in about:
-        values, trusted = (
-            {key.removeprefix(prefix): v for key, v in columns.items() if key.startswith(prefix)}
-            for prefix in (RECORDED, TRUSTED)
-        )
-        return Covariates(values, trusted=trusted, build=build, **about["covariates"])
+        real = real_covariates(columns, about)
+        sets = {key: columns_of(key, about) for key in terms if key not in real.uses}
+        build = partial(_build, about["formulas"], sets)
+        return replace(real, uses={**real.uses, **sets}, build=build)
     uses = {key: matrix.names[1:] for key, matrix in terms.items()}
     names = sorted({k for used in uses.values() for k in used if covariate(k, 1) not in columns})
     values = {name: np.asarray(columns[covariate(name)], float) for name in names}
     return Covariates(values, uses, centres=dict.fromkeys(names, 0.0))
+
+
+def _build(
+    formulas: Mapping[str, Any], sets: Mapping[str, Sequence[str]], values: Mapping[str, Vector]
+) -> dict[str, Terms]:
+    """The formulas' model matrices, and those of any `sets` of covariates that a config defines."""
+    from robmiss.data.builder import FormulaBuilder  # slow to import, and most jobs never need it
+
+    built = FormulaBuilder(**formulas)(values)
+    intercept = next(iter(built.values())).x[0]
+    for key, names in sets.items():
+        x = np.array([intercept, *(values[name] - np.median(values[name]) for name in names)])
+        built[key] = Terms(x, ["Intercept", *names]).independent()
+    return built

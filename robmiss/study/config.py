@@ -29,13 +29,17 @@ from robmiss.simulation.experiment import (
 )
 from robmiss.simulation.files import Population
 from robmiss.simulation.source import stream
+from robmiss.simulation.targets import targets
 from robmiss.simulation.truth import parameters_of
 from robmiss.study.folder import MAX_NAME_LENGTH, NAME
 from robmiss.study.schema import at, build
 from robmiss.study.user_code import function_fingerprint
 
 T = TypeVar("T")
-_NO_ERRORS = "A yes/no outcome cannot have gross errors; give it no contamination."
+_NO_ERRORS = (
+    "A yes/no outcome cannot have gross errors; give it no contamination, or strike only "
+    "its covariates."
+)
 KINDS: dict[str, type] = kinds.KINDS | {"population": Population}
 
 
@@ -114,7 +118,8 @@ def _section(key: str, given: Mapping[str, Any], make: Callable[[Any], T]) -> di
 
 def _schemes(given: Mapping[str, Any]) -> dict[str, Scheme]:
     schemes = _section("contaminations", given, _scheme)
-    return dict(sorted(schemes.items(), key=lambda item: item[1].fraction))
+    # The report's figures have room for the first few, so errors in the outcome alone come first.
+    return dict(sorted(schemes.items(), key=lambda s: (s[1].strikes_covariates, s[1].fraction)))
 
 
 def _scheme(given: Any) -> Scheme:
@@ -225,8 +230,12 @@ def validate_analysis(given: Any) -> AnalysisEntry:
     schemes = _schemes(entry.contaminations)
     for name, scheme in schemes.items():
         with at("contaminations", name):
-            if entry.binary:
+            if entry.binary and scheme.strikes_outcome:
                 raise ConfigError(_NO_ERRORS)
+            if scheme.arm is not None and entry.treatment is None:
+                raise ConfigError(
+                    "arm is for an analysis with a treatment; give one, or remove it."
+                )
             if scheme.move or scheme.in_sds or not scheme.fraction:
                 raise ConfigError(
                     "An analysis's scheme needs a fraction. It cannot move covariates, or use a "
@@ -262,8 +271,14 @@ def _check_design(study: Study, name: str) -> None:
     asked = [c for terms in used for joined in terms.values() for c in joined.split("+") if c]
     with at("designs", name):
         binary = entry.estimands.binary or getattr(entry.design, "binary", False)
-        if binary and any(scheme.fraction for scheme in study.schemes_of(name).values()):
+        if binary and any(scheme.strikes_outcome for scheme in study.schemes_of(name).values()):
             raise ConfigError(_NO_ERRORS)
+        for label, scheme in study.schemes_of(name).items():
+            if scheme.arm is not None and scheme.arm >= entry.design.arms:
+                raise ConfigError(
+                    f"The scheme {label} strikes arm {scheme.arm}, which this design does not "
+                    "have; the control is arm 0. List the design's own contaminations without it."
+                )
         if entry.tuning.efficiency is not None and (binary or study.variants_of(name)):
             raise ConfigError(
                 "An efficiency is for one continuous outcome with complete covariates."
@@ -308,3 +323,8 @@ def _check_columns(study: Study, name: str, asked: list[str]) -> None:
     }
     for column in asked:
         require(column, sorted(made), "column in this design called")
+    for scheme in study.schemes_of(name).values():
+        if isinstance(scheme.columns, list):
+            targets(
+                scheme.columns, design.replicate(stream(0, name, 0, 0, ""), size), design.about()
+            )

@@ -290,9 +290,9 @@ class Jobs:
         screens = {model[-1] for model in models} - {None}
         inputs["screens"], keys = self._pieces("screen", screens, errors, inputs)
 
-        # Only a screen, or a scheme that moves covariates, can change the logistic models.
+        # Only a screen, or a scheme that changes covariates, can change the logistic models.
         unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
-        moved = [errors] if errors.settings["scheme"]["move"] else []
+        moved = [errors] if Scheme(**errors.settings["scheme"]).changes_covariates else []
         source = errors if moved else data
         logistic_inputs: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
         logistic, logistic_keys = self._pieces(

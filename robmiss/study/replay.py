@@ -24,7 +24,8 @@ def replicate(
         configfile: a file as for Snakemake's `--configfile`. By default the settings are those of
             the last finished run, or else config/config.yaml's.
 
-    The column `contaminated` marks the gross errors.
+    The column `contaminated` marks the outcomes that are gross errors. Where a scheme strikes a
+    covariate, `contaminated_NAME` marks its errors.
 
     Examples:
         >>> import robmiss

@@ -48,7 +48,7 @@ def test_a_scheme_changes_its_share_of_the_observed_rows_and_no_others():
     rng = np.random.default_rng(0)
     clean = Paper(**MODERATE).replicate(rng, 4000)
     scheme = Scheme(fraction=0.05, uniform=(-20, -12), random_sign=True, move={"v2": 10})
-    dirty = corrupt(clean, scheme.draw(rng, clean, {}))
+    dirty = corrupt(clean, scheme.draw(rng, clean, {}, {}))
     changed = np.abs(dirty["y"] - clean["y"]) > 0
     assert changed.sum() == round(0.05 * np.isfinite(clean["y"]).sum())
     assert (np.isnan(dirty["y"]) == np.isnan(clean["y"])).all()
@@ -68,10 +68,10 @@ def test_a_scheme_changes_its_share_of_the_observed_rows_and_no_others():
 def test_schemes_that_multiply_or_go_by_the_true_sd(scheme, expected):
     y = np.arange(100.0)
     rows, values = Scheme(fraction=0.1, **scheme).draw(
-        np.random.default_rng(0), {"y": y}, {"mu": 1, "sigma": 2}
-    )
+        np.random.default_rng(0), {"y": y}, {"mu": 1, "sigma": 2}, {}
+    )["y"]
     assert rows.size == 10
-    assert_allclose(values["y"], expected(y[rows]))
+    assert_allclose(values, expected(y[rows]))
 
 
 def test_a_population_is_its_complete_rows_observed_by_their_prediction():

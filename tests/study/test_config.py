@@ -1,13 +1,16 @@
 from pathlib import Path
 
 import pytest
+from snakemake.utils import update_config
 
 from robmiss import ConfigError
+from robmiss.report.study.outline import Outline
 from robmiss.study.configfiles import load_study, read_yaml
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
 DESIGN = "designs:\n  mine:\n    gamma: [0, 0, 0, 0]\n    xi: [0, 0, 0]\n"
+SLIP = "contaminations:\n  a: {fraction: 0.01, multiply: 10, "
 ANALYSIS = "analyses:\n  mine:\n    file: causaldata:nhefs\n"
 
 
@@ -25,6 +28,15 @@ def load(tmp_path, monkeypatch):
 @pytest.mark.parametrize("file", sorted((ROOT / "config").glob("*.yaml")), ids=lambda f: f.name)
 def test_shipped_configs_make_enough_jobs_for_32_cores_and_not_thousands(file, load):
     assert 32 < len(Jobs(load(file.read_text())).by_name) < 2000
+
+
+def test_covariate_errors_join_a_list_without_displacing_its_schemes_from_the_figures():
+    config = read_yaml(ROOT / "config/real_data.yaml")
+    own = set(config["contaminations"])
+    update_config(config, read_yaml(ROOT / "config/covariate_errors.yaml"))
+    study = load_study(config)[0]
+    assert set(study.contaminations) == own | {"x_slip", "x_code", "everywhere"}
+    assert set(Outline(study).main_schemes) == own
 
 
 def test_a_users_designs_replace_the_default_ones(load):
@@ -52,6 +64,11 @@ def test_a_users_designs_replace_the_default_ones(load):
         (DESIGN.replace("mine", "a$(touch b)"), "line 2, .*letters, digits"),
         ("contaminations:\n  a:\n    fraction: 5\n    shift: 1", "line 3, .*0.05"),
         ("contaminations:\n  a: {shift: 1}", "line 2, .*'fraction' is missing"),
+        (SLIP + "columns: x1}", "line 2, .*columns is outcome, .* or a list"),
+        (SLIP + "code: true}", "line 2, .*Give one of"),
+        (SLIP + "columns: all, move: {x1: 1}}", "line 2, .*remove it or columns"),
+        (DESIGN + SLIP + "columns: [x9]}", "no numeric covariate .* 'x9'"),
+        (DESIGN + SLIP + "arm: 1}", "strikes arm 1, which this design does not have"),
         (DESIGN + "    kind: treatment\n    alpha: [0, 0, 0, 0]\n    effect: 1", "needs 'treated'"),
         ("estimators:\n  a: {method: raipw, outcome: XV}", "needs the key 'missingness'"),
         ("estimators:\n  a: {method: or, outcome: XW}", "no covariate set 'XW'"),

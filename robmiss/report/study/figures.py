@@ -188,7 +188,7 @@ def _breakdown(rows: pd.DataFrame) -> Figure:
                 label=label,
             )
         panel.axhline(0, color=INK, linewidth=0.8)
-        panel.set(xlabel="% of observed outcomes contaminated", ylabel=f"bias of {letter}")
+        panel.set(xlabel="% of values contaminated", ylabel=f"bias of {letter}")
     figure.legend(loc="outside right center")
     return figure
 

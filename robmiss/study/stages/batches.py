@@ -14,7 +14,7 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.io import store
 from robmiss.io.limits import MAX_ARMS
 from robmiss.numerics.arrays import Codes
-from robmiss.simulation.contamination import corrupt
+from robmiss.simulation.contamination import NO_CELLS, Cells, Errors, corrupt
 from robmiss.simulation.source import (
     BY_ROW,
     OVERRULED,
@@ -35,7 +35,7 @@ _GROUP_ROWS = 50_000  # held at once, so that memory does not grow with the size
 
 
 class Replicate(NamedTuple):
-    """One data set: its number, its columns with any gross errors, and those errors' indices."""
+    """One data set: its number, its columns with any gross errors, and the wrong outcomes."""
 
     number: int
     columns: Columns
@@ -97,14 +97,20 @@ def read_datasets(task: Task, terms: Collection[str]) -> Iterator[tuple[int, Dat
 def read_replicates(task: Task, terms: Collection[str]) -> Iterator[Replicate]:
     """The contaminated replicates, with only the covariates that these terms use."""
     about, numbers, changes = store.read_about(task.input("data")), None, {}
-    for errors in task.inputs.get("errors", ()):
-        numbers, table = range(*store.read_about(errors)["replicates"]), store.read(errors)
+    for file in task.inputs.get("errors", ()):
+        numbers, table = range(*store.read_about(file)["replicates"]), store.read(file)
         changes = {name: table[name].to_numpy() for name in table.column_names}
     covariates = [name for key in terms for name in columns_of(key, about)]
     for number, columns in read_batch(task.input("data"), covariates, numbers):
-        rows = np.zeros(0, np.intp)
-        if changes:
-            span = slice(*changes["replicate"].searchsorted([number, number + 1]))
-            rows = changes["row"][span]
-            columns = corrupt(columns, (rows, {name: v[span] for name, v in changes.items()}))
-        yield Replicate(number, columns, rows)
+        if not changes:
+            yield Replicate(number, columns, NO_CELLS.rows)
+        else:
+            errors = _errors_of(number, changes)
+            yield Replicate(number, corrupt(columns, errors), errors["y"].rows)
+
+
+def _errors_of(number: int, changes: Columns) -> Errors:
+    """One replicate's, from the table of changed cells."""
+    span = slice(*changes["replicate"].searchsorted([number, number + 1]))
+    keys, rows, values = (changes[name][span] for name in ("column", "row", "value"))
+    return {key: Cells(rows[keys == key], values[keys == key]) for key in {"y", *keys}}

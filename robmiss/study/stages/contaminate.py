@@ -3,19 +3,32 @@
 import numpy as np
 import pyarrow as pa
 
+from robmiss.errors import ConfigError
 from robmiss.io import store
 from robmiss.simulation.contamination import Scheme
-from robmiss.simulation.source import stream
+from robmiss.simulation.source import covariate, stream
 from robmiss.study.stages.batches import read_batch
-from robmiss.study.stages.task import Task
+from robmiss.study.stages.task import Task, say
 
 
 def contaminate(task: Task) -> None:
     scheme, numbers = Scheme(**task.settings["scheme"]), range(*task.settings["replicates"])
-    (seed, name, n), parts = task.settings["identity"], []
-    truth = store.read_about(task.input("data"))["truth"]
-    for number, columns in read_batch(task.input("data"), list(scheme.move), numbers):
-        rows, values = scheme.draw(stream(seed, name, n, number, "errors"), columns, truth)
-        parts.append({"replicate": np.full(rows.size, number), "row": rows, **values})
+    (seed, name, n), about = task.settings["identity"], store.read_about(task.input("data"))
+    if scheme.arm is not None and scheme.arm >= (arms := len(about["arm_labels"])):
+        raise ConfigError(
+            f"A scheme strikes arm {scheme.arm}, but {name} has {arms} arms. They are numbered "
+            "from 0, which is the control."
+        )
+    read, prefix = list(scheme.move), covariate("")
+    if scheme.strikes_covariates and "covariates" not in about:  # real data's are always read
+        read = [key.removeprefix(prefix) for key in about["columns"] if key.startswith(prefix)]
+    parts = []
+    for number, columns in read_batch(task.input("data"), read, numbers):
+        rng = stream(seed, name, n, number, "errors")
+        for key, (rows, values) in scheme.draw(rng, columns, about["truth"], about).items():
+            where = {"replicate": np.full(rows.size, number), "column": np.full(rows.size, key)}
+            parts.append(where | {"row": rows, "value": values})
+    if scheme.strikes_covariates and len(parts) == len(numbers) and numbers.start == 0:
+        say(f"robmiss: {name} has no measured covariate, so its covariates get no errors.")
     table = pa.table({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
     store.write(task.output, [table], {"replicates": task.settings["replicates"]})

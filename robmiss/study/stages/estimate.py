@@ -24,7 +24,7 @@ from robmiss.inference.joint import joint_tests
 from robmiss.io import store
 from robmiss.numerics.arrays import Codes
 from robmiss.options import PLAIN, Question, Request
-from robmiss.simulation.source import outcome_keys, stream, to_dataset
+from robmiss.simulation.source import outcome_keys, stream, to_dataset, with_struck
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
@@ -97,7 +97,8 @@ class _Batch:
         data = to_dataset(replicate.columns, of.terms, self._about)
         if self._file:  # the batch has only the model matrices, which each imputation makes anew
             whole = self._file.prepared.data
-            data = whole._replace(sample=whole.sample.with_outcomes(data.sample.outcomes))
+            sample = whole.sample.with_outcomes(data.sample.outcomes)
+            data = whole._replace(sample=with_struck(sample, replicate.columns))
         return self._stored.attached(data, replicate.number)
 
     def _alone(self, replicate: Replicate, data: Dataset, of: _Set) -> Iterator[Row]:

@@ -65,8 +65,10 @@ class StoredInputs:
     def _of(self, replicate: int, group: int) -> Stored:
         """A copy, so that what is added to it is forgotten with the replicate."""
         stored = self._stored[replicate, group].copy()
-        # The contaminated copies of a file share its one fit of each logistic model.
+        # The copies of a file share its one fit of each logistic model. Where their covariates have
+        # errors, each has a fit of its own.
         if self._copied:
             shared = self._stored[0, group].solutions[None]
-            stored.solutions[None] |= {m: s for m, s in shared.items() if m.role != "outcome"}
+            logistic = {m: s for m, s in shared.items() if m.role != "outcome"}
+            stored.solutions[None] = logistic | stored.solutions[None]
         return stored
