@@ -41,7 +41,7 @@ class CauseSettings:
     sign: float = 0.1  # the weight of a lost sign: half that of a slip by one place
     code: float = 0.02  # the weight of each missing code, and of 0: there are about fifty
     odds: float = 1.0  # to name a cause; by itself, one needs a Bayes factor of 1/weight: 5 or more
-    member: float = 0.5  # a value gets its group's cause if that is more probable than not
+    most: int = 200  # suspects, evenly spaced, that stand for all those that a cause fits
     df: float = 6.0  # a corrected residual is Student's t, since real ones are seldom normal
     ordinary: float = 3.0  # SDs; a correction that leaves a value farther out explains nothing
     step: float = 0.2  # SDs; values are taken as recorded this finely, or to whole numbers if finer
@@ -155,10 +155,10 @@ def _evidence(
     prior = share**2 * (1 - share)  # Beta(2, 1), on the logit scale: suspects tend to share a cause
     tails = log_prior + no_cause.sum(axis=1)
     tails -= np.logaddexp.reduce(tails)  # their posterior, if no suspect has a cause
-    log_odds = logits[..., None] + np.log(density[members]) - no_cause[:, members]
-    gain = density.size * np.log1p(-share) + np.logaddexp(0, log_odds).sum(axis=-1)
-    joint = np.log(prior / prior.sum()) + tails + gain  # for each share and each tail
-    log_factor = np.logaddexp.reduce(joint, axis=None)
-    probabilities = np.exp(joint[..., None] - log_factor - np.logaddexp(0, -log_odds))
-    members[members] = probabilities.sum(axis=(0, 1)) > settings.member
-    return float(log_factor), members
+    log_ratios = np.log(density[members]) - no_cause[:, members]
+    some = log_ratios[:, :: math.ceil(log_ratios.shape[1] / settings.most)]
+    gain = members.sum() * np.logaddexp(0, logits[..., None] + some).mean(axis=-1)
+    joint = np.log(prior / prior.sum()) + tails + density.size * np.log1p(-share) + gain
+    best_share, best_tail = np.unravel_index(joint.argmax(), joint.shape)
+    members[members] = logits[best_share] + log_ratios[best_tail] > 0
+    return float(np.logaddexp.reduce(joint, axis=None)), members
