@@ -1,0 +1,343 @@
+"""Errors that cannot be told row by row: a share of the values, multiplied by a usual factor.
+
+The residuals of log y are compared with smooth one-piece shapes, and with mixtures of a shape and
+its copy shifted by the log of a factor. docs/screen_causes.md has the model.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.numerics.linalg import newton_step, predict
+
+Grid = tuple[float, float, int]  # first, last and count
+
+
+@dataclass(frozen=True)
+class OverlapSettings:
+    """A score is a standard normal quantile. A shape (g, h) is Tukey's: g skews, h adds tails."""
+
+    # Factors and their prior weights. Real groups often differ about twofold, and seldom tenfold.
+    factors: tuple[tuple[float, float], ...] = (
+        (10, 0.5),
+        (100, 0.05),
+        (1000, 0.05),
+        (2.2046, 0.05),  # pounds in a kilogram
+        (2.54, 0.05),  # centimetres in an inch
+        (3.2808, 0.005),  # feet in a metre
+        (12, 0.005),  # months in a year
+        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
+        (38.67, 0.005),  # the same of cholesterol
+        (60, 0.005),  # minutes in an hour
+    )
+    divided: float = 0.02  # times those, to divide: real values near 0 trail far below in the log
+    clear: float = 2.5  # log odds to report, 12 to 1: under 1% of the tuning samples get through
+    misfit: float = 1.5  # the power of the dispersion that divides them; 1 lets real quirks through
+    most: int = 10_000  # more values count as this many, since no real shape is exactly on the grid
+    fewest: int = 10  # errors left unflagged; fewer cannot be told from a few real extremes
+    negative: float = 0.01  # with a greater share of kept values below 0, the log has no meaning
+    # Small counts are multiples of one another by nature. So nothing is reported if this quantile
+    # of the positive values is within this many recording steps of 0.
+    coarse: tuple[float, float] = (0.1, 3)
+    ridge: float = 1e-9  # a level whose rows are all missing or flagged makes x collinear
+
+    edges: Grid = (-3.4, 3.4, 35)  # scores of the quantiles compared: out to one value in 3,000
+    outside: float = 2.0  # values beyond the outermost quantile used, so that a stray has no say
+    # One-piece shapes, from bounded to heavier than any real log outcome. The normal and these
+    # three families have equal prior weight.
+    skews: Grid = (-1.0, 1.0, 41)  # g
+    tails: Grid = (-0.06, 0.4, 24)  # h
+    gammas: Grid = (0.2, 50.0, 30)  # shapes of log-gammas, which also stand for Weibull and Pareto
+    students: Grid = (1.5, 30.0, 20)  # degrees of freedom
+    # A mixture's shapes (g, h, weight) are near normal. Free ones would let it fit any real data.
+    bases: tuple[tuple[float, float, float], ...] = (
+        (0, 0, 0.9),
+        (-0.15, 0, 0.03),
+        (0.15, 0, 0.03),
+        (0, 0.08, 0.03),
+        (-0.15, 0.08, 0.01),
+    )
+    shares: Grid = (-2.65, -0.05, 27)  # scores: 0.4% to 48%. The majority is taken to be right
+    shifts: Grid = (2.4, 100.0, 50)  # in the base's scale; a nearer copy passes for skewness
+    scores: Grid = (-8.0, 8.0, 161)  # where a base is tabulated: past any sample's range
+    parameters: int = 3  # of a mixture that take degrees of freedom: scale, share and shift
+
+    resolution: float = 0.02  # scales; residuals rounded so are as good, and far fewer to fit
+    stray: float = 5.0  # scales from both components, past which a value has no say in their fit
+    tolerance: float = 0.1  # of a factor's log, that the groups may miss it by: 2 is not 2.2046
+    iterations: int = 50  # of EM, which starts within one step of the grids
+
+
+_DEFAULTS = OverlapSettings()
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """About `share` of the positive values were multiplied by `factor`.
+
+    `probabilities` is each row's posterior probability of that: 0 if it is missing or not positive.
+    A flagged row may be an error of another kind, so a low probability does not clear it.
+    """
+
+    factor: float
+    share: float
+    log_odds: float
+    probabilities: Vector
+
+
+class _Shapes(NamedTuple):
+    """For each shape, 1/width and log width of the intervals between its quantiles."""
+
+    inverse_widths: Matrix
+    log_widths: Matrix
+    log_prior: Vector
+
+
+class _Mixture(NamedTuple):
+    """(residual − location)/scale has the shape (g, h), after a share are moved back by `shift`."""
+
+    g: float
+    h: float
+    share: float
+    shift: float
+    scale: float
+    location: float = 0.0
+
+
+def overlapping_errors(
+    x: Matrix, y: Vector, flagged: Mask, settings: OverlapSettings = _DEFAULTS
+) -> Overlap | None:
+    """None unless there is clear evidence of multiplied values besides those that are `flagged`.
+
+    x is (coefficients, rows). y is on its recorded scale, and NaN where missing. Flagged values
+    have no say in the regression. The mixture is tried with them, since they may be its outer part,
+    and then without, since they may be errors of another kind.
+    """
+    positive = (y > 0) & (y < np.inf)
+    kept = positive & ~flagged
+    size, negative = np.count_nonzero(kept), np.count_nonzero((y < 0) & ~flagged)
+    if size < len(x) + 2 * settings.fewest or negative > settings.negative * size:
+        return None
+    residuals = _log_residuals(x, np.where(positive, y, 1), kept, settings)
+    for rows in (positive, kept) if size < np.count_nonzero(positive) else (positive,):
+        ordered = np.sort(values := residuals.compress(rows))
+        log_odds, start = _evidence(ordered, settings)
+        if start is None or log_odds < settings.clear or _is_coarse(y.compress(kept), settings):
+            continue
+        if (estimate := _estimate(values, ordered, start, settings)) is None:
+            continue
+        probabilities = np.zeros(y.size)
+        factor, share, probabilities[rows] = estimate
+        if probabilities @ kept >= settings.fewest:
+            return Overlap(factor, share, log_odds, probabilities)
+    return None
+
+
+def _log_residuals(x: Matrix, y: Vector, kept: Mask, settings: OverlapSettings) -> Vector:
+    """By least squares: errors that strike any row alike move only the intercept."""
+    logs, weights = np.log(y), kept.astype(float)
+    coefficients = newton_step(x, weights, weights * logs, settings.ridge)
+    if np.isnan(coefficients).any():  # some term is 0 in every kept row
+        x = x[(x[:, kept] != 0).any(axis=1)]
+        coefficients = np.nan_to_num(newton_step(x, weights, weights * logs, settings.ridge))
+    return logs - predict(x, coefficients)
+
+
+def _is_coarse(values: Vector, settings: OverlapSettings) -> bool:
+    quantile, steps = settings.coarse
+    gaps = np.diff(values := np.sort(values))
+    step = gaps.min(initial=np.inf, where=gaps > 0)
+    return bool(values[int(quantile * values.size)] <= steps * step)
+
+
+def _evidence(ordered: Vector, settings: OverlapSettings) -> tuple[float, _Mixture | None]:
+    """The log odds of a mixture against one piece, and the likeliest mixture if any has a case."""
+    levels, size = _levels(settings.edges), ordered.size
+    used = np.minimum(levels, 1 - levels) * (size + 1) >= settings.outside
+    counts = np.diff(levels) * (used[1:] & used[:-1]) * min(size, settings.most)
+    places = (levels * (size + 1) - 1).clip(0, size - 1)
+    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    spacings = np.diff(below + places % 1 * (above - below))
+    if not counts @ spacings > 0:
+        return -math.inf, None
+    one_piece, (mixtures, grid) = _one_piece_shapes(settings), _mixture_shapes(settings)
+    null = _log_sum(_fit(one_piece, counts, spacings)[0] + one_piece.log_prior)
+    log_likelihood, scales = _fit(mixtures, counts, spacings)
+    rivals = np.flatnonzero(log_likelihood > null)  # the others add under 1 to the odds in all
+    g, h, shares, shifts = grid[:, rivals]
+    shifts = shifts * scales[rivals]
+    weights = _usual(shifts, settings)
+    if not weights.any():
+        return -math.inf, None
+    with np.errstate(divide="ignore"):
+        joint = log_likelihood[rivals] + mixtures.log_prior[rivals] + np.log(weights)
+    row = rivals[best := joint.argmax()]
+    pearson = counts @ (spacings * mixtures.inverse_widths[row] / scales[row] - 1) ** 2
+    dispersion = max(pearson / (np.count_nonzero(counts) - settings.parameters), 1)
+    log_odds = float((_log_sum(joint) - null) / dispersion**settings.misfit)
+    return log_odds, _Mixture(g[best], h[best], shares[best], shifts[best], scales[row])
+
+
+def _fit(shapes: _Shapes, counts: Vector, spacings: Vector) -> tuple[Vector, Vector]:
+    """Each shape's log likelihood, up to a constant, and the scale that maximises it.
+
+    A spacing between sample quantiles that holds k values is gamma, with shape k and mean
+    scale·width. So the location drops out, and the scale has a closed form.
+    """
+    scales = shapes.inverse_widths @ (counts * spacings) / counts.sum()
+    return -(shapes.log_widths @ counts) - counts.sum() * np.log(scales), scales
+
+
+def _usual(shifts: Vector, settings: OverlapSettings) -> Vector:
+    """The prior weight of each shift: a factor's is shared by its two neighbours on the grid."""
+    factors, weights = np.array(settings.factors).T
+    centres, step = np.log(np.log(factors)), _shift_step(settings)
+    knots = np.sort(np.concatenate([centres - step, centres, centres + step]))
+    at_knots = np.maximum(1 - np.abs(knots[:, None] - centres) / step, 0) @ weights
+    near = np.interp(np.log(np.abs(shifts)), knots, at_knots, left=0, right=0)
+    return near * np.where(shifts > 0, 1, settings.divided)
+
+
+def _shift_step(settings: OverlapSettings) -> float:
+    first, last, count = settings.shifts
+    return math.log(last / first) / (count - 1)
+
+
+def _estimate(
+    residuals: Vector, ordered: Vector, start: _Mixture, settings: OverlapSettings
+) -> tuple[float, float, Vector] | None:
+    """The likeliest factor near the start's, its share, and each value's probability of it.
+
+    None if the components lie at some other distance: two real groups also beat one piece.
+    """
+    # The base's median is 0, and half of the good values lie below it.
+    middle = (1 - start.share) / 2 + start.share * (start.shift < 0)
+    start = start._replace(location=ordered[int(middle * ordered.size)])
+    width, reach = settings.resolution * start.scale, 2 * abs(start.shift)
+    last = math.ceil((reach + settings.scores[1] * start.scale) / width)
+    bins = ((residuals - start.location) / width).round().clip(-last, last).astype(np.intp) + last
+    counts = np.bincount(bins).astype(float)
+    centres, filled = start.location + width * (np.arange(counts.size) - last), counts > 0
+
+    factors, weights = np.array(settings.factors).T
+    distances = np.abs(np.log(np.log(factors) / abs(start.shift)))
+    near = distances <= distances.min() + _shift_step(settings)
+    factors, fits, log_posterior = factors[near] ** np.sign(start.shift), [], np.log(weights[near])
+    for k, factor in enumerate(factors):
+        fit = _em(centres[filled], counts[filled], start._replace(shift=math.log(factor)), settings)
+        log_posterior[k] += counts @ np.logaddexp(*_log_densities(centres, fit, settings))
+        fits.append(fit)
+    fit = fits[best := log_posterior.argmax()]
+    corrected, weights = _components(centres, counts, fit, settings)
+    if not weights.any(axis=1).all():
+        return None
+    good, multiplied = np.average(corrected, axis=1, weights=weights)
+    if abs(multiplied - good) > settings.tolerance * abs(fit.shift):
+        return None
+    return float(factors[best]), float(fit.share), _posterior(centres, fit, settings)[bins]
+
+
+def _em(values: Vector, counts: Vector, fit: _Mixture, settings: OverlapSettings) -> _Mixture:
+    """The share, location and scale. The last two match the moments of the corrected values."""
+    scores = np.linspace(*settings.scores)
+    base, normal = _g_and_h(scores, fit.g, fit.h), np.exp(-(scores**2) / 2)
+    base_mean, base_sd = _moments(base, normal * (np.abs(base) < settings.stray))
+    for _ in range(settings.iterations):
+        corrected, weights = _components(values, counts, fit, settings)
+        mean, sd = _moments(corrected, weights)
+        scale = max(sd / base_sd, settings.resolution * fit.scale)
+        share = (weights[1].sum() + 1 / 2) / (weights.sum() + 1)  # Jeffreys's prior: never 0 or 1
+        fit = fit._replace(share=share, scale=scale, location=mean - scale * base_mean)
+    return fit
+
+
+def _components(
+    values: Vector, counts: Vector, fit: _Mixture, settings: OverlapSettings
+) -> tuple[Matrix, Matrix]:
+    """The E step: each value as it is and moved back, and the weight of each."""
+    corrected, multiplied = (
+        np.array([values, values - fit.shift]),
+        _posterior(values, fit, settings),
+    )
+    near = np.abs(corrected - fit.location) < settings.stray * fit.scale
+    return corrected, near * counts * np.array([1 - multiplied, multiplied])
+
+
+def _moments(values: Vector, weights: Vector) -> tuple[float, float]:
+    mean = np.average(values, weights=weights)
+    return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
+
+
+def _posterior(values: Vector, fit: _Mixture, settings: OverlapSettings) -> Vector:
+    good, multiplied = _log_densities(values, fit, settings)
+    return np.exp(multiplied - np.logaddexp(good, multiplied))
+
+
+def _log_densities(values: Vector, fit: _Mixture, settings: OverlapSettings) -> list[Vector]:
+    """Of the good and the multiplied component, each times its share, up to a constant."""
+    scores = np.linspace(*settings.scores)
+    quantiles = fit.location + fit.scale * _g_and_h(scores, fit.g, fit.h)
+    log_density = -(scores**2) / 2 - np.log(np.gradient(quantiles))
+    return [
+        math.log(share) + np.interp(values - shift, quantiles, log_density)
+        for share, shift in ((1 - fit.share, 0), (fit.share, fit.shift))
+    ]
+
+
+def _g_and_h(z: Vector, g: float, h: float) -> Vector:
+    """Tukey's quantile at each normal score."""
+    return (np.expm1(g * z) / g if g else z) * np.exp(h * z**2 / 2)
+
+
+def _log_sum(logs: Vector) -> float:
+    top = logs.max()
+    return float(top + np.log(np.exp(logs - top).sum()))
+
+
+@cache
+def _levels(scores: Grid) -> Vector:
+    from scipy.special import ndtr
+
+    return ndtr(np.linspace(*scores))
+
+
+@cache
+def _one_piece_shapes(settings: OverlapSettings) -> _Shapes:
+    from scipy.special import gammaincinv, stdtrit
+
+    z, levels = np.linspace(*settings.edges), _levels(settings.edges)
+    pairs = product(np.linspace(*settings.skews), np.linspace(*settings.tails))
+    tukey = np.diff([_g_and_h(z, g, h) for g, h in pairs])
+    gamma = np.diff(np.log(gammaincinv(np.geomspace(*settings.gammas)[:, None], levels)))
+    families = [
+        np.diff(z)[None],
+        tukey[(tukey > 0).all(axis=1)],  # with h < 0, some are not increasing
+        np.vstack([gamma, gamma[:, ::-1], -np.diff(np.log1p(-levels))]),  # the last is Pareto's
+        np.diff(stdtrit(np.geomspace(*settings.students)[:, None], levels)),
+    ]
+    widths, sizes = np.vstack(families), np.array([len(family) for family in families])
+    return _Shapes(1 / widths, np.log(widths), -np.log(sizes * sizes.size).repeat(sizes))
+
+
+@cache
+def _mixture_shapes(settings: OverlapSettings) -> tuple[_Shapes, Matrix]:
+    """With the g, h, share and shift of each. The prior leaves out the shift's weight."""
+    z, below = np.linspace(*settings.scores), _levels(settings.scores)
+    levels, shares = _levels(settings.edges), _levels(settings.shares)
+    shifts = np.outer([1, -1], np.geomspace(*settings.shifts)).ravel()
+    quantiles, grid, prior = [], [], []
+    for (g, h, weight), shift in product(settings.bases, shifts):
+        base = _g_and_h(z, g, h)
+        at = np.sort(np.append(base, base + shift))
+        good, multiplied = np.interp(at, base, below), np.interp(at - shift, base, below)
+        for share in shares:
+            quantiles.append(np.interp(levels, good + share * (multiplied - good), at))
+            grid.append((g, h, share, shift))
+            prior.append(weight / shares.size)
+    widths = np.diff(quantiles)
+    return _Shapes(1 / widths, np.log(widths), np.log(prior)), np.array(grid).T
