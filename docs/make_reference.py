@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from functools import cached_property
 from pathlib import Path
 
 import robmiss
@@ -59,7 +60,9 @@ def reference():
         )
         for key, member in vars(thing).items() if thing is robmiss.Result else ():
             if not key.startswith("_"):
-                call = "" if isinstance(member, property) else signature(key, member)
+                call = (
+                    "" if isinstance(member, property | cached_property) else signature(key, member)
+                )
                 parts.append(f"### {name}.{key}\n\n{call}{prose(member)}")
     return "\n".join(parts)
 

@@ -17,7 +17,17 @@ from robmiss.errors import ConfigError, RobmissWarning
 from robmiss.estimators.methods import MethodName
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.files import check_target, user_path
-from robmiss.options import Effect, Family, Incomplete, MissingCodes, Request, Target, takes_options
+from robmiss.options import (
+    Effect,
+    Family,
+    Incomplete,
+    MissingCodes,
+    Ranges,
+    Request,
+    Scope,
+    Target,
+    takes_options,
+)
 from robmiss.warning_filters import repairing_filters
 
 
@@ -61,6 +71,10 @@ def fit(
     at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    screen: Scope = "all",
+    valid: Ranges = (),
+    witnesses: Iterable[str] = (),
+    decisions: Data | None = None,
     incomplete: Incomplete = "refuse",
     imputations: int = 20,
     drop_incomplete: bool = False,
@@ -122,6 +136,10 @@ def contrast(
     at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    screen: Scope = "all",
+    valid: Ranges = (),
+    witnesses: Iterable[str] = (),
+    decisions: Data | None = None,
     incomplete: Incomplete = "refuse",
     imputations: int = 20,
     drop_incomplete: bool = False,
@@ -179,6 +197,10 @@ def compare(
     at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    screen: Scope = "all",
+    valid: Ranges = (),
+    witnesses: Iterable[str] = (),
+    decisions: Data | None = None,
     incomplete: Incomplete = "refuse",
     imputations: int = 20,
     drop_incomplete: bool = False,
@@ -237,6 +259,10 @@ def write_report(
     at: str | float | None = None,
     keep: Iterable[Hashable] = (),
     suspect: Iterable[Hashable] = (),
+    screen: Scope = "all",
+    valid: Ranges = (),
+    witnesses: Iterable[str] = (),
+    decisions: Data | None = None,
     incomplete: Incomplete = "refuse",
     imputations: int = 20,
     drop_incomplete: bool = False,
@@ -270,7 +296,7 @@ def write_report(
 def _result(analysis: Analysis, method: str) -> Result:
     messages = warnings_of(analysis, analysis.table())
     _warn(messages)
-    result = result_of(analysis, messages)
+    result = result_of(analysis, messages, analysis.describe())
     if method is _UNNAMED and not _advised.is_set():
         _advised.set()
         try:

@@ -8,6 +8,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from enum import StrEnum
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -101,6 +102,10 @@ def fit(
         Path | None,
         _option("FILE.csv", "Also write the suspected errors, to check at their source."),
     ] = None,
+    review: Annotated[
+        Path | None,
+        _option("FILE.csv", "Also write every value worth a look, to fill in for --decisions."),
+    ] = None,
     shift: Annotated[
         list[float] | None,
         _option(
@@ -126,28 +131,30 @@ def fit(
     weighting (ipw), augmented IPW (aipw) and outcome regression (or); ripw, raipw and ror are their
     robust forms. rwor is robust weighted outcome regression, and saipw is screened AIPW.
     """
-    from robmiss.analysis import suspects as screen
+    from robmiss.analysis import review as listing
     from robmiss.analysis.analysis import Analysis
     from robmiss.estimators.methods import CANNOT
     from robmiss.io.output import to_csv
 
     constants = _tuning(tuning or [], efficiency, max_weight)
     analysis = Analysis(file, Request(formula=formula, **options), method, constants, by_line=True)
-    report, suspects = (path and user_path(path) for path in (report, suspects))
-    _check_outputs(report, suspects, analysis.prepared.table.path)
+    report, suspects, review = (path and user_path(path) for path in (report, suspects, review))
+    outputs = {"--report": report, "--suspects": suspects, "--review": review}
+    _check_outputs(outputs, analysis)
     table = analysis.shifted_table(sorted({0.0, *shift})) if shift else analysis.table()
     _print(analysis, table, output)
     if shift and analysis.request.bootstrap:
         _say("", "The shifted estimates have sandwich intervals, not bootstrap intervals.")
-    if suspects:
-        write_text(suspects, to_csv(screen.suspects(analysis)))
-        _say("", f"Wrote {suspects}.")
+    for path, listed in ((suspects, listing.suspects), (review, listing.review)):
+        if path:
+            _check_distinct(outputs)
+            write_text(path, to_csv(listed(analysis)))
+            _say("", f"Wrote {path}.")
     if report:
         from robmiss.analysis.examine import examine
         from robmiss.report.analysis.page import write_analysis_page
 
-        # Where the file system ignores case, two new names prove to be one only once it exists.
-        _check_outputs(report, suspects, analysis.prepared.table.path)
+        _check_distinct(outputs)
         write_analysis_page(examine(analysis, analysis.table(), report.name), report)
         _say("", f"Wrote {report}.")
     elif output is Format.table:
@@ -164,19 +171,36 @@ def fit(
         raise typer.Exit(1)
 
 
-def _check_outputs(report: Path | None, suspects: Path | None, data: Path | None) -> None:
-    for target in filter(None, (report, suspects)):
-        check_target(target, data)
-    if report and suspects and same_file(report, suspects):
-        raise ConfigError("--report and --suspects name one file. Give them different names.")
+def _check_outputs(outputs: dict[str, Path | None], analysis: "Analysis") -> None:
+    """No output may replace the data, another output, or decisions that someone has made."""
+    from robmiss.data.decisions import holds_decisions
+
+    for flag, path in outputs.items():
+        if not path:
+            continue
+        check_target(path, analysis.prepared.table.path)
+        if holds_decisions(path):
+            raise ConfigError(
+                f"{path} holds decisions, which {flag} would overwrite. Choose another name."
+            )
+    _check_distinct(outputs)
+
+
+def _check_distinct(outputs: dict[str, Path | None]) -> None:
+    """Where the file system ignores case, two new names prove to be one only once it exists."""
+    given = [(flag, path) for flag, path in outputs.items() if path]
+    for (flag, path), (other_flag, other) in combinations(given, 2):
+        if same_file(path, other):
+            raise ConfigError(f"{flag} and {other_flag} name one file. Give them different names.")
 
 
 def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
     """For a reader: the answer, the suspects, any warnings, the table. For a program: the table."""
     from robmiss.analysis.diagnostics import arms_alike
-    from robmiss.analysis.suspects import suspects
+    from robmiss.analysis.screen_words import values_to_check
     from robmiss.analysis.warnings import warnings_of
-    from robmiss.analysis.wording import answer, joint_text, list_suspects
+    from robmiss.analysis.widths import width_notes
+    from robmiss.analysis.wording import answer, joint_text
     from robmiss.estimators.methods import RECOMMENDED
     from robmiss.io.output import to_csv, to_json, to_text
 
@@ -187,11 +211,13 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
         opening = [
             answer(analysis, tidy, RECOMMENDED),
             "",
-            list_suspects(analysis, suspects(analysis)),
+            values_to_check(analysis),
             "",
         ]
+    lead = analysis.results[RECOMMENDED if opening else analysis.methods[0]]
+    notes = [*([] if isinstance(lead, RobmissError) else width_notes(lead)), *analysis.describe()]
     if output is not Format.table:
-        _say(*analysis.describe(), "", *opening, *joint, *warnings)
+        _say(*notes, "", *opening, *joint, *warnings)
         print_data(to_csv(table) if output is Format.csv else f"{to_json(table)}\n")
         return
     if opening:
@@ -201,7 +227,7 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
     if opening and len(analysis.methods) > 1:
         print("Beside the other methods:")
     print(to_text(table), *map(printable, joint), sep="\n\n", flush=True)
-    _say("", *analysis.describe())
+    _say("", *notes)
 
 
 @app.command()

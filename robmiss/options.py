@@ -3,8 +3,9 @@
 import inspect
 import json
 import math
+import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from functools import wraps
@@ -26,6 +27,8 @@ Family: TypeAlias = Literal["gaussian", "binomial"]
 Effect: TypeAlias = Literal["difference", "ratio", "odds_ratio"]
 Target: TypeAlias = Literal["all", "treated"]
 Incomplete: TypeAlias = Literal["refuse", "drop", "indicator", "impute"]
+Scope: TypeAlias = Literal["all", "outcome", "list"]
+Ranges: TypeAlias = Mapping[str, Sequence[float | None]] | Iterable[str] | None
 MissingCodes: TypeAlias = str | float | Iterable[str | float] | Mapping[str, Any] | None
 
 _interface: ContextVar[Interface] = ContextVar("interface", default="python")
@@ -50,6 +53,12 @@ def option(name: str, value: Any = None) -> str:
     if value is None:
         return name
     return f"{name}={value!r}" if _interface.get() == "python" else f"{name}: {json.dumps(value)}"
+
+
+def review_name() -> str:
+    """Where the present user finds the review."""
+    places = {"python": "result.review", "command": "--review FILE.csv", "config": "review.csv"}
+    return f"the review ({places[_interface.get()]})"
 
 
 def constant(name: str, value: Any) -> str:
@@ -190,6 +199,24 @@ class Request(Reading, Question):
     suspect: Sequence[Hashable] = _option(
         (), "LINE", f"Rows whose outcome TAIPW is to set aside as an error. {_ROWS}", list[int]
     )
+    screen: Scope = _option(
+        "all",
+        "NAME",
+        "What TAIPW screens: 'all' the columns used, the 'outcome' alone, or 'list' to set nothing "
+        "aside.",
+    )
+    valid: Sequence[str] = _option(
+        (),
+        "COLUMN=LOW:HIGH",
+        "Values outside this range are errors, for every method. In Python, {column: (low, high)}.",
+        list[str],
+    )
+    witnesses: Sequence[str] = _option(
+        (), "COLUMN", "Further columns, which may clear a suspect of TAIPW's screen.", list[str]
+    )
+    decisions: Any = _option(
+        None, "FILE", "A review, with 'keep', 'drop' or a corrected value as its decisions."
+    )
     incomplete: Incomplete = _option(
         "refuse",
         "NAME",
@@ -205,8 +232,9 @@ class Request(Reading, Question):
         Question.__post_init__(self)
         if not isinstance(self.formula, str):
             raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
-        for name in ("keep", "suspect", "visits"):
+        for name in ("keep", "suspect", "visits", "witnesses"):
             object.__setattr__(self, name, tuple(_several(getattr(self, name))))
+        self._check_screen()
         for name in ("assignment", "control", "effect", "target"):
             if self.treatment is None and name in self.given():
                 raise ConfigError(
@@ -226,6 +254,30 @@ class Request(Reading, Question):
 
         self._check_visits()
         self._check_incomplete()
+
+    def _check_screen(self) -> None:
+        _choose("screen", self.screen, Scope)
+        if not all(isinstance(name, str) for name in self.witnesses):
+            raise ConfigError(f"{option('witnesses')} is a list of column names.")
+        object.__setattr__(self, "valid", tuple(_range_texts(self.valid)))
+        if len(self.ranges) < len(self.valid):
+            raise ConfigError(f"{option('valid')} gives one column two ranges. Leave one.")
+        if isinstance(self.decisions, os.PathLike):
+            object.__setattr__(self, "decisions", os.fspath(self.decisions))
+        elif not (isinstance(self.decisions, str | None) or hasattr(self.decisions, "columns")):
+            raise ConfigError(
+                f"{option('decisions')} is a review, as a DataFrame or a file's name."
+            )
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest valid value of each column that has them."""
+        return dict(map(_range, self.valid))
+
+    @property
+    def for_screen(self) -> list[str]:
+        """The options that were given, and that mean nothing without TAIPW."""
+        return [k for k in ("keep", "suspect", "screen", "witnesses") if k in self.given()]
 
     def _check_visits(self) -> None:
         if not all(isinstance(name, str) for name in self.visits):
@@ -262,7 +314,12 @@ class Request(Reading, Question):
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
-        return {f.name: v for f in fields(Request) if (v := getattr(self, f.name)) != f.default}
+        values = ((entry, getattr(self, entry.name)) for entry in fields(Request))
+        return {
+            entry.name: value
+            for entry, value in values
+            if (value is not None if entry.default is None else value != entry.default)
+        }
 
 
 OPTIONS = {entry.name: entry for entry in fields(Request) if entry.metadata}
@@ -310,6 +367,29 @@ def _codes(na: Any) -> list[str]:
     if isinstance(na, Mapping):
         return [f"{column}={code}" for column, codes in na.items() for code in _codes(codes)]
     return [str(code) for code in _several(na)]
+
+
+def _range_texts(valid: Any) -> list[str]:
+    """As COLUMN=LOW:HIGH, from such texts or from a mapping of columns to pairs."""
+    if not isinstance(valid, Mapping):
+        return [str(text) for text in _several(valid)]
+    return [
+        f"{column}={':'.join('' if end is None else str(end) for end in _several(ends))}"
+        for column, ends in valid.items()
+    ]
+
+
+def _range(text: str) -> tuple[str, tuple[float, float]]:
+    column, _, ends = text.rpartition("=")
+    with suppress(ValueError):
+        low, high = (end.strip() for end in ends.split(":"))
+        if column and float(low or "-inf") <= float(high or "inf"):
+            return column, (float(low or "-inf"), float(high or "inf"))
+    example = "height=120:220" if _interface.get() == "command" else {"height": [120, 220]}
+    raise ConfigError(
+        f"{option('valid')} takes a column with its least and greatest values, in that order, as "
+        f"in {option('valid', example)}; not {text!r}. Either end may be left open."
+    )
 
 
 PLAIN = Question()  # μ and σ, and their differences

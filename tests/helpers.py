@@ -107,3 +107,23 @@ def warnings_of(*arguments, **options):
 def save(folder, name, content):
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / name
+
+
+def taipw(formula, data, **options):
+    return robmiss.fit(formula, data, method="taipw", **options)
+
+
+def trial(n=600, seed=0):
+    """No errors, and no effect. A fifth of the outcomes are missing; `z` goes with `x`."""
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(40, 8, n).round(1), rng.integers(2, size=n)
+    z = (100 + x + rng.normal(0, 6, n)).round(1)
+    y = (10 + x + rng.normal(0, 4, n)).round(1)
+    y[10:][rng.random(n - 10) < 0.2] = np.nan
+    return pd.DataFrame({"y": y, "x": x, "z": z, "arm": arm, "site": rng.choice([*"abc"], n)})
+
+
+def set_aside(result):
+    """The cells that a result's review sets aside, as (index label, column)."""
+    cells = result.review.query("action == 'set aside'")
+    return set(zip(cells.index, cells["column"], strict=True))

@@ -1,11 +1,11 @@
 """One analysis of one data set: what the API, the command and the workflow all draw on."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -14,21 +14,24 @@ from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, DataError, FitError
 from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.fits import Stored
 from robmiss.estimators.methods import METHODS, RECOMMENDED, built_in, method_name, tuned_by
-from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, tune, with_constants
-from robmiss.inference.estimation import Estimation, Procedure
-from robmiss.inference.imputed import Imputation, imputed
+from robmiss.inference.estimation import Estimation, Procedure, estimating
+from robmiss.inference.imputed import Imputation, flags_before_imputing, guiding_scope, imputing
 from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
-from robmiss.numerics.parallel import Progress, cores, in_threads, no_progress, one_blas_thread
-from robmiss.options import Effect, Question, Request, option
+from robmiss.numerics.parallel import cores, in_threads, no_progress, one_blas_thread
+from robmiss.options import Effect, Question, Request, Scope, option
+from robmiss.screening.flags import SampleFlags
+from robmiss.screening.whole import screen_of
 
+T = TypeVar("T")
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
 NO_SHIFT = "a shift is not available with a yes/no outcome, earlier visits or imputation"
 # Methods run side by side from this many entries of a model matrix, and up to this many rows.
@@ -56,25 +59,54 @@ class Analysis:
             methods = [methods]
         asked = [] if methods is None else list(map(method_name, methods))
         self.methods = list(dict.fromkeys(asked or METHODS))
-        if (request.keep or request.suspect) and RECOMMENDED not in self.methods:
+        if request.for_screen and RECOMMENDED not in self.methods:
             raise ConfigError(
-                f"{option('keep')} and {option('suspect')} overrule TAIPW's screen, and no other "
-                f"method has one. Ask for {option('method', RECOMMENDED)}."
+                f"{option(request.for_screen[0])} is for TAIPW's screen, and no other method has "
+                f"one. Ask for {option('method', RECOMMENDED)}."
             )
         self.request, self.tuning = request, tuning or Tuning()
         check_scale(request, self.tuning)
         if not isinstance(data, Prepared):
             data = prepare(load(data, request), request, by_line)
         self.prepared, self.imputation = data, None
-        stored = data.data.stored or [Stored() for _ in data.sample.subgroups]
-        self.data = complete = data.data._replace(stored=stored)
+        self.data = complete = data.data._replace(stored=data.data.stored or Stored())
         if self.data.imputed_with is not None:
             with one_blas_thread():
-                self.imputation = Imputation(self.data, request.seed)
+                lead = RECOMMENDED if RECOMMENDED in self.methods else self.methods[0]
+                scope = guiding_scope(self.untuned(lead))
+                self.imputation = Imputation(self.data, scope, request.seed)
                 complete = self.imputation.copy(0)
         self.estimation = Estimation(complete, request.question)
         self.sample, self.engine = self.estimation.sample, self.estimation.engine
         self._sandwich: dict[str, FitOrError] = {}
+        self._known: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """For what the headline, the warnings and the page all need."""
+        if key not in self._known:
+            with one_blas_thread():
+                self._known[key] = compute()
+        return self._known[key]
+
+    @property
+    def screens(self) -> bool:
+        """Whether any method that was asked for lets the screen set values aside."""
+        return RECOMMENDED in self.methods and self.request.screen != "list"
+
+    @cached_property
+    def flags(self) -> SampleFlags:
+        """What TAIPW's screen concludes, whether or not any method acts on that."""
+        scope: Scope = "outcome" if self.request.screen == "outcome" else "all"
+        with one_blas_thread():
+            if self.imputation:
+                return flags_before_imputing(self.data, scope)
+            return self.engine.fits.flags(screen_of(scope, "outcome", self.sample.terms))
+
+    @cached_property
+    def unscreened(self) -> FitOrError:
+        """TAIPW's result with nothing set aside by its screen, and the same kind of interval."""
+        estimators = {RECOMMENDED: replace(self.untuned(RECOMMENDED), screen="list")}
+        return self._run(estimators, estimating(self.request.question, estimators))[RECOMMENDED]
 
     @property
     def able(self) -> list[str]:
@@ -90,7 +122,8 @@ class Analysis:
         return tune(self.prepared.sample, self.prepared.roles, self.methods, self.tuning)
 
     def untuned(self, method: str) -> Estimator:
-        return built_in(method, self.prepared.roles, replace(self.tuning, efficiency=None))
+        tuning = replace(self.tuning, efficiency=None)
+        return built_in(method, self.prepared.roles, tuning, self.request.screen)
 
     def tuned(self, method: str) -> Estimator | FitError:
         return with_constants(self.untuned(method), self.constants.get(tuned_by(method) or ""))
@@ -116,16 +149,24 @@ class Analysis:
     @cached_property
     def results(self) -> dict[str, FitOrError]:
         """With the kind of interval that was asked for."""
-        request, parameters = self.request, self.estimation.parameters
         estimators = {method: self.tuned(method) for method in self.methods}
 
         def estimate(data: Dataset) -> dict[str, FitOrError]:
             if data is self.data:  # whose fits the warnings and the page will use again
                 return self._sandwiches()
-            return Estimation(data, request.question).run(estimators)
+            return Estimation(data, self.request.question).run(estimators)
 
-        pooled = self.with_imputation(estimate, no_progress if request.bootstrap else _bar)
-        resampled = bootstrapped(pooled, parameters, request.bootstrap, request.seed, _bar)
+        return self._run(estimators, estimate)
+
+    def _run(
+        self, estimators: Mapping[str, Estimator | FitError], plain: Procedure
+    ) -> dict[str, FitOrError]:
+        """`plain` is the procedure for complete covariates."""
+        request, parameters, procedure = self.request, self.estimation.parameters, plain
+        if self.imputation:
+            how = request.imputations, request.seed, no_progress if request.bootstrap else _bar
+            procedure = imputing(request.question, estimators, *how)
+        resampled = bootstrapped(procedure, parameters, request.bootstrap, request.seed, _bar)
         try:
             with one_blas_thread():
                 return resampled(self.data)
@@ -134,9 +175,6 @@ class Analysis:
                 f"There is not enough memory for {len(parameters.names):,} estimates from "
                 f"{self.sample.y.size:,} rows. Ask for fewer methods, quantiles or subgroups."
             ) from None
-
-    def with_imputation(self, estimate: Procedure, progress: Progress = no_progress) -> Procedure:
-        return imputed(estimate, self.request.imputations, self.request.seed, progress)
 
     def _sandwiches(self) -> dict[str, FitOrError]:
         if self.sample.entries > _THREADS_PAY and self.sample.y.size < _THREADS_FIT and cores() > 1:

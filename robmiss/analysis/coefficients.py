@@ -31,7 +31,7 @@ def working_models(analysis: Analysis) -> Iterator[Shown]:
     """For each model and subgroup, classical beside robust coefficients."""
     for role in analysis.prepared.roles:
         for group, label in enumerate(analysis.sample.group_labels or [""]):
-            models, where = analysis.engine.subgroups[group].models(), label and f", {label}"
+            models, where = analysis.engine.fits.models(group), label and f", {label}"
             if role == "missingness" and models.sample.observed.all():
                 yield (
                     _TITLES[role] + where,

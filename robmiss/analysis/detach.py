@@ -13,7 +13,7 @@ from robmiss.inference.inference import Inference
 def detached(prepared: Prepared, data: Dataset, inference: Inference) -> tuple[Prepared, Inference]:
     """Without the table's columns, and with copies of the arrays that could be views of them.
 
-    `data` has complete covariates, and holds the screens and solutions that were found for it.
+    `data` holds the screens and solutions that were found for it.
     """
     table = replace(prepared.table, frame=pd.DataFrame(index=prepared.table.frame.index))
     data = data._replace(sample=replace(data.sample))  # which leaves its cached arrays behind

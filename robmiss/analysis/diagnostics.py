@@ -38,7 +38,7 @@ def row_weights(analysis: Analysis, method: str) -> pd.DataFrame:
     problems, estimates = analysis.engine.problems(estimator), analysis.solved[method].estimates
     for problem, estimate in zip(problems, estimates, strict=True):
         in_arm = problem.subgroup_arm.holds(problem.sample)
-        seen = np.flatnonzero(problem.subgroup.sample.observed & in_arm)
+        seen = np.flatnonzero(problem.with_all_outcomes.sample.observed & in_arm)
         rows = np.arange(sample.y.size)[problem.subgroup_arm.rows][seen]
         psi[rows] = np.broadcast_to(estimate.psi_weights, problem.seen.shape)[seen]
         inverse[rows] = problem.inverse.at(seen) if "missingness" in estimator.terms else 1.0
@@ -165,12 +165,10 @@ def balance(by_kind: dict[str, list[Problem]]) -> pd.DataFrame:
 def row_details(analysis: Analysis, weights: pd.DataFrame | None) -> pd.DataFrame:
     """Each row's outcome, prediction and weight in the robust regression (else the classical)."""
     table = pd.DataFrame({"outcome": analysis.sample.y, "predicted": np.nan, "regression": np.nan})
-    for (rows, _), subgroup in zip(
-        analysis.sample.subgroups, analysis.engine.subgroups, strict=True
-    ):
+    for group, (rows, _) in enumerate(analysis.sample.subgroups):
         for robust in kinds_of(analysis).values():
             with suppress(FitError):
-                fit = subgroup.models().fit(Model("outcome", "outcome", robust))
+                fit = analysis.engine.fits.models(group).fit(Model("outcome", "outcome", robust))
                 table.iloc[rows, 1] = fit.predict(fit.x)
                 table.iloc[rows, 2] = fit.psi_weights if isinstance(fit, LinearFit) else 1.0
     table["regression"] = table["regression"].where(analysis.sample.observed)

@@ -1,13 +1,20 @@
 """Work out an analysis's findings."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from robmiss.analysis import coefficients, diagnostics, distributions, sensitivity, visits, wording
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.findings import Findings
-from robmiss.analysis.suspects import screened_rows, suspects, with_suspects_kept
+from robmiss.analysis.review import audit_trail, besides_suspects, suspects
+from robmiss.analysis.screen_words import no_suspects
+from robmiss.analysis.unscreened import MATERIAL, decided, movements, screen_acts, unscreened_table
 from robmiss.analysis.warnings import warnings_of
+from robmiss.analysis.widths import width_notes
 from robmiss.estimators.methods import METHODS, RECOMMENDED
+from robmiss.inference.inference import Inference
 from robmiss.io.cells import label
 from robmiss.io.output import decimals
 
@@ -45,6 +52,8 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         tables["sizes"] = diagnostics.effective_sizes(problems)
         tables["propensities"] = diagnostics.propensities([*problems.values()][-1])
         tables["balance"] = diagnostics.balance(problems).reset_index()
+    if prepared.edits is not None or sample.overruled is not None:
+        tables["audit"] = audit_trail(analysis)
     if RECOMMENDED in analysis.methods:
         tables |= _screen(analysis, tidy)
     rows = details
@@ -57,13 +66,19 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     tables["rows"] = _thinned(rows, kinds, heaviest)
 
     first = [RECOMMENDED] if RECOMMENDED in analysis.methods else []
+    answers = [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])]
+    leading = analysis.sandwich(lead) if lead and not analysis.request.bootstrap else None
     words = {
         "outcome": prepared.outcome,
         "formula": analysis.request.formula,
-        "answers": [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])],
+        "answers": answers,
+        "material": MATERIAL,
+        "decided": bool(len(decided(analysis, tidy))),
+        "screen": _screen_record(analysis, tidy, answers[0]) if analysis.screens else None,
+        "widths": list(width_notes(leading)) if isinstance(leading, Inference) else [],
         "warnings": warnings_of(analysis, tidy),
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
-        "no_suspects": wording.no_suspects(analysis) if first else None,
+        "no_suspects": no_suspects(analysis) if first else None,
         "robust": robust,
         "arms": list(sample.arm_labels),
         "subgroups": bool(sample.group_labels),
@@ -88,27 +103,52 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
 
 
 def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The suspects, every screened row, and TAIPW's estimates without the suspects and with."""
-    flagged, prepared = suspects(analysis), analysis.prepared
-    rows = screened_rows(analysis).dropna(subset=["value", "expected"])
-    residual = ((rows["value"] - rows["expected"]) / rows["spread"]).abs()
-    rows["rank"] = ((rows["value"] - rows["expected"]) / rows["spread"]).rank(method="first")
-    rows["rank"] = (rows["rank"] - 0.5) / len(rows)
-    rows["where"] = pd.Series(prepared.table.numbers()[prepared.sources.ravel()])
-    tables = {
-        "suspects": flagged,
-        "screened": _thinned(rows, [rows["flagged"]], residual.nlargest(2000).index),
-    }
-    if len(flagged):
+    """The suspects, the review, every screened outcome, and TAIPW's two answers."""
+    prepared, rows = analysis.prepared, _screened_outcomes(analysis)
+    residual = (rows["value"] - rows["expected"]) / rows["spread"]
+    rows["rank"] = (residual.rank(method="first") - 0.5) / len(rows)
+    tables = {"suspects": suspects(analysis), "also": besides_suspects(analysis)}
+    if prepared.table.path is None:
+        labels = prepared.table.frame.index
+        tables = {
+            k: t.assign(label=[str(each) for each in labels[t.index]]) for k, t in tables.items()
+        }
+    tables["screened"] = _thinned(rows, [rows["flagged"]], residual.abs().nlargest(2000).index)
+    if screen_acts(analysis):
         aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
-        kept = analysis.tidy({RECOMMENDED: with_suspects_kept(analysis)}).assign(suspects="kept")
-        tables["with_and_without"] = diagnostics.titled(
-            analysis.estimation, pd.concat([aside, kept])
-        )
-        if prepared.table.path is None:
-            labels = prepared.table.frame.index[prepared.sources.flat[flagged.index]]
-            tables["suspects"] = flagged.assign(label=[str(each) for each in labels])
+        both = pd.concat([aside, unscreened_table(analysis).assign(suspects="kept")])
+        tables["with_and_without"] = diagnostics.titled(analysis.estimation, both)
     return tables
+
+
+def _screened_outcomes(analysis: Analysis) -> pd.DataFrame:
+    """Of every visit, with what the screen made of each."""
+    flags, prepared = analysis.flags, analysis.prepared
+    applied = flags if analysis.screens else flags.as_kept()
+    chance, flagged = np.zeros(prepared.sources.shape), np.zeros(prepared.sources.shape, bool)
+    for visit, each in enumerate(applied.outcomes):
+        chance[visit, each.rows], flagged[visit, each.rows] = each.chances, each.flagged
+    expected, spread = np.array(flags.pilots).swapaxes(0, 1)
+    columns = {"value": analysis.sample.outcomes, "expected": expected, "spread": spread}
+    columns |= {"chance": chance, "flagged": flagged}
+    columns["where"] = prepared.table.numbers()[prepared.sources]
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return table.dropna(subset=["value", "expected"])
+
+
+def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dict[str, Any]:
+    """What the screen did to the main means or effects on them, for a study of many files."""
+    parameters, flags = analysis.estimation.parameters.each, analysis.flags
+    main = [p.name for p in parameters if p.contrast.group is not None and p.quantity.name == "mu"]
+    moved = movements(analysis, tidy).filter(main, axis=0)
+    return {
+        "rows": analysis.sample.y.size,
+        "outcomes set aside": int(flags.suspects(analysis.sample.y.size).size),
+        "covariate values set aside": flags.replaced,
+        "moved, in SEs": float(moved["moved"].max()),
+        "changes whether 0 is held": bool(moved["crosses"].any()),
+        "gave both answers": wording.SECOND_ANSWER in headline,
+    }
 
 
 def _thinned(rows: pd.DataFrame, kinds: list[pd.Series], wanted: pd.Index) -> pd.DataFrame:

@@ -3,14 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
 from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
 from robmiss.analysis.detach import detached
 from robmiss.analysis.diagnostics import joint_table, row_weights
-from robmiss.analysis.suspects import suspects
-from robmiss.analysis.wording import answer, joint_text, list_suspects
+from robmiss.analysis.review import review, suspects
+from robmiss.analysis.screen_words import values_to_check
+from robmiss.analysis.warnings import warnings_of
+from robmiss.analysis.widths import width_notes
+from robmiss.analysis.wording import answer, joint_text
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
@@ -21,6 +25,12 @@ from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
 from robmiss.options import Effect, Request
+
+
+class _Listed(NamedTuple):
+    suspects: pd.DataFrame
+    review: pd.DataFrame
+    text: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +70,9 @@ class Result:
     _inference: Inference
     _request: Request
     _inputs: Prepared  # the arrays that were analysed, with their screens and fitted coefficients
-    _notes: tuple[str, ...]  # what was read, and any warnings
+    _headline: str
+    _described: tuple[str, ...]  # what was read
+    _warnings: tuple[str, ...]
 
     @property
     def params(self) -> pd.Series:
@@ -133,28 +145,51 @@ class Result:
         if len(self._inputs.sample.arm_labels) > 2:
             parts += joint_text(self._joint_table())
         if METHODS[self.method].screened:
-            analysis = self._analysis()
-            parts += [answer(analysis, table, self.method), list_suspects(analysis, self._suspects)]
-        return Text(printable("\n\n".join([*parts, "\n".join(self._notes)])))
+            parts += [self._headline, self._listed.text]
+        notes = [*width_notes(self._inference), *self._described]
+        notes += [f"Warning: {warning}" for warning in self._warnings]
+        return Text(printable("\n\n".join([*parts, "\n".join(notes)])))
 
     def __repr__(self) -> str:
         return Text(to_text(self.tidy()))
 
     @cached_property
-    def _suspects(self) -> pd.DataFrame:
-        return suspects(self._analysis())
+    def _listed(self) -> _Listed:
+        analysis = self._analysis()
+        return _Listed(suspects(analysis), review(analysis), values_to_check(analysis))
+
+    @cached_property
+    def unscreened(self) -> "Result":
+        """The same analysis with nothing set aside by TAIPW's screen, as with `screen="list"`.
+
+        Valid ranges, decisions and `suspect` still hold. For any other method it is this result.
+        """
+        if not METHODS[self.method].screened or self._request.screen == "list":
+            return self
+        analysis = self._analysis(replace(self._request, screen="list"))
+        return result_of(analysis, warnings_of(analysis, analysis.table()), self._described)
+
+    @property
+    def review(self) -> pd.DataFrame:
+        """Every cell that is worth a look, largest effect first, on the input's index.
+
+        Each has its `line` in the file (or its row, from 1), its `column`, its `value` as recorded
+        and what was `expected`. The `action` is "set aside" or "kept", for a `reason`, and `effect`
+        is how far the opposite action would move TAIPW's μ. Fill in `decision` with "keep", "drop"
+        or the corrected value, and pass the table back as `decisions`.
+        """
+        return self._labelled(self._listed.review)
 
     @property
     def suspects(self) -> pd.DataFrame:
-        """The values that TAIPW's screen flags, on the input's index, whatever the method.
+        """The outcomes that TAIPW sets aside, on the input's index, whatever the method.
 
         Each has its `line` in the file (or its row, from 1), its `value`, what was `expected` and
         the likely `cause`. `effect` and `effect_sigma` are how far TAIPW's μ and σ would move if
         that value alone were kept. With very many suspects or rows, they are approximate.
         With earlier visits, `visit` says which is meant.
         """
-        table, index = self._suspects.copy(), self._inputs.table.frame.index
-        return table.set_axis(index[self._inputs.sources.flat[table.index]])
+        return self._labelled(self._listed.suspects)
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -202,10 +237,17 @@ class Result:
             shift.tipping_point(parameter, alpha), ["estimate", "interval"], name="delta"
         )
 
-    def _analysis(self) -> Analysis:
+    def _analysis(self, request: Request | None = None) -> Analysis:
         """Made anew from the stored arrays and coefficients, for tables that few callers want."""
-        data = self._inputs.data._replace(stored=[each.copy() for each in self._inputs.data.stored])
-        return Analysis(replace(self._inputs, data=data), self._request, [self.method], self.tuning)
+        stored = self._inputs.data.stored
+        inputs = replace(
+            self._inputs, data=self._inputs.data._replace(stored=stored and stored.copy())
+        )
+        return Analysis(inputs, request or self._request, [self.method], self.tuning)
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A copy, with the input's labels in place of its rows' positions."""
+        return table.copy().set_axis(self._inputs.table.frame.index[table.index])
 
     def _shift(self, arm: Arm, effect: Effect | None = None) -> Shift:
         if self.fmi is not None:
@@ -225,7 +267,7 @@ class Result:
         return frame.set_axis(self._inputs.rows).reindex(range(len(index))).set_axis(index.copy())
 
 
-def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
+def result_of(analysis: Analysis, warnings: Iterable[str], described: Iterable[str]) -> Result:
     """Of the analysis's one method."""
     (method,) = analysis.methods
     inference, sample = analysis.results[method], analysis.sample
@@ -233,7 +275,8 @@ def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
         raise FitError(f"{method.upper()} has no estimate: {inference}.")
     if failure := next((each.failure for each in inference.reported if each.failure), None):
         raise FitError(f"{method.upper()} cannot estimate everything that was asked: {failure}.")
-    inputs, inference = detached(analysis.prepared, analysis.estimation.data, inference)
+    inputs, inference = detached(analysis.prepared, analysis.data, inference)
+    request = replace(analysis.request, decisions=None)  # which are in the arrays by now
     return Result(
         method,
         analysis.estimator(method).tuning,
@@ -243,7 +286,9 @@ def result_of(analysis: Analysis, warnings: Iterable[str]) -> Result:
         inference.failed_resamples,
         analysis.estimation.parameters,
         inference,
-        analysis.request,
+        request,
         inputs,
-        (*analysis.describe(), *(f"Warning: {warning}" for warning in warnings)),
+        answer(analysis, analysis.table(), method) if METHODS[method].screened else "",
+        tuple(described),
+        tuple(warnings),
     )

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.estimators.subgroup import Stored
+from robmiss.estimators.fits import Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.inference import rows_of
 from robmiss.models.history import History
 from robmiss.options import Question
+from robmiss.screening.flags import SampleFlags
 
 
 def attendance(analysis: Analysis) -> pd.DataFrame:
@@ -64,7 +65,7 @@ def _up_to(analysis: Analysis, visits: int) -> Estimation:
     """Of the mean, as if the study had ended after so many visits."""
     whole, request = analysis.sample, analysis.request
     sample = replace(whole.with_outcomes(whole.outcomes[:visits]), overruled=None)
-    screens = [subgroup.screenings("outcome")[:visits] for subgroup in analysis.engine.subgroups]
-    stored = [Stored({"outcome": screenings}) for screenings in screens]
+    flags = analysis.flags if analysis.screens else analysis.flags.as_kept()
+    stored = Stored(fixed=SampleFlags(flags.outcomes[:visits], flags.covariates))
     data = Dataset(sample, analysis.estimation.survey, stored=stored)
     return Estimation(data, Question(family=request.family, target=request.target))

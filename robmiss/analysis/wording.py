@@ -3,23 +3,27 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import fields
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
 from robmiss import shell
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.warnings.screen import UNSURE
+from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
+from robmiss.analysis.unscreened import decided, unscreened_table
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameter
 from robmiss.io.files import file_digest
-from robmiss.io.output import are_shares, decimals, most_effective, number, p_value
-from robmiss.options import option, speaking
+from robmiss.io.output import are_shares, decimals, number, p_value
+from robmiss.options import option, review_name, speaking
+from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
-_MOST_GROUPS, _MOST_SUSPECTS = 4, 10  # to put into words, and to print
+SECOND_ANSWER = "but with nothing set aside"
+_MOST_GROUPS = 4  # results to put into words
 
 
 def ranked(tidy: pd.DataFrame) -> list[str]:
@@ -29,30 +33,110 @@ def ranked(tidy: pd.DataFrame) -> list[str]:
 
 
 def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
-    """One method's result, as a paper might give it."""
-    rows, sample = tidy[tidy["method"] == method], analysis.sample
-    if not (solved := rows["status"] == OK).any():
+    """One method's result, as a paper might give it. If a screen decides it, both answers."""
+    rows = tidy[tidy["method"] == method]
+    if not (rows["status"] == OK).any():
         return f"{failures_in(rows)[0]}."
-    rows, clauses = rows[solved].set_index("parameter", drop=False), []
+    screened, result = METHODS[method].screened, _clauses(analysis, rows)
+    if screened and len(movements := decided(analysis, tidy)):
+        result += f"; {SECOND_ANSWER}, {_second_answer(analysis, tidy, movements)}"
+    sentences = [f"By {METHODS[method].title} ({method.upper()}), {result}."]
+    sentences += _basis(analysis, screened)
+    if screened:
+        sentences += [*evidence(analysis), *kept_but_listed(analysis)]
+    return " ".join(sentences)
+
+
+def both_answers(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame) -> str:
+    """The warning that the screen decides these results."""
+    screened = tidy[tidy["method"] == RECOMMENDED].set_index("parameter", drop=False)
+    other = unscreened_table(analysis).set_index("parameter", drop=False)
+    changes = []
+    for name in _headline_first(analysis, movements)[:_MOST_GROUPS]:
+        places, second = decimals(screened.loc[[name]]), "has no estimate"
+        if other.loc[name, "status"] == OK:
+            second = f"is {_with_interval(other.loc[name], places)}"
+        first = _with_interval(screened.loc[name], places)
+        changes.append(f"{name} is {first}, {SECOND_ANSWER} it {second}")
+    more = f"; and so for {len(movements) - len(changes):,} more" * (len(movements) > len(changes))
+    suspects = suspects_counted(analysis)
+    cause = f"It set aside {suspects}" if suspects else "Its doubts widen the interval"
+    return (
+        f"TAIPW's screen changes the result: {'; '.join(changes)}{more}. {cause}. Check "
+        f"{review_name()} at the source, and until then report both answers."
+    )
+
+
+def _second_answer(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame) -> str:
+    """The headline's results unscreened, and the most moved one if that is not among them."""
+    other = unscreened_table(analysis)
+    if not (other["status"] == OK).any():
+        return "there is no estimate"
+    text, name = _clauses(analysis, other), _headline_first(analysis, movements)[0]
+    if name not in {parameter.name for parameter in _headline(analysis)}:
+        screened = tidy[(tidy["method"] == RECOMMENDED) & (tidy["parameter"] == name)]
+        rows = other[other["parameter"] == name].iloc[0], screened.iloc[0]
+        second, first = (_with_interval(row, decimals(screened)) for row in rows)
+        text += f"; and {name} was {second}, not {first}"
+    return text
+
+
+def _headline(analysis: Analysis) -> list[Parameter]:
     parameters = analysis.estimation.parameters
     main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
-    for contrast in main[:_MOST_GROUPS]:
-        shown = [p for p in parameters.each if p.contrast == contrast and p.name in rows.index]
-        # Not an effect on σ that the model fixes at 0.
-        shown = [p for p in shown if p.quantity.kind != "positive" or rows.loc[p.name, "se"] > 0]
-        clauses += [_clause(analysis, shown, rows)] if shown else []
+    return [parameter for parameter in parameters.each if parameter.contrast in main[:_MOST_GROUPS]]
 
-    missing = int((~sample.observed).sum())
+
+def _headline_first(analysis: Analysis, movements: pd.DataFrame) -> list[str]:
+    headline = [parameter.name for parameter in _headline(analysis)]
+    first = [name for name in headline if name in movements.index]
+    return first + [name for name in movements.index if name not in headline]
+
+
+def _clauses(analysis: Analysis, rows: pd.DataFrame) -> str:
+    """The main results in one method's rows, but not an effect on σ that the model fixes at 0."""
+    rows = rows[rows["status"] == OK].set_index("parameter", drop=False)
+    shown = [p for p in _headline(analysis) if p.name in rows.index]
+    shown = [p for p in shown if p.quantity.kind != "positive" or rows.loc[p.name, "se"] > 0]
+    by_contrast = groupby(shown, lambda parameter: parameter.contrast)
+    return "; ".join(_clause(analysis, list(some), rows) for _, some in by_contrast)
+
+
+def _basis(analysis: Analysis, screened: bool) -> Iterator[str]:
+    """How many outcomes were missing, and how many values were set aside."""
+    sample = analysis.sample
+    missing, replaced = int((~sample.observed).sum()), ""
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
-    if METHODS[method].screened and (sample.has_visits or not sample.binary):
-        flagged = analysis.engine.suspects("outcome").size
-        aside = f"{flagged:,} had a value that was" if flagged else "no value was"
-        if flagged and sample.has_visits:
-            aside = f"{count(flagged, 'value')} in all {'was' if flagged == 1 else 'were each'}"
-        fate.append(f"{aside} set aside as a likely error")
-    unit = "subject" if sample.has_visits else "row"
-    basis = f" Of {count(sample.y.size, unit)}, {' and '.join(fate)}." if fate else ""
-    return f"By {METHODS[method].title} ({method.upper()}), {'; '.join(clauses)}.{basis}"
+    if screened:
+        flags = analysis.flags if analysis.screens else analysis.flags.as_kept()
+        if sample.has_visits or not sample.binary:
+            fate.append(_set_aside(analysis, flags))
+        if flags.replaced:
+            names = [name for name, each in flags.covariates.items() if each.suspects.size]
+            rows = np.concatenate([flags.covariates[name].suspects for name in names])
+            replaced = f"{count(rows.size, 'suspect value')} of {listed(names)}"
+            replaced += by_arm(analysis, rows)
+    if fate:
+        unit = "subject" if sample.has_visits else "row"
+        yield f"Of {count(sample.y.size, unit)}, {' and '.join(fate)}."
+    if replaced:
+        yield f"The screen put the expected value in place of {replaced}."
+
+
+def _set_aside(analysis: Analysis, flags: SampleFlags) -> str:
+    size = analysis.sample.y.size
+    if not (aside := (places := flags.suspects(size)).size):
+        others = flags.replaced or analysis.prepared.edits is not None
+        return f"no {'outcome' if others else 'value'} was set aside as a likely error"
+    subject = f"{aside:,} had a value that was"
+    if analysis.sample.has_visits:
+        subject = f"{count(aside, 'value')} in all {'was' if aside == 1 else 'were each'}"
+    return f"{subject} set aside as a likely error{by_arm(analysis, places % size)}"
+
+
+def _with_interval(row: pd.Series, places: int) -> str:
+    at, low, high = (number(float(row[key]), places) for key in ("estimate", "ci_low", "ci_high"))
+    return f"{at} (95% CI {low} to {high})"
 
 
 def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame) -> str:
@@ -64,10 +148,6 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
     plain = rows[~are_shares(rows)]
     for parameter in parameters:
         like = rows.loc[[parameter.name]] if parameter.name not in plain.index else plain
-        at, low, high = (
-            number(float(rows.loc[parameter.name, key]), decimals(like))
-            for key in ("estimate", "ci_low", "ci_high")
-        )
         word, kind = parameter.quantity.word, parameter.effect.replace("_", " ")
         if not contrast.arm:
             lead = f"its {word}" if said else f"the {word} {subject}"
@@ -78,7 +158,7 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
             arms += ", among the treated," if analysis.request.treated else ""
             lead = f"the {kind} of {arms} for" if parameter.ratio else f"the effect of {arms} on"
             lead += f" the {word} {subject}"
-        said.append(f"{lead} was {at} (95% CI {low} to {high})")
+        said.append(f"{lead} was {_with_interval(rows.loc[parameter.name], decimals(like))}")
     return listed(said)
 
 
@@ -102,35 +182,6 @@ def joint_text(table: pd.DataFrame | None) -> list[str]:
         return []
     formats = {"F": "{:.2f}".format, "df_denominator": "{:.0f}".format, "p": p_value}
     return [f"Are all arms alike? Wald's test:\n{table.to_string(index=False, formatters=formats)}"]
-
-
-def no_suspects(analysis: Analysis) -> str:
-    """What to say if nothing is flagged."""
-    if analysis.sample.binary:
-        return "A yes/no outcome has nothing to screen."
-    pilots = [subgroup.screening("outcome").expected for subgroup in analysis.engine.subgroups]
-    if any(pilot is not None and np.isnan(pilot).all() for pilot in pilots):
-        return "No value was set aside, but there were too few to screen them all."
-    chances = (subgroup.screening("outcome").chances for subgroup in analysis.engine.subgroups)
-    if analysis.request.keep or any(each.max(initial=0) > UNSURE for each in chances):
-        return "No value was set aside."
-    return "No value looks like a gross error."
-
-
-def list_suspects(analysis: Analysis, table: pd.DataFrame) -> str:
-    """For the terminal: those of the suspects in `table` that have the most effect."""
-    if table.empty:
-        return no_suspects(analysis)
-    shown = most_effective(table, _MOST_SUSPECTS)
-    formats = {"value": "{:.6g}".format, "expected": lambda x: f"{float(f'{x:.4g}'):g}"}
-    formats |= dict.fromkeys(("effect", "effect_sigma"), lambda x: f"{float(f'{x:.2g}'):+g}")
-    text = shown.to_string(index=False, formatters=formats)
-    which = (
-        f"the {len(shown)} of {len(table):,} with most effect; " if len(shown) < len(table) else ""
-    )
-    return (
-        f"Values to check ({which}an effect is what keeping one would add to μ, or to σ):\n{text}"
-    )
 
 
 def comparison(
@@ -170,11 +221,16 @@ def checksum(analysis: Analysis) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest() + " (as CSV)"
 
 
+class _Name(str):
+    """Stands for a variable in Python code, as `data` does."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def call(analysis: Analysis, page: str) -> str:
     """What writes the page again: a shell command for a file, or Python for a DataFrame."""
-    options = analysis.request.given()
-    prepared = analysis.prepared
-    ruled = analysis.sample.overruled
+    options, prepared = analysis.request.given(), analysis.prepared
     formula, table = options.pop("formula"), prepared.table
     tuning = {
         f.name: v for f in fields(Tuning) if (v := getattr(analysis.tuning, f.name)) != f.default
@@ -183,7 +239,10 @@ def call(analysis: Analysis, page: str) -> str:
     labels = table.frame.index if table.path is None else pd.Index(table.numbers())
     for name, sign in (("keep", -1), ("suspect", 1)):
         if name in options:
-            options[name] = labels[pd.unique(prepared.sources[ruled == sign])].tolist()
+            ruled = prepared.sources[analysis.sample.overruled == sign]
+            options[name] = labels[pd.unique(ruled)].tolist()
+    if isinstance(options.get("decisions"), pd.DataFrame):
+        options["decisions"] = _Name("review") if table.path is None else "REVIEW.csv"
     options = {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
     if table.path is None:
         words = [repr(formula), "data", repr(page), *(f"{k}={v!r}" for k, v in options.items())]

@@ -1,7 +1,8 @@
 """Each unit's outcome at each visit, whichever way the table holds them."""
 
+import ast
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from robmiss.io.limits import MAX_VISITS
 from robmiss.io.table import Table
 from robmiss.models.sample import Sample
 from robmiss.models.terms import independent_columns
+from robmiss.models.transform import unwrapped
 from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.options import Request, option
 
@@ -29,17 +31,21 @@ class Units:
 
     Attributes:
         names, codes: each visit's name and translated expression. The last is the one of interest.
+        columns: for each visit, what a review calls its outcome.
         rows: the table's row that stands for each unit.
         sources: (visits, units): the table's row, or −1. None if a unit's visits share one row.
         event: for a yes/no outcome, the level that counts as yes, unless that is 1.
+        subjects: if rows are visits, for each of the table's rows, the one that stands for it.
     """
 
     frame: pd.DataFrame
     names: list[str]
     codes: list[str]
+    columns: list[str]
     rows: Codes
     sources: Codes | None = None
     event: str | None = None
+    subjects: Codes | None = None
 
     def take(self, kept: Codes) -> "Units":
         frame = self.frame.iloc[kept].reset_index(drop=True)
@@ -47,9 +53,9 @@ class Units:
         return replace(self, frame=frame, rows=self.rows[kept], sources=sources)
 
     def visits(self, kept: list[int]) -> "Units":
-        names, codes = ([per_visit[k] for k in kept] for per_visit in (self.names, self.codes))
+        each = {key: [getattr(self, key)[k] for k in kept] for key in ("names", "codes", "columns")}
         sources = None if self.sources is None else self.sources[kept]
-        return replace(self, names=names, codes=codes, sources=sources)
+        return replace(self, sources=sources, **each)  # type: ignore[arg-type]
 
     def outcomes(self, vocabulary: Vocabulary, table: Table) -> Matrix:
         each = []
@@ -58,6 +64,12 @@ class Units:
             evaluator = Evaluator(self.frame, vocabulary, lambda at, r=rows: table.places(r[at]))  # type: ignore[misc]
             each.append(evaluator.outcome(code))
         return each[0][None] if len(each) == 1 else np.array(each)
+
+    def recorded(self, outcomes: Matrix) -> Matrix:
+        """The outcomes before any transform of one column."""
+        if all(len(names := aliases(code)) > 1 or code == f"I({names[0]})" for code in self.codes):
+            return outcomes
+        return np.array([self.frame[aliases(code)[0]].to_numpy(float) for code in self.codes])
 
 
 def visit_aliases(request: Request, vocabulary: Vocabulary, outcome: str, terms: str) -> list[str]:
@@ -76,6 +88,32 @@ def visit_aliases(request: Request, vocabulary: Vocabulary, outcome: str, terms:
     return earlier
 
 
+def changing_columns(
+    outcome: str, earlier: list[str], fixed: Collection[str], vocabulary: Vocabulary
+) -> list[str]:
+    """The outcome's columns that are measured at each visit, and so not a baseline value."""
+    changing = [alias for alias in aliases(outcome) if alias not in fixed] or aliases(outcome)
+    if earlier and len(changing) > 1:
+        raise FormulaError(
+            f"The outcome is made from {' and '.join(repr(vocabulary.names[a]) for a in changing)},"
+            f" so it is unclear which of them {option('visits')} repeats. Add any baseline value "
+            "to the terms, or make the outcome a column at every visit."
+        )
+    return changing
+
+
+def renamed(code: str, columns: Mapping[str, str]) -> str:
+    return re.sub(r"\b_v\d+\b", lambda match: columns.get(match[0], match[0]), code)
+
+
+def name_of(code: str, vocabulary: Vocabulary) -> str:
+    """What a review calls an outcome: its one column, or else its expression."""
+    first, *others = aliases(code)
+    if not others:
+        return vocabulary.names[first]
+    return vocabulary.restore(ast.unparse(unwrapped(ast.parse(code, mode="eval").body)))
+
+
 def units_of(
     frame: pd.DataFrame,
     table: Table,
@@ -91,13 +129,7 @@ def units_of(
     A transform of one column, such as log(y), is applied to every visit, unless it makes a yes/no.
     """
     names, event = vocabulary.names, None
-    changing = [alias for alias in aliases(outcome) if alias not in fixed] or aliases(outcome)
-    if earlier and len(changing) > 1:
-        raise FormulaError(
-            f"The outcome is made from {' and '.join(repr(names[a]) for a in changing)}, so it is "
-            f"unclear which of them {option('visits')} repeats. Add any baseline value to the "
-            "terms, or make the outcome a column at every visit."
-        )
+    changing = changing_columns(outcome, earlier, fixed, vocabulary)
     if request.binary and outcome == f"I({changing[0]})":
         levels = yes_no.two_levels(frame[changing[0]], names[changing[0]])
         event = None if levels == [0, 1] else label(levels[1])
@@ -108,13 +140,13 @@ def units_of(
     def at_visit(columns: list[str], last: bool = False) -> str:
         if not last and request.binary:
             return f"I({columns[0]})"
-        renamed = dict(zip(changing, columns, strict=True))
-        return re.sub(r"\b_v\d+\b", lambda match: renamed.get(match[0], match[0]), outcome)
+        return renamed(outcome, dict(zip(changing, columns, strict=True)))
 
     if request.subject is None or request.time is None:
         titles = [names[alias] for alias in (*earlier, changing[0])]
         codes = [*(at_visit([alias]) for alias in earlier), outcome]
-        return Units(frame, titles, codes, np.arange(len(frame)), event=event)
+        columns = [name_of(code, vocabulary) for code in codes]
+        return Units(frame, titles, codes, columns, np.arange(len(frame)), event=event)
 
     subject, time = (
         frame[a].rename(names[a]) for a in map(vocabulary.alias, (request.subject, request.time))
@@ -130,7 +162,9 @@ def units_of(
             wide[new] = pd.Series(np.where(rows < 0, np.nan, frame[alias].to_numpy(float)[rows]))
         codes.append(at_visit(at_time, last=when == layout.times[-1]))
     titles = [f"{time.name}={when}" for when in layout.times]
-    return Units(pd.DataFrame(wide), titles, codes, layout.representative, layout.rows, event)
+    columns, rows = [name_of(outcome, vocabulary)] * len(codes), layout.representative
+    frame = pd.DataFrame(wide)
+    return Units(frame, titles, codes, columns, rows, layout.rows, event, rows[layout.subjects])
 
 
 def useful_visits(sample: Sample, names: list[str], warnings: list[str]) -> list[int]:

@@ -1,23 +1,24 @@
 """From a table and a request to the arrays of a Sample."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from robmiss.data import checks, incomplete, yes_no
+from robmiss.data import cells, checks, incomplete, yes_no
 from robmiss.data.builder import PARSING, FormulaBuilder
+from robmiss.data.edits import edited, edits_of
 from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
 from robmiss.data.groups import arms_and_groups
 from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
-from robmiss.data.overrules import overruled
 from robmiss.data.prepared import Prepared
+from robmiss.data.rulings import overruled
 from robmiss.data.sampling import design_of, fraction_warnings
-from robmiss.data.transform import transform_of
 from robmiss.data.translate import take_frame, translate
 from robmiss.data.warnings import column_warnings, outcome_warnings
+from robmiss.data.witnesses import by_visit, of_subjects, witness_terms
 from robmiss.errors import DataError, count
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
@@ -28,8 +29,10 @@ from robmiss.models.covariates import Covariates
 from robmiss.models.indicators import with_indicators
 from robmiss.models.sample import Sample
 from robmiss.models.terms import reduced
+from robmiss.models.transform import transform_of
 from robmiss.numerics.arrays import Codes, Mask
-from robmiss.options import Request
+from robmiss.options import Request, option
+from robmiss.screening.flags import COVARIATE
 
 # A covariate that is used only inside these is checked for outliers on the log scale.
 _COMPRESSING = {"log", "log2", "log10", "log1p", "sqrt", "arcsinh", "C"}
@@ -62,17 +65,47 @@ class _Preparation:
         kinds = dict.fromkeys([*aliases(outcome), *earlier], "number")
         if request.binary and outcome == f"I({aliases(outcome)[0]})":
             kinds = dict.fromkeys(kinds, "either")
+        fixed, subject = dict.fromkeys([*self.covariates, *self.design.values()]), None
+        witnesses = self._witness_aliases(kinds.keys() - fixed)
         if request.subject is not None and request.time is not None:
-            kinds[vocabulary.alias(request.subject)] = "factor"
+            kinds[subject := vocabulary.alias(request.subject)] = "factor"
             kinds[vocabulary.alias(request.time)] = "either"
+        kinds = {alias: "either" for alias in witnesses if alias not in fixed} | kinds
         frame = take_frame(table, vocabulary, self.models, self.design, kinds)
-        self.left_out = list(table.left_out)
-        fixed = dict.fromkeys([*self.covariates, *self.design.values()])
+        self.left_out, self._edits = list(table.left_out), None
+        if request.valid or request.decisions is not None:
+            about = (outcome, earlier), fixed, self.design.values(), subject
+            self._edits = edits_of(
+                table, request, *cells.sources_of(frame, table, vocabulary, *about)
+            )
+            frame = edited(frame, self._edits, subject, fixed)
+        self._witnesses = {
+            name: of_subjects(column, None if subject is None else frame[subject])
+            for name, column in self.named(witnesses, frame).items()
+        }
+        self._outcome = outcome
         self.units = units_of(
             frame, table, request, vocabulary, outcome, earlier, fixed, self.left_out
         )
         self.warnings = list(dict.fromkeys(table.warnings))
         self.survey, self.patterns = self._choose_rows()
+
+    def _witness_aliases(self, outcomes: Collection[str]) -> list[str]:
+        witnesses = list(dict.fromkeys(map(self.vocabulary.alias, self.request.witnesses)))
+        for alias in set(witnesses) & set(outcomes):
+            raise DataError(
+                f"{self.vocabulary.names[alias]!r} is an outcome, and would vouch for its own "
+                f"errors. Leave it out of {option('witnesses')}."
+            )
+        return witnesses
+
+    def _located_edits(self) -> pd.DataFrame | None:
+        if self._edits is None or self._edits.empty:
+            return None
+        codes = [self._outcome] if self.units.sources is not None else self.units.codes
+        visits = {alias: visit for visit, code in enumerate(codes) for alias in aliases(code)}
+        visits |= dict.fromkeys(self.covariates, COVARIATE)
+        return cells.located(self._edits, self.units, len(self.table.frame), visits)
 
     def named(self, some: Iterable[str], frame: pd.DataFrame | None = None) -> dict[str, pd.Series]:
         frame = self.units.frame if frame is None else frame
@@ -89,8 +122,9 @@ class _Preparation:
                 raise DataError(f"Every weight in {request.weights!r} is 0. Check the column.")
             self.left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
         covariates, others = self.named(self.covariates), self.named(design.values())
+        recorded = cells.without_erasures(covariates, self._located_edits())
         kept = incomplete.rows_to_keep(
-            covariates, others, wanted, request.handling, self.places, self.warnings
+            recorded, others, wanted, request.handling, self.places, self.warnings
         )
         if dropped := int(wanted.sum()) - kept.size:
             self.left_out.append(count(dropped, "incomplete row"))
@@ -139,23 +173,33 @@ class _Preparation:
         by = vocabulary.names.get(self.design.get("by", ""))
         checks.check_identified(full, sample, covariates, by, self.warnings)
         self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
-        data = self._with_gaps(replace(sample, covariates=self._recorded(builder, sample, origins)))
+        units, transform = self.units, transform_of(self.units.codes[-1])
+        sources = units.rows if units.sources is None else units.sources
+        sources = np.broadcast_to(sources, sample.outcomes.shape)
+        witnesses = by_visit([witness_terms(k, c, sources) for k, c in self._witnesses.items()])
+        recorded = self._recorded(builder, sample, origins)
+        sample = replace(sample, covariates=recorded, witnesses=witnesses, transform=transform)
+        if (edits := self._located_edits()) is not None:
+            gaps_allowed = request.handling in ("indicator", "impute")
+            sample = cells.with_edits(sample, edits, gaps_allowed)
+            self.warnings += cells.edit_warnings(edits, table, sample.y.size, gaps_allowed)
+        data = self._with_gaps(sample)
         self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
         self.warnings += [] if request.binary else outcome_warnings(sample.y)
 
-        units = self.units
         text += "" if units.event is None else f" = {units.event}"
         text += "" if units.sources is None else f" at {units.names[-1]}"
         return Prepared(
             table,
             data,
             units.rows,
-            np.broadcast_to(
-                units.rows if units.sources is None else units.sources, sample.outcomes.shape
-            ),
+            sources,
             text,
-            transform_of(units.codes[-1]),
             units.names,
+            units.columns,
+            units.recorded(sample.outcomes),
+            len(aliases(self._outcome)) > 1,
+            edits,
             self.named(self.covariates),
             origins,
             self.warnings,

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robmiss.data.transform import Transform
+from robmiss.data.decisions import DROP, KEEP
+from robmiss.data.edits import INVALID
 from robmiss.errors import count, first_few
 from robmiss.inference.dataset import Dataset
 from robmiss.io.cells import label
 from robmiss.io.table import Table
 from robmiss.models import Role
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes
+from robmiss.numerics.arrays import Codes, Matrix
 
 _MOST_LEFT_OUT, _MOST_LEVELS = 12, 8  # to list in the description
 
@@ -27,8 +28,11 @@ class Prepared:
     rows: Codes  # the table's row that stands for each of the sample's
     sources: Codes  # the table's row for each of the sample's outcomes, or −1
     outcome: str
-    transform: Transform  # of the outcome, by the formula
     visits: list[str]  # their names, including the last
+    columns: list[str]  # for each visit, what a review calls its outcome
+    recorded: Matrix  # the sample's outcomes, before any transform of one column
+    computed: bool  # whether the outcome is made from several columns
+    edits: pd.DataFrame | None  # from valid ranges and decisions; see `cells.located`
     covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
     origins: dict[Role, pd.Series]  # the centre that was subtracted from each model column
     warnings: list[str]
@@ -67,7 +71,7 @@ class Prepared:
             lines.append(
                 f"Visits, and outcomes seen: {', '.join(f'{k} ({n:,})' for k, n in seen)}."
             )
-        lines += self._columns()
+        lines += [*self._columns(), *self._decisions()]
         codes = [
             f"{', '.join(dict.fromkeys(table.missing[name]))} in {name}"
             for name in table.used
@@ -75,6 +79,14 @@ class Prepared:
         ]
         lines.append(f"Codes taken as missing: {'; '.join(codes) or 'none, only empty cells'}.")
         return [*lines, *self.data.survey.describe()]
+
+    def _decisions(self) -> Iterator[str]:
+        if self.edits is not None and len(kinds := self.edits["kind"].loc[lambda k: k != INVALID]):
+            kept, dropped = (kinds == KEEP).sum(), (kinds == DROP).sum()
+            yield (
+                f"Decisions applied: {kept:,} kept, {dropped:,} dropped and "
+                f"{len(kinds) - kept - dropped:,} corrected. The data themselves are unchanged."
+            )
 
     def _columns(self) -> Iterator[str]:
         for name, column in (self.design | self.covariates).items():

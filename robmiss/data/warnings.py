@@ -77,9 +77,9 @@ def _outlier_warnings(values: Vector, logged: bool, name: str, places: Places) -
     if (wild := np.flatnonzero(distance > _WILD)).size:
         yield (
             f"{name!r} has {count(wild.size, 'value')} far from the rest, out to "
-            f"{values[distance.argmax()]:g} ({places(wild)}). The robust regression resists such "
-            "rows, but their covariate values still enter the mean of the predictions, and so μ "
-            "and σ. Correct any errors."
+            f"{values[distance.argmax()]:g} ({places(wild)}). Unless TAIPW's screen sets them "
+            "aside, such values still enter the mean of the predictions, and so μ and σ. Correct "
+            f"any errors, or give the column's range with {option('valid')}."
         )
 
 

@@ -1,7 +1,5 @@
 """Run estimators on a sample, in each subgroup and arm. The API and the workflow both use this."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from robmiss.errors import FitError
@@ -10,37 +8,23 @@ from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimators.custom import custom
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.fits import Fits, Stored
 from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
 from robmiss.estimators.problem import Problem
-from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes
 from robmiss.options import option
 
 
 class Engine:
-    """One sample with its screens and working models, shared by the estimators applied to it.
+    """One sample with its screens and working models, and the subgroups and arms to estimate in."""
 
-    `stored` has what is known already of each subgroup.
-    """
-
-    def __init__(
-        self, sample: Sample, stored: Sequence[Stored] = (), treated: bool = False
-    ) -> None:
-        self.sample, self.treated = sample, treated
+    def __init__(self, sample: Sample, stored: Stored | None = None, treated: bool = False) -> None:
+        self.sample, self.treated, self.fits = sample, treated, Fits(sample, stored)
         self.subgroup_arms = subgroup_arms_of(sample, treated)
-        self.stored = stored or [Stored() for _ in sample.subgroups]
-        self.subgroups = [
-            Subgroup(part, known)
-            for (_, part), known in zip(sample.subgroups, self.stored, strict=True)
-        ]
 
     def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
-        return [
-            Problem(self.subgroups[each.group], each, estimator, estimand)
-            for each in self.subgroup_arms
-        ]
+        return [Problem(self.fits, each, estimator, estimand) for each in self.subgroup_arms]
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
         """For each subgroup and arm. Raises FitError unless all have an estimate."""
@@ -54,14 +38,6 @@ class Engine:
                 label = problem.subgroup_arm.group_label
                 raise FitError(f"for {label}, {error}" if label else str(error)) from None
         return estimates
-
-    def suspects(self, terms: str) -> Codes:
-        """The places, among the whole sample's outcomes, that the screen with these terms flags."""
-        places = np.arange(self.sample.outcomes.size).reshape(self.sample.outcomes.shape)
-        pairs = zip(self.sample.subgroups, self.subgroups, strict=True)
-        return np.concatenate(
-            [places[:, rows].flat[subgroup.suspects(terms)] for (rows, _), subgroup in pairs]
-        )
 
     def capped(self, estimator: Estimator) -> int:
         """The rows whose inverse-propensity weight was capped."""

@@ -7,6 +7,8 @@ from typing import Any
 from robmiss.estimators.tuning import Tuning
 from robmiss.models import Model, Role
 from robmiss.numerics.lazy import lazy
+from robmiss.options import Scope
+from robmiss.screening.whole import Screen, screen_of
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class Estimator:
     """A method with its tuning, and the names of the terms that its working models use.
 
     A user's own estimator has the method "FILE.py:FUNCTION", and says whether it is robust.
-    If `screened`, outcomes first pass the screen, which uses the outcome model's terms.
+    `screen` says which columns first pass the screen, if the method has one.
     """
 
     method: str
@@ -22,12 +24,12 @@ class Estimator:
     robust: bool
     tuning: Tuning = field(default_factory=Tuning)
     options: Mapping[str, Any] = field(default_factory=dict)
-    screened: bool = False
+    screen: Scope | None = None
 
     @lazy
     def models(self) -> dict[Role, Model]:
         return {role: Model(role, terms, self.robust) for role, terms in sorted(self.terms.items())}
 
     @property
-    def screened_by(self) -> str | None:
-        return self.terms["outcome"] if self.screened else None
+    def screened_by(self) -> Screen | None:
+        return self.screen and screen_of(self.screen, self.terms["outcome"], self.terms.values())

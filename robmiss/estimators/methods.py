@@ -16,6 +16,7 @@ from robmiss.estimators.robust_regression import ror, rwor, saipw
 from robmiss.estimators.taipw import taipw
 from robmiss.estimators.tuning import Tuning, psi_functions
 from robmiss.models import Role
+from robmiss.options import Scope
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Method:
     Attributes:
         weighted, regression: whether it uses the propensity models, and the outcome model.
         robust: whether those models are the robust ones, which take residuals to be normal.
-        screened: whether it is given only the outcomes that pass the screen.
+        screened: whether it is given only the values that pass the screen.
         general: whether it can estimate any estimand and use earlier visits.
         from_model: whether its μ and σ are the outcome model's moments.
         stacks: whether it can be given a stack of replicates; see `numerics/arrays.py`.
@@ -181,7 +182,9 @@ def tuned_by(method: str) -> str | None:
     return next(setters, None)
 
 
-def built_in(name: str, terms: Mapping[Role, str], tuning: Tuning) -> Estimator:
+def built_in(
+    name: str, terms: Mapping[Role, str], tuning: Tuning, screen: Scope = "all"
+) -> Estimator:
     """The method `name`, with those of the terms that it uses."""
     method = METHODS[name]
     used = {
@@ -189,4 +192,4 @@ def built_in(name: str, terms: Mapping[Role, str], tuning: Tuning) -> Estimator:
         for role, value in terms.items()
         if (method.regression if role == "outcome" else method.weighted)
     }
-    return Estimator(name, used, method.robust, tuning, screened=method.screened)
+    return Estimator(name, used, method.robust, tuning, screen=screen if method.screened else None)

@@ -6,37 +6,38 @@ from typing import Any
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.subgroup import Subgroup
+from robmiss.estimators.fits import Fits
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.models import OutcomeModel
 from robmiss.models.linear_fit import LinearFit
 from robmiss.models.weighting import InverseWeights
+from robmiss.models.working import WorkingModels
 from robmiss.nuisance.base import ConditionalDistribution, Nuisance, Weights
 from robmiss.nuisance.distributions import Observed
 from robmiss.numerics.arrays import Mask
 from robmiss.numerics.lazy import lazy
-from robmiss.screening.screen import Screening
+from robmiss.screening.flags import Flags
 
 
 class Problem:
     """One estimand, by one estimator, in one subgroup and arm. Rows are those of the subgroup.
 
     Attributes:
-        models, sample: after any screen, so that what it flags is missing.
+        models, sample: after any screen, so that an outcome that it set aside is missing.
         population: each row's sampling weight in the target population.
         seen: the rows that show the outcome in question: observed, and in this arm.
     """
 
     def __init__(
         self,
-        subgroup: Subgroup,
+        fits: Fits,
         subgroup_arm: SubgroupArm,
         estimator: Estimator,
         estimand: Estimand,
     ) -> None:
-        self.subgroup, self.subgroup_arm = subgroup, subgroup_arm
+        self._fits, self.subgroup_arm = fits, subgroup_arm
         self.estimator, self.estimand = estimator, estimand
-        self.models = subgroup.models(estimator.screened_by)
+        self.models = fits.models(subgroup_arm.group, estimator.screened_by)
         self.sample, self.arm, self.tuning = self.models.sample, subgroup_arm.arm, estimator.tuning
         self.population = subgroup_arm.population(self.sample)
         self.seen = self.sample.observed & subgroup_arm.holds(self.sample)
@@ -73,7 +74,7 @@ class Problem:
     def residual_scales(self, fit: OutcomeModel) -> list[tuple[Mask | bool, Any]]:
         """The rows that share a residual scale, each with the fit that has that scale."""
         arms = self.sample.arm
-        if arms is None or not (self.tuning.scale == "arm" or self.estimator.screened):
+        if arms is None or not (self.tuning.scale == "arm" or self.estimator.screen):
             return [(True, fit)]
         masks = [arms == arm for arm in range(len(self.sample.arm_labels))]
         return self.models.once(
@@ -90,8 +91,16 @@ class Problem:
         return self._inverses[-1]
 
     @property
-    def screening(self) -> Screening:
-        return self.subgroup.screening(self.estimator.terms["outcome"])
+    def flags(self) -> Flags:
+        """Of the subgroup's outcomes at the last visit."""
+        assert self.estimator.screened_by is not None
+        whole = self._fits.flags(self.estimator.screened_by)
+        return whole.outcomes[-1].within(self.subgroup_arm.rows)
+
+    @property
+    def with_all_outcomes(self) -> WorkingModels:
+        """The models as they would be if the screen had set no outcome aside."""
+        return self._fits.with_all_outcomes(self.subgroup_arm.group, self.estimator.screened_by)
 
     @property
     def _outcome(self) -> Observed:
@@ -110,8 +119,8 @@ class Problem:
         try:
             return self.models.inverse_weights(*how, self.sample.observed)
         except FitError:
-            if not self.estimator.screened or self.sample.has_visits:
+            if not self.estimator.screen or self.sample.has_visits:
                 raise
         # With little else missing, the covariates can single out the few flagged rows. Errors are
         # then taken to strike at random, which normalising the weights allows for.
-        return self.subgroup.models().inverse_weights(*how, self.sample.observed)
+        return self.with_all_outcomes.inverse_weights(*how, self.sample.observed)

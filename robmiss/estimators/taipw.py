@@ -27,7 +27,7 @@ def taipw(problem: Problem) -> Estimate:
     estimate = aipw(nuisance, problem.estimand)
     _check_positive(estimate)
     kept = np.ones(problem.seen.size)
-    kept[problem.screening.suspects] = 0
+    kept[problem.flags.suspects] = 0
     possible_errors = _possible_errors(problem, nuisance, estimate)
     return replace(estimate, psi_weights=kept, possible_errors=possible_errors)
 
@@ -60,14 +60,14 @@ def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -
 
     To first order that is −J⁻¹ times its w·(g − m), plus what it does by moving the outcome model.
     """
-    screening, estimand, theta = problem.screening, problem.estimand, estimate.root.at
-    in_arm = problem.subgroup_arm.holds(problem.sample)[screening.rows]
-    rows = screening.rows[in_arm]
-    chances, flagged = screening.chances[in_arm], screening.flagged[in_arm]
+    flags, estimand, theta = problem.flags, problem.estimand, estimate.root.at
+    in_arm = problem.subgroup_arm.holds(problem.sample)[flags.rows]
+    rows = flags.rows[in_arm]
+    chances, flagged = flags.chances[in_arm], flags.flagged[in_arm]
     if not rows.size:
         return PossibleErrors(rows, chances, flagged, np.zeros((len(estimate.value), 0)))
 
-    y, sampling_weights = problem.subgroup.sample.y[rows], problem.sample.weights[rows]
+    y, sampling_weights = problem.with_all_outcomes.sample.y[rows], problem.sample.weights[rows]
     w = sampling_weights * problem.inverse.at(rows)
     w *= nuisance.population.sum() / problem.weights[-1].value.sum()
     covariates = {name: x[:, rows] for name, x in nuisance.covariates.items()}

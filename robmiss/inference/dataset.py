@@ -1,6 +1,5 @@
 """One data set as the estimators take it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +9,7 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.models.sample import Sample
 
 if TYPE_CHECKING:  # so that drawing a study's data does not depend on the code that fits models
-    from robmiss.estimators.subgroup import Stored
+    from robmiss.estimators.fits import Stored
 
 
 class Dataset(NamedTuple):
@@ -19,13 +18,13 @@ class Dataset(NamedTuple):
     Attributes:
         imputed_with: if covariates are to be imputed, the terms that the screen is to use first.
             The sample's terms then hold stand-ins.
-        stored: for each subgroup, any screens and fits that are known already.
+        stored: any screens and fits that are known already.
     """
 
     sample: Sample
     survey: SurveyDesign = SurveyDesign()
     imputed_with: str | None = None
-    stored: Sequence["Stored"] = ()
+    stored: "Stored | None" = None
 
     def resampled(self, rng: np.random.Generator) -> "Dataset":
         """For point estimates alone, so it goes without the design."""

@@ -1,6 +1,7 @@
 """All that a question asks of one data set: from the estimators' results to every parameter."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -12,12 +13,16 @@ from robmiss.estimands.base import Quantity
 from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.fits import Stored
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.inference.contrasts import Contrast, Parameters
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.inference import FitOrError, Inference, ParameterEstimate, rows_of
+from robmiss.inference.intervals.others import UnionInterval
 from robmiss.inference.sandwich import Sandwich, SandwichCovariance, no_estimate, welch_df
 from robmiss.options import PLAIN, Question
+from robmiss.screening.flags import SampleFlags
+from robmiss.screening.settings import SETTINGS
 
 # A data set to each estimator's result, by name. Imputation and the bootstrap each take one such
 # procedure and give another, so they combine with everything, and with each other.
@@ -39,7 +44,7 @@ class Estimation:
         self.sample, self.survey, self.question = data.sample, data.survey, question
         self.estimands = estimands_of(question)
         self.engine = Engine(self.sample, data.stored, question.treated)
-        self.data = data._replace(stored=self.engine.stored)
+        self.data = data._replace(stored=self.engine.fits.stored)
         quantities = tuple(each for estimand in self.estimands for each in estimand.quantities)
         labels = tuple(
             (each.group, each.arm, each.group_label, each.arm_label)
@@ -61,6 +66,32 @@ class Estimation:
         return results
 
     def of(self, estimator: Estimator) -> Inference:
+        """If its screen finds errors that it cannot set aside, the intervals allow for them."""
+        inference, screen = self._of(estimator), estimator.screened_by
+        if screen is None or (flags := self.engine.fits.flags(screen)).overlap is None:
+            return inference
+        other, by_name = self.without_overlap(estimator, flags), dict(inference.by_name)
+        for name, each in inference.by_name.items():
+            if not (each.failure or other[name].failure):
+                intervals = each.interval, other[name].interval
+                either = UnionInterval(each.value, *intervals, SETTINGS.overlap.inflation)
+                by_name[name] = replace(each, interval=either)
+        return replace(inference, by_name=by_name)
+
+    def without_overlap(self, estimator: Estimator, flags: SampleFlags) -> Inference:
+        """With each outcome that is kept weighted by the probability that it is real.
+
+        Those weights are scaled to mean 1, so that the rows with an outcome keep their share.
+        """
+        assert flags.overlap is not None
+        real, kept = 1 - flags.overlap.probabilities, self.sample.observed.copy()
+        kept[flags.outcomes[-1].suspects] = False
+        weights = self.sample.weights * np.where(kept, real / real[kept].mean(), 1)
+        sample = replace(self.sample, sampling_weights=weights)
+        data = Dataset(sample, self.survey, stored=Stored(fixed=replace(flags, overlap=None)))
+        return Estimation(data, self.question).of(estimator)
+
+    def _of(self, estimator: Estimator) -> Inference:
         """If the first estimand fails, so does all. Any other spoils only its own parameters."""
         first, *others = self.estimands
         estimates = self.engine.estimate(estimator, first)

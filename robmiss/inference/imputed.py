@@ -1,14 +1,17 @@
 """Multiple imputation: estimate in completed copies of a data set whose covariates have gaps."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimators.subgroup import Stored
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.fits import Fits, Stored
 from robmiss.inference.dataset import Dataset
-from robmiss.inference.estimation import Procedure
+from robmiss.inference.estimation import Procedure, estimating
 from robmiss.inference.inference import FitOrError
 from robmiss.inference.pooling import Pool, slimmed
 from robmiss.models.imputation import Imputer
@@ -16,19 +19,44 @@ from robmiss.models.indicators import with_indicators
 from robmiss.models.rebuild import with_covariates
 from robmiss.numerics.compiled import load_kernels
 from robmiss.numerics.parallel import Progress, in_processes, no_progress, workers_for
-from robmiss.screening.screen import Screening
-from robmiss.screening.visits import flagged_places, screen_visits
+from robmiss.options import Question, Scope
+from robmiss.screening.flags import SampleFlags
+from robmiss.screening.whole import Screen, screen_of
+
+
+def imputing(
+    question: Question,
+    estimators: Mapping[str, Estimator | FitError],
+    copies: int,
+    seed: int,
+    progress: Progress = no_progress,
+) -> Procedure:
+    """Estimators share their imputed copies if they screen the same columns."""
+    alike: dict[Scope, dict[str, Estimator | FitError]] = defaultdict(dict)
+    for name, estimator in estimators.items():
+        alike[guiding_scope(estimator)][name] = estimator
+
+    def run(data: Dataset) -> dict[str, FitOrError]:
+        results: dict[str, FitOrError] = {}
+        for scope, some in alike.items():
+            results |= imputed(estimating(question, some), scope, copies, seed, progress)(data)
+        return {name: results[name] for name in estimators}
+
+    return run
+
+
+def guiding_scope(estimator: Estimator | FitError) -> Scope:
+    """Even for a method with no screen, an outcome that is a gross error guides no imputation."""
+    return estimator.screen if isinstance(estimator, Estimator) and estimator.screen else "outcome"
 
 
 def imputed(
-    estimate: Procedure, copies: int, seed: int, progress: Progress = no_progress
+    estimate: Procedure, scope: Scope, copies: int, seed: int, progress: Progress = no_progress
 ) -> Procedure:
     """Pools its estimates over the copies. An estimator that fails in any copy has none."""
 
     def run(data: Dataset) -> dict[str, FitOrError]:
-        if data.imputed_with is None:
-            return estimate(data)
-        imputation, pools, failures = Imputation(data, seed), dict[str, Pool](), {}
+        imputation, pools, failures = Imputation(data, scope, seed), dict[str, Pool](), {}
 
         def in_copy(number: int) -> dict[str, FitOrError]:
             results = estimate(imputation.copy(number))
@@ -54,26 +82,29 @@ def imputed(
 
 
 class Imputation:
-    """The outcomes are screened once, before anything is imputed.
+    """The data are screened once, before anything is imputed.
 
-    So no error guides an imputation, whatever the method, and all copies have the same suspects.
+    So no value that is set aside guides an imputation, and all copies have the same suspects.
     """
 
-    def __init__(self, data: Dataset, seed: int) -> None:
-        assert data.imputed_with is not None
-        self._data, self._seed, sample = data, seed, data.sample
-        self._screenings: list[list[Screening]] = []
-        outcomes, name = sample.outcomes.copy(), data.imputed_with
-        for group, (rows, part) in enumerate(with_indicators(sample).subgroups):
-            known = data.stored[group].screenings if data.stored else {}
-            if name not in known:
-                known[name] = screen_visits(part.terms[name].x, part)
-            self._screenings.append(known[name])
-            outcomes[:, rows] = part.without(flagged_places(known[name], part.y.size)).outcomes
-        self.imputer = Imputer(sample.with_outcomes(outcomes))
+    def __init__(self, data: Dataset, scope: Scope, seed: int) -> None:
+        self._data, self._seed, self._flags = data, seed, flags_before_imputing(data, scope)
+        screened = Fits(data.sample, Stored(fixed=self._flags)).screened(Screen())
+        self.imputer = Imputer(screened)
 
     def copy(self, number: int) -> Dataset:
-        filled = self.imputer.draw(np.random.default_rng([self._seed, number]))
+        """The suspects are in it as they were recorded, with the flags that set them aside."""
+        drawn = self.imputer.draw(np.random.default_rng([self._seed, number]))
+        recorded = self._data.sample.covariates.values
+        filled = {k: np.where(np.isnan(recorded[k]), v, recorded[k]) for k, v in drawn.items()}
         sample = replace(with_covariates(self._data.sample, filled), filled_in=None)
-        stored = [Stored(dict.fromkeys(sample.terms, each)) for each in self._screenings]
-        return Dataset(sample, self._data.survey, stored=stored)
+        return Dataset(sample, self._data.survey, stored=Stored(fixed=self._flags))
+
+
+def flags_before_imputing(data: Dataset, scope: Scope) -> SampleFlags:
+    """The screen takes the gaps as missing indicators do."""
+    assert data.imputed_with is not None
+    screen = screen_of(scope, data.imputed_with, data.sample.terms)
+    if data.stored and screen in data.stored.flags:
+        return data.stored.flags[screen]
+    return Fits(with_indicators(data.sample), data.stored).flags(screen)

@@ -29,10 +29,7 @@ from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Matrix, Number, Vector
 from robmiss.numerics.spread import effective_size
 from robmiss.options import option
-
-# The probabilities that the screen was wrong about a row at which that row starts to widen the
-# interval, and at which it does so by its whole effect.
-_MISCLASSIFICATION_RAMP = (0.025, 0.2)
+from robmiss.screening.settings import SETTINGS
 
 
 @dataclass(frozen=True)
@@ -155,7 +152,7 @@ def with_mover(
 def _moves(errors: PossibleErrors, place: int) -> Vector:
     """Keeping a flagged row would add its effect, and flagging a kept one would take it off."""
     wrong = np.where(errors.flagged, 1 - errors.chances, errors.chances)
-    share = np.where(errors.flagged, 1, -1) * np.interp(wrong, _MISCLASSIFICATION_RAMP, (0, 1))
+    share = np.where(errors.flagged, 1, -1) * np.interp(wrong, SETTINGS.remarks.widening, (0, 1))
     return share[share != 0] * errors.effects[place, share != 0]
 
 

@@ -122,7 +122,7 @@ def _unseen(problem: Problem) -> _Unseen:
     name, share = problem.estimator.terms["missingness"], problem.population
     share = share / share.sum()
     # An outcome that the screen flags was seen, so its true value is not shifted.
-    fit = problem.subgroup.models().logistic(Model("missingness", name, robust=False))
+    fit = problem.with_all_outcomes.logistic(Model("missingness", name, robust=False))
     x = problem.sample.terms[name].under(problem.arm)
     (model,) = problem.predictions(problem.linear_fit)
     u, h = 1 - fit.predict(x), model.mean - share @ model.mean

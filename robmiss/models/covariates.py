@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robmiss.models.terms import Terms
-from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 
 Builder = Callable[[Mapping[str, Vector]], Mapping[str, Terms]]
 # A numeric covariate with more distinct values than this is a measurement, and not a code.
@@ -40,7 +40,9 @@ class Covariates:
 
     def used_by(self, terms: Iterable[str] | None = None) -> list[str]:
         """By these model matrices, or by any; without the grouping columns."""
-        used = self.values if terms is None else {name for key in terms for name in self.uses[key]}
+        used = (
+            self.values if terms is None else {k for key in terms for k in self.uses.get(key, ())}
+        )
         return [name for name in self.values if name in used and name not in self.grouping]
 
     def is_measured(self, name: str) -> bool:
@@ -72,3 +74,9 @@ def typical(values: Vector, factor: bool) -> Vector:
     known = values[~missing]
     usual = np.bincount(known.astype(np.intp)).argmax() if factor else np.median(known)
     return np.where(missing, usual, values)
+
+
+def level_indicators(codes: np.ndarray) -> Matrix:
+    """For each of a factor's levels but the first; NaN where its code is."""
+    levels = np.unique(codes[~np.isnan(codes)])[1:, None]
+    return np.where(np.isnan(codes), np.nan, codes == levels)

@@ -10,6 +10,7 @@ import numpy as np
 
 from robmiss.models.covariates import Covariates
 from robmiss.models.terms import Terms, reduced
+from robmiss.models.transform import UNTRANSFORMED, Transform
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
@@ -26,6 +27,8 @@ class Sample:
         binary: whether the outcome is yes or no, and has a logistic model.
         covariates: what the model matrices were made from. Subgroups and stacks go without.
         witnesses: further model columns, NaN where unknown, which only the screen uses.
+            They come in equal blocks, one for each visit.
+        transform: what the formula did to the recorded outcome.
     """
 
     BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "filled_in", "witnesses")
@@ -43,6 +46,7 @@ class Sample:
     binary: bool = False
     covariates: Covariates = field(default_factory=Covariates)
     witnesses: Matrix | None = None
+    transform: Transform = UNTRANSFORMED
 
     @lazy
     def outcomes(self) -> Matrix:

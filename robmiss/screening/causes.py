@@ -5,57 +5,40 @@ clearly better than far values of no cause would, after paying for the choice am
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from robmiss.models.transform import Transform
 from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.screening.settings import SETTINGS, CauseSettings
 
 MISSING_CODES: set[float] = {s * int(d * k) for s in (1, -1) for d in "789" for k in range(2, 9)}
 MISSING_CODES |= {-1, -7, -8, -9, 97, 98, 997, 998, 9997, 9998, 99.9, 999.9, -99.9, -999.9}
+_DECIMALS = 9  # so that a code such as 999 is itself again once its logarithm is undone
+UNKNOWN = "unknown"
 _CODES = [0, *MISSING_CODES]
 
 
-@dataclass(frozen=True)
-class CauseSettings:
-    """The prior weights of the causes add up to about 1."""
+def causes_of(
+    y: Vector,
+    expected: Vector,
+    spread: Vector,
+    flagged: Mask,
+    transform: Transform,
+    settings: CauseSettings = SETTINGS.causes,
+) -> list[str]:
+    """For the flagged values of a column.
 
-    # Factors with their weights, each used to multiply and to divide. One place is the usual slip.
-    slips: tuple[tuple[float, float], ...] = (
-        (10, 0.2),
-        (100, 0.05),
-        (1e3, 0.05),
-        (1e4, 0.01),
-        (1e6, 0.01),
-    )
-    # Conversions that most studies of people could meet weigh more than those of one field.
-    units: tuple[tuple[float, float], ...] = (
-        (2.2046, 0.04),  # pounds in a kilogram
-        (2.54, 0.04),  # centimetres in an inch
-        (3.2808, 0.005),  # feet in a metre
-        (12, 0.005),  # months in a year
-        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
-        (38.67, 0.005),  # the same of cholesterol
-        (60, 0.005),  # minutes in an hour
-    )
-    sign: float = 0.1  # the weight of a lost sign: half that of a slip by one place
-    code: float = 0.02  # the weight of each missing code, and of 0: there are about fifty
-    odds: float = 1.0  # to name a cause; by itself, one needs a Bayes factor of 1/weight: 5 or more
-    most: int = 200  # suspects, evenly spaced, that stand for all those that a cause fits
-    df: float = 6.0  # a corrected residual is Student's t, since real ones are seldom normal
-    ordinary: float = 3.0  # SDs; a correction that leaves a value farther out explains nothing
-    step: float = 0.2  # SDs; values are taken as recorded this finely, or to whole numbers if finer
-    edge: float = 3.0  # SDs to the last kept value, if not given: a normal sample of some hundreds
-    index: float = 0.15  # that sample's tail index, and the least that any real tail is credited
-    outermost: int = 10  # kept values that give the tail index; more would reach into the bulk
-    index_width: float = 0.5  # of the Cauchy prior for the log index: ten values tell it roughly
-    # The grid of tail indices (first, last, count): from values in a heap to orders of magnitude.
-    indices: tuple[float, float, int] = (0.04, 10.0, 17)
-    # The grid of logits for a cause's share of the suspects: from one in 20,000 to all but that.
-    logits: tuple[float, float, int] = (-10.0, 10.0, 21)
-
-
-_DEFAULTS = CauseSettings()
+    Slips are in the recorded numbers, so a logarithm is undone. Other transforms hide them.
+    """
+    if transform.kind == "other" or not flagged.any():
+        return [UNKNOWN] * np.count_nonzero(flagged)
+    if transform.base is not None:
+        y, expected = transform.undo(y).round(_DECIMALS), transform.undo(expected)
+        spread = math.log(transform.base) * spread * expected
+    with np.errstate(all="ignore"):
+        kept = ((y - expected) / spread)[~flagged]
+    return likely_causes(y[flagged], expected[flagged], spread[flagged], kept, settings)
 
 
 def likely_causes(
@@ -63,7 +46,7 @@ def likely_causes(
     expected: Vector,
     spread: Vector,
     kept: Vector | None = None,
-    settings: CauseSettings = _DEFAULTS,
+    settings: CauseSettings = SETTINGS.causes,
 ) -> list[str]:
     """For each suspect: slipped decimal, another unit, lost sign, missing code or unknown.
 
@@ -72,7 +55,7 @@ def likely_causes(
     """
     with np.errstate(all="ignore"):
         residuals = (values - expected) / spread
-    causes = np.full(values.size, "unknown", object)
+    causes = np.full(values.size, UNKNOWN, object)
     causes[np.isnan(residuals) & np.isin(values, _CODES)] = "missing code"  # nothing was expected
     for side in (1, -1):
         edge, index = _real_tail(None if kept is None else side * kept, settings)
@@ -84,7 +67,7 @@ def likely_causes(
         value, mean, sd = records.T
         names, weights, densities = _candidates(value, mean, sd, settings)
         distances = np.abs(value - mean) / sd
-        named, left = np.full(distances.size, "unknown", object), np.arange(distances.size)
+        named, left = np.full(distances.size, UNKNOWN, object), np.arange(distances.size)
         while left.size:
             no_cause, log_prior = _no_cause(distances[left], edge, index, settings)
             fits = [_evidence(each, no_cause, log_prior, settings) for each in densities[:, left]]

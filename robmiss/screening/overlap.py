@@ -14,66 +14,7 @@ import numpy as np
 
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
-
-Grid = tuple[float, float, int]  # first, last and count
-
-
-@dataclass(frozen=True)
-class OverlapSettings:
-    """A score is a standard normal quantile. A shape (g, h) is Tukey's: g skews, h adds tails."""
-
-    # Factors and their prior weights. Real groups often differ about twofold, and seldom tenfold.
-    factors: tuple[tuple[float, float], ...] = (
-        (10, 0.5),
-        (100, 0.05),
-        (1000, 0.05),
-        (2.2046, 0.05),  # pounds in a kilogram
-        (2.54, 0.05),  # centimetres in an inch
-        (3.2808, 0.005),  # feet in a metre
-        (12, 0.005),  # months in a year
-        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
-        (38.67, 0.005),  # the same of cholesterol
-        (60, 0.005),  # minutes in an hour
-    )
-    divided: float = 0.02  # times those, to divide: real values near 0 trail far below in the log
-    clear: float = 2.5  # log odds to report, 12 to 1: under 1% of the tuning samples get through
-    misfit: float = 1.5  # the power of the dispersion that divides them; 1 lets real quirks through
-    most: int = 10_000  # more values count as this many, since no real shape is exactly on the grid
-    fewest: int = 10  # errors left unflagged; fewer cannot be told from a few real extremes
-    negative: float = 0.01  # with a greater share of kept values below 0, the log has no meaning
-    # Small counts are multiples of one another by nature. So nothing is reported if this quantile
-    # of the positive values is within this many recording steps of 0.
-    coarse: tuple[float, float] = (0.1, 3)
-    ridge: float = 1e-9  # a level whose rows are all missing or flagged makes x collinear
-
-    edges: Grid = (-3.4, 3.4, 35)  # scores of the quantiles compared: out to one value in 3,000
-    outside: float = 2.0  # values beyond the outermost quantile used, so that a stray has no say
-    # One-piece shapes, from bounded to heavier than any real log outcome. The normal and these
-    # three families have equal prior weight.
-    skews: Grid = (-1.0, 1.0, 41)  # g
-    tails: Grid = (-0.06, 0.4, 24)  # h
-    gammas: Grid = (0.2, 50.0, 30)  # shapes of log-gammas, which also stand for Weibull and Pareto
-    students: Grid = (1.5, 30.0, 20)  # degrees of freedom
-    # A mixture's shapes (g, h, weight) are near normal. Free ones would let it fit any real data.
-    bases: tuple[tuple[float, float, float], ...] = (
-        (0, 0, 0.9),
-        (-0.15, 0, 0.03),
-        (0.15, 0, 0.03),
-        (0, 0.08, 0.03),
-        (-0.15, 0.08, 0.01),
-    )
-    shares: Grid = (-2.65, -0.05, 27)  # scores: 0.4% to 48%. The majority is taken to be right
-    shifts: Grid = (2.4, 100.0, 50)  # in the base's scale; a nearer copy passes for skewness
-    scores: Grid = (-8.0, 8.0, 161)  # where a base is tabulated: past any sample's range
-    parameters: int = 3  # of a mixture that take degrees of freedom: scale, share and shift
-
-    resolution: float = 0.02  # scales; residuals rounded so are as good, and far fewer to fit
-    stray: float = 5.0  # scales from both components, past which a value has no say in their fit
-    tolerance: float = 0.1  # of a factor's log, that the groups may miss it by: 2 is not 2.2046
-    iterations: int = 50  # of EM, which starts within one step of the grids
-
-
-_DEFAULTS = OverlapSettings()
+from robmiss.screening.settings import SETTINGS, Grid, OverlapSettings
 
 
 @dataclass(frozen=True)
@@ -110,7 +51,7 @@ class _Mixture(NamedTuple):
 
 
 def overlapping_errors(
-    x: Matrix, y: Vector, flagged: Mask, settings: OverlapSettings = _DEFAULTS
+    x: Matrix, y: Vector, flagged: Mask, settings: OverlapSettings = SETTINGS.overlap
 ) -> Overlap | None:
     """None unless there is clear evidence of multiplied values besides those that are `flagged`.
 

@@ -7,6 +7,7 @@ SDs from the middle of the data. Vary a setting with `dataclasses.replace`.
 
 from dataclasses import dataclass
 
+Grid = tuple[float, float, int]  # first, last and count
 Weighted = tuple[tuple[float, float], ...]  # pairs of a value and its prior weight
 
 
@@ -222,6 +223,153 @@ class DecisionSettings:
 
 
 @dataclass(frozen=True)
+class CovariateSettings:
+    """How a measured covariate is screened."""
+
+    clip: float = 0.025  # as predictors, the others are clipped to their middle 95%...
+    fence: float = 3  # ...and to Tukey's outer fences, this many IQRs past the quartiles
+    far_level: float = 0.05  # a column is passed over if a normal sample would this often be wider
+    flag: float = 0.3  # the probability that sets one aside: replacing a real one costs little
+    listed: float = 0.1  # and that lists one: doubt about a covariate widens no interval
+    beside: float = 0.1  # IQRs: a suspect this near the kept values only continues them
+    odd: float = 3  # residual SDs, past which one cell of a row may explain another
+
+
+@dataclass(frozen=True)
+class EvidenceSettings:
+    """When other columns speak for a suspect."""
+
+    far_past: float = 2  # times the range of the kept values, beyond it: no real group is so far
+    doubtful: float = 0.2  # a kept value this likely to be an error counts among an arm's suspects
+    fewest_in_arm: int = 3  # one or two suspects share an arm too often to mean anything
+    arm_level: float = 0.05  # the usual level, at which an arm's suspects are kept
+    arm_doubt_level: float = 0.3  # up to this they widen the interval: three of three give 0.25
+    plain_errors: float = 0.25  # if more of an arm's suspects are plainly errors, all may be
+    ordinary: float = 3.5  # residual SDs: a value this near its prediction needs no explaining
+    nearer: float = 0.6  # times its former distance, so that chance alone clears no borderline one
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """How the unused columns of a table are searched for a witness."""
+
+    correlation: float = 0.25  # of ranks, given the covariates: a weaker column explains little
+    copy: float = 0.999  # a column whose ranks follow the outcome's this closely is a copy of it
+    tried: int = 3  # columns of each kind; the more are tried, the more clear a suspect by chance
+    group: int = 5  # suspects; a column can single out fewer by chance
+    share: float = 0.5  # of the suspects, for a column to account for them
+
+
+@dataclass(frozen=True)
+class RemarkSettings:
+    """Which of the values that are kept are listed."""
+
+    # The probabilities that the screen is wrong about an outcome at which that row starts to widen
+    # the interval (one tail of a 95% interval), and at which it does so by its whole effect.
+    widening: tuple[float, float] = (0.025, 0.2)
+    odd_level: float = 0.01  # a normal sample has a residual so large this seldom
+    most_odd: int = 10  # in a column; a skewed one has very many, and the farthest show the kind
+    ends: float = 0.005  # the range of the other values is read this far in, past any stray one
+    mass_distance: float = 4  # robust SDs from the median, for a point mass to be far...
+    mass_gap: float = 1  # ...and the empty stretch between it and the other values
+
+
+@dataclass(frozen=True)
+class CauseSettings:
+    """The prior weights of the causes add up to about 1."""
+
+    # Factors with their weights, each used to multiply and to divide. One place is the usual slip.
+    slips: tuple[tuple[float, float], ...] = (
+        (10, 0.2),
+        (100, 0.05),
+        (1e3, 0.05),
+        (1e4, 0.01),
+        (1e6, 0.01),
+    )
+    # Conversions that most studies of people could meet weigh more than those of one field.
+    units: tuple[tuple[float, float], ...] = (
+        (2.2046, 0.04),  # pounds in a kilogram
+        (2.54, 0.04),  # centimetres in an inch
+        (3.2808, 0.005),  # feet in a metre
+        (12, 0.005),  # months in a year
+        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
+        (38.67, 0.005),  # the same of cholesterol
+        (60, 0.005),  # minutes in an hour
+    )
+    sign: float = 0.1  # the weight of a lost sign: half that of a slip by one place
+    code: float = 0.02  # the weight of each missing code, and of 0: there are about fifty
+    odds: float = 1.0  # to name a cause; by itself, one needs a Bayes factor of 1/weight: 5 or more
+    most: int = 200  # suspects, evenly spaced, that stand for all those that a cause fits
+    df: float = 6.0  # a corrected residual is Student's t, since real ones are seldom normal
+    ordinary: float = 3.0  # SDs; a correction that leaves a value farther out explains nothing
+    step: float = 0.2  # SDs; values are taken as recorded this finely, or to whole numbers if finer
+    edge: float = 3.0  # SDs to the last kept value, if not given: a normal sample of some hundreds
+    index: float = 0.15  # that sample's tail index, and the least that any real tail is credited
+    outermost: int = 10  # kept values that give the tail index; more would reach into the bulk
+    index_width: float = 0.5  # of the Cauchy prior for the log index: ten values tell it roughly
+    # The grid of tail indices (first, last, count): from values in a heap to orders of magnitude.
+    indices: tuple[float, float, int] = (0.04, 10.0, 17)
+    # The grid of logits for a cause's share of the suspects: from one in 20,000 to all but that.
+    logits: tuple[float, float, int] = (-10.0, 10.0, 21)
+
+
+@dataclass(frozen=True)
+class OverlapSettings:
+    """A score is a standard normal quantile. A shape (g, h) is Tukey's: g skews, h adds tails."""
+
+    # Factors and their prior weights. Real groups often differ about twofold, and seldom tenfold.
+    factors: tuple[tuple[float, float], ...] = (
+        (10, 0.5),
+        (100, 0.05),
+        (1000, 0.05),
+        (2.2046, 0.05),  # pounds in a kilogram
+        (2.54, 0.05),  # centimetres in an inch
+        (3.2808, 0.005),  # feet in a metre
+        (12, 0.005),  # months in a year
+        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
+        (38.67, 0.005),  # the same of cholesterol
+        (60, 0.005),  # minutes in an hour
+    )
+    divided: float = 0.02  # times those, to divide: real values near 0 trail far below in the log
+    clear: float = 2.5  # log odds to report, 12 to 1: under 1% of the tuning samples get through
+    misfit: float = 1.5  # the power of the dispersion that divides them; 1 lets real quirks through
+    most: int = 10_000  # more values count as this many, since no real shape is exactly on the grid
+    fewest: int = 10  # errors left unflagged; fewer cannot be told from a few real extremes
+    negative: float = 0.01  # with a greater share of kept values below 0, the log has no meaning
+    # Small counts are multiples of one another by nature. So nothing is reported if this quantile
+    # of the positive values is within this many recording steps of 0.
+    coarse: tuple[float, float] = (0.1, 3)
+    ridge: float = 1e-9  # a level whose rows are all missing or flagged makes x collinear
+
+    edges: Grid = (-3.4, 3.4, 35)  # scores of the quantiles compared: out to one value in 3,000
+    outside: float = 2.0  # values beyond the outermost quantile used, so that a stray has no say
+    # One-piece shapes, from bounded to heavier than any real log outcome. The normal and these
+    # three families have equal prior weight.
+    skews: Grid = (-1.0, 1.0, 41)  # g
+    tails: Grid = (-0.06, 0.4, 24)  # h
+    gammas: Grid = (0.2, 50.0, 30)  # shapes of log-gammas, which also stand for Weibull and Pareto
+    students: Grid = (1.5, 30.0, 20)  # degrees of freedom
+    # A mixture's shapes (g, h, weight) are near normal. Free ones would let it fit any real data.
+    bases: tuple[tuple[float, float, float], ...] = (
+        (0, 0, 0.9),
+        (-0.15, 0, 0.03),
+        (0.15, 0, 0.03),
+        (0, 0.08, 0.03),
+        (-0.15, 0.08, 0.01),
+    )
+    shares: Grid = (-2.65, -0.05, 27)  # scores: 0.4% to 48%. The majority is taken to be right
+    shifts: Grid = (2.4, 100.0, 50)  # in the base's scale; a nearer copy passes for skewness
+    scores: Grid = (-8.0, 8.0, 161)  # where a base is tabulated: past any sample's range
+    parameters: int = 3  # of a mixture that take degrees of freedom: scale, share and shift
+
+    resolution: float = 0.02  # scales; residuals rounded so are as good, and far fewer to fit
+    stray: float = 5.0  # scales from both components, past which a value has no say in their fit
+    tolerance: float = 0.1  # of a factor's log, that the groups may miss it by: 2 is not 2.2046
+    inflation: float = 1.25  # a corrected mean varies this much more than with the share known
+    iterations: int = 50  # of EM, which starts within one step of the grids
+
+
+@dataclass(frozen=True)
 class Settings:
     fewest: int = 10  # observed values, outside any point mass, that can be screened
     largest_value: float = 1e150  # values are clipped here, so that their squares are finite
@@ -246,6 +394,12 @@ class Settings:
     mixture: MixtureSettings = MixtureSettings()
     ratio: RatioSettings = RatioSettings()
     decision: DecisionSettings = DecisionSettings()
+    covariates: CovariateSettings = CovariateSettings()
+    evidence: EvidenceSettings = EvidenceSettings()
+    causes: CauseSettings = CauseSettings()
+    overlap: OverlapSettings = OverlapSettings()
+    search: SearchSettings = SearchSettings()
+    remarks: RemarkSettings = RemarkSettings()
 
 
 SETTINGS = Settings()

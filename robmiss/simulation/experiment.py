@@ -14,7 +14,7 @@ from robmiss.estimators.methods import built_in
 from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.io.limits import MAX_ROWS
 from robmiss.models import Role
-from robmiss.options import PLAIN, Incomplete, Question
+from robmiss.options import PLAIN, Incomplete, Question, Scope
 from robmiss.simulation.contamination import Scheme, corrupt
 from robmiss.simulation.design import Design
 from robmiss.simulation.files import ALL_TERMS, Population
@@ -63,6 +63,7 @@ class EstimatorEntry:
     incomplete: Incomplete = "refuse"
     imputations: Annotated[int, Field(ge=2, le=_MAX_IMPUTATIONS)] = 20
     visits: bool = True
+    screen: Scope = "all"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +95,7 @@ class Experiment:
                     spec.function, terms, bool(spec.robust), tuning, spec.options
                 )
             else:
-                estimators[name] = built_in(spec.method, terms, tuning)
+                estimators[name] = built_in(spec.method, terms, tuning, spec.screen)
         return estimators
 
     def variants_of(self, design: str) -> dict[str, Variant]:

@@ -71,6 +71,7 @@ class DataFile(DataSource):
         labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
         # Its model columns have other names here, so a changed covariate needs the formulas.
         recorded = _about(replace(sample.covariates, centres={}), {role: role for role in terms})
+        recorded["transform"] = sample.transform
         return {"terms": terms, "copied": True, "binary": sample.binary, **labels, **recorded}
 
 
@@ -132,7 +133,7 @@ class Population(Reading, DataSource):
     def about(self) -> dict[str, Any]:
         names = self.prepared.sample.terms["outcome"].names[1:]
         recorded = _about(self.prepared.sample.covariates, {ALL_TERMS: "outcome"})
-        terms = {ALL_TERMS: names}
+        terms, recorded["transform"] = {ALL_TERMS: names}, self.prepared.sample.transform
         return {"terms": terms, "resampled": True, "measured": self._measured, **recorded}
 
     def table(self, columns: Columns) -> pd.DataFrame:

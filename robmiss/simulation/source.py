@@ -32,6 +32,7 @@ from robmiss.models.covariates import Covariates
 from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
+from robmiss.models.transform import UNTRANSFORMED, Transform
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 Columns: TypeAlias = dict[str, np.ndarray]
@@ -120,6 +121,7 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
     fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
     fields |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
     fields["witnesses"] = stacked(WITNESS)
+    fields["transform"] = Transform(*about.get("transform", UNTRANSFORMED))
     fields["covariates"] = _covariates(columns, built, about)
     sample = Sample(columns["y"], built, survey.weights, **fields)
     return Dataset(with_struck(sample, columns), survey)

@@ -48,6 +48,8 @@ class AnalysisEntry(Request):
     file: str
     keep: tuple[int, ...] = ()
     suspect: tuple[int, ...] = ()
+    valid: dict[str, tuple[float | None, float | None]] | list[str] | tuple[str, ...] = ()  # type: ignore[assignment]
+    decisions: str | None = None
     methods: list[str] = field(default_factory=lambda: list(METHODS))
     tuning: Tuning = field(default_factory=Tuning)
     contaminations: dict[str, Any] = field(default_factory=dict)
@@ -199,6 +201,9 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
     ]:
         with at(key):
             raise ConfigError(f"{name} does not use this key; remove it.")
+    if entry.screen != "all" and not method.screened:
+        with at("screen"):
+            raise ConfigError(f"{name} has no screen; remove this key.")
     for key in entry.tuning:
         with at("tuning", key):
             require(key, method.settings, f"{name} constant")
@@ -215,6 +220,13 @@ def _check_file(file: str, formula: str) -> None:
         Vocabulary().terms(terms)
 
 
+def _check_decisions(file: Path) -> None:
+    if not file.is_file():
+        raise ConfigError(f"There is no file {str(file)!r}. Paths start from the study folder.")
+    if file.resolve().is_relative_to(Path("results").resolve()):
+        raise ConfigError("A run rewrites results/. Copy the review elsewhere, and name the copy.")
+
+
 def validate_analysis(given: Any) -> AnalysisEntry:
     entry = build(AnalysisEntry, given)
     _check_file(entry.file, entry.formula)
@@ -223,8 +235,11 @@ def validate_analysis(given: Any) -> AnalysisEntry:
             Vocabulary().terms(getattr(entry, key) or "1")
     with at("methods"):
         asked = set(map(method_name, entry.methods or METHODS))
-        if (entry.keep or entry.suspect) and RECOMMENDED not in asked:
-            raise ConfigError("keep and suspect overrule TAIPW's screen; add taipw.")
+        if entry.for_screen and RECOMMENDED not in asked:
+            raise ConfigError(f"{entry.for_screen[0]} is for TAIPW's screen; add taipw.")
+    if entry.decisions is not None:
+        with at("decisions"):
+            _check_decisions(Path(entry.decisions))
     with at("tuning"):
         check_scale(entry, entry.tuning)
     schemes = _schemes(entry.contaminations)

@@ -197,6 +197,9 @@ class Jobs:
         read, checksum = {"file": entry.file, "request": request}, file_digest(entry.path)
         settings, files = read | {"checksum": checksum}, {str(entry.path): checksum}
         inputs = {"file": entry.path}
+        if entry.decisions is not None:
+            files[entry.decisions] = file_digest(Path(entry.decisions))
+            settings["checksum"] = digest(*files.values())
         data = self._add("ingest", f"analysis-{name}", settings, inputs, read, 1, files=files)
         data = replace(data, load={**data.load, "ingested": data.path})
         self.by_name[data.name] = self.ingested[name] = data
@@ -205,7 +208,7 @@ class Jobs:
         terms: dict[Role, str] = {"outcome": "outcome", "missingness": "missingness"}
         if entry.treatment:
             terms["assignment"] = "assignment"
-        estimators = {m: built_in(m, terms, entry.tuning) for m in entry.methods}
+        estimators = {m: built_in(m, terms, entry.tuning, entry.screen) for m in entry.methods}
         constants = self._tune(data, terms, entry.tuning, estimators)
         by_scheme, identity = {"": EstimateFiles()}, [entry.seed, name, 0]
         errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])

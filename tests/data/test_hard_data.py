@@ -23,7 +23,8 @@ def fit(command, tmp_path):
 )
 def test_as_the_clean_file(fit, file):
     run = fit(file)
-    assert run.code == 0 and "Warning" not in run.err
+    assert run.code == 0 and run.err.count("Warning") == 1  # of its five errors, and no other
+    assert "Warning: TAIPW's screen changes the result" in run.err
     assert "Read 240 rows" in run.err and "clinic: a factor with 3 levels" in run.err
     assert_as_expected(run.table())
 

@@ -19,7 +19,7 @@ from tests.models.r_reference import analysis_of, ask_r, frozen
 
 
 def solution(analysis, role, robust):
-    return analysis.engine.subgroups[0].models().solution(Model(role, role, robust))
+    return analysis.engine.fits.models(0).solution(Model(role, role, robust))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -39,7 +39,7 @@ def test_frozen_answers_are_what_r_says():
 @pytest.mark.parametrize("name", MODELS)
 def test_classical_models_match_statsmodels(name):
     analysis = analysis_of(name)
-    sample, models = analysis.sample, analysis.engine.subgroups[0].models()
+    sample, models = analysis.sample, analysis.engine.fits.models(0)
     ols = sm.OLS(sample.y, sample.terms["outcome"].x.T, missing="drop").fit(cov_type="HC0")
     logit = sm.Logit(sample.observed, sample.terms["missingness"].x.T).fit(disp=0, cov_type="HC0")
     linear = models.linear(Model("outcome", "outcome", False))

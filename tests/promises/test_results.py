@@ -43,7 +43,17 @@ def test_a_result_holds_all_that_it_held(case):
 
 
 def corrected(case, numbers):
-    """The joint tests that ignored their intervals: all but those of plain Wald intervals."""
+    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers)
+
+
+def screened_by_subgroup(case, numbers):
+    """Each subgroup was screened alone. Here that changes the doubts, but no estimate."""
+    rest = (numbers["column"] != "estimate") & (numbers["table"] != "weights")
+    return rest & (numbers["method"] == "taipw") & ("by" in full_results.CASES[case][1])
+
+
+def joint_tests(case, numbers):
+    """Those that ignored their intervals: all but those of plain Wald intervals."""
     not_wald = numbers["row"].str.match(r"q0|p>1000") | (numbers["method"] == "taipw")
     not_wald |= "bootstrap" in full_results.CASES[case][1]
     return (numbers["table"] == "joint_test") & numbers["column"].isin(["F", "p"]) & not_wald
@@ -64,4 +74,7 @@ def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path, release):
     assert len(tables) >= 3
     for table in tables:
         read = pd.read_csv if table.suffix == ".csv" else pd.read_parquet
-        assert_equal(read(study / table.relative_to(frozen)), read(table))
+        now, then = read(study / table.relative_to(frozen)), read(table)
+        assert list(now) == list(then)
+        same = then.columns.drop("cause", errors="ignore")  # causes were guessed, and not earned
+        assert_equal(now[same], then[same])

@@ -96,8 +96,8 @@ def test_stored_findings_give_the_same_page_which_opens_with_the_answer(tmp_path
     assert page == (tmp_path / "b.html").read_text()
     order = [
         "(TAIPW), the mean",
+        "The screen changes this result",
         "&lt;b&gt;0",
-        "With and without",
         "Errors break away",
         "All methods</h2",
     ]

@@ -8,14 +8,15 @@ import pytest
 
 from robmiss import Tuning
 from robmiss.errors import FitError
+from robmiss.estimators.fits import Fits, Stored
 from robmiss.estimators.methods import METHODS, built_in
-from robmiss.estimators.subgroup import Stored, Subgroup
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.survey import SurveyDesign
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
 from robmiss.models.working import WorkingModels
+from robmiss.screening.whole import Screen
 from robmiss.study.stages.batches import Replicate
 from robmiss.study.stages.estimate import estimate_together
 from robmiss.study.stages.fit import fit_together
@@ -55,9 +56,9 @@ def models_of(asked):
 
 def fitted(datasets, asked):
     """With the solutions that each has when it is fitted alone."""
-    replicates = [data._replace(stored=[Stored()]) for data in datasets]
+    replicates = [data._replace(stored=Stored()) for data in datasets]
     for data in replicates:
-        models = WorkingModels(data.sample, data.stored[0].solutions[None])
+        models = WorkingModels(data.sample, data.stored.solutions[0, None])
         for model in models_of(asked):
             with suppress(FitError):
                 models.solution(model)
@@ -79,14 +80,16 @@ def alone(replicates, asked):
 @pytest.mark.parametrize("size", [2, 3, 5, 7])
 def test_each_replicate_has_its_own_fits(source, size):
     datasets = list(map(source, range(size)))
-    models = [(model, screen) for model in models_of(estimators()) for screen in (None, "all")]
-    stack = [data._replace(stored=[Stored()]) for data in datasets]
+    models = [
+        (model, screen) for model in models_of(estimators()) for screen in (None, Screen("all"))
+    ]
+    stack = [Fits(data.sample) for data in datasets]
     fit_together(stack, dict(enumerate(models)))
     for data in stack:
-        single = Subgroup(data.sample, Stored())
+        single = Fits(data.sample)
         for model, screen in models:
-            in_stack = data.stored[0].solutions[screen][model]
-            assert in_stack.tolist() == single.models(screen).solution(model).tolist()
+            in_stack = data.stored.solutions[0, screen][model]
+            assert in_stack.tolist() == single.models(0, screen).solution(model).tolist()
 
 
 @pytest.mark.parametrize("source", [simulated, real])

@@ -42,7 +42,7 @@ rule aggregate_analysis:
 
 
 rule examine:
-    """Compute one data file's suspects, warnings and diagnostics."""
+    """Compute one data file's suspects, review, warnings and diagnostics."""
     input:
         file=ancient(plan.input("file", "examine")),
         estimates=rules.aggregate_analysis.output.estimates,
@@ -50,6 +50,7 @@ rule examine:
     output:
         findings=directory("results/analyses/{name}/findings"),
         suspects="results/analyses/{name}/suspects.csv",
+        review="results/analyses/{name}/review.csv",
     log:
         "results/logs/examine/{name}.log",
     priority: EARLY

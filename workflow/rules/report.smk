@@ -47,6 +47,7 @@ rule tables:
         power=rules.aggregate.output.power,
         constants=plan.input("constants", "tables"),
         analyses=plan.input("analyses", "tables"),
+        findings=plan.input("findings", "tables"),
         stamp=plan.stamp("tables"),
     output:
         directory("results/tables"),

@@ -8,7 +8,7 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.warnings.misfit import misfit_warnings
 from robmiss.analysis.warnings.models import model_warnings, pooled_scale_warnings
-from robmiss.analysis.warnings.screen import HEAP, mass_warnings, screen_warnings
+from robmiss.analysis.warnings.screen import HEAP, screen_warnings
 from robmiss.analysis.warnings.weights import weight_warnings
 from robmiss.errors import FitError
 from robmiss.estimators.tuning import LEAST_TUKEY_C
@@ -17,9 +17,8 @@ from robmiss.estimators.tuning import LEAST_TUKEY_C
 def warnings_of(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     """`table` is the analysis's tidy table."""
     return [
+        *screen_warnings(analysis, table),
         *analysis.prepared.warnings,
-        *screen_warnings(analysis),
-        *mass_warnings(analysis),
         *_edge_warnings(analysis, table),
         *model_warnings(analysis),
         *(

@@ -53,15 +53,16 @@ def misfit_warnings(analysis: Analysis) -> Iterator[str]:
 
 def _features(analysis: Analysis) -> list[str]:
     features: list[str] = []
-    for subgroup in analysis.engine.subgroups:
-        sample = subgroup.sample
+    for group, (members, sample) in enumerate(analysis.sample.subgroups):
         rows = np.flatnonzero(sample.observed)
         if rows.size > _ENOUGH:  # by the outcome's rank, so that the order of rows is no matter
             every = rows.size // _ENOUGH + 1
             rows = np.sort(rows[sample.y[rows].argsort()[every // 2 :: every]])
         x, y = sample.terms["outcome"].x.take(rows, axis=1), sample.y[rows]
         try:
-            fit = subgroup.models().linear(Model("outcome", "outcome", robust=True))
+            fit = analysis.engine.fits.models(group).linear(
+                Model("outcome", "outcome", robust=True)
+            )
         except FitError:
             features.append("are mostly tied")
             continue
@@ -72,7 +73,7 @@ def _features(analysis: Analysis) -> list[str]:
             kept[:] = True
             whole = rows.size == sample.observed.sum()
             suspects = (
-                rows.searchsorted(subgroup.screening("outcome").suspects)
+                rows.searchsorted(analysis.flags.outcomes[-1].within(members).suspects)
                 if whole
                 else screen(x, y).suspects
             )

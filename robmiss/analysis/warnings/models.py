@@ -75,8 +75,9 @@ def pooled_scale_warnings(analysis: Analysis) -> Iterator[str]:
     if analysis.sample.has_visits:
         return
     with suppress(FitError):
-        model, subgroups = Model("outcome", "outcome", robust=True), analysis.engine.subgroups
-        seen = [(s.models().linear(model).t, s.sample.arm, s.sample.observed) for s in subgroups]
+        model = Model("outcome", "outcome", robust=True)
+        fits = map(analysis.engine.fits.models, range(len(analysis.sample.subgroups)))
+        seen = [(each.linear(model).t, each.sample.arm, each.sample.observed) for each in fits]
         residual, arm, observed = np.hstack(seen)  # type: ignore[arg-type]
         arms = pd.Series(np.minimum(np.abs(residual), _BULK))[observed > 0].groupby(
             arm[observed > 0]

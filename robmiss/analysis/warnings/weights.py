@@ -70,7 +70,7 @@ def _uneven(groups: list[Vector]) -> str | None:
 
 def _unrepresented(problem: Problem) -> int:
     """The rows whose probability of showing the outcome in this arm is next to 0."""
-    models, unscreened = problem.estimator.models, problem.subgroup.models()
+    models, unscreened = problem.estimator.models, problem.with_all_outcomes
     fitted = problem.models if problem.sample.has_visits else unscreened
     responses = fitted.responses(models["missingness"])
     propensity = np.prod([np.where(fit.at_risk, fit.probability, 1) for fit in responses], axis=0)

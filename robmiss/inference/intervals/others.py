@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.estimands.distribution import Inversion
-from robmiss.inference.intervals.base import Interval, ends_about
+from robmiss.inference.intervals.base import Interval, critical_value, ends_about
 from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.numerics.arrays import Matrix, Vector
 
@@ -94,3 +94,21 @@ class PercentileInterval(Interval):
         """
         least = min(1 / (self.draws.size + 1), self.normal.p_value(null))
         return max(super().p_value(null), least)
+
+
+@dataclass(frozen=True)
+class UnionInterval(Interval):
+    """An estimate's own interval, extended to take in that of a corrected estimate.
+
+    The latter takes the correction as known, so its standard error is multiplied by `inflation`.
+    """
+
+    estimate: float
+    own: Interval
+    corrected: Interval
+    inflation: float
+
+    def ends(self, alpha: float) -> tuple[float, float]:
+        z = self.inflation * critical_value(alpha, math.inf)
+        both = self.own.ends(alpha), self.corrected.ends(math.erfc(z / math.sqrt(2)))
+        return min(low for low, _ in both), max(high for _, high in both)

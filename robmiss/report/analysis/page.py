@@ -46,10 +46,13 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
         **findings.tables,
         "estimates": side_by_side(findings.tables["tidy"], findings.words["effect"]),
     }
-    if (suspects := tables.get("suspects")) is not None:
-        titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
-        largest = most_effective(suspects, _MOST_SUSPECTS)
-        tables["listed"] = largest.astype({"line": str}).rename(columns=titles)
+    titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
+    for name in tables.keys() & {"suspects", "also", "audit"}:
+        largest = most_effective(tables[name], _MOST_SUSPECTS)
+        recorded = largest["value"].map("{:.10g}".format)  # in full, to be found in the file
+        tables[f"{name}_shown"] = (
+            largest.astype({"line": str}).assign(value=recorded).rename(columns=titles)
+        )
     write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
 
 

@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from robmiss.errors import FitError
 from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.fits import Stored
 from robmiss.estimators.methods import METHODS, OK
-from robmiss.estimators.subgroup import Stored
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, with_constants
 from robmiss.inference.estimation import Estimation, estimating
-from robmiss.inference.imputed import imputed
+from robmiss.inference.imputed import flags_before_imputing, imputing
 from robmiss.inference.inference import FitOrError, Inference
 from robmiss.inference.joint import joint_tests
 from robmiss.io import store
@@ -93,7 +93,7 @@ class _Batch:
     def _dataset(self, replicate: Replicate, of: _Set) -> Dataset:
         if of.variant:  # which the earlier stages neither screen nor fit
             data = of.variant.dataset(replicate.columns, of.terms, self._about)
-            return data._replace(stored=[Stored() for _ in data.sample.subgroups])
+            return data._replace(stored=Stored())
         data = to_dataset(replicate.columns, of.terms, self._about)
         if self._file:  # the batch has only the model matrices, which each imputation makes anew
             whole = self._file.prepared.data
@@ -106,7 +106,9 @@ class _Batch:
         estimation = Estimation(data, self._question)
         procedure = estimating(self._question, of.estimators)
         if data.imputed_with is not None:
-            procedure = imputed(procedure, *self._copies_and_seed(number, of.variant))
+            procedure = imputing(
+                self._question, of.estimators, *self._copies_and_seed(number, of.variant)
+            )
         procedure = bootstrapped(
             procedure, estimation.parameters, **self._task.settings["bootstrap"]
         )
@@ -192,9 +194,13 @@ def _constants(file: Path) -> Constants:
 def _screen_counts(
     estimation: Estimation, estimator: Estimator | FitError, errors: Codes
 ) -> dict[str, int]:
-    if isinstance(estimator, FitError) or estimator.screened_by is None:
+    if isinstance(estimator, FitError) or not (estimator.screen and estimator.screened_by):
         return {}
-    suspects = estimation.engine.suspects(estimation.data.imputed_with or estimator.screened_by)
+    if estimation.data.imputed_with is None:
+        flags = estimation.engine.fits.flags(estimator.screened_by)
+    else:
+        flags = flags_before_imputing(estimation.data, estimator.screen)
+    suspects = flags.suspects(estimation.sample.y.size)
     caught = np.isin(suspects, errors).sum()
     good = np.isfinite(estimation.sample.outcomes).sum() - errors.size
     counts = errors.size, caught, good, suspects.size - caught

@@ -2,7 +2,7 @@
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.examine import examine as find
-from robmiss.analysis.suspects import suspects
+from robmiss.analysis.review import review, suspects
 from robmiss.io import store
 from robmiss.io.files import write_text
 from robmiss.io.output import tidy_table, to_csv
@@ -11,9 +11,11 @@ from robmiss.study.stages.task import Task
 
 
 def examine(task: Task) -> None:
-    entry, (folder, csv_file) = validate_analysis(task.settings["entry"]), task.outputs
+    entry = validate_analysis(task.settings["entry"])
+    folder, suspects_file, review_file = task.outputs
     analysis = Analysis(entry.file, entry.request, entry.methods, entry.tuning, by_line=True)
     rows = store.read(task.input("estimates")).to_pandas()
     tidy = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
     find(analysis, tidy, "report.html").save(folder)
-    write_text(csv_file, to_csv(suspects(analysis)))
+    write_text(suspects_file, to_csv(suspects(analysis)))
+    write_text(review_file, to_csv(review(analysis)))

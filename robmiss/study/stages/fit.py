@@ -5,29 +5,33 @@ from contextlib import suppress
 from typing import Any
 
 from robmiss.errors import FitError
-from robmiss.estimators.subgroup import Subgroup
-from robmiss.inference.dataset import Dataset
+from robmiss.estimators.fits import Fits
 from robmiss.io import store
 from robmiss.models import Model
 from robmiss.models.working import WorkingModels
+from robmiss.screening.whole import Screen
 from robmiss.simulation.source import to_dataset
 from robmiss.study.stages.batches import read_replicates
 from robmiss.study.stages.pieces import write_pieces
 from robmiss.study.stages.stacking import (
     in_stacks,
+    same_columns,
     stackable,
     stacked_samples,
     suit_numpy_to_stacks,
 )
-from robmiss.study.stages.stored import FITS, StoredInputs
+from robmiss.study.stages.stored import FITS, StoredInputs, screen_from, screen_text
 from robmiss.study.stages.task import Task
 
-Models = Mapping[str, tuple[Model, str | None]]  # by piece, each with the screen that it follows
+Models = Mapping[str, tuple[Model, Screen | None]]  # by piece, each with the screen that it follows
 
 
 def fit_outcome(task: Task) -> None:
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        models = {key: (Model(*fields), screen) for key, (*fields, screen) in pieces.items()}
+        models = {
+            key: (Model(*fields), screen and screen_from(screen))
+            for key, (*fields, screen) in pieces.items()
+        }
         terms = list({model.terms for model, _ in models.values()})
         stored, about = StoredInputs(task), store.read_about(task.input("data"))
         for stack in in_stacks(read_replicates(task, terms)):
@@ -35,9 +39,11 @@ def fit_outcome(task: Task) -> None:
                 stored.attached(to_dataset(each.columns, terms, about), each.number)
                 for each in stack
             ]
-            fit_together(datasets, models)
-            for replicate, data in zip(stack, datasets, strict=True):
-                yield from _rows(replicate.number, data, models)
+            fits = [Fits(data.sample, data.stored) for data in datasets]
+            if stackable(datasets):
+                fit_together(fits, models)
+            for replicate, each in zip(stack, fits, strict=True):
+                yield from _rows(replicate.number, each, models)
 
     suit_numpy_to_stacks()
     write_pieces(task, FITS, compute)
@@ -46,24 +52,25 @@ def fit_outcome(task: Task) -> None:
 fit_missingness = fit_outcome  # the two differ only in the models that they are asked for
 
 
-def fit_together(datasets: Sequence[Dataset], models: Models) -> None:
-    """Store in each data set the solutions that can be found for them all as one stack."""
-    for screen in {screen for _, screen in models.values()} if stackable(datasets) else ():
-        samples = [Subgroup(data.sample, data.stored[0]).models(screen).sample for data in datasets]
+def fit_together(replicates: Sequence[Fits], models: Models) -> None:
+    """Store in each replicate the solutions that can be found for them all as one stack."""
+    for screen in {screen for _, screen in models.values()}:
+        samples = [each.screened(screen) for each in replicates]
+        if not same_columns(samples):  # a covariate that was replaced can change them
+            continue
         working = WorkingModels(stacked_samples(samples))
         for model in (model for model, screened_by in models.values() if screened_by == screen):
             with suppress(FitError):
-                for data, solution in zip(datasets, working.solution(model).T, strict=True):
-                    data.stored[0].solutions[screen][model] = solution
+                for each, solution in zip(replicates, working.solution(model).T, strict=True):
+                    each.stored.solutions[0, screen][model] = solution
 
 
-def _rows(number: int, data: Dataset, models: Models) -> Iterator[dict[str, Any]]:
-    for group, (_, part) in enumerate(data.sample.subgroups):
-        subgroup = Subgroup(part, data.stored[group])
-        for key, (model, screened_by) in models.items():
+def _rows(number: int, fits: Fits, models: Models) -> Iterator[dict[str, Any]]:
+    for group in range(len(fits.sample.subgroups)):
+        for key, (model, screen) in models.items():
             row = {"piece": key, "replicate": number, "group": group, **model._asdict()}
             try:
-                row["solution"] = subgroup.models(screened_by).solution(model).tolist()
+                row["solution"] = fits.models(group, screen).solution(model).tolist()
             except FitError as error:
                 row["failure"] = str(error)
-            yield row | {"screened_by": screened_by}
+            yield row | {"screened_by": screen_text(screen)}

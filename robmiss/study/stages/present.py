@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from robmiss.report.study.figures import study_figures
 from robmiss.report.study.findings import findings
 from robmiss.report.study.page import write_study_page
 from robmiss.report.study.results import StudyResults
+from robmiss.report.study.screens import screen_finding, screen_table
 from robmiss.report.study.tables import study_tables
 from robmiss.report.style import house_style, render_all
 from robmiss.report.tidy_tables import movement, side_by_side
@@ -53,11 +55,13 @@ def tables(task: Task) -> None:
 def report(task: Task) -> None:
     results = _results(task)
     drawn = {file.stem: file.read_bytes() for file in task.input("figures").glob("*.svg")}
-    notes = {path.parent.name: Findings.words_in(path) for path in task.inputs["findings"]}
+    notes = _notes(task)
     for name, entry in task.settings["config"]["analyses"].items():
         notes[name]["nhefs"] = entry["file"] == NHEFS
     config, (page, text) = task.settings["config"], task.outputs
     sentences = findings(results)
+    if (screens := screen_table(notes)) is not None:
+        sentences.append(screen_finding(screens, next(iter(notes.values()))["material"]))
     sentences += [
         f"Data file {name}. {note['answers'][0]}" for name, note in notes.items() if note["answers"]
     ]
@@ -69,6 +73,10 @@ def report(task: Task) -> None:
 def analysis_report(task: Task) -> None:
     moved = movement(_frame(task.input("estimates")))
     write_analysis_page(Findings.load(task.input("findings")), task.output, moved)
+
+
+def _notes(task: Task) -> dict[str, dict[str, Any]]:
+    return {path.parent.name: Findings.words_in(path) for path in task.inputs["findings"]}
 
 
 def _frame(path: Path) -> pd.DataFrame:
@@ -97,6 +105,8 @@ def _tables(task: Task, results: StudyResults) -> Iterator[tuple[str, pd.DataFra
         if files
     }
     yield from study_tables(results, constants)
+    if (screens := screen_table(_notes(task))) is not None:
+        yield "screen", screens
     analyses = validate(task.settings["config"]).analyses
     for (name, entry), file in zip(analyses.items(), task.inputs["analyses"], strict=True):
         rows = _frame(file)

@@ -1,22 +1,21 @@
-"""Screen one contaminated batch. Only the rows that may be errors are stored."""
+"""Screen one contaminated batch. Only the values that are worth a look are stored."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from robmiss.estimators.subgroup import Stored, Subgroup
+from robmiss.screening.whole import Screen, screen_sample
 from robmiss.study.stages.batches import read_datasets
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stored import SCREENS
+from robmiss.study.stages.stored import SCREENS, flag_rows, screen_from, screen_text, terms_of
 from robmiss.study.stages.task import Task
 
 
 def screen(task: Task) -> None:
-    def compute(pieces: Mapping[str, str]) -> Iterator[dict[str, Any]]:
-        for number, data, _ in read_datasets(task, list(pieces.values())):
-            for group, (_, part) in enumerate(data.sample.subgroups):
-                for key, terms in pieces.items():
-                    screening = Subgroup(part, Stored()).screening(terms)
-                    where = {"piece": key, "replicate": number, "group": group, "terms": terms}
-                    yield where | {k: getattr(screening, k).tolist() for k in SCREENS.names[-3:]}
+    def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        screens: dict[str, Screen] = {key: screen_from(fields) for key, fields in pieces.items()}
+        for number, data, _ in read_datasets(task, terms_of(screens.values())):
+            for key, each in screens.items():
+                where = {"piece": key, "replicate": number, "screen": screen_text(each)}
+                yield from (where | row for row in flag_rows(screen_sample(data.sample, each)))
 
     write_pieces(task, SCREENS, compute)

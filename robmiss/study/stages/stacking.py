@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimators.subgroup import Stored
+from robmiss.estimators.fits import Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
@@ -44,7 +44,11 @@ def stackable(datasets: Sequence[Dataset]) -> bool:
         return False
     if any(getattr(sample, name) is not None for name in Sample.BY_ROW):
         return False
-    names = [[terms.names for terms in data.sample.terms.values()] for data in datasets]
+    return same_columns([data.sample for data in datasets])
+
+
+def same_columns(samples: Sequence[Sample]) -> bool:
+    names = [[terms.names for terms in sample.terms.values()] for sample in samples]
     return all(each == names[0] for each in names)
 
 
@@ -60,9 +64,9 @@ def stacked_samples(samples: Sequence[Sample]) -> Sample:
 
 def stacked(datasets: Sequence[Dataset]) -> Dataset:
     """With their stored solutions. A model that has none in one replicate has none in the stack."""
-    stored = Stored()
-    for model in datasets[0].stored[0].solutions[None]:
-        solutions = [data.stored[0].solutions[None][model] for data in datasets]
+    stored, known = Stored(), [(data.stored or Stored()).solutions[0, None] for data in datasets]
+    for model in known[0]:
+        solutions = [each[model] for each in known]
         failures = [each for each in solutions if isinstance(each, FitError)]
-        stored.solutions[None][model] = failures[0] if failures else np.array(solutions).T
-    return Dataset(stacked_samples([data.sample for data in datasets]), stored=[stored])
+        stored.solutions[0, None][model] = failures[0] if failures else np.array(solutions).T
+    return Dataset(stacked_samples([data.sample for data in datasets]), stored=stored)

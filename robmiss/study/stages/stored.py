@@ -1,16 +1,23 @@
 """The files of screens and of fitted working models, and reading them back."""
 
+import json
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from robmiss.errors import FitError
-from robmiss.estimators.subgroup import Stored
+from robmiss.estimators.fits import Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.io import store
 from robmiss.models import Model
-from robmiss.screening.screen import Screening
+from robmiss.screening.flags import Flags, SampleFlags
+from robmiss.screening.overlap import Overlap
+from robmiss.screening.whole import Screen
 from robmiss.study.stages.task import Task
 
 
@@ -18,57 +25,97 @@ def _list_of(kind: pa.DataType) -> pa.DataType:
     return pa.list_(pa.field("element", kind))
 
 
-_WHERE = {"piece": pa.string(), "replicate": pa.int64(), "group": pa.int64(), "terms": pa.string()}
+_WHERE = {"piece": pa.string(), "replicate": pa.int64()}
+_FLAG_TYPES = dict(zip(Flags._fields, (np.intp, float, bool, np.intp, float, float), strict=True))
+# A row for the outcome, whose `covariate` is null, and one for each covariate that has flags. A
+# screen is named in JSON: its outcome model's terms, and the terms whose covariates it reads.
 SCREENS = pa.schema(
     _WHERE
-    | {
-        "rows": _list_of(pa.int64()),
-        "chances": _list_of(pa.float64()),
-        "flagged": _list_of(pa.bool_()),
-    }
+    | {"screen": pa.string(), "covariate": pa.string()}
+    | {name: _list_of(pa.from_numpy_dtype(kind)) for name, kind in _FLAG_TYPES.items()}
+    | dict.fromkeys(("factor", "share", "log_odds"), pa.float64())
+    | {"probabilities": _list_of(pa.float64())}
 )
 # A solution is the coefficients, and then any scale.
 FITS = pa.schema(
     _WHERE
+    | {"group": pa.int64(), "terms": pa.string()}
     | {"role": pa.string(), "robust": pa.bool_(), "screened_by": pa.string()}
     | {"solution": _list_of(pa.float64()), "failure": pa.string()}
 )
+
+
+def screen_from(fields: Sequence[Any]) -> Screen:
+    """From JSON, in which its tuples have become lists."""
+    terms, covariates_of = fields
+    return Screen(terms, tuple(covariates_of))
+
+
+def screen_text(screen: Screen | None) -> str | None:
+    return screen and json.dumps(screen)
+
+
+@cache
+def _named(text: str | None) -> Screen | None:
+    return screen_from(json.loads(text)) if text else None
+
+
+def terms_of(screens: Iterable[Screen | None]) -> list[str]:
+    """All the model matrices that these screens read."""
+    used = (key for each in screens if each for key in (each.terms, *each.covariates_of))
+    return sorted({key for key in used if key is not None})
+
+
+def flag_rows(flags: SampleFlags) -> Iterator[dict[str, Any]]:
+    """Of a sample with one visit; no other is screened by a job of its own."""
+    (outcome,) = flags.outcomes
+    overlap = {} if flags.overlap is None else asdict(flags.overlap)
+    yield outcome._asdict() | overlap
+    for name, each in flags.covariates.items():
+        yield each._asdict() | {"covariate": name}
+
+
+def _with_row(flags: SampleFlags, row: Mapping[str, Any]) -> SampleFlags:
+    column = Flags(*(np.array(row[name], kind) for name, kind in _FLAG_TYPES.items()))
+    if row["covariate"] is not None:
+        return replace(flags, covariates={**flags.covariates, row["covariate"]: column})
+    if row["factor"] is None:
+        return replace(flags, outcomes=[column])
+    overlap = Overlap(row["factor"], row["share"], row["log_odds"], np.array(row["probabilities"]))
+    return replace(flags, outcomes=[column], overlap=overlap)
 
 
 class StoredInputs:
     """The screens and fits among a task's inputs."""
 
     def __init__(self, task: Task) -> None:
-        self._stored: dict[tuple[int, int], Stored] = defaultdict(Stored)  # by replicate, subgroup
+        self._stored: dict[int, Stored] = defaultdict(Stored)  # by replicate
         self._copied = store.read_about(task.input("data")).get("copied")
         for file in task.inputs["screens"]:
             for row in store.read(file).to_pylist():
-                rows, flagged = np.array(row["rows"], np.intp), np.array(row["flagged"], bool)
-                screenings = self._stored[row["replicate"], row["group"]].screenings
-                screenings[row["terms"]] = [Screening(rows, np.array(row["chances"]), flagged)]
+                flags, screen = (
+                    self._stored[row["replicate"]].flags,
+                    screen_from(json.loads(row["screen"])),
+                )
+                flags[screen] = _with_row(flags.get(screen, SampleFlags([])), row)
         for file in task.inputs.get("fits", ()):
             table = store.read(file)
             columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:])
             for number, group, terms, role, robust, screened_by, solution, failure in zip(
                 *columns, strict=True
             ):
-                solutions = self._stored[number, group].solutions[screened_by]
+                solutions = self._stored[number].solutions[group, _named(screened_by)]
                 solutions[Model(role, terms, bool(robust))] = (
                     FitError(failure) if failure else solution
                 )
 
     def attached(self, data: Dataset, replicate: int) -> Dataset:
-        """A replicate's data, with what is stored for each of its subgroups."""
-        groups = range(len(data.sample.group_labels) or 1)
-        return data._replace(stored=[self._of(replicate, group) for group in groups])
-
-    def _of(self, replicate: int, group: int) -> Stored:
-        """A copy, so that what is added to it is forgotten with the replicate."""
-        stored = self._stored[replicate, group].copy()
+        """With a copy of what is stored, so that what is added is forgotten with the replicate."""
+        stored = self._stored[replicate].copy()
         # The copies of a file share its one fit of each logistic model. Where their covariates have
         # errors, each has a fit of its own.
-        if self._copied:
-            shared = self._stored[0, group].solutions[None]
-            logistic = {m: s for m, s in shared.items() if m.role != "outcome"}
-            stored.solutions[None] = logistic | stored.solutions[None]
-        return stored
+        for (group, screen), shared in self._stored[0].solutions.items() if self._copied else ():
+            if screen is None:
+                logistic = {m: s for m, s in shared.items() if m.role != "outcome"}
+                stored.solutions[group, None] = logistic | stored.solutions[group, None]
+        return data._replace(stored=stored)

@@ -34,7 +34,7 @@ def slipped():
 )
 def test_each_spelling_gives_its_transform_and_cause(outcome, transform):
     request = Request(formula=f"{outcome} ~ x")
-    assert prepare(load(slipped(), request), request).transform == transform
+    assert prepare(load(slipped(), request), request).sample.transform == transform
     plain = robmiss.fit("y ~ x", slipped(), method="taipw").suspects["cause"][7]
     cause = robmiss.fit(request.formula, slipped(), method="taipw").suspects["cause"][7]
     assert plain != "unknown" and cause == ("unknown" if transform[0] == "other" else plain)

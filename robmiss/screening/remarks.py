@@ -1,0 +1,67 @@
+"""Values that the screen keeps, but that an analyst should see."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.spread import MAD_TO_SD, median
+from robmiss.screening.examined import Examined, refitted
+from robmiss.screening.flags import Ground
+from robmiss.screening.settings import RemarkSettings, Settings
+
+
+def bonferroni_distance(size: int, level: float) -> float:
+    """The SDs from its mean that a normal sample of this size passes with this probability."""
+    return -NormalDist().inv_cdf(level / (2 * max(size, 1)))
+
+
+def odd(residual: Vector, settings: RemarkSettings) -> Mask:
+    """The most extreme of the standardised residuals that a normal sample would not have."""
+    size = np.abs(residual)
+    far = size > bonferroni_distance(int((~np.isnan(size)).sum()), settings.odd_level)
+    if np.count_nonzero(far) > settings.most_odd:
+        far &= size >= np.sort(size[far])[-settings.most_odd]
+    return far
+
+
+def far_masses(column: Examined, settings: RemarkSettings) -> Mask:
+    """The rows in a point mass that the other values do not run on to."""
+    in_mass = ~np.isnan(column.y) & np.isnan(column.expected)
+    rest = column.y[~(np.isnan(column.expected) | column.flagged)]
+    if not (in_mass.any() and rest.size):
+        return np.zeros(column.y.size, bool)
+    centre, (low, high) = median(rest), np.quantile(rest, [settings.ends, 1 - settings.ends])
+    sd = MAD_TO_SD * median(np.abs(rest - centre))
+    gap = np.maximum(low - column.y, column.y - high)
+    far = (np.abs(column.y - centre) > settings.mass_distance * sd) & (gap > settings.mass_gap * sd)
+    return in_mass & far & (sd > 0)
+
+
+def with_remarks(column: Examined, settings: RemarkSettings) -> Examined:
+    is_odd = odd(np.where(column.flagged, np.nan, column.residual), settings)
+    return column.listing(is_odd, Ground.ODD).listing(far_masses(column, settings), Ground.MASS)
+
+
+def with_overlap(column: Examined, probabilities: Vector) -> Examined:
+    """List the kept values that were probably multiplied. The intervals allow for them already."""
+    rows = (probabilities > 1 / 2) & ~column.flagged
+    chances = np.where(rows, 0, column.chances)
+    return replace(column, chances=chances, grounds=np.where(rows, Ground.OVERLAP, column.grounds))
+
+
+def odd_in_subgroups(column: Examined, groups: Codes | None, settings: Settings) -> Examined:
+    """A value may be ordinary in the whole sample, and yet wild in its own subgroup."""
+    if groups is None:
+        return column
+    residual, kept = np.full(column.y.size, np.nan), ~(np.isnan(column.expected) | column.flagged)
+    expected = column.expected.copy()
+    for group in np.unique(groups[kept]):
+        rows = np.flatnonzero(kept & (groups == group))
+        if rows.size >= settings.fewest and np.ptp(column.y[rows]):
+            expected[rows], spread = refitted(column, column.x, rows, settings)
+            residual[rows] = (column.y[rows] - expected[rows]) / spread
+    new = odd(residual, settings.remarks) & (column.grounds == Ground.NONE)
+    column = replace(column, expected=np.where(new, expected, column.expected))
+    return column.listing(new, Ground.ODD)

@@ -1,0 +1,123 @@
+"""Screen a whole sample: its covariates, and then its outcomes given those.
+
+docs/taipw.md gives the steps in the same order.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robmiss.models.rebuild import with_covariates
+from robmiss.models.sample import Sample
+from robmiss.models.transform import UNTRANSFORMED
+from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.numerics.linalg import newton_step, predict
+from robmiss.numerics.spread import median
+from robmiss.options import Scope
+from robmiss.screening.covariates import examine_covariates
+from robmiss.screening.evidence import with_evidence
+from robmiss.screening.examined import Examined, examine, unexamined
+from robmiss.screening.flags import Ground, Pilot, SampleFlags
+from robmiss.screening.overlap import Overlap, overlapping_errors
+from robmiss.screening.remarks import odd_in_subgroups, with_overlap, with_remarks
+from robmiss.screening.rows import borne_out, in_wrong_rows, one_cell_a_row, outside_range, unblamed
+from robmiss.screening.settings import SETTINGS, Settings
+
+
+class Screen(NamedTuple):
+    """The model matrix that predicts the outcome, and those whose covariates are screened.
+
+    With neither, it sets aside only what the analyst does.
+    """
+
+    terms: str | None = None
+    covariates_of: tuple[str, ...] = ()
+
+
+def screen_of(scope: Scope, outcome_terms: str, all_terms: Iterable[str]) -> Screen:
+    if scope == "list":
+        return Screen()
+    return Screen(outcome_terms, tuple(sorted(set(all_terms))) if scope == "all" else ())
+
+
+def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS) -> SampleFlags:
+    if (terms := screen.terms) is None:
+        columns = zip(sample.outcomes, _rulings(sample), strict=True)
+        return SampleFlags([unexamined(y).overruled(ruled).flags() for y, ruled in columns])
+
+    covariates = dict(_covariates(sample, screen.covariates_of, settings))
+    visits = list(_visits(sample, covariates, terms, settings))
+    if real := borne_out(covariates, visits, sample.terms[terms].x, settings):
+        covariates |= real
+        visits = list(_visits(sample, covariates, terms, settings))
+    if overlap := _overlap(visits[-1], sample, settings):
+        visits[-1] = with_overlap(visits[-1], overlap.probabilities)
+    listed = {k: with_remarks(c, settings.remarks) for k, c in covariates.items()}
+    flags = {name: column.flags() for name, column in one_cell_a_row(listed).items()}
+    return SampleFlags(
+        [column.flags() for column in visits],
+        {name: each for name, each in flags.items() if each.rows.size},
+        [Pilot(column.expected, column.spread) for column in visits],
+        overlap,
+    )
+
+
+def _covariates(
+    sample: Sample, terms: Sequence[str], settings: Settings
+) -> Iterator[tuple[str, Examined]]:
+    for name, column in examine_covariates(sample, terms, settings):
+        column = with_evidence(outside_range(column, settings), sample, 0, UNTRANSFORMED, settings)
+        trusted = sample.covariates.trusted.get(name)
+        yield name, column.overruled(None if trusted is None else -trusted.astype(float))
+
+
+def _visits(
+    sample: Sample, covariates: Mapping[str, Examined], terms: str, settings: Settings
+) -> Iterator[Examined]:
+    """Each visit in turn, given the covariates and what was kept of the visits before."""
+    repairs = {k: c.replaced(c.flagged) for k, c in covariates.items() if c.flagged.any()}
+    repaired = with_covariates(sample, repairs)
+    replaced = _any([covariates[name].flagged for name in repairs])
+    guessed = _any([sample.filled_in, replaced])
+    x, filled_in = repaired.terms[terms].x, guessed
+    for visit, (y, rulings) in enumerate(zip(sample.outcomes, _rulings(sample), strict=True)):
+        if sample.binary and np.all(np.isnan(y) | (y == 0) | (y == 1)):
+            column = unexamined(y)
+        else:
+            column = examine(x, y, filled_in, settings.remarks.widening[0], settings)
+            column = in_wrong_rows(replace(column, earlier=visit), replaced, settings)
+            column = unblamed(column, covariates, repaired, terms, settings)
+            column = with_evidence(column, sample, visit, sample.transform, settings)
+            column = with_remarks(column, settings.remarks)
+            column = odd_in_subgroups(column, sample.group, settings)
+        yield (column := column.overruled(rulings))
+        if visit + 1 < len(sample.outcomes):
+            kept = ~(np.isnan(y) | column.flagged)
+            x, filled_in = np.vstack([x, _completed(x, y, kept, settings)]), _any([guessed, ~kept])
+
+
+def _completed(x: Matrix, y: Vector, kept: Mask, settings: Settings) -> Vector:
+    """About its median, and with least squares' prediction where it is not kept."""
+    known = np.where(kept, y - (median(y[kept]) if kept.any() else 0), 0)
+    coefficients = newton_step(x, kept.astype(float), known, settings.pilot.ridge)
+    return np.where(kept, known, predict(x, np.nan_to_num(coefficients)))
+
+
+def _overlap(column: Examined, sample: Sample, settings: Settings) -> Overlap | None:
+    """Among the outcomes that are in no point mass, and that no evidence has cleared."""
+    open_to_doubt = np.isin(column.grounds, (Ground.NONE, Ground.TAIL, Ground.ODD))
+    y = np.where(open_to_doubt & ~np.isnan(column.expected), column.y, np.nan)
+    if np.isnan(recorded := sample.transform.undo(y)).all():
+        return None
+    return overlapping_errors(column.x, recorded, column.flagged, settings.overlap)
+
+
+def _rulings(sample: Sample) -> Sequence[Vector | None]:
+    return [None] * len(sample.outcomes) if sample.overruled is None else list(sample.overruled)
+
+
+def _any(masks: Sequence[Mask | None]) -> Mask | None:
+    given = [mask for mask in masks if mask is not None]
+    return np.any(given, axis=0) if given else None
