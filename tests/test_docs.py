@@ -43,7 +43,7 @@ def test_the_guides_command_prints_its_table(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["../README", "analysis", "contrasts", "estimands", "followup", "taipw"]
+    "page", ["../README", "analysis", "contrasts", "estimands", "followup", "review"]
 )
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

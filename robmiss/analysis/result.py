@@ -38,8 +38,8 @@ class Result:
     """What `robmiss.fit` and `robmiss.contrast` return.
 
     It is frozen data: it pickles, copies and comes back from another process, and it does not
-    change when the DataFrame that it came from does. It holds its own copy of the outcomes and the
-    model matrices, so a pickle of it is as confidential as the data.
+    change when the DataFrame that it came from does. It holds its own copy of the columns that
+    were analysed, so a pickle of it is as confidential as the data.
 
     Attributes:
         method: its name.
