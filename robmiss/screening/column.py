@@ -18,7 +18,7 @@ class Column:
     Attributes:
         expected, spread: the pilot's mean and SD for each row; `residual` is in those SDs.
         deviation: from the median, in robust SDs.
-        real, bounded: as in `Ties`.
+        real: the rows that are never errors.
         typical: rows that stand for the good ones, evenly spaced by residual.
         peers: rows that stand for all, evenly spaced by expected value.
     """
@@ -29,7 +29,6 @@ class Column:
     residual: Vector
     deviation: Vector
     real: Mask
-    bounded: bool
     records: Records
     typical: Codes
     peers: Codes
@@ -53,7 +52,6 @@ def describe(
         residual,
         deviation.clip(-settings.decision.farthest, settings.decision.farthest),
         real=ties.real[~ties.mass],
-        bounded=ties.bounded,
         records=weigh_copies(expected, y, settings.copies),
         typical=_evenly(residual, settings.multiples.rows, settings.multiples.trim),
         peers=_evenly(expected, settings.ratio.rows, settings.ratio.trim),

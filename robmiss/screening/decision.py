@@ -35,7 +35,7 @@ def decide(
         return verdict, False
     rows, in_component = component.rows, component.probabilities * ~column.real[component.rows]
     size = np.maximum(math.copysign(1, residuals.unit) * column.deviation, -settings.other_tail)
-    cost = _log_widening(size * ~(verdict.flagged & (size > 0)), rows, in_component, settings)
+    cost = _log_widening(size * ~verdict.flagged, rows, in_component, settings)
     log_odds = component.log_odds - penalty + settings.cost_weight * cost
 
     probabilities, flagged = verdict.probabilities.copy(), verdict.flagged.copy()
@@ -44,8 +44,8 @@ def decide(
     members, distances = rows[member], residuals.distances[rows[member]]
     if log_odds >= settings.flag_all:
         flagged[members] = True
-    elif log_odds > (settings.flag_some_if_bounded if column.bounded else settings.flag_some):
-        order = np.argsort(-in_component[member] * distances)
+    elif log_odds > settings.flag_some:
+        order = np.argsort(-distances)
         first = _leading(size[members[order]] ** 2, probability(log_odds))
         flagged[members] |= np.isin(distances, distances[order[first]])  # copies go together
     return Verdict(probabilities, flagged), bool(members.size and log_odds >= settings.flag_all)

@@ -79,7 +79,7 @@ def _first_spread(
 def _fit_mean(residual: Vector, spread: Vector, terms: Matrix, settings: PilotSettings) -> Vector:
     """The residuals' fit by least squares, with weights 1 / (s²·(1 + (r / cs)⁴))."""
     fitted = np.zeros(residual.size)
-    for _ in range(settings.steps):
+    for _ in range(settings.mean_steps):
         left = residual - fitted
         sizes = np.minimum(
             np.abs(left) / (settings.half_weight * spread), settings.largest_residual
@@ -103,7 +103,7 @@ def _fit_spread(
     """
     sizes = np.sqrt(residual**2 + _UNIFORM_VARIANCE * step**2) / spread
     slopes, log_factor = np.full(sizes.size, settings.clipped_slope), np.zeros(sizes.size)
-    for _ in range(settings.steps):
+    for _ in range(settings.spread_steps):
         score = np.minimum(sizes / np.exp(log_factor), settings.clip) - settings.clipped_mean
         if math.isnan((change := newton_step(terms, slopes, score, settings.ridge))[0]):
             return spread

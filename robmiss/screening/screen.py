@@ -16,7 +16,7 @@ from robmiss.screening.likelihood_ratio import given_covariates
 from robmiss.screening.settings import SETTINGS, Settings
 from robmiss.screening.shapes import Family, empirical_errors
 from robmiss.screening.tails import Component, Tail, both_tails, fit_component
-from robmiss.screening.ties import Ties, find_ties
+from robmiss.screening.ties import Ties, behind_errors, find_ties
 from robmiss.screening.top_codes import top_codes
 
 
@@ -71,7 +71,8 @@ def _screen_observed(
     seen = np.flatnonzero(~np.isnan(y))
     if seen.size < settings.fewest:
         return None
-    ties = find_ties(y[seen], settings.ties)
+    observed = y[seen]
+    ties = find_ties(observed, settings.ties)
     if not ties.step > 0 or np.count_nonzero(~ties.mass) < settings.fewest:
         return None
 
@@ -81,14 +82,21 @@ def _screen_observed(
         column = describe(x.take(rows, axis=1), y[rows], ties, guessed, settings)
         return rows, column, _screen_tails(column, ties.step, settings)
 
+    # The flags say more about the ties: which heaps lie among errors, and which are top codes.
     rows, column, verdict = outside_masses(ties)
-    coded = top_codes(y[seen], ties.mass, column.expected, verdict.flagged, settings.top_codes)
+    flagged = np.zeros(seen.size, bool)
+    flagged[~ties.mass] = verdict.flagged
+    if (apart := behind_errors(observed, ties.real, flagged, settings.ties)).any():
+        ties = find_ties(observed, settings.ties, apart)
+        rows, column, verdict = outside_masses(ties)
+    coded = top_codes(observed, ties.mass, column.expected, verdict.flagged, settings.top_codes)
     if coded.any():
-        return outside_masses(Ties(ties.step, ties.mass | coded, ties.real | coded, bounded=True))
+        return outside_masses(Ties(ties.step, ties.mass | coded, ties.real | coded))
     return rows, column, verdict
 
 
 def _screen_tails(column: Column, step: float, settings: Settings) -> Verdict:
+    """One group of errors can hide another, so a tail with sure errors is examined again."""
     size = column.y.size
     verdict = Verdict(np.zeros(size), np.zeros(size, bool))
     for residuals, outcomes in zip(
@@ -96,14 +104,18 @@ def _screen_tails(column: Column, step: float, settings: Settings) -> Verdict:
         both_tails(column.y, np.full(size, step), settings.scale),
         strict=True,
     ):
-        verdict = _screen_tail(verdict, column, residuals, outcomes, settings)
+        for _ in range(settings.decision.rounds):
+            before = np.count_nonzero(verdict.flagged)
+            verdict, log_odds = _screen_tail(verdict, column, residuals, outcomes, settings)
+            if log_odds < settings.decision.conclusive or verdict.flagged.sum() == before:
+                break
     return verdict
 
 
 def _screen_tail(
     verdict: Verdict, column: Column, residuals: Tail, outcomes: Tail, settings: Settings
-) -> Verdict:
-    """A tail is examined in the residuals, and in the outcomes themselves.
+) -> tuple[Verdict, float]:
+    """Examine a tail in the residuals and in the outcomes. Also returns the higher log odds.
 
     The view with more evidence goes first, and the other looks at what it leaves.
     """
@@ -139,7 +151,7 @@ def _screen_tail(
         verdict, taken = flag(verdict, in_outcomes)
         stands = not taken or in_residuals.log_odds >= decision.overwhelming
         second = in_residuals if stands else among_residuals(verdict)
-    return flag(verdict, second)[0]
+    return flag(verdict, second)[0], max(in_residuals.log_odds, in_outcomes.log_odds)
 
 
 def _multiples(column: Column, residuals: Tail, settings: Settings) -> Family | None:

@@ -21,17 +21,15 @@ class TieSettings:
     heap_rows: int = 5  # fewer equal values are a coincidence
     heap_share: float = 0.003  # and so is a smaller share of a large sample
     narrow_gap: float = 0.3  # times a value's distance from the median: the data run on to it
+    end_gap: float = 0.3  # likewise: a heap with this gap beyond it is a floor or a ceiling
+    error_gap: float = 0.3  # likewise: errors all along such a stretch cut a heap off
     mass_share: float = 0.3  # a heap this large is a point mass anywhere: errors are never so many
     attached_mass_share: float = 0.15  # enough for a heap that the data run on to
-    zero_share: float = 0.025  # zeros apart from the rest mean "none" if they are this common
-    attached_zero_share: float = 0.05  # among other values, zero heaps by rounding too
-    common_share: float = 0.03  # a value this common is real even if it is no heap...
-    common_gap: float = 0.5  # ...unless a gap of this share of its distance cuts it off
+    zero_share: float = 0.025  # a heap of zeros this large means "none", wherever it lies
     scale_steps: int = 15  # a run of values this short is a scale, whose ends are real
     scale_gap: float = 2.5  # steps: a run may skip one unused point
     scale_share: float = 0.6  # of the rows must be on a scale for the column to be one
     top_rating: int = 10  # ratings run from 0 to this, and people do give the unpopular ones
-    usual_zeros: int = 2  # with more zeros than this the column is like a count
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,8 @@ class PilotSettings:
     tolerance: float = 1e-9  # times the residual SD: predictions this close are tied
     constant_term: float = 1e-3  # a term of the curve with a smaller range is left out
     curve_trim: float = 0.01  # predictions are clipped this far in, so that none has leverage
-    steps: int = 2  # of reweighting or scoring; the start is already near the solution
+    mean_steps: int = 2  # of reweighting; the start is already near the solution
+    spread_steps: int = 2  # of scoring, likewise
     half_weight: float = 2.5  # SDs: a residual this large has half the weight in the mean's curve
     largest_residual: float = 1e30  # its fourth power must be finite
     clip: float = 2.0  # SDs: a larger residual counts as this in the fit of the SD
@@ -73,6 +72,8 @@ class PilotSettings:
     covariate_shrinkage: float = 1.5  # harder for single covariates, of which most do not matter
     narrowest: float = 0.6  # times the median SD: near a floor, a fitted SD would shrink to nothing
     filled_in_rows: int = 30  # rows with a guessed covariate that can show their own SD
+    subsample: int = 25_000  # rows that are fitted, if there are twice as many: more change little
+    level_rows: int = 100  # a level that would have fewer of those keeps all its rows
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ class BinSettings:
     # Each next stretch's ratio of edges, and its bins: fine to 14 SDs, where errors and real tails
     # overlap, and coarse to 1,900.
     outer: tuple[tuple[float, int], ...] = ((1.13, 14), (1.5, 12))
+    rounding_parts: int = 3  # a rounded value is counted in so many parts, lest bins alternate
 
 
 @dataclass(frozen=True)
@@ -210,8 +212,11 @@ class DecisionSettings:
     member: float = 0.4  # a value goes with the component if it is this likely to belong to it
     flag_all: float = 2.0  # log odds at which all its members are flagged
     flag_some: float = -1.0  # and from which a share is: that costs less than all or none
-    flag_some_if_bounded: float = 0.7  # counts and columns with a point mass fit the tails worse
     overwhelming: float = 20  # log odds at which residuals stand, whatever the outcomes explain
+    conclusive: float = (
+        20  # log odds of errors so sure that the tail is examined again without them
+    )
+    rounds: int = 3  # times at most; each can find two groups, and more are seldom apart
     cost_weight: float = 0.6  # keeping errors costs more, as they widen the interval for σ
     greatest_cost: float = 4  # in log of that widening: a real extreme widens it too
     other_tail: float = 3  # MADs: the other tail counts only so far, as it may have errors too

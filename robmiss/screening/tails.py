@@ -9,10 +9,8 @@ from robmiss.numerics.arrays import Codes, Vector
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.copies import Records
 from robmiss.screening.mixture import posterior
-from robmiss.screening.settings import ScaleSettings, Settings, ViewSettings
+from robmiss.screening.settings import BinSettings, ScaleSettings, Settings, ViewSettings
 from robmiss.screening.shapes import Family, bin_edges, lognormal_errors, real_tails, tail_prior
-
-_THIRDS = np.array([[-1 / 3], [0.0], [1 / 3]])  # the middles of a rounding interval's three parts
 
 
 @dataclass(frozen=True)
@@ -97,10 +95,9 @@ def fit_component(
     rows = np.flatnonzero((tail.distances > view.least) & (records.weights > 0))
     if not rows.size:
         return NO_COMPONENT
-    edges = bin_edges(settings.bins)
-    counts = _count(tail, records.weights, edges)
+    counts = _count(tail, records.weights, settings.bins)
     if records.once is not None:
-        counts = np.maximum(counts, _count(tail, records.once, edges).clip(max=1))
+        counts = np.maximum(counts, _count(tail, records.once, settings.bins).clip(max=1))
     shares, log_shares = real_tails(settings.bins, settings.tails)
     tails = Family(shares, tail_prior(tail.bend, view.bend_width, settings.tails))
     errors = lognormal_errors(settings.bins, settings.errors, view)
@@ -109,15 +106,15 @@ def fit_component(
     log_odds, error_share, real_tail = posterior(
         counts, tails, log_shares, errors, settings.bins.inner, view.trust, settings.mixture
     )
-    bins = edges.searchsorted(tail.distances[rows]) - 1
+    bins = bin_edges(settings.bins).searchsorted(tail.distances[rows]) - 1
     return Component(log_odds, rows, error_share[bins], real_tail)
 
 
-def _count(tail: Tail, weights: Vector, edges: Vector) -> Vector:
-    """The weight in each bin, with each value spread over its rounding interval."""
-    near = np.flatnonzero(tail.distances + tail.steps > edges[0])
-    parts = tail.distances[near] + _THIRDS * tail.steps[near]
-    part_weights = np.concatenate([weights[near] / len(parts)] * len(parts))
-    return np.bincount(edges.searchsorted(parts.ravel()), part_weights, edges.size)[1:].astype(
-        float
-    )
+def _count(tail: Tail, weights: Vector, bins: BinSettings) -> Vector:
+    """The weight in each bin, with each value spread evenly over its rounding interval."""
+    edges, parts = bin_edges(bins), bins.rounding_parts
+    middles = (np.arange(parts)[:, None] + 1 / 2) / parts - 1 / 2
+    near = np.flatnonzero(tail.distances + tail.steps > bins.start)
+    places = edges.searchsorted((tail.distances[near] + middles * tail.steps[near]).ravel())
+    counts = np.bincount(places, np.concatenate([weights[near] / parts] * parts), edges.size)
+    return counts[1:].astype(float)

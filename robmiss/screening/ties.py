@@ -16,13 +16,11 @@ class Ties:
         step: the usual distance between neighbouring values: 1 for counts, near 0 if continuous.
         mass: the rows in a point mass, such as a floor. They say nothing of the tails.
         real: the rows that are never errors: point masses, heaps, and the points of a short scale.
-        bounded: whether there is a point mass, or zero is a usual value, as with counts.
     """
 
     step: float
     mass: Mask
     real: Mask
-    bounded: bool
 
 
 @dataclass(frozen=True)
@@ -45,26 +43,54 @@ class _Table:
     widest_gap: Vector
 
 
-def find_ties(y: Vector, settings: TieSettings = SETTINGS.ties) -> Ties:
-    """`y` has no NaN. If it is constant, the step is 0."""
+def find_ties(y: Vector, settings: TieSettings = SETTINGS.ties, apart: Mask | None = None) -> Ties:
+    """`y` has no NaN. If it is constant, the step is 0. The data do not run on to rows `apart`."""
     ordered, trimmed = np.sort(y), int(settings.bulk_trim * y.size)
     bulk = ordered[[trimmed, -1 - trimmed]]
     round_off = settings.tolerance * np.abs(bulk).max()
     first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > round_off)
+    nowhere = np.zeros(y.size, bool)
     if not 1 < first.size < y.size:
-        nowhere = np.zeros(y.size, bool)
-        return Ties(median(np.diff(ordered)), nowhere, nowhere, bounded=False)
+        return Ties(median(np.diff(ordered)), nowhere, nowhere)
 
     table = _tabulate(ordered[first], np.diff(first, append=y.size), median(ordered))
     zero, heap = np.abs(table.values) <= round_off, _heaps(table, settings)
     attached = table.widest_gap < settings.narrow_gap * table.distance
+    if apart is not None:
+        attached &= ~np.isin(table.values, y[apart])
     mass = heap & _could_be_mass(table, attached, zero, settings)
     step = median(np.minimum(table.gap_below, table.gap_above), table.counts * ~mass)
-    real = mass | (heap & attached) | _common(table, settings)
-    real |= _short_scale(table, step, settings) | _ratings(table, bulk.sum() >= 0, settings)
-    bounded = bool(mass.any() or table.counts @ zero > settings.usual_zeros)
-    place = table.values.searchsorted(y, "right") - 1 if real.any() else np.zeros(y.size, int)
-    return Ties(step, mass[place], real[place], bounded)
+    real = mass | (heap & attached) | _short_scale(table, step, settings)
+    real |= _ratings(table, bulk.sum() >= 0, settings)
+    if not real.any():
+        return Ties(step, nowhere, nowhere)
+    place = table.values.searchsorted(y, "right") - 1
+    return Ties(step, mass[place], real[place])
+
+
+def behind_errors(y: Vector, real: Mask, flagged: Mask, settings: TieSettings) -> Mask:
+    """The `real` rows that only errors join to the rest. Errors are tied too, if they are rounded.
+
+    On the way to such a row from the median, a wide last stretch has flagged values and none that
+    the screen kept of its own accord.
+    """
+    behind = np.zeros(y.size, bool)
+    if not (real.any() and flagged.any()):
+        return behind
+    deviation = y - median(y)
+    for distance in (deviation, -deviation):
+        rows = np.flatnonzero(real & (distance > 0))
+        last_kept = _last_before(distance[rows], distance[~real & ~flagged])
+        last_flagged = _last_before(distance[rows], distance[flagged])
+        wide = distance[rows] - last_kept > settings.error_gap * distance[rows]
+        behind[rows] = wide & (last_flagged > last_kept)
+    return behind
+
+
+def _last_before(distances: Vector, others: Vector) -> Vector:
+    """For each distance, the greatest of the others that is less; or 0."""
+    ordered = np.sort(np.append(others[others > 0], 0))
+    return ordered[ordered.searchsorted(distances) - 1]
 
 
 def _tabulate(values: Vector, counts: Vector, centre: float) -> _Table:
@@ -89,18 +115,10 @@ def _heaps(table: _Table, settings: TieSettings) -> Mask:
 def _could_be_mass(table: _Table, attached: Mask, zero: Mask, settings: TieSettings) -> Mask:
     """A floor or a ceiling that the data run on to, a usual zero, or a very common value."""
     gap_beyond = np.where(table.values > table.centre, table.gap_above, table.gap_below)
-    at_an_end = gap_beyond > settings.narrow_gap * table.distance
-    least_zeros = np.where(attached, settings.attached_zero_share, settings.zero_share)
+    at_an_end = gap_beyond > settings.end_gap * table.distance
     least = np.where(attached, settings.attached_mass_share, settings.mass_share)
-    return (attached & at_an_end) | (zero & (table.share > least_zeros)) | (table.share > least)
-
-
-def _common(table: _Table, settings: TieSettings) -> Mask:
-    return (
-        (table.share > settings.common_share)
-        & (table.counts >= settings.heap_rows)
-        & (table.widest_gap < settings.common_gap * table.distance)
-    )
+    usual_zero = zero & (table.share > settings.zero_share)
+    return (attached & at_an_end) | usual_zero | (table.share > least)
 
 
 def _short_scale(table: _Table, step: float, settings: TieSettings) -> Mask:
