@@ -9,6 +9,7 @@ from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.copies import Records, weigh_copies
 from robmiss.screening.pilot import pilot
 from robmiss.screening.settings import Settings
+from robmiss.screening.subsample import Rows, subsample
 from robmiss.screening.ties import Ties
 
 
@@ -42,9 +43,10 @@ def describe(
     x: Matrix, y: Vector, ties: Ties, filled_in: Mask | None, settings: Settings
 ) -> Column:
     """`x`, `y` and `filled_in` are of the rows outside the point masses of `ties`."""
-    expected, spread = pilot(x, y, ties.step, filled_in, settings.pilot)
-    residual, centred = (y - expected) / spread, y - median(y)
-    deviation = centred / max(MAD_TO_SD * median(np.abs(centred)), ties.step)
+    rows = subsample(x, y, ties.step, settings.pilot)
+    expected, spread = pilot(x, y, ties.step, filled_in, settings.pilot, rows)
+    residual, centred = (y - expected) / spread, y - median(y[rows])
+    deviation = centred / max(MAD_TO_SD * median(np.abs(centred[rows])), ties.step)
     return Column(
         y,
         expected,
@@ -53,13 +55,14 @@ def describe(
         deviation.clip(-settings.decision.farthest, settings.decision.farthest),
         real=ties.real[~ties.mass],
         records=weigh_copies(expected, y, settings.copies),
-        typical=_evenly(residual, settings.multiples.rows, settings.multiples.trim),
-        peers=_evenly(expected, settings.ratio.rows, settings.ratio.trim),
+        typical=_evenly(residual, rows, settings.multiples.rows, settings.multiples.trim),
+        peers=_evenly(expected, rows, settings.ratio.rows, settings.ratio.trim),
     )
 
 
-def _evenly(values: Vector, most: int, trim: float) -> Codes:
+def _evenly(values: Vector, among: Rows, most: int, trim: float) -> Codes:
     """Up to `most` rows at even ranks, symmetric about the middle, less `trim` at each end."""
-    pairs = min(values.size, most) // 2
-    lower = (np.linspace(trim, 1 / 2, pairs, endpoint=False) * values.size).astype(int)
-    return values.argsort()[np.append(lower, values.size - 1 - lower)]
+    ordered = np.arange(values.size)[among][values[among].argsort()]
+    pairs = min(ordered.size, most) // 2
+    lower = (np.linspace(trim, 1 / 2, pairs, endpoint=False) * ordered.size).astype(int)
+    return ordered[np.append(lower, ordered.size - 1 - lower)]

@@ -11,6 +11,7 @@ from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.settings import SETTINGS, PilotSettings
+from robmiss.screening.subsample import Rows, subsample
 
 _UNIFORM_VARIANCE = 1 / 12
 
@@ -21,47 +22,62 @@ def pilot(
     step: float,
     filled_in: Mask | None = None,
     settings: PilotSettings = SETTINGS.pilot,
+    rows: Rows | None = None,
 ) -> tuple[Vector, Vector]:
     """Each row's expected value and residual SD. `step` is how finely y is recorded.
 
     A resistant regression gives a first prediction. The mean then gets a curve in that prediction,
     and the log of the SD gets such a curve and a term for each covariate, as far as the data show
-    a need for them. Rows that are `filled_in` start from an SD of their own.
+    a need for them. Rows that are `filled_in` start from an SD of their own. All this is fitted to
+    `rows`: by default every row, or a subsample of very many.
     """
-    centre = median(y)
+    if rows is None:
+        rows = subsample(x, y, step, settings)
+    centre = median(y[rows])
     y = y - centre
-    x, coefficients, scale = _resistant_line(x, y, step)
-    expected = predict(x, coefficients)
-    curve = _curve(expected, settings.tolerance * scale, settings)
-    spread = _first_spread(y, expected, scale, filled_in, settings)
-    spread = _fit_spread(y - expected, spread, curve, step, settings.curve_shrinkage, settings)
-    expected = expected + _fit_mean(y - expected, spread, curve, settings)
-    spread = _fit_spread(y - expected, spread, curve, step, settings.curve_shrinkage, settings)
-    spread = _fit_spread(y - expected, spread, x, step, settings.covariate_shrinkage, settings)
-    return expected + centre, np.maximum(spread, settings.narrowest * median(spread))
+    coefficients, scale = _resistant_line(np.ascontiguousarray(x[:, rows]), y[rows], step)
+    x = x[: coefficients.size]
+    line = predict(x, coefficients)
+    curve = _curve(line, np.sort(line[rows]), settings.tolerance * scale, settings)
+
+    def refined(spread: Vector, expected: Vector, terms: Matrix, shrinkage: float) -> Vector:
+        sizes = np.sqrt((y[rows] - expected[rows]) ** 2 + _UNIFORM_VARIANCE * step**2)
+        slopes = _fit_log_spread(sizes / spread[rows], terms[:, rows], shrinkage, settings)
+        return spread * np.exp(predict(terms, slopes))
+
+    spread = _first_spread(y, line, scale, filled_in, settings)
+    spread = refined(spread, line, curve, settings.curve_shrinkage)
+    bend = _fit_mean(y[rows] - line[rows], spread[rows], curve[:, rows], settings)
+    expected = line + predict(curve, bend)
+    spread = refined(spread, expected, curve, settings.curve_shrinkage)
+    spread = refined(spread, expected, x, settings.covariate_shrinkage)
+    return expected + centre, np.maximum(spread, settings.narrowest * median(spread[rows]))
 
 
-def _resistant_line(x: Matrix, y: Vector, step: float) -> tuple[Matrix, Vector, float]:
-    """The terms that can be used, which may be the constant alone; their coefficients; the SD."""
+def _resistant_line(x: Matrix, y: Vector, step: float) -> tuple[Vector, float]:
+    """The coefficients, or the constant's alone if the covariates cannot be used; and the SD."""
     weights = np.ones(y.size)
     if y.size > 2 * len(x):
         with suppress(FitError):
             start = resistant_start(x, y, weights, step / 2)
-            return x, start[:-1], start[-1]
+            return start[:-1], start[-1]
     start = resistant_start(x[:1], y, weights, step / 2)
-    return x[:1], start[:-1], start[-1]
+    return start[:-1], start[-1]
 
 
-def _curve(prediction: Vector, tie: float, settings: PilotSettings) -> Matrix:
-    """A constant, the prediction's rank and its square, and the prediction less its extremes."""
-    order, size = prediction.argsort(), prediction.size
-    ordered, rank = prediction[order], np.empty(size)
-    rank[order] = (ordered.searchsorted(ordered - tie) + ordered.searchsorted(ordered + tie)) / size
-    trimmed = int(settings.curve_trim * size)
+def _curve(prediction: Vector, ordered: Vector, tie: float, settings: PilotSettings) -> Matrix:
+    """A constant, the prediction's rank and its square, and the prediction less its extremes.
+
+    Ranks run from −1 to 1, among the `ordered` predictions of the rows that are fitted.
+    """
+    size, trimmed = ordered.size, int(settings.curve_trim * ordered.size)
+    knots = ordered[:: max(size // settings.rank_knots, 1)] if size < prediction.size else ordered
+    ranks = (ordered.searchsorted(knots - tie) + ordered.searchsorted(knots + tie)) / size - 1
+    rank = ranks[knots[:-1].searchsorted(prediction - tie)]
     low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
     clipped = (prediction.clip(low, high) - (low + high) / 2) / max(high - low, tie)
-    terms = rank - 1, (rank - 1) ** 2, clipped
-    return np.array([np.ones(size), *(t for t in terms if np.ptp(t) > settings.constant_term)])
+    terms = [term for term in (rank, rank**2, clipped) if np.ptp(term) > settings.constant_term]
+    return np.array([np.ones(prediction.size), *terms])
 
 
 def _first_spread(
@@ -77,40 +93,32 @@ def _first_spread(
 
 
 def _fit_mean(residual: Vector, spread: Vector, terms: Matrix, settings: PilotSettings) -> Vector:
-    """The residuals' fit by least squares, with weights 1 / (s²·(1 + (r / cs)⁴))."""
-    fitted = np.zeros(residual.size)
+    """The residuals' coefficients by least squares, with weights 1 / (s²·(1 + (r / cs)⁴))."""
+    coefficients = np.zeros(len(terms))
     for _ in range(settings.mean_steps):
-        left = residual - fitted
-        sizes = np.minimum(
-            np.abs(left) / (settings.half_weight * spread), settings.largest_residual
-        )
-        weights = 1 / ((1 + np.square(sizes**2)) * spread**2)
-        fitted += predict(terms, newton_step(terms, weights, weights * left, settings.ridge))
-    return fitted
+        left = residual - predict(terms, coefficients)
+        sizes = np.abs(left) / (settings.half_weight * spread)
+        weights = 1 / ((1 + np.square(sizes.clip(max=settings.largest_residual) ** 2)) * spread**2)
+        coefficients += newton_step(terms, weights, weights * left, settings.ridge)
+    return coefficients
 
 
-def _fit_spread(
-    residual: Vector,
-    spread: Vector,
-    terms: Matrix,
-    step: float,
-    shrinkage: float,
-    settings: PilotSettings,
+def _fit_log_spread(
+    sizes: Vector, terms: Matrix, shrinkage: float, settings: PilotSettings
 ) -> Vector:
-    """The SDs times exp(terms·γ), where γ solves Σ terms·(min(|r|/s, c) − E min(|Z|, c)) = 0.
+    """The γ that solves Σ terms·(min(size / exp(terms·γ), c) − E min(|Z|, c)) = 0.
 
-    The slopes are shrunk, as by James and Stein, so that they vanish if the spread is constant.
+    Its slopes are shrunk, as by James and Stein, so that they vanish if the spread is constant.
     """
-    sizes = np.sqrt(residual**2 + _UNIFORM_VARIANCE * step**2) / spread
-    slopes, log_factor = np.full(sizes.size, settings.clipped_slope), np.zeros(sizes.size)
+    slopes, gamma = np.full(sizes.size, settings.clipped_slope), np.zeros(len(terms))
     for _ in range(settings.spread_steps):
-        score = np.minimum(sizes / np.exp(log_factor), settings.clip) - settings.clipped_mean
-        if math.isnan((change := newton_step(terms, slopes, score, settings.ridge))[0]):
-            return spread
-        log_factor += predict(terms, change)
+        clipped = np.minimum(sizes / np.exp(predict(terms, gamma)), settings.clip)
+        gamma += newton_step(terms, slopes, clipped - settings.clipped_mean, settings.ridge)
+        if math.isnan(gamma[0]):
+            return np.zeros(len(terms))
+    log_factor = predict(terms, gamma)
     level = log_factor.mean()
-    variation = log_factor - level
-    chi_squared = float(variation @ variation) / settings.clipped_variance
+    chi_squared = np.square(log_factor - level).sum() / settings.clipped_variance
     by_chance = shrinkage * (len(terms) - 1)
     kept = 1 - by_chance / chi_squared if chi_squared > by_chance else 0.0
-    return spread * np.exp(level + kept * variation)
+    return np.append(kept * gamma[0] + (1 - kept) * level, kept * gamma[1:])

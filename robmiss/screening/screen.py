@@ -79,7 +79,8 @@ def _screen_observed(
     def outside_masses(ties: Ties) -> tuple[Codes, Column, Verdict]:
         rows = seen[~ties.mass]
         guessed = None if filled_in is None else filled_in[rows]
-        column = describe(x.take(rows, axis=1), y[rows], ties, guessed, settings)
+        terms = x if rows.size == y.size else x.take(rows, axis=1)
+        column = describe(terms, y[rows], ties, guessed, settings)
         return rows, column, _screen_tails(column, ties.step, settings)
 
     # The flags say more about the ties: which heaps lie among errors, and which are top codes.

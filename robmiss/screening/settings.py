@@ -74,6 +74,7 @@ class PilotSettings:
     filled_in_rows: int = 30  # rows with a guessed covariate that can show their own SD
     subsample: int = 25_000  # rows that are fitted, if there are twice as many: more change little
     level_rows: int = 100  # a level that would have fewer of those keeps all its rows
+    rank_knots: int = 250  # of the subsample, among which other rows are ranked: finer is slower
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class BinSettings:
     # overlap, and coarse to 1,900.
     outer: tuple[tuple[float, int], ...] = ((1.13, 14), (1.5, 12))
     rounding_parts: int = 3  # a rounded value is counted in so many parts, lest bins alternate
+    finest_step: float = 1e-4  # a finer rounding interval seldom holds an edge, and is not divided
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,8 @@ def fit_component(
 
 def _count(tail: Tail, weights: Vector, bins: BinSettings) -> Vector:
     """The weight in each bin, with each value spread evenly over its rounding interval."""
-    edges, parts = bin_edges(bins), bins.rounding_parts
+    edges = bin_edges(bins)
+    parts = bins.rounding_parts if tail.steps.max() > bins.finest_step else 1
     middles = (np.arange(parts)[:, None] + 1 / 2) / parts - 1 / 2
     near = np.flatnonzero(tail.distances + tail.steps > bins.start)
     places = edges.searchsorted((tail.distances[near] + middles * tail.steps[near]).ravel())

@@ -11,8 +11,10 @@ from scipy import stats
 import robmiss
 from robmiss.screening import shapes
 from robmiss.screening.causes import likely_causes
+from robmiss.screening.pilot import pilot
 from robmiss.screening.screen import screen
 from robmiss.screening.settings import SETTINGS
+from robmiss.screening.subsample import subsample
 from tests.helpers import BASE, MODELS, load
 
 # Each takes a generator, the linear predictor and a standard normal error.
@@ -152,6 +154,30 @@ def test_a_rare_level_that_the_model_knows_is_no_lump():
     x, y = sample(lambda rng, h, e: h + e, 600, 0)
     x[2] = np.arange(600) < 12
     assert not screen(x, y + 30 * x[2]).suspects.size
+
+
+@pytest.mark.parametrize("reference", [False, True])
+def test_a_subsample_keeps_a_rare_level_whatever_the_order_of_rows(reference):
+    x, y = sample(lambda rng, h, e: (50 + 5 * (h + e)).round(), 150_000, 0)
+    rare = np.arange(y.size) < 4
+    x[1], x[2] = x[1].round(), rare != reference
+    y[rare] += 200
+    y[100:150] *= 10
+    rows = subsample(x, y, 1.0, SETTINGS.pilot)
+    assert rows.size < y.size / 5
+    assert rows[:4].tolist() == [0, 1, 2, 3]
+    order = np.random.default_rng(0).permutation(y.size)
+    first, other = screen(x, y), screen(np.ascontiguousarray(x[:, order]), y[order])
+    assert first.suspects.tolist() == sorted(order[other.suspects]) == list(range(100, 150))
+    assert_allclose(other.expected, first.expected[order])
+
+
+def test_the_pilot_on_a_subsample_is_close_to_that_on_all_rows():
+    x, y = sample(lambda rng, h, e: np.exp(h / 2) * (10 + e), 100_000, 0)
+    expected, spread = pilot(x, y, 1e-4)
+    all_expected, all_spread = pilot(x, y, 1e-4, rows=slice(None))
+    assert np.mean(np.abs(expected - all_expected) / all_spread) < 0.05
+    assert np.mean(np.abs(spread / all_spread - 1)) < 0.05
 
 
 def test_the_tails_are_those_that_scipy_knows():
