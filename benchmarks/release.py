@@ -1,4 +1,4 @@
-"""Work that is timed beside release 0.1.0, which is taken from the git history."""
+"""Work that is timed beside an earlier release, which is taken from the git history."""
 
 import io
 import os
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-ROOT, RELEASE = Path(__file__).parents[1], "0da4185"
+ROOT, COMMITS = Path(__file__).parents[1], {"0.1.0": "0da4185", "0.2.0": "801e8cf"}
 
 
 class Version:
@@ -52,11 +52,11 @@ class Version:
 
 
 @contextmanager
-def versions():
-    """A scratch folder, release 0.1.0, and the present code."""
+def versions(release="0.1.0"):
+    """A scratch folder, that release, and the present code."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", COMMITS[release]], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder / "source", filter="data")
         yield folder, Version(folder / "old", folder / "source"), Version(folder / "new", ROOT)
@@ -118,6 +118,28 @@ def wide():
         setup = f"data = pandas.read_parquet({path!r})"
         work = "all methods on 300,000 rows and 54 columns"
         yield in_turns(work, 2, lambda version: version.call(call, setup), *both, 5)
+
+
+def screen():
+    """TAIPW on a million rows with 10 measured covariates, which 0.2.0 did not screen."""
+    data, rng = table(1_000_000, 10), np.random.default_rng(1)
+    names = list(data.columns[:-1])
+    skewed = data.assign(**np.exp(data[names] / 2).round(4))
+    slips = np.where(rng.random((len(data), len(names))) < 0.01, 10, 1)
+    cases = {
+        "normal covariates": data,
+        "lognormal covariates": skewed,
+        "1% of each times 10": data.assign(**(data[names] + 5) * slips),
+    }
+    call = f"robmiss.fit({'y ~ ' + ' + '.join(names)!r}, data, method='taipw')"
+    with versions("0.2.0") as (folder, *both):
+        for case, frame in cases.items():
+            frame.to_parquet(path := str(folder / "data.parquet"))
+            setup = f"data = pandas.read_parquet({path!r})"
+            times = [[version.call(call, setup) for version in both] for _ in range(3)]
+            before, now = map(statistics.median, zip(*times, strict=True))
+            measured = f"{now:.2f} s; 0.2.0 {before:.2f} s"
+            yield f"TAIPW on a million rows, {case}", measured, now / before, "<=", 3
 
 
 def bootstrap():
