@@ -64,6 +64,8 @@ class Fits:
 
     def models(self, group: int, screen: Screen | None = None) -> WorkingModels:
         """Of one subgroup: of its data as they are, or of those that a screen leaves."""
+        if screen == Screen() and self.sample.overruled is None and self.stored.fixed is None:
+            screen = None  # which leaves the same data
         if (key := (group, screen)) not in self._models:
             _, part = self.screened(screen).subgroups[group]
             self._models.setdefault(key, WorkingModels(part, self.stored.solutions[key]))

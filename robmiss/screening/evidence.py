@@ -78,16 +78,12 @@ def by_arm(column: Examined, arm: Codes, transform: Transform, settings: Setting
     return column
 
 
-def accounted_for(column: Examined, x: Matrix, settings: Settings) -> Mask:
-    """The values that other terms x make ordinary, and predict much better than its own do."""
-    rows = np.flatnonzero(~np.isnan(column.expected))
-    y, (expected, spread) = column.y[rows], refitted(column, x, rows, settings)
-    distance, evidence = np.abs(y - expected), settings.evidence
-    accounted = np.zeros(column.y.size, bool)
-    accounted[rows] = (distance < evidence.ordinary * spread) & (
-        distance < evidence.nearer * np.abs(y - column.expected[rows])
-    )
-    return accounted
+def accounted_for(column: Examined, rows: Mask, x: Matrix, settings: Settings) -> Mask:
+    """Those rows that other terms x make ordinary, and predict much better than its own do."""
+    expected, spread = refitted(column, x, ~np.isnan(column.expected), rows, settings)
+    distance, before = np.abs(column.y - expected), np.abs(column.y - column.expected)
+    evidence = settings.evidence
+    return (distance < evidence.ordinary * spread) & (distance < evidence.nearer * before)
 
 
 def cleared_by(column: Examined, witnesses: Matrix, settings: Settings) -> Mask:
@@ -95,10 +91,10 @@ def cleared_by(column: Examined, witnesses: Matrix, settings: Settings) -> Mask:
 
     The witnesses join the terms, with a typical value and an indicator where they are unknown.
     """
-    if not (column.grounds == Ground.TAIL).any():
-        return np.zeros(column.y.size, bool)
     unknown = np.isnan(witnesses)
+    if not (rows := (column.grounds == Ground.TAIL) & ~unknown.all(axis=0)).any():
+        return rows
     known = witnesses[~unknown.all(axis=1)]
     filled = np.nan_to_num(known - np.nanmedian(known, axis=1, keepdims=True))
     terms = np.vstack([column.x, filled, np.isnan(known)])
-    return accounted_for(column, terms, settings) & ~unknown.all(axis=0)
+    return accounted_for(column, rows, terms, settings)

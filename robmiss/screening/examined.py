@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robmiss.models.terms import independent_columns
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
-from robmiss.screening.flags import Flags, Ground
+from robmiss.screening.flags import Flags, Ground, Pilot
 from robmiss.screening.pilot import pilot
 from robmiss.screening.screen import screen
 from robmiss.screening.settings import Settings
@@ -29,7 +29,7 @@ class Examined:
     spread: Vector
     chances: Vector
     flagged: Mask
-    grounds: Codes
+    grounds: np.ndarray
     earlier: int = 0
 
     @lazy
@@ -49,24 +49,25 @@ class Examined:
         """With those of these rows that were in doubt taken as real, but still listed."""
         if not (rows := rows & (self.grounds == Ground.TAIL)).any():
             return self
-        chances, grounds = np.where(rows, 0, self.chances), np.where(rows, ground, self.grounds)
-        return replace(self, chances=chances, flagged=self.flagged & ~rows, grounds=grounds)
+        chances, flagged = np.where(rows, 0, self.chances), self.flagged & ~rows
+        return replace(self, chances=chances, flagged=flagged).on_ground(rows, ground)
 
     def listing(self, rows: Mask, ground: Ground) -> "Examined":
         """With these rows listed, unless they are already."""
-        return replace(self, grounds=np.where(rows & (self.grounds == 0), ground, self.grounds))
+        return self.on_ground(rows & (self.grounds == Ground.NONE), ground)
+
+    def on_ground(self, rows: Mask, ground: Ground) -> "Examined":
+        grounds = self.grounds.copy()
+        grounds[rows] = ground
+        return replace(self, grounds=grounds)
 
     def overruled(self, rulings: Vector | None) -> "Examined":
         """The analyst has the last word: 1 for an error, and −1 for a real value."""
         if rulings is None:
             return self
         ruled = rulings != 0
-        return replace(
-            self,
-            chances=np.where(ruled, rulings > 0, self.chances),
-            flagged=np.where(ruled, rulings > 0, self.flagged),
-            grounds=np.where(ruled, Ground.ANALYST, self.grounds),
-        )
+        chances, flagged = (np.where(ruled, rulings > 0, v) for v in (self.chances, self.flagged))
+        return replace(self, chances=chances, flagged=flagged).on_ground(ruled, Ground.ANALYST)
 
     def flags(self) -> Flags:
         """A value in a point mass is given the typical expectation."""
@@ -83,8 +84,8 @@ def unexamined(y: Vector) -> Examined:
     return Examined(np.empty((0, y.size)), y, None, unknown, unknown, chances, flagged, grounds)
 
 
-def _no_verdict(size: int) -> tuple[Vector, Mask, Codes]:
-    return np.zeros(size), np.zeros(size, bool), np.zeros(size, np.intp)
+def _no_verdict(size: int) -> tuple[Vector, Mask, np.ndarray]:
+    return np.zeros(size), np.zeros(size, bool), np.zeros(size, np.int8)
 
 
 def examine(
@@ -101,12 +102,16 @@ def examine(
     )
 
 
-def refitted(column: Examined, x: Matrix, rows: Codes, settings: Settings) -> tuple[Vector, Vector]:
-    """The expected values and residual SDs of some rows, by a pilot of their own on the terms x."""
-    x, y = (
-        x.take(rows, axis=1),
-        column.y[rows].clip(-settings.largest_value, settings.largest_value),
-    )
-    guessed = None if column.filled_in is None else column.filled_in[rows]
-    step = find_ties(y, settings.ties).step
-    return pilot(x[independent_columns(x)], y, step, guessed, settings.pilot)
+def refitted(column: Examined, x: Matrix, among: Mask, asked: Mask, settings: Settings) -> Pilot:
+    """A pilot of some rows alone, on the terms x. It is NaN in any that are not `asked`."""
+    rows = np.flatnonzero(among)
+    y = column.y.clip(-settings.largest_value, settings.largest_value)
+    if every := rows.size // settings.pilot.subsample:  # evenly by residual, which is quick to find
+        rows = np.sort(rows[column.residual[rows].argsort()[every // 2 :: every]])
+    wanted = np.union1d(rows, np.flatnonzero(among & asked))
+    guessed = None if column.filled_in is None else column.filled_in[wanted]
+    step, x = find_ties(y[rows], settings.ties).step, x.take(wanted, axis=1)
+    x = x[independent_columns(x.take(fitted := wanted.searchsorted(rows), axis=1))]
+    whole = np.full((2, y.size), np.nan)
+    whole[:, wanted] = pilot(x, y[wanted], step, guessed, settings.pilot, fitted)
+    return Pilot(*np.where(asked, whole, np.nan))

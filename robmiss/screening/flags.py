@@ -41,7 +41,7 @@ class Flags(NamedTuple):
     rows: Codes
     chances: Vector
     flagged: Mask
-    grounds: Codes
+    grounds: np.ndarray
     expected: Vector
     spread: Vector
 

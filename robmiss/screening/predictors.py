@@ -1,88 +1,117 @@
 """Predict one covariate from the others, although those may have errors too."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from robmiss.models.covariates import level_indicators
 from robmiss.models.sample import Sample
 from robmiss.models.terms import independent_columns
-from robmiss.numerics.arrays import Matrix, Vector
-from robmiss.numerics.linalg import newton_step, predict
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.linalg import newton_step
 from robmiss.screening.settings import SETTINGS, CovariateSettings, Settings
+from robmiss.screening.subsample import Rows, subsample
 
 
-class Predictors(NamedTuple):
+@dataclass(frozen=True)
+class Predictors:
     """A constant, the covariates about their medians, and the arms.
 
     Attributes:
-        low, high: for each column, the bounds at which it is clipped; infinite unless measured.
-        owners: the covariate that each column is of.
+        clipped: the same, with the measured covariates clipped.
+        owners: the covariate that each term is of.
+        fitted: the rows that stand for all in a fit: every one, unless there are very many.
     """
 
-    x: Matrix
-    low: Vector
-    high: Vector
+    recorded: Matrix
+    clipped: Matrix
     owners: np.ndarray
+    fitted: Rows
 
-    def without(self, name: str) -> "Predictors":
-        return Predictors._make(each[self.owners != name] for each in self)
+    def terms(self, name: str, as_recorded: Mask, rows: Codes) -> Matrix:
+        """Those of the other covariates, in some rows."""
+        others = self.owners != name
+        x, unclipped = self.clipped.take(rows, axis=1), as_recorded[rows]
+        x[:, unclipped] = self.recorded.take(rows[unclipped], axis=1)
+        return x[others]
 
-    @property
-    def clipped(self) -> Matrix:
-        return self.x.clip(self.low[:, None], self.high[:, None])
 
-
-def predictors_of(sample: Sample, terms: Sequence[str], settings: CovariateSettings) -> Predictors:
+def predictors_of(sample: Sample, terms: Sequence[str], settings: Settings) -> Predictors:
     """From the covariates of these model matrices."""
     covariates = sample.covariates
-    columns = [(np.ones(sample.y.size), -np.inf, np.inf, "")]
+    columns = [("", np.ones(sample.y.size))]
     for name in covariates.values:
-        if not any(name in covariates.uses[key] for key in terms):
-            continue
-        values = covariates.filled(name)
-        if name in covariates.factors:
-            columns += [(each, -np.inf, np.inf, name) for each in level_indicators(values)]
-            continue
-        low, middle, high = _bounds(values, settings)
-        low, high = (low, high) if covariates.is_measured(name) else (-np.inf, np.inf)
-        columns.append((values - middle, low - middle, high - middle, name))
+        if any(name in covariates.uses[key] for key in terms):
+            values = covariates.filled(name)
+            each = level_indicators(values) if name in covariates.factors else [values]
+            columns += [(name, term) for term in each]
     if sample.arm is not None:
-        columns += [(each, -np.inf, np.inf, "") for each in level_indicators(sample.arm)]
-    whole = Predictors._make(map(np.array, zip(*columns, strict=True)))
-    kept = independent_columns(whole.clipped)
-    return Predictors._make(each[kept] for each in whole)
+        columns += [("", term) for term in level_indicators(sample.arm)]
+    owners, recorded = map(np.array, zip(*columns, strict=True))
+    fitted = subsample(recorded, recorded[0], 1.0, settings.pilot)
+    lows, highs = np.full((2, owners.size, 1), [[[-np.inf]], [[np.inf]]])
+    for place, name in enumerate(owners):
+        if name and name not in covariates.factors:
+            low, middle, high = _bounds(recorded[place, fitted], settings.covariates)
+            recorded[place] -= middle
+            if covariates.is_measured(name):
+                lows[place], highs[place] = low - middle, high - middle
+    clipped = recorded.clip(lows, highs)
+    if (kept := independent_columns(clipped[:, fitted])).size < len(clipped):
+        recorded, clipped, owners = recorded[kept], clipped[kept], owners[kept]
+    return Predictors(recorded, clipped, owners, fitted)
 
 
-def quick_fit(values: Vector, others: Predictors, settings: Settings) -> tuple[Vector, Matrix]:
-    """Each row's prediction by least squares on clipped data, and the predictors that it is from.
+def quick_fits(
+    columns: Mapping[str, Vector], predictors: Predictors, settings: Settings
+) -> Iterator[tuple[Vector, Mask]]:
+    """For each column its prediction from the others, and the rows in which those are unclipped.
 
-    Clipping keeps an error in one cell from being blamed on another. But a row that is extreme in
-    several related columns is real, so it stays unclipped if that predicts it better.
+    The fit is least squares on clipped data, so that an error in one cell is not blamed on another.
+    But a row that is extreme in several related columns is real. So a value that is itself past its
+    bounds is predicted from the others as recorded, if that comes nearer.
     """
-    known, clipped = ~np.isnan(values), others.clipped
-    low, middle, high = _bounds(values[known], settings.covariates)
-    target = np.nan_to_num(values.clip(low, high) - middle)
-    line = newton_step(clipped, known.astype(float), target, settings.pilot.ridge)
-    from_clipped, from_recorded = (middle + predict(x, line) for x in (clipped, others.x))
-    recorded = np.abs(values - from_recorded) < np.abs(values - from_clipped)
-    clipped[:, recorded] = others.x[:, recorded]
-    return np.where(recorded, from_recorded, from_clipped), clipped
+    x, lines = (
+        predictors.clipped[:, predictors.fitted],
+        np.zeros((len(columns), len(predictors.owners))),
+    )
+    bounds = [
+        _bounds(values[predictors.fitted], settings.covariates) for values in columns.values()
+    ]
+    for line, (name, values), (low, middle, high) in zip(
+        lines, columns.items(), bounds, strict=True
+    ):
+        target, others = (
+            values[predictors.fitted].clip(low, high) - middle,
+            predictors.owners != name,
+        )
+        known = (~np.isnan(target)).astype(float)
+        step = newton_step(x[others], known, np.nan_to_num(target), settings.pilot.ridge)
+        line[others] = np.nan_to_num(step)
+        line[0] += middle
+    each = zip(lines, lines @ predictors.clipped, columns.values(), bounds, strict=True)
+    for line, predicted, values, (low, _, high) in each:
+        rows = np.flatnonzero(as_recorded := (values < low) | (values > high))
+        other = line @ predictors.recorded.take(rows, axis=1)
+        as_recorded[rows] = np.abs(values[rows] - other) < np.abs(values[rows] - predicted[rows])
+        predicted[as_recorded] = other[as_recorded[rows]]
+        yield predicted, as_recorded
 
 
 def expected_in_gaps(sample: Sample, name: str, settings: Settings = SETTINGS) -> Vector:
     """A covariate, with what the others predict where it is missing; within its own range."""
     values = sample.covariates.values[name]
-    others = predictors_of(sample, list(sample.terms), settings.covariates).without(name)
-    expected = quick_fit(values, others, settings)[0]
+    predictors = predictors_of(sample, list(sample.terms), settings)
+    ((expected, _),) = quick_fits({name: values}, predictors, settings)
     return np.where(np.isnan(values), expected.clip(np.nanmin(values), np.nanmax(values)), values)
 
 
 def quartiles(values: Vector, outer: float) -> Vector:
-    """The three, between the quantiles `outer` and 1 − `outer`."""
-    shares = np.array([outer, 1 / 4, 1 / 2, 3 / 4, 1 - outer])
-    return np.sort(values)[np.round(shares * (values.size - 1)).astype(np.intp)]
+    """The three, between the quantiles `outer` and 1 − `outer`; of the values that are known."""
+    ordered, shares = np.sort(values), np.array([outer, 1 / 4, 1 / 2, 3 / 4, 1 - outer])
+    known = ordered.searchsorted(np.nan)  # which sorts last
+    return ordered[np.round(shares * (known - 1)).astype(np.intp)]
 
 
 def _bounds(values: Vector, settings: CovariateSettings) -> tuple[float, float, float]:

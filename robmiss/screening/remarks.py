@@ -29,9 +29,10 @@ def odd(residual: Vector, settings: RemarkSettings) -> Mask:
 def far_masses(column: Examined, settings: RemarkSettings) -> Mask:
     """The rows in a point mass that the other values do not run on to."""
     in_mass = ~np.isnan(column.y) & np.isnan(column.expected)
-    rest = column.y[~(np.isnan(column.expected) | column.flagged)]
-    if not (in_mass.any() and rest.size):
+    others = ~(np.isnan(column.expected) | column.flagged)
+    if not (in_mass.any() and others.any()):
         return np.zeros(column.y.size, bool)
+    rest = column.y[others]
     centre, (low, high) = median(rest), np.quantile(rest, [settings.ends, 1 - settings.ends])
     sd = MAD_TO_SD * median(np.abs(rest - centre))
     gap = np.maximum(low - column.y, column.y - high)
@@ -48,7 +49,7 @@ def with_overlap(column: Examined, probabilities: Vector) -> Examined:
     """List the kept values that were probably multiplied. The intervals allow for them already."""
     rows = (probabilities > 1 / 2) & ~column.flagged
     chances = np.where(rows, 0, column.chances)
-    return replace(column, chances=chances, grounds=np.where(rows, Ground.OVERLAP, column.grounds))
+    return replace(column, chances=chances).on_ground(rows, Ground.OVERLAP)
 
 
 def odd_in_subgroups(column: Examined, groups: Codes | None, settings: Settings) -> Examined:
@@ -58,10 +59,11 @@ def odd_in_subgroups(column: Examined, groups: Codes | None, settings: Settings)
     residual, kept = np.full(column.y.size, np.nan), ~(np.isnan(column.expected) | column.flagged)
     expected = column.expected.copy()
     for group in np.unique(groups[kept]):
-        rows = np.flatnonzero(kept & (groups == group))
-        if rows.size >= settings.fewest and np.ptp(column.y[rows]):
-            expected[rows], spread = refitted(column, column.x, rows, settings)
-            residual[rows] = (column.y[rows] - expected[rows]) / spread
+        rows = kept & (groups == group)
+        if np.count_nonzero(rows) >= settings.fewest and np.ptp(column.y[rows]):
+            own = refitted(column, column.x, rows, rows, settings)
+            expected[rows] = own.expected[rows]
+            residual[rows] = (column.y[rows] - expected[rows]) / own.spread[rows]
     new = odd(residual, settings.remarks) & (column.grounds == Ground.NONE)
     column = replace(column, expected=np.where(new, expected, column.expected))
     return column.listing(new, Ground.ODD)

@@ -11,21 +11,7 @@ from robmiss.numerics.arrays import Mask, Matrix
 from robmiss.screening.evidence import accounted_for, far_past
 from robmiss.screening.examined import Examined
 from robmiss.screening.flags import Ground
-from robmiss.screening.predictors import quartiles
 from robmiss.screening.settings import Settings
-
-
-def outside_range(covariate: Examined, settings: Settings) -> Examined:
-    """A suspect among or beside the values that are kept has little leverage, and stays.
-
-    What replaces the others must lie in that range too.
-    """
-    low, high = covariate.kept_range
-    _, first, _, third, _ = quartiles(covariate.y[~np.isnan(covariate.y)], 0)
-    margin = settings.covariates.beside * (third - first)
-    inside = covariate.flagged & (low - margin <= covariate.y) & (covariate.y <= high + margin)
-    covariate = covariate.acquitted(inside, Ground.IN_RANGE)
-    return replace(covariate, expected=covariate.expected.clip(low, high))
 
 
 def borne_out(
@@ -37,18 +23,26 @@ def borne_out(
     replace them do not. A tail is real as far out as most outcomes do so. That acquits the rows
     without an outcome too, so the covariates do not come to depend on who is observed.
     """
-    replaced = np.any([column.flagged for column in covariates.values()], axis=0)
-    seen, vouching = np.zeros((2, x.shape[1]), bool)
-    for visit in visits if replaced.any() else ():
-        seen |= ~np.isnan(visit.expected)
-        if (off := replaced & _far_from_expected(visit, settings)).any():
-            vouching |= off & accounted_for(visit, _with_terms(visit, x), settings)
-    real = {}
-    for name, column in covariates.items():
-        rows = _real_tails(column, seen, vouching & ~far_past(column, settings.evidence))
-        if rows.any():
-            real[name] = column.acquitted(rows, Ground.OUTCOME)
-    return real
+    suspected = {name: column for name, column in covariates.items() if column.flagged.any()}
+    if not suspected:
+        return {}
+    seen = np.any([~np.isnan(visit.expected) for visit in visits], axis=0)
+
+    def real_given(vouching: Sequence[Mask]) -> dict[str, Mask]:
+        votes = np.any(vouching, axis=0)
+        tails = {k: _real_tails(column, seen, votes, settings) for k, column in suspected.items()}
+        return {name: rows for name, rows in tails.items() if rows.any()}
+
+    replaced = np.any([column.flagged for column in suspected.values()], axis=0)
+    off = [replaced & _far_from_expected(visit, settings) for visit in visits]
+    if not real_given(off):  # even if all of these vouched
+        return {}
+    vouching = [
+        accounted_for(visit, rows, _with_terms(visit, x), settings) if rows.any() else rows
+        for visit, rows in zip(visits, off, strict=True)
+    ]
+    real = real_given(vouching)
+    return {name: suspected[name].acquitted(rows, Ground.OUTCOME) for name, rows in real.items()}
 
 
 def _far_from_expected(outcome: Examined, settings: Settings) -> Mask:
@@ -59,14 +53,16 @@ def _far_from_expected(outcome: Examined, settings: Settings) -> Mask:
     return np.abs(outcome.y - outcome.expected) > settings.covariates.odd * usual
 
 
-def _real_tails(covariate: Examined, seen: Mask, vouching: Mask) -> Mask:
-    real = np.zeros(seen.size, bool)
+def _real_tails(covariate: Examined, seen: Mask, vouching: Mask, settings: Settings) -> Mask:
+    """The suspects, as far out as most of those with an outcome are vouched for."""
+    real, rows = np.zeros(seen.size, bool), np.flatnonzero(covariate.flagged)
+    vouching = vouching[rows] & ~far_past(covariate, settings.evidence)[rows]
     for side in (1, -1):
-        suspects = covariate.flagged & (side * covariate.residual > 0)
-        heights = side * covariate.y
-        of_seen, of_vouching = (np.sort(heights[suspects & rows]) for rows in (seen, vouching))
-        votes, voters = (np.searchsorted(v, of_vouching, "right") for v in (of_vouching, of_seen))
-        real |= suspects & (heights <= of_vouching[2 * votes > voters].max(initial=-np.inf))
+        heights = side * covariate.y[rows]
+        in_tail = heights > side * covariate.expected[rows]
+        of_seen, of_vouched = (np.sort(heights[in_tail & each]) for each in (seen[rows], vouching))
+        votes, voters = (np.searchsorted(v, of_vouched, "right") for v in (of_vouched, of_seen))
+        real[rows] |= in_tail & (heights <= of_vouched[2 * votes > voters].max(initial=-np.inf))
     return real
 
 
@@ -86,30 +82,33 @@ def unblamed(
     settings: Settings,
 ) -> Examined:
     """Acquit a suspect that would be ordinary if an odd covariate of its row were as expected."""
-    suspect, odd = outcome.grounds == Ground.TAIL, {}
+    (low, high), margin = outcome.kept_range, settings.evidence.ordinary * outcome.spread
+    possible = (low - margin < outcome.y) & (outcome.y < high + margin)  # for some real covariates
+    suspect, odd = possible & (outcome.grounds == Ground.TAIL), {}
     for name, column in covariates.items():
-        rows = suspect & ~column.flagged & (np.abs(column.residual) > settings.covariates.odd)
-        if (rows := rows & (column.grounds != Ground.ANALYST)).any():
+        rows = suspect & ~column.flagged & (column.grounds != Ground.ANALYST)
+        rows[rows] = np.abs(column.residual[rows]) > settings.covariates.odd
+        if rows.any():
             odd[name] = rows
     if not odd:
         return outcome
     expected = {k: covariates[k].replaced(rows | covariates[k].flagged) for k, rows in odd.items()}
     x = _with_terms(outcome, with_covariates(repaired, expected).terms[terms].x)
-    cleared = np.any(list(odd.values()), axis=0) & accounted_for(outcome, x, settings)
+    cleared = accounted_for(outcome, np.any(list(odd.values()), axis=0), x, settings)
     return outcome.acquitted(cleared, Ground.COVARIATE)
 
 
 def _with_terms(outcome: Examined, x: Matrix) -> Matrix:
     """These terms in place of its own, followed by its earlier visits."""
-    return np.vstack([x, outcome.x[len(outcome.x) - outcome.earlier :]])
+    return np.vstack([x, outcome.x[-outcome.earlier :]]) if outcome.earlier else x
 
 
 def one_cell_a_row(covariates: Mapping[str, Examined]) -> dict[str, Examined]:
     """In a row with a covariate set aside, the others were predicted from a wrong value."""
     wrong, cleared = np.any([column.flagged for column in covariates.values()], axis=0), {}
     for name, column in covariates.items():
-        misjudged = (
-            wrong & ~column.flagged & ~np.isin(column.grounds, (Ground.ANALYST, Ground.MASS))
+        stands = (
+            column.flagged | (column.grounds == Ground.ANALYST) | (column.grounds == Ground.MASS)
         )
-        cleared[name] = replace(column, grounds=np.where(misjudged, Ground.NONE, column.grounds))
+        cleared[name] = column.on_ground(wrong & ~stands, Ground.NONE)
     return cleared

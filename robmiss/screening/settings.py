@@ -236,8 +236,9 @@ class CovariateSettings:
     clip: float = 0.025  # as predictors, the others are clipped to their middle 95%...
     fence: float = 3  # ...and to Tukey's outer fences, this many IQRs past the quartiles
     far_level: float = 0.05  # a column is passed over if a normal sample would this often be wider
-    flag: float = 0.3  # the probability that sets one aside: replacing a real one costs little
-    listed: float = 0.1  # and that lists one: doubt about a covariate widens no interval
+    flag: float = 0.15  # the probability that sets one aside: replacing a real one costs little
+    listed: float = 0.05  # and that lists one: doubt about a covariate widens no interval
+    past_gap: int = 10  # values beyond a wide gap that join a subsample: enough to be a group
     beside: float = 0.1  # IQRs: a suspect this near the kept values only continues them
     odd: float = 3  # residual SDs, past which one cell of a row may explain another
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
-from robmiss.models.transform import UNTRANSFORMED
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
 from robmiss.numerics.spread import median
@@ -22,7 +21,7 @@ from robmiss.screening.examined import Examined, examine, unexamined
 from robmiss.screening.flags import Ground, Pilot, SampleFlags
 from robmiss.screening.overlap import Overlap, overlapping_errors
 from robmiss.screening.remarks import odd_in_subgroups, with_overlap, with_remarks
-from robmiss.screening.rows import borne_out, in_wrong_rows, one_cell_a_row, outside_range, unblamed
+from robmiss.screening.rows import borne_out, in_wrong_rows, one_cell_a_row, unblamed
 from robmiss.screening.settings import SETTINGS, Settings
 
 
@@ -47,7 +46,7 @@ def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS)
         columns = zip(sample.outcomes, _rulings(sample), strict=True)
         return SampleFlags([unexamined(y).overruled(ruled).flags() for y, ruled in columns])
 
-    covariates = dict(_covariates(sample, screen.covariates_of, settings))
+    covariates = examine_covariates(sample, screen.covariates_of, settings)
     visits = list(_visits(sample, covariates, terms, settings))
     if real := borne_out(covariates, visits, sample.terms[terms].x, settings):
         covariates |= real
@@ -62,15 +61,6 @@ def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS)
         [Pilot(column.expected, column.spread) for column in visits],
         overlap,
     )
-
-
-def _covariates(
-    sample: Sample, terms: Sequence[str], settings: Settings
-) -> Iterator[tuple[str, Examined]]:
-    for name, column in examine_covariates(sample, terms, settings):
-        column = with_evidence(outside_range(column, settings), sample, 0, UNTRANSFORMED, settings)
-        trusted = sample.covariates.trusted.get(name)
-        yield name, column.overruled(None if trusted is None else -trusted.astype(float))
 
 
 def _visits(

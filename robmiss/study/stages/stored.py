@@ -26,7 +26,7 @@ def _list_of(kind: pa.DataType) -> pa.DataType:
 
 
 _WHERE = {"piece": pa.string(), "replicate": pa.int64()}
-_FLAG_TYPES = dict(zip(Flags._fields, (np.intp, float, bool, np.intp, float, float), strict=True))
+_FLAG_TYPES = dict(zip(Flags._fields, (np.intp, float, bool, np.int8, float, float), strict=True))
 # A row for the outcome, whose `covariate` is null, and one for each covariate that has flags. A
 # screen is named in JSON: its outcome model's terms, and the terms whose covariates it reads.
 SCREENS = pa.schema(
