@@ -211,7 +211,7 @@ def _print(analysis: "Analysis", table: "pd.DataFrame", output: Format) -> None:
         opening = [
             answer(analysis, tidy, RECOMMENDED),
             "",
-            values_to_check(analysis),
+            values_to_check(analysis, bool(warnings)),
             "",
         ]
     lead = analysis.results[RECOMMENDED if opening else analysis.methods[0]]

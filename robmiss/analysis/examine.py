@@ -68,6 +68,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     first = [RECOMMENDED] if RECOMMENDED in analysis.methods else []
     answers = [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])]
     leading = analysis.sandwich(lead) if lead and not analysis.request.bootstrap else None
+    warnings = warnings_of(analysis, tidy)
     words = {
         "outcome": prepared.outcome,
         "formula": analysis.request.formula,
@@ -76,9 +77,9 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "decided": bool(len(decided(analysis, tidy))),
         "screen": _screen_record(analysis, tidy, answers[0]) if analysis.screens else None,
         "widths": list(width_notes(leading)) if isinstance(leading, Inference) else [],
-        "warnings": warnings_of(analysis, tidy),
+        "warnings": warnings,
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
-        "no_suspects": no_suspects(analysis) if first else None,
+        "no_suspects": no_suspects(analysis, bool(warnings)) if first else None,
         "robust": robust,
         "arms": list(sample.arm_labels),
         "subgroups": bool(sample.group_labels),
@@ -147,7 +148,7 @@ def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dic
         "covariate values set aside": flags.replaced,
         "moved, in SEs": float(moved["moved"].max()),
         "changes whether 0 is held": bool(moved["crosses"].any()),
-        "gave both answers": wording.SECOND_ANSWER in headline,
+        "gave both answers": wording.but_unscreened(analysis) in headline,
     }
 
 

@@ -26,9 +26,17 @@ _MOST_ROWS = 5000  # of each kind, suspects and others: enough to fit a few term
 
 
 class FoundWitness(NamedTuple):
+    """`rows` are those that it clears, among the suspects that were tried."""
+
     column: str
+    rows: Codes
     cleared: int
     suspects: int
+
+
+def remember_witness(analysis: Analysis, found: FoundWitness | None) -> None:
+    """For an analysis that is made anew without the table's other columns."""
+    analysis.once("witness", lambda: found)
 
 
 def found_witness(analysis: Analysis) -> FoundWitness | None:
@@ -51,8 +59,9 @@ def _search(analysis: Analysis) -> FoundWitness | None:
     candidates = dict(_unused(prepared.table, prepared.sources[-1, rows]))
     if (found := best_witness(column, candidates, sample.transform, SETTINGS)) is None:
         return None
-    name, share = found
-    return FoundWitness(name, round(share * suspects.size), suspects.size)
+    name, cleared = found
+    estimated = round(cleared[flagged].mean() * suspects.size)
+    return FoundWitness(name, rows[cleared], estimated, suspects.size)
 
 
 def _evenly(rows: Codes, y: np.ndarray) -> Codes:

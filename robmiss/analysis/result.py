@@ -10,6 +10,7 @@ import pandas as pd
 from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
 from robmiss.analysis.detach import detached
 from robmiss.analysis.diagnostics import joint_table, row_weights
+from robmiss.analysis.other_columns import FoundWitness, found_witness, remember_witness
 from robmiss.analysis.review import review, suspects
 from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.warnings import warnings_of
@@ -70,6 +71,7 @@ class Result:
     _inference: Inference
     _request: Request
     _inputs: Prepared  # the arrays that were analysed, with their screens and fitted coefficients
+    _witness: FoundWitness | None
     _headline: str
     _described: tuple[str, ...]  # what was read
     _warnings: tuple[str, ...]
@@ -156,7 +158,9 @@ class Result:
     @cached_property
     def _listed(self) -> _Listed:
         analysis = self._analysis()
-        return _Listed(suspects(analysis), review(analysis), values_to_check(analysis))
+        return _Listed(
+            suspects(analysis), review(analysis), values_to_check(analysis, bool(self._warnings))
+        )
 
     @cached_property
     def unscreened(self) -> "Result":
@@ -243,7 +247,9 @@ class Result:
         inputs = replace(
             self._inputs, data=self._inputs.data._replace(stored=stored and stored.copy())
         )
-        return Analysis(inputs, request or self._request, [self.method], self.tuning)
+        analysis = Analysis(inputs, request or self._request, [self.method], self.tuning)
+        remember_witness(analysis, self._witness)
+        return analysis
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """A copy, with the input's labels in place of its rows' positions."""
@@ -288,6 +294,7 @@ def result_of(analysis: Analysis, warnings: Iterable[str], described: Iterable[s
         inference,
         request,
         inputs,
+        found_witness(analysis) if METHODS[method].screened else None,
         answer(analysis, analysis.table(), method) if METHODS[method].screened else "",
         tuple(described),
         tuple(warnings),

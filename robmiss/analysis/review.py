@@ -7,6 +7,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.effects import EFFECTS, effects_of
+from robmiss.analysis.other_columns import found_witness
 from robmiss.data.decisions import DROP, KEEP
 from robmiss.data.edits import INVALID
 from robmiss.models.rebuild import with_covariates
@@ -30,7 +31,7 @@ _REASONS = {
     Ground.SUBGROUP: "its subgroup accounts for it",
     Ground.COVARIATE: "an odd covariate in its row accounts for it; check that one",
     Ground.OUTCOME: "far from the rest, but the outcomes bear such values out",
-    Ground.IN_RANGE: "at odds with the other covariates, but within its column's range",
+    Ground.IN_RANGE: "at odds with its column or its row, but too near the rest to sway the models",
 }
 _OF_EDITS = {
     INVALID: "outside its valid range",
@@ -101,7 +102,11 @@ def _of_outcomes(analysis: Analysis) -> Iterator[pd.DataFrame]:
     for visit, (flags, y) in enumerate(zip(whole.outcomes, sample.outcomes, strict=True)):
         flagged = np.isin(np.arange(y.size), flags.suspects)
         causes = causes_of(y, *whole.pilots[visit], flagged, sample.transform)
-        yield _listed(flags, causes, widens=True).assign(
+        listed = _listed(flags, causes, widens=True)
+        if visit + 1 == len(sample.outcomes) and (found := found_witness(analysis)):
+            cleared = listed["unit"].isin(found.rows)
+            listed.loc[cleared, "reason"] += f"; but {found.column} accounts for it"
+        yield listed.assign(
             row=prepared.sources[visit, flags.rows],
             visit=visit,
             column=prepared.columns[visit],
@@ -129,6 +134,7 @@ def _listed(flags: Flags, causes: list[str], widens: bool) -> pd.DataFrame:
     """`causes` are the suspects'. `widens` says whether doubt here widens the intervals."""
     cause = np.full(flags.rows.size, UNKNOWN, object)
     cause[flags.flagged] = causes
+    cause[flags.chances < 1 / 2] = UNKNOWN  # a value that is more likely real has no cause
     facts = zip(flags.grounds, flags.flagged, flags.chances, cause, strict=True)
     return pd.DataFrame(
         {

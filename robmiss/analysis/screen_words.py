@@ -70,12 +70,14 @@ def kept_but_listed(analysis: Analysis) -> Iterator[str]:
         names = listed(list(analysis.request.witnesses))
         yield f"The screen kept {count(rows.size, 'far value')}, accounted for by {names}."
     doubts = set(Ground) - {Ground.WITNESS, Ground.ARM, Ground.ANALYST}
-    if odd := sum(rows_on(columns, ground, flagged=False).size for ground in doubts):
+    if not analysis.screens and (suspects := suspects_counted(analysis)):
+        yield f"The screen suspects {suspects}, which the review lists."
+    elif odd := sum(rows_on(columns, ground, flagged=False).size for ground in doubts):
         yield f"The review lists {count(odd, 'odd value')} that the screen kept."
 
 
-def no_suspects(analysis: Analysis) -> str:
-    """What to say if no outcome is set aside. The all-clear needs there to be nothing to list."""
+def no_suspects(analysis: Analysis, warned: bool) -> str:
+    """For when no outcome is set aside. The all-clear needs no listing and no warning."""
     flags, sample = analysis.flags, analysis.sample
     listing = any(each.rows.size for each in (*flags.outcomes, *flags.covariates.values()))
     if (edits := analysis.prepared.edits) is not None and len(edits):
@@ -86,15 +88,15 @@ def no_suspects(analysis: Analysis) -> str:
         return "A yes/no outcome has nothing to screen."
     if not sample.binary and np.isnan(flags.pilots[-1].expected).all():
         return "No value was set aside, but there were too few to screen."
-    if listing or flags.overlap or analysis.prepared.warnings:
+    if listing or flags.overlap or warned:
         return "No value was set aside."
     what = "outcome" if analysis.request.screen == "outcome" else "value"
     return f"No {what} looks like a gross error."
 
 
-def values_to_check(analysis: Analysis) -> str:
+def values_to_check(analysis: Analysis, warned: bool) -> str:
     """For the terminal: the suspects with most effect, and then the rest of the review."""
-    parts = [no_suspects(analysis)]
+    parts = [no_suspects(analysis, warned)]
     if len(aside := suspects(analysis)):
         note = "an effect is what keeping one would add to μ, or to σ"
         parts = [_table("Values to check", note, most_effective(aside, _MOST_SHOWN), aside)]

@@ -22,7 +22,6 @@ from robmiss.options import option, review_name, speaking
 from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
-SECOND_ANSWER = "but with nothing set aside"
 _MOST_GROUPS = 4  # results to put into words
 
 
@@ -39,12 +38,17 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
         return f"{failures_in(rows)[0]}."
     screened, result = METHODS[method].screened, _clauses(analysis, rows)
     if screened and len(movements := decided(analysis, tidy)):
-        result += f"; {SECOND_ANSWER}, {_second_answer(analysis, tidy, movements)}"
+        result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, movements)}"
     sentences = [f"By {METHODS[method].title} ({method.upper()}), {result}."]
     sentences += _basis(analysis, screened)
     if screened:
         sentences += [*evidence(analysis), *kept_but_listed(analysis)]
     return " ".join(sentences)
+
+
+def but_unscreened(analysis: Analysis) -> str:
+    """What leads to the second answer. A screen that sets nothing aside may yet widen intervals."""
+    return "but with nothing set aside" if suspects_counted(analysis) else "but without the screen"
 
 
 def both_answers(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame) -> str:
@@ -57,7 +61,7 @@ def both_answers(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame
         if other.loc[name, "status"] == OK:
             second = f"is {_with_interval(other.loc[name], places)}"
         first = _with_interval(screened.loc[name], places)
-        changes.append(f"{name} is {first}, {SECOND_ANSWER} it {second}")
+        changes.append(f"{name} is {first}, {but_unscreened(analysis)} it {second}")
     more = f"; and so for {len(movements) - len(changes):,} more" * (len(movements) > len(changes))
     suspects = suspects_counted(analysis)
     cause = f"It set aside {suspects}" if suspects else "Its doubts widen the interval"
@@ -105,7 +109,8 @@ def _clauses(analysis: Analysis, rows: pd.DataFrame) -> str:
 def _basis(analysis: Analysis, screened: bool) -> Iterator[str]:
     """How many outcomes were missing, and how many values were set aside."""
     sample = analysis.sample
-    missing, replaced = int((~sample.observed).sum()), ""
+    lacking = ~sample.observed if sample.erased is None else ~(sample.observed | sample.erased)
+    missing, replaced = int(lacking.sum()), ""
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
     if screened:
         flags = analysis.flags if analysis.screens else analysis.flags.as_kept()
@@ -119,6 +124,9 @@ def _basis(analysis: Analysis, screened: bool) -> Iterator[str]:
     if fate:
         unit = "subject" if sample.has_visits else "row"
         yield f"Of {count(sample.y.size, unit)}, {' and '.join(fate)}."
+    if (edits := analysis.prepared.edits) is not None and (errors := edits["new"].isna().sum()):
+        were = "was" if errors == 1 else "were"
+        yield f"By valid ranges or decisions, {count(errors, 'value')} {were} ruled out beforehand."
     if replaced:
         yield f"The screen put the expected value in place of {replaced}."
 

@@ -18,6 +18,7 @@ from robmiss.numerics.arrays import Vector
 from robmiss.options import Request, option
 
 INVALID = "invalid"
+_NEARLY_ALL = 0.95  # of a column out of range: it is the range that is wrong
 _DIGITS_KEPT = 1e-5  # a spreadsheet may save as few as six digits of a value
 _EDIT_TYPES = {"row": np.intp, "column": str, "alias": str, "value": float, "new": float}
 
@@ -105,10 +106,10 @@ def _invalid(
                 f"({table.places(rows)}). It is a factor or part of the design, so no value can be "
                 f"expected for it. Correct those, or declare them missing with {option('na')}."
             )
-        if rows.size and rows.size == np.count_nonzero(~np.isnan(values)):
+        if rows.size and rows.size > _NEARLY_ALL * np.count_nonzero(~np.isnan(values)):
             raise DataError(
-                f"Every value of {name!r} is outside the range that {option('valid')} gives: they "
-                f"run from {np.nanmin(values):g} to {np.nanmax(values):g}. Check its units."
+                f"Nearly all of {name!r} is outside the range that {option('valid')} gives: it "
+                f"runs from {np.nanmin(values):g} to {np.nanmax(values):g}. Check its units."
             )
         if rows.size:
             cells = rows, name, alias, values[rows], np.nan, INVALID

@@ -83,7 +83,7 @@ class _Preparation:
             name: of_subjects(column, None if subject is None else frame[subject])
             for name, column in self.named(witnesses, frame).items()
         }
-        self._outcome = outcome
+        self._outcome, self._computed = outcome, len(aliases(outcome)) > 1
         self.units = units_of(
             frame, table, request, vocabulary, outcome, earlier, fixed, self.left_out
         )
@@ -198,7 +198,7 @@ class _Preparation:
             units.names,
             units.columns,
             units.recorded(sample.outcomes),
-            len(aliases(self._outcome)) > 1,
+            self._computed,
             edits,
             self.named(self.covariates),
             origins,
@@ -228,6 +228,7 @@ class _Preparation:
             uses,
             factors=[names[alias] for alias in builder.levels],
             grouping=[names[a] for role, a in self.design.items() if role in ("treatment", "by")],
+            logged=self._logged,
             centres={name: float(origins[role][name]) for name, role in pairs if name in plain},
             build=builder,
         )
@@ -244,14 +245,19 @@ class _Preparation:
         self.warnings += incomplete.confounding_warnings(sample)
         return Dataset(with_indicators(sample), self.survey)
 
+    @property
+    def _logged(self) -> list[str]:
+        return list(self.named(a for a in self.covariates if self.uses[a] <= _COMPRESSING))
+
     def _column_warnings(self, observed: Mask) -> Iterator[str]:
         outcomes = self.named(dict.fromkeys(aliases(" ".join(self.units.codes))))
-        logged = list(self.named(a for a in self.covariates if self.uses[a] <= _COMPRESSING))
+        logged = self._logged
         columns = self.named(
             [*(self.design[r] for r in self.design.keys() & {"by"}), *self.covariates]
         )
         complete = {name: column for name, column in columns.items() if not column.hasnans}
-        yield from column_warnings(outcomes, complete, logged, observed, self.places)
+        origins = {} if self._computed else dict(zip(outcomes, self.units.columns, strict=True))
+        yield from column_warnings(outcomes, complete, logged, observed, self.places, origins)
         for name in [name for name in columns if name not in complete]:
             rows = np.flatnonzero(columns[name].notna())
             places = partial(self.places, among=rows)

@@ -32,8 +32,12 @@ def column_warnings(
     logged: Collection[str],
     observed: Mask,
     places: Places,
+    origins: Mapping[str, str] = {},
 ) -> Iterator[str]:
-    """`logged` names the covariates that enter the models only by a logarithm or a root."""
+    """`logged` names the covariates that enter the models only by a logarithm or a root.
+
+    `origins` has the table's column for an outcome that is only one visit's part of it.
+    """
     columns = {**outcomes, **covariates}
 
     def of_column(name: str) -> Iterator[str]:
@@ -42,10 +46,10 @@ def column_warnings(
             levels = pd.to_numeric(column.cat.categories.astype(str), errors="coerce")
             if levels.notna().any():
                 numbers = levels.to_numpy(float)[column.cat.codes]
-                yield from _code_warnings(np.where(np.isfinite(numbers), numbers, 0), name)
+                yield from _code_warnings(np.where(np.isfinite(numbers), numbers, 0), name, name)
             return
         values = column.to_numpy()
-        yield from (coded := list(_code_warnings(values, name)))
+        yield from (coded := list(_code_warnings(values, name, origins.get(name, name))))
         if name in covariates:
             if not coded:
                 yield from _outlier_warnings(values, name in logged, name, places)
@@ -56,7 +60,7 @@ def column_warnings(
         yield from messages
 
 
-def _code_warnings(values: Vector, name: str) -> Iterator[str]:
+def _code_warnings(values: Vector, name: str, origin: str) -> Iterator[str]:
     if codes := likely_codes(values):
         texts = [f"{code:.10g}" for code in codes]
         occurrences = [
@@ -66,7 +70,7 @@ def _code_warnings(values: Vector, name: str) -> Iterator[str]:
         yield (
             f"{name!r} is {', '.join(occurrences)}, apart from its other values; "
             f"{'each' if len(codes) > 1 else 'that'} looks like a missing-value code. If so, "
-            f"declare it with {option('na', [f'{name}={text}' for text in texts])} "
+            f"declare it with {option('na', [f'{origin}={text}' for text in texts])} "
             f"(or, for every column, {option('na', texts)})."
         )
 

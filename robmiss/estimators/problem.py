@@ -1,7 +1,10 @@
 """From a subgroup's fitted working models to the `Nuisance` that an estimator needs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimands.base import Estimand
@@ -119,8 +122,14 @@ class Problem:
         try:
             return self.models.inverse_weights(*how, self.sample.observed)
         except FitError:
-            if not self.estimator.screen or self.sample.has_visits:
+            if self.sample.has_visits or not (
+                self.estimator.screen or self.sample.erased is not None
+            ):
                 raise
-        # With little else missing, the covariates can single out the few flagged rows. Errors are
-        # then taken to strike at random, which normalising the weights allows for.
-        return self.with_all_outcomes.inverse_weights(*how, self.sample.observed)
+        # With little else missing, the covariates can single out the few rows with errors. Those
+        # are then taken to strike at random, and only the other gaps are modelled.
+        models, sample = self.with_all_outcomes, self.with_all_outcomes.sample
+        if sample.erased is not None:
+            recorded = replace(sample, y=np.where(sample.erased, sample.filled, sample.y))
+            models = models.once("as recorded", lambda: WorkingModels(recorded))
+        return models.inverse_weights(*how, self.sample.observed)

@@ -22,6 +22,7 @@ class Covariates:
         values: NaN in a gap. A factor has the codes of its levels.
         uses: for each model matrix, the covariates that it is made from.
         grouping: the treatment and the subgroups' column, which are never imputed or screened.
+        logged: those that enter the models only through a logarithm or a root.
         centres: for each covariate that is only ever a model column of its own, what was
             subtracted from it there.
         build: makes the model matrices anew, when any other covariate has changed.
@@ -33,6 +34,7 @@ class Covariates:
     uses: Mapping[str, Collection[str]] = field(default_factory=dict)
     factors: Collection[str] = ()
     grouping: Collection[str] = ()
+    logged: Collection[str] = ()
     centres: Mapping[str, float] = field(default_factory=dict)
     build: Builder | None = None
     indicators: Collection[str] = ()

@@ -28,10 +28,11 @@ class Sample:
         covariates: what the model matrices were made from. Subgroups and stacks go without.
         witnesses: further model columns, NaN where unknown, which only the screen uses.
             They come in equal blocks, one for each visit.
+        erased: the rows whose last outcome is missing because the analyst called it an error.
         transform: what the formula did to the recorded outcome.
     """
 
-    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "filled_in", "witnesses")
+    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "filled_in", "witnesses", "erased")
 
     y: Vector
     terms: Mapping[str, Terms]
@@ -46,6 +47,7 @@ class Sample:
     binary: bool = False
     covariates: Covariates = field(default_factory=Covariates)
     witnesses: Matrix | None = None
+    erased: Mask | None = None
     transform: Transform = UNTRANSFORMED
 
     @lazy

@@ -8,12 +8,12 @@ import numpy as np
 from robmiss.models.covariates import Covariates
 from robmiss.models.sample import Sample
 from robmiss.models.transform import UNTRANSFORMED
-from robmiss.numerics.arrays import Codes, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.parallel import cores, in_threads
-from robmiss.screening.evidence import with_evidence
+from robmiss.screening.evidence import plain_errors, with_evidence
 from robmiss.screening.examined import Examined, examine, unexamined
 from robmiss.screening.flags import Ground
-from robmiss.screening.predictors import predictors_of, quartiles, quick_fits
+from robmiss.screening.predictors import Predictors, predictors_of, quartiles, quick_fits
 from robmiss.screening.remarks import bonferroni_distance, far_masses
 from robmiss.screening.settings import Settings
 from robmiss.screening.subsample import Rows
@@ -24,51 +24,83 @@ _IQR_TO_SD = 0.7413  # of a normal
 def examine_covariates(
     sample: Sample, terms: Sequence[str], settings: Settings
 ) -> dict[str, Examined]:
-    """Those measured covariates of these model matrices that have any far value."""
+    """Those numeric covariates of these model matrices that have any far value."""
     covariates = sample.covariates
-    names = filter(covariates.is_measured, covariates.used_by(terms))
-    if not (measured := {name: covariates.values[name] for name in names}):
-        return {}
-    predictors = predictors_of(sample, terms, settings)
-    fits = dict(zip(measured, quick_fits(measured, predictors, settings), strict=True))
+    numeric = [name for name in covariates.used_by(terms) if name not in covariates.factors]
+    measured = {k: covariates.values[k] for k in numeric if covariates.is_measured(k)}
+    columns = {
+        k: _stray_codes(covariates.values[k], settings) for k in numeric if k not in measured
+    }
+    if measured:
+        predictors = predictors_of(sample, terms, settings)
+        fits = dict(zip(measured, quick_fits(measured, predictors, settings), strict=True))
 
-    bare = replace(sample, terms={}, covariates=Covariates())  # for the arms and the witnesses
+        def examined(name: str) -> Examined | None:
+            return _examine_measured(name, sample, predictors, *fits[name], settings)
 
-    def examined(name: str) -> Examined | None:
-        values, (predicted, as_recorded), rows = measured[name], fits[name], predictors.fitted
-        if not (
-            _has_far_values(values, rows, settings)
-            or _has_far_values(values - predicted, rows, settings)
-        ):
-            return None
-        if isinstance(rows, slice):
-            x = predictors.terms(name, as_recorded, np.arange(values.size))
-            column = _examine(x, values, sample, settings)
-        else:
-            rows = np.union1d(rows, _past_gaps(values, rows, settings))
-            x, part = predictors.terms(name, as_recorded, rows), bare.take(rows)
-            column = _extended(
-                _examine(x, values[rows], part, settings), values, predicted, settings
-            )
-        trusted = covariates.trusted.get(name)
-        return column.overruled(None if trusted is None else -trusted.astype(float))
-
-    workers = 1 if isinstance(predictors.fitted, slice) else cores()
-    columns = zip(measured, in_threads(examined, list(measured), workers), strict=True)
-    return {name: column for name, column in columns if column is not None}
+        workers = 1 if isinstance(predictors.fitted, slice) else cores()
+        columns |= zip(measured, in_threads(examined, list(measured), workers), strict=True)
+    rulings = {name: -rows.astype(float) for name, rows in covariates.trusted.items()}
+    return {k: column.overruled(rulings.get(k)) for k, column in columns.items() if column}
 
 
-def _examine(x: Matrix, values: Vector, sample: Sample, settings: Settings) -> Examined:
-    """A suspect among or beside the kept values has little leverage, and stays as it is."""
+def _examine_measured(
+    name: str,
+    sample: Sample,
+    predictors: Predictors,
+    predicted: Vector,
+    as_recorded: Mask,
+    settings: Settings,
+) -> Examined | None:
+    """Of very many rows, a subsample is examined, and its verdict is extended to the rest."""
+    values, rows = sample.covariates.values[name], predictors.fitted
+    if not any(_has_far_values(each, rows, settings) for each in (values, values - predicted)):
+        return None
+    logged = name in sample.covariates.logged
+    if isinstance(rows, slice):
+        x = predictors.terms(name, as_recorded, np.arange(values.size))
+        return _examine(x, values, sample, logged, settings)
+    rows = np.union1d(rows, _past_gaps(values, rows, settings))
+    some = replace(sample, terms={}, covariates=Covariates()).take(rows)
+    part = _examine(predictors.terms(name, as_recorded, rows), values[rows], some, logged, settings)
+    return _extended(part, values, predicted, settings)
+
+
+def _examine(
+    x: Matrix, values: Vector, sample: Sample, logged: bool, settings: Settings
+) -> Examined:
     own = settings.covariates
     column = examine(x, values, None, own.listed, settings)
     column = replace(column, flagged=column.flagged | (column.chances > own.flag))
     column = with_evidence(column, sample, 0, UNTRANSFORMED, settings)
-    (low, high), (_, first, _, third, _) = column.kept_range, quartiles(values, 0)
-    margin = own.beside * (third - first)
-    inside = column.flagged & (low - margin <= values) & (values <= high + margin)
-    column = column.acquitted(inside, Ground.IN_RANGE)
-    return replace(column, expected=column.expected.clip(low, high))
+    if column.flagged.any():
+        harmless = column.flagged & ~_has_leverage(column, logged, settings)
+        column = column.acquitted(harmless, Ground.IN_RANGE)
+    return replace(column, expected=column.expected.clip(*column.kept_range))
+
+
+def _has_leverage(column: Examined, logged: bool, settings: Settings) -> Mask:
+    """Outside the range of the kept values; and far from their median, or a plain error.
+
+    Any other suspect does little harm, and may well be real. Distance is on the models' scale.
+    """
+    (low, high), values = column.kept_range, column.y
+    if logged:
+        values = np.log(np.maximum(values, 0) + (np.nanmin(values) <= 0))
+    middle, sd = _median_and_sd(values, np.flatnonzero(~np.isnan(column.expected)))
+    far = np.abs(values - middle) > settings.covariates.leverage * sd
+    outside = (column.y < low) | (column.y > high)
+    return outside & (far | plain_errors(column, UNTRANSFORMED, settings))
+
+
+def _stray_codes(values: Vector, settings: Settings) -> Examined | None:
+    """A covariate of few values has no tail to fit. One far past the usual ones is only listed."""
+    low, _, middle, _, high = quartiles(values, settings.covariates.clip)
+    margin = settings.evidence.far_past * (high - low)
+    if not margin or not (stray := (values < low - margin) | (values > high + margin)).any():
+        return None
+    expected, spread = np.full((2, values.size), [[middle], [np.inf]])
+    return replace(unexamined(values), expected=expected, spread=spread).listing(stray, Ground.ODD)
 
 
 def _has_far_values(values: Vector, fitted: Rows, settings: Settings) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from robmiss.models.transform import Transform
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.screening.causes import UNKNOWN, causes_of
 from robmiss.screening.evidence import cleared_by, far_past
 from robmiss.screening.examined import Examined
@@ -14,8 +14,8 @@ from robmiss.screening.settings import Settings
 
 def best_witness(
     column: Examined, candidates: Mapping[str, Matrix], transform: Transform, settings: Settings
-) -> tuple[str, float] | None:
-    """Its name, and the share of the suspects that it clears, if that is most of them.
+) -> tuple[str, Mask] | None:
+    """Its name, and the suspects that it clears, if that is most of them.
 
     Only a few are tried, since among many some would clear a suspect by chance: those that go with
     the outcome in the rows that are kept, and those that single out a group of suspects. A suspect
@@ -27,7 +27,7 @@ def best_witness(
     )
     open_to_doubt = suspects & ~far_past(column, settings.evidence)
     open_to_doubt[suspects] &= np.array(causes) == UNKNOWN
-    if open_to_doubt.sum() < search.share * suspects.sum():
+    if open_to_doubt.sum() <= search.share * suspects.sum():
         return None
 
     outcome, related, marking = _ranks(column.y), {}, {}
@@ -42,12 +42,11 @@ def best_witness(
     if suspects.sum() >= search.group:
         tried += _largest(marking, search.correlation, search.tried)
 
-    shares = {
-        name: (open_to_doubt & cleared_by(column, candidates[name], settings))[suspects].mean()
-        for name in tried
-    }
-    best = max(shares, key=shares.__getitem__, default=None)
-    return (best, float(shares[best])) if best and shares[best] >= search.share else None
+    cleared = {k: open_to_doubt & cleared_by(column, candidates[k], settings) for k in tried}
+    best = max(cleared, key=lambda name: cleared[name].sum(), default=None)
+    if best is None or cleared[best].sum() <= search.share * suspects.sum():
+        return None
+    return best, cleared[best]
 
 
 def _ranks(values: Vector) -> Vector:

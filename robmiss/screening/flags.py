@@ -25,7 +25,7 @@ class Ground(IntEnum):
     SUBGROUP = 6  # its subgroup accounts for it
     COVARIATE = 7  # a doubtful covariate in its row accounts for this outcome
     OUTCOME = 8  # the outcome bears out this covariate
-    IN_RANGE = 9  # this covariate lies among the values that are kept
+    IN_RANGE = 9  # this covariate lies among or near the values that are kept
     OVERLAP = 10  # it is probably one of the errors that cannot be told row by row
     ANALYST = 11
 

@@ -239,7 +239,7 @@ class CovariateSettings:
     flag: float = 0.15  # the probability that sets one aside: replacing a real one costs little
     listed: float = 0.05  # and that lists one: doubt about a covariate widens no interval
     past_gap: int = 10  # values beyond a wide gap that join a subsample: enough to be a group
-    beside: float = 0.1  # IQRs: a suspect this near the kept values only continues them
+    leverage: float = 3.5  # robust SDs from the median: a nearer value cannot sway a model
     odd: float = 3  # residual SDs, past which one cell of a row may explain another
 
 
@@ -265,7 +265,7 @@ class SearchSettings:
     copy: float = 0.999  # a column whose ranks follow the outcome's this closely is a copy of it
     tried: int = 3  # columns of each kind; the more are tried, the more clear a suspect by chance
     group: int = 5  # suspects; a column can single out fewer by chance
-    share: float = 0.5  # of the suspects, for a column to account for them
+    share: float = 0.5  # a column accounts for the suspects if it clears more than this of them
 
 
 @dataclass(frozen=True)

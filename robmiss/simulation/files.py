@@ -153,7 +153,10 @@ def _about(covariates: Covariates, roles: dict[str, str]) -> dict[str, Any]:
     builder = covariates.build
     assert isinstance(builder, FormulaBuilder)
     models = {key: builder.models[role] for key, role in roles.items()}
-    lists = {key: sorted(getattr(covariates, key)) for key in ("factors", "grouping", "indicators")}
+    lists = {
+        key: sorted(getattr(covariates, key))
+        for key in ("factors", "grouping", "logged", "indicators")
+    }
     uses = {key: covariates.uses[role] for key, role in roles.items()}
     return {
         "covariates": {"uses": uses, "centres": covariates.centres, **lists},

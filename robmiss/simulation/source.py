@@ -7,7 +7,7 @@ after "x:", so none of them can mean anything by chance.
     x:NAME                         a covariate
     visit:NAME                     the outcome of an earlier visit; these are in time order
     x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
-    arm, group, filled_in          as in a `Sample`
+    arm, group, filled_in, erased  as in a `Sample`
     overruled:NUMBER               likewise, for each visit
     witness:NUMBER                 likewise, for each of the screen's further columns
     recorded:NAME, trusted:NAME    in real data, as in `Covariates`; x:NAME is then a model column
@@ -37,7 +37,7 @@ from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
-BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in"), "visit:", "overruled:"
+BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in", "erased"), "visit:", "overruled:"
 WITNESS, RECORDED, TRUSTED, STRUCK = "witness:", "recorded:", "trusted:", "struck:"
 
 

@@ -55,7 +55,7 @@ def test_both_are_given_exactly_when_a_mean_moves_or_an_interval_crosses_zero(se
     holds = [each.conf_int().prod(axis=1) <= 0 for each in (result, other)]
     decided = (moved | (holds[0] != holds[1]))[names].any()
     assert ("changes the result" in warned) == decided
-    assert ("but with nothing set aside," in result.summary()) == decided
+    assert ("); but with" in result.summary()) == decided
 
 
 def test_a_subgroup_past_the_headlines_four_still_gets_its_second_answer():

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import robmiss
@@ -62,6 +63,22 @@ def test_decisions_hold_for_every_method_and_leave_the_data_alone(outcome):
     assert data.equals(spoilt())
     true.loc[0, "y"] = np.nan
     assert_allclose(table["estimate"], compare(formula, true)["estimate"], rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["aipw", "taipw"])
+def test_dropping_the_only_missing_outcome_at_the_edge_of_the_covariates(method):
+    data = trial().dropna().reset_index(drop=True)
+    data.loc[row := data["x"].idxmax(), "y"] = 999
+    result = robmiss.fit("y ~ x", data, method=method, valid={"y": (0, 200)})
+    predictions = smf.ols("y ~ x", data.drop(row)).fit().predict(data)
+    assert result.params["mu"] == pytest.approx(predictions.mean())
+
+
+def test_an_outcome_is_not_judged_against_a_covariate_that_was_ruled_out():
+    data = trial()
+    data["y"] += 9 * data["x"]
+    data.loc[(data["x"] - 55).abs().where(data["y"].notna()).idxmin(), "x"] = -1
+    assert taipw("y ~ x", data, valid={"x": (0, 100)}).suspects.empty
 
 
 def test_a_review_with_decisions_can_be_passed_back_again():

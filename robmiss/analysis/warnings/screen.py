@@ -53,7 +53,8 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         seen = np.count_nonzero(sample.observed[subgroup_arm.members(sample)])
         where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
         squares = estimate.influence[estimate.place("mu")] ** 2
-        if squares.max() > _ALONE * squares.sum() and not too_few:
+        listed = places[squares.argmax()] in analysis.flags.outcomes[-1].suspects
+        if squares.max() > _ALONE * squares.sum() and not (too_few or listed):
             row = prepared.rows[places[squares.argmax()]]
             yield (
                 f"One row that TAIPW kept ({prepared.table.place(row)}) makes "
