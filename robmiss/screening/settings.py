@@ -239,7 +239,7 @@ class CovariateSettings:
     flag: float = 0.15  # the probability that sets one aside: replacing a real one costs little
     listed: float = 0.05  # and that lists one: doubt about a covariate widens no interval
     past_gap: int = 10  # values beyond a wide gap that join a subsample: enough to be a group
-    leverage: float = 3.5  # robust SDs from the median: a nearer value cannot sway a model
+    leverage: float = 5  # robust SDs from the median: a nearer value hardly sways a model
     odd: float = 3  # residual SDs, past which one cell of a row may explain another
 
 
