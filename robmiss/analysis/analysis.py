@@ -105,8 +105,13 @@ class Analysis:
     @cached_property
     def unscreened(self) -> FitOrError:
         """TAIPW's result with nothing set aside by its screen, and the same kind of interval."""
-        estimators = {RECOMMENDED: replace(self.untuned(RECOMMENDED), screen="list")}
-        return self._run(estimators, estimating(self.request.question, estimators))[RECOMMENDED]
+        return self.alone(replace(self.untuned(RECOMMENDED), screen="list"))
+
+    def alone(self, estimator: Estimator) -> FitOrError:
+        """One estimator's result, with the kind of interval that was asked for."""
+        estimators = {estimator.method: estimator}
+        results = self._run(estimators, estimating(self.request.question, estimators))
+        return results[estimator.method]
 
     @property
     def able(self) -> list[str]:

@@ -67,7 +67,6 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
 
     first = [RECOMMENDED] if RECOMMENDED in analysis.methods else []
     answers = [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])]
-    leading = analysis.sandwich(lead) if lead and not analysis.request.bootstrap else None
     warnings = warnings_of(analysis, tidy)
     words = {
         "outcome": prepared.outcome,
@@ -76,7 +75,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "material": MATERIAL,
         "decided": bool(len(decided(analysis, tidy))),
         "screen": _screen_record(analysis, tidy, answers[0]) if analysis.screens else None,
-        "widths": list(width_notes(leading)) if isinstance(leading, Inference) else [],
+        "widths": _widths(analysis, lead) if lead else [],
         "warnings": warnings,
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
         "no_suspects": no_suspects(analysis, bool(warnings)) if first else None,
@@ -101,6 +100,16 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "checksum": wording.checksum(analysis),
     }
     return Findings(words, {name: table for name, table in tables.items() if table is not None})
+
+
+def _widths(analysis: Analysis, method: str) -> list[str]:
+    if analysis.request.bootstrap:  # which is not run again for this
+        return [
+            "The intervals are bootstrap percentiles, so they need not be ±1.96 standard errors."
+        ]
+    pooled = analysis.imputation is not None
+    result = analysis.alone(analysis.estimator(method)) if pooled else analysis.sandwich(method)
+    return list(width_notes(result)) if isinstance(result, Inference) else []
 
 
 def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -45,7 +45,8 @@ def _reasons(each: ParameterEstimate) -> Iterator[str]:
     if (moves := each.screen_moves) is not None and np.abs(moves).sum() > _PART * 2 * z * each.se:
         reasons.append(f"the screen may be wrong about {count(moves.size, 'value')} in the review")
     if critical_value(_ALPHA, each.df) > (1 + _PART) * z:
-        reasons.append(
-            f"few rows or clusters give most of the variance ({each.df:.0f} degrees of freedom)"
+        few = (
+            "rows or clusters" if not each.missing_information else "rows, clusters or imputations"
         )
+        reasons.append(f"its variance rests on few {few} ({each.df:.0f} degrees of freedom)")
     yield from reasons or ["the estimate's distribution is skewed or discrete"]
