@@ -21,7 +21,6 @@ from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.screening.flags import COVARIATE, SampleFlags
-from robmiss.screening.whole import Screen
 
 EFFECTS = ["effect", "effect_sigma"]
 _NEGLIGIBLE = 1e-12  # times a row's weight, so that even a wild covariate has no leverage
@@ -113,11 +112,10 @@ class _Subgroup:
 
         The former is read from a copy of the row, whose weight is too small to move the fit.
         """
-        size, fits = self._rows.size, self._estimation.engine.fits
-        recorded = self._sample.covariates.values
+        size, recorded = self._rows.size, self._sample.covariates.values
         flags = self._flags.changed(COVARIATE, name, lambda f: f.reversed_at(rows))
         other = flags.repairs(recorded).get(name, recorded[name])
-        sample = fits.screened(Screen()).take(np.append(np.arange(size), rows))
+        sample = self._flags.applied_to(self._sample).take(np.append(np.arange(size), rows))
         values = np.append(sample.covariates.values[name][:size], other[rows])
         weights = sample.weights * np.where(np.arange(values.size) < size, 1, _NEGLIGIBLE)
         sample = replace(with_covariates(sample, {name: values}), sampling_weights=weights)

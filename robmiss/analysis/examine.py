@@ -8,6 +8,7 @@ import pandas as pd
 from robmiss.analysis import coefficients, diagnostics, distributions, sensitivity, visits, wording
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.findings import Findings
+from robmiss.analysis.provenance import call, checksum
 from robmiss.analysis.review import audit_trail, besides_suspects, suspects
 from robmiss.analysis.screen_words import no_suspects
 from robmiss.analysis.unscreened import MATERIAL, decided, movements, screen_acts, unscreened_table
@@ -96,8 +97,8 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "propensity_kind": next(reversed(problems), None),
         "tipping": tipping,
         "described": analysis.describe(),
-        "call": wording.call(analysis, page),
-        "checksum": wording.checksum(analysis),
+        "call": call(analysis, page),
+        "checksum": checksum(analysis),
     }
     return Findings(words, {name: table for name, table in tables.items() if table is not None})
 

@@ -13,14 +13,12 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.data.columns import take_columns
 from robmiss.data.witnesses import witness_terms
 from robmiss.errors import DataError
-from robmiss.estimators.fits import Fits, Stored
 from robmiss.io.table import Table
 from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.screening.discovery import best_witness
 from robmiss.screening.examined import Examined
 from robmiss.screening.flags import Ground
 from robmiss.screening.settings import SETTINGS
-from robmiss.screening.whole import Screen
 
 _MOST_ROWS = 5000  # of each kind, suspects and others: enough to fit a few terms
 
@@ -52,7 +50,7 @@ def _search(analysis: Analysis) -> FoundWitness | None:
         return None
     others = np.setdiff1d(np.flatnonzero(~np.isnan(expected)), last.suspects, assume_unique=True)
     rows = np.sort(np.concatenate([_evenly(each, sample.y) for each in (suspects, others)]))
-    repaired = Fits(sample, Stored(fixed=flags)).screened(Screen())
+    repaired = flags.applied_to(sample)
     x, flagged = repaired.terms["outcome"].x[:, rows], np.isin(rows, suspects)
     verdict = flagged.astype(float), flagged, np.where(flagged, Ground.TAIL, Ground.NONE)
     column = Examined(x, sample.y[rows], None, expected[rows], spread[rows], *verdict)

@@ -86,7 +86,7 @@ def _cells(analysis: Analysis, acting: bool) -> pd.DataFrame:
 
     def compute() -> pd.DataFrame:
         prepared, flags = analysis.prepared, analysis.flags
-        parts = [*_of_edits(analysis), *_of_outcomes(analysis), *_of_covariates(analysis)]
+        parts = [*_of_edits(analysis), *_of_outcomes(analysis, acting), *_of_covariates(analysis)]
         cells = pd.concat(parts, ignore_index=True).drop_duplicates(["unit", "visit", "column"])
         if not acting:
             cells["flagged"] &= cells["ground"] == Ground.ANALYST
@@ -97,12 +97,12 @@ def _cells(analysis: Analysis, acting: bool) -> pd.DataFrame:
     return analysis.once(("cells", acting), compute)
 
 
-def _of_outcomes(analysis: Analysis) -> Iterator[pd.DataFrame]:
+def _of_outcomes(analysis: Analysis, acting: bool) -> Iterator[pd.DataFrame]:
     prepared, sample, whole = analysis.prepared, analysis.sample, analysis.flags
     for visit, (flags, y) in enumerate(zip(whole.outcomes, sample.outcomes, strict=True)):
         flagged = np.isin(np.arange(y.size), flags.suspects)
         causes = causes_of(y, *whole.pilots[visit], flagged, sample.transform)
-        listed = _listed(flags, causes, widens=True)
+        listed = _listed(flags, causes, widens=acting)
         if visit + 1 == len(sample.outcomes) and (found := found_witness(analysis)):
             cleared = listed["unit"].isin(found.rows)
             listed.loc[cleared, "reason"] += f"; but {found.column} accounts for it"
@@ -134,7 +134,7 @@ def _listed(flags: Flags, causes: list[str], widens: bool) -> pd.DataFrame:
     """`causes` are the suspects'. `widens` says whether doubt here widens the intervals."""
     cause = np.full(flags.rows.size, UNKNOWN, object)
     cause[flags.flagged] = causes
-    cause[flags.chances < 1 / 2] = UNKNOWN  # a value that is more likely real has no cause
+    cause[flags.chances < SETTINGS.remarks.even] = UNKNOWN  # it is more likely real
     facts = zip(flags.grounds, flags.flagged, flags.chances, cause, strict=True)
     return pd.DataFrame(
         {
@@ -154,7 +154,7 @@ def _reason(ground: int, flagged: bool, chance: float, cause: str, widens: bool)
         return _OF_EDITS[DROP if flagged else KEEP]
     if ground != Ground.TAIL:
         return _REASONS[Ground(ground)]
-    doubt = (1 - chance if flagged else chance) > SETTINGS.remarks.widening[0]
+    doubt = (1 - chance if flagged else chance) > SETTINGS.remarks.doubt
     odds = f" (probability of an error {chance:.0%})" if doubt else ""
     if not flagged:
         return f"borderline{odds}{', so it widens the interval' if widens else ''}"

@@ -51,6 +51,12 @@ def evidence(analysis: Analysis) -> Iterator[str]:
             f"The screen kept {count(rows.size, 'far outcome')}{by_arm(analysis, rows)}: errors "
             "would not gather in one arm."
         )
+    for name, flags in analysis.flags.covariates.items():
+        if (rows := rows_on([flags], Ground.ARM, flagged=False)).size:
+            yield (
+                f"The screen kept {count(rows.size, 'far value')} of {name}"
+                f"{by_arm(analysis, rows)}, since the arms may really differ in it."
+            )
     if found := found_witness(analysis):
         some = f"{found.cleared:,} of the" if found.cleared < found.suspects else "all"
         which = "the suspect" if found.suspects == 1 else f"{some} {found.suspects:,} suspects"

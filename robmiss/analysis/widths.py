@@ -9,6 +9,7 @@ from robmiss.errors import count, first_few, listed
 from robmiss.inference.inference import Inference, ParameterEstimate
 from robmiss.inference.intervals.base import critical_value
 from robmiss.inference.intervals.others import PercentileInterval, UnionInterval
+from robmiss.inference.pooling import PooledInterval
 
 _ALPHA = 0.05
 _WIDER = 1.1  # times the normal interval's length, which a reader would notice
@@ -40,7 +41,8 @@ def _reasons(each: ParameterEstimate) -> Iterator[str]:
         yield "the bootstrap's estimates are far from normal"
         return
     z, reasons = critical_value(_ALPHA, math.inf), []
-    if isinstance(each.interval, UnionInterval):
+    copies = each.interval.copies if isinstance(each.interval, PooledInterval) else [each.interval]
+    if any(isinstance(interval, UnionInterval) for interval in copies):
         reasons.append("it allows for errors that cannot be told row by row")
     if (moves := each.screen_moves) is not None and np.abs(moves).sum() > _PART * 2 * z * each.se:
         reasons.append(f"the screen may be wrong about {count(moves.size, 'value')} in the review")

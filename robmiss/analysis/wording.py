@@ -1,24 +1,19 @@
-"""What an analysis found, in plain words; and the call that reproduces it."""
+"""What an analysis found, in plain words."""
 
-import hashlib
 from collections.abc import Iterator
-from dataclasses import fields
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from robmiss import shell
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
 from robmiss.analysis.unscreened import decided, unscreened_table
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
-from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameter
-from robmiss.io.files import file_digest
 from robmiss.io.output import are_shares, decimals, number, p_value
-from robmiss.options import option, review_name, speaking
+from robmiss.options import review_name
 from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
@@ -219,54 +214,3 @@ def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:
             "open a wide gap without making it significant, so look at the downweighted rows."
         )
     return f"{names} agree to within chance, so the choice between them matters little."
-
-
-def checksum(analysis: Analysis) -> str:
-    table = analysis.prepared.table
-    if table.path:
-        return file_digest(table.path)
-    text = table.frame.to_csv(lineterminator="\n")
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest() + " (as CSV)"
-
-
-class _Name(str):
-    """Stands for a variable in Python code, as `data` does."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def call(analysis: Analysis, page: str) -> str:
-    """What writes the page again: a shell command for a file, or Python for a DataFrame."""
-    options, prepared = analysis.request.given(), analysis.prepared
-    formula, table = options.pop("formula"), prepared.table
-    tuning = {
-        f.name: v for f in fields(Tuning) if (v := getattr(analysis.tuning, f.name)) != f.default
-    }
-    methods = [] if analysis.methods == list(METHODS) else analysis.methods
-    labels = table.frame.index if table.path is None else pd.Index(table.numbers())
-    for name, sign in (("keep", -1), ("suspect", 1)):
-        if name in options:
-            ruled = prepared.sources[analysis.sample.overruled == sign]
-            options[name] = labels[pd.unique(ruled)].tolist()
-    if isinstance(options.get("decisions"), pd.DataFrame):
-        options["decisions"] = _Name("review") if table.path is None else "REVIEW.csv"
-    options = {k: list(v) if isinstance(v, tuple) else v for k, v in options.items()}
-    if table.path is None:
-        words = [repr(formula), "data", repr(page), *(f"{k}={v!r}" for k, v in options.items())]
-        if methods:
-            words.append(f"methods={methods!r}")
-        if tuning:
-            settings = ", ".join(f"{k}={v!r}" for k, v in tuning.items())
-            words.append(f"tuning=robmiss.Tuning({settings})")
-        return f"robmiss.write_report({', '.join(words)})"
-    options |= {
-        "method": methods,
-        "tuning": [f"{k}={v}" for k, v in tuning.items()],
-        "report": page,
-    }
-    file = table.name or str(table.path)
-    start = shell.join(["robmiss", "fit", f"./{file}" if file.startswith("-") else file, formula])
-    with speaking("command"):
-        flags = [option(name, value) for name, value in options.items() if value not in ([], None)]
-    return " ".join([start, *flags])

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -55,12 +56,12 @@ def _is_empty(path: Path) -> bool:
 
 def holds_decisions(path: Path) -> bool:
     """Whether this is a review in which someone has written."""
-    if not path.is_file():
+    if not path.is_file() or _is_empty(path):
         return False
     try:
         frame = load(path, Reading()).frame
-    except RobmissError:
-        return False
+    except RobmissError:  # as when a decimal comma was typed into it
+        return b"decision" in path.read_bytes()[:_HEADER_BYTES]
     named = (frame[k] for k in frame if column_named("decision", [k]))
     return any(_text(cell) for column in named for cell in column)
 
@@ -85,10 +86,10 @@ def _decided(table: Table) -> Iterator[Decision]:
             )
         if isinstance(choice, float) and _ambiguous(decision, table):
             raise DataError(
-                f"{where} has the decision {decision!r}, whose comma may mark decimals or "
-                "thousands. Write it with a decimal point, and no thousands separator."
+                f"{where} has the decision {decision!r}, whose mark may be for decimals or "
+                "thousands. Leave out a thousands separator, or add a 0 to the decimals."
             )
-        yield Decision(int(number), column, recorded, choice)
+        yield Decision(int(number), str(cells[1]).strip(), recorded, choice)
 
 
 def _text(cell: object) -> str:
@@ -106,5 +107,7 @@ def _number(text: str) -> float | None:
 
 
 def _ambiguous(text: str, table: Table) -> bool:
-    """Only a file with semicolons is known to write decimal commas."""
-    return "," in text and table.separator != ";" and len(text.rpartition(",")[2]) == len("000")
+    """Whether a mark before three digits could part thousands, in a file of this kind."""
+    values = table.frame.iloc[:, _NEEDED.index("value")].map(_text)
+    commas = table.separator == ";" and not values.str.contains(".", regex=False).any()
+    return bool(re.fullmatch(rf"[-−]?[1-9]\d?\d?[{'.' if commas else ','}]\d{{3}}", text))

@@ -65,6 +65,8 @@ def edited(
     frame: pd.DataFrame, edits: pd.DataFrame, subject: str | None, fixed: Collection[str]
 ) -> pd.DataFrame:
     """With the new values. If rows are visits, one in a `fixed` column holds for its subject."""
+    if subject is not None:
+        _check_one_for_each_subject(edits[edits["alias"].isin(fixed)], frame[subject])
     columns = {}
     for alias, cells in edits[edits["kind"] != KEEP].groupby("alias"):
         columns[alias] = frame[alias].to_numpy(float, copy=True)
@@ -74,6 +76,17 @@ def edited(
             for row, new in cells.loc[cells["kind"] != INVALID, ["row", "new"]].itertuples(False):
                 columns[alias][subjects == subjects[row]] = new
     return frame.assign(**columns) if columns else frame
+
+
+def _check_one_for_each_subject(edits: pd.DataFrame, subjects: pd.Series) -> None:
+    decided = edits[edits["kind"] != INVALID]
+    whose = subjects.to_numpy()[decided["row"]]
+    for (name, subject), kinds in decided.groupby([decided["column"], whose])["kind"]:
+        if kinds.nunique() > 1:
+            raise DataError(
+                f"The decisions on {name!r} differ between the rows of subject {label(subject)}, "
+                "who has only one value of it. Leave one."
+            )
 
 
 def _column(name: str, table: Table, keyword: str) -> str:
@@ -126,6 +139,8 @@ def _decided(
     edits, unused = dict[tuple[int, str], Edit](), 0
     rows = pd.Index(table.numbers()).get_indexer([d.line for d in decisions]) if decisions else []
     for (line, name, value, choice), row in zip(decisions, rows, strict=True):
+        if name not in sources and name not in table.names:
+            name = name.removeprefix("'")  # which keeps a spreadsheet from taking it for a formula
         name = name if name in sources else _column(name, table, "decisions")
         subject = f"The decision on {name!r} in line {line}"
         if name in others:

@@ -74,7 +74,9 @@ class _Preparation:
         frame = take_frame(table, vocabulary, self.models, self.design, kinds)
         self.left_out, self._edits = list(table.left_out), None
         if request.valid or request.decisions is not None:
-            about = (outcome, earlier), fixed, self.design.values(), subject
+            weight = self.design.get("weights")  # which is screened if it is a covariate too
+            design = [a for a in self.design.values() if a != weight or a not in self.covariates]
+            about = (outcome, earlier), fixed, design, subject
             self._edits = edits_of(
                 table, request, *cells.sources_of(frame, table, vocabulary, *about)
             )
@@ -92,9 +94,9 @@ class _Preparation:
 
     def _witness_aliases(self, outcomes: Collection[str]) -> list[str]:
         witnesses = list(dict.fromkeys(map(self.vocabulary.alias, self.request.witnesses)))
-        for alias in set(witnesses) & set(outcomes):
+        if both := [alias for alias in witnesses if alias in outcomes]:
             raise DataError(
-                f"{self.vocabulary.names[alias]!r} is an outcome, and would vouch for its own "
+                f"{self.vocabulary.names[both[0]]!r} is an outcome, and would vouch for its own "
                 f"errors. Leave it out of {option('witnesses')}."
             )
         return witnesses
@@ -192,20 +194,20 @@ class _Preparation:
         return Prepared(
             table,
             data,
-            units.rows,
-            sources,
-            text,
-            units.names,
-            units.columns,
-            units.recorded(sample.outcomes),
-            self._computed,
-            edits,
-            self.named(self.covariates),
-            origins,
-            self.warnings,
-            self.named(self.design.values()),
-            self.left_out,
-            self.patterns,
+            rows=units.rows,
+            sources=sources,
+            outcome=text,
+            visits=units.names,
+            columns=units.columns,
+            recorded=units.recorded(sample.outcomes),
+            computed=self._computed,
+            edits=edits,
+            covariates=self.named(self.covariates),
+            origins=origins,
+            warnings=self.warnings,
+            design=self.named(self.design.values()),
+            left_out=self.left_out,
+            patterns=self.patterns,
         )
 
     def _builder(self, arms: list[object]) -> FormulaBuilder:
@@ -222,7 +224,9 @@ class _Preparation:
         columns, names = self.named(self.covariates), self.vocabulary.names
         uses = {key: list(self.named(aliases(code))) for key, code in builder.models.items()}
         pairs = [(name, role) for role in origins for name in uses[role]]
-        plain = builder.plain() - {k for k, role in pairs if k not in sample.terms[role].names}
+        plain = builder.plain() - {
+            k for k, role in pairs if [*sample.terms[role].names].count(k) != 1
+        }
         return Covariates(
             {name: incomplete.as_numbers(column) for name, column in columns.items()},
             uses,

@@ -3,10 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
 from robmiss.models.working import Solutions, WorkingModels
-from robmiss.numerics.arrays import Codes
 from robmiss.screening.flags import SampleFlags
 from robmiss.screening.whole import Screen, screen_sample
 
@@ -50,15 +48,9 @@ class Fits:
             self.stored.flags[screen] = screen_sample(self.sample, screen)
         return self.stored.flags[screen]
 
-    def suspects(self, screen: Screen) -> Codes:
-        """The places of the outcomes that are set aside."""
-        return self.flags(screen).suspects(self.sample.y.size)
-
     def screened(self, screen: Screen | None) -> Sample:
-        """Outcomes that are set aside are missing, and covariates have their expected values."""
         if screen is not None and screen not in self._samples:
-            repairs = self.flags(screen).repairs(self.sample.covariates.values)
-            left = with_covariates(self.sample, repairs).without(self.suspects(screen))
+            left = self.flags(screen).applied_to(self.sample)
             self._samples.setdefault(screen, left)  # another thread may have been first
         return self._samples[screen]
 

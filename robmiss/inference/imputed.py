@@ -21,7 +21,7 @@ from robmiss.numerics.compiled import load_kernels
 from robmiss.numerics.parallel import Progress, in_processes, no_progress, workers_for
 from robmiss.options import Question, Scope
 from robmiss.screening.flags import SampleFlags
-from robmiss.screening.whole import Screen, screen_of
+from robmiss.screening.whole import screen_of
 
 
 def imputing(
@@ -89,8 +89,7 @@ class Imputation:
 
     def __init__(self, data: Dataset, scope: Scope, seed: int) -> None:
         self._data, self._seed, self._flags = data, seed, flags_before_imputing(data, scope)
-        screened = Fits(data.sample, Stored(fixed=self._flags)).screened(Screen())
-        self.imputer = Imputer(screened)
+        self.imputer = Imputer(self._flags.applied_to(data.sample))
 
     def copy(self, number: int) -> Dataset:
         """The suspects are in it as they were recorded, with the flags that set them aside."""

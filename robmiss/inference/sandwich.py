@@ -151,8 +151,9 @@ def with_mover(
 
 def _moves(errors: PossibleErrors, place: int) -> Vector:
     """Keeping a flagged row would add its effect, and flagging a kept one would take it off."""
+    ramp = SETTINGS.remarks.doubt, SETTINGS.remarks.unsure
     wrong = np.where(errors.flagged, 1 - errors.chances, errors.chances)
-    share = np.where(errors.flagged, 1, -1) * np.interp(wrong, SETTINGS.remarks.widening, (0, 1))
+    share = np.where(errors.flagged, 1, -1) * np.interp(wrong, ramp, (0, 1))
     return share[share != 0] * errors.effects[place, share != 0]
 
 

@@ -9,7 +9,7 @@ from robmiss.models.covariates import Covariates
 from robmiss.models.indicators import with_indicators
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Vector
 
 
 def with_covariates(sample: Sample, changed: Mapping[str, Vector]) -> Sample:
@@ -33,8 +33,8 @@ def _patched(terms: Terms, columns: Mapping[str, Vector], covariates: Covariates
     """A copy with these model columns overwritten, and without any missing indicators."""
     kept = [place for place, name in enumerate(terms.names) if name not in covariates.indicators]
     copy = terms.take(np.array(kept), axis=0)
-    matrices: list[Matrix] = [copy.x, *copy.arms]
     for place, name in enumerate(copy.names):
-        for x in matrices if place and name in columns else ():
-            x[place] = columns[name]
+        if place and name in columns:  # a design may call a covariate "Intercept"
+            for x in (copy.x, *copy.arms):
+                x[place] = columns[name]
     return copy

@@ -10,11 +10,12 @@ from robmiss.models.sample import Sample
 from robmiss.models.transform import UNTRANSFORMED
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.parallel import cores, in_threads
+from robmiss.numerics.spread import median
 from robmiss.screening.evidence import plain_errors, with_evidence
 from robmiss.screening.examined import Examined, examine, unexamined
 from robmiss.screening.flags import Ground
-from robmiss.screening.predictors import Predictors, predictors_of, quartiles, quick_fits
-from robmiss.screening.remarks import bonferroni_distance, far_masses
+from robmiss.screening.predictors import Predictors, five_numbers, predictors_of, quick_fits
+from robmiss.screening.remarks import bonferroni_distance, far_masses, with_groups_in_doubt
 from robmiss.screening.settings import Settings
 from robmiss.screening.subsample import Rows
 
@@ -24,7 +25,7 @@ _IQR_TO_SD = 0.7413  # of a normal
 def examine_covariates(
     sample: Sample, terms: Sequence[str], settings: Settings
 ) -> dict[str, Examined]:
-    """Those numeric covariates of these model matrices that have any far value."""
+    """The measured covariates of these model matrices, and any other with a stray code."""
     covariates = sample.covariates
     numeric = [name for name in covariates.used_by(terms) if name not in covariates.factors]
     measured = {k: covariates.values[k] for k in numeric if covariates.is_measured(k)}
@@ -35,7 +36,7 @@ def examine_covariates(
         predictors = predictors_of(sample, terms, settings)
         fits = dict(zip(measured, quick_fits(measured, predictors, settings), strict=True))
 
-        def examined(name: str) -> Examined | None:
+        def examined(name: str) -> Examined:
             return _examine_measured(name, sample, predictors, *fits[name], settings)
 
         workers = 1 if isinstance(predictors.fitted, slice) else cores()
@@ -51,11 +52,14 @@ def _examine_measured(
     predicted: Vector,
     as_recorded: Mask,
     settings: Settings,
-) -> Examined | None:
-    """Of very many rows, a subsample is examined, and its verdict is extended to the rest."""
+) -> Examined:
+    """A column with no far value is passed over. Of very many rows, a subsample is examined."""
     values, rows = sample.covariates.values[name], predictors.fitted
     if not any(_has_far_values(each, rows, settings) for each in (values, values - predicted)):
-        return None
+        spread = np.broadcast_to(
+            _median_and_sd(values - predicted, rows)[1] or np.inf, values.shape
+        )
+        return replace(unexamined(values), expected=predicted, spread=spread)
     logged = name in sample.covariates.logged
     if isinstance(rows, slice):
         x = predictors.terms(name, as_recorded, np.arange(values.size))
@@ -63,14 +67,14 @@ def _examine_measured(
     rows = np.union1d(rows, _past_gaps(values, rows, settings))
     some = replace(sample, terms={}, covariates=Covariates()).take(rows)
     part = _examine(predictors.terms(name, as_recorded, rows), values[rows], some, logged, settings)
-    return _extended(part, values, predicted, settings)
+    return _extended(part, rows, values, predicted, settings)
 
 
 def _examine(
     x: Matrix, values: Vector, sample: Sample, logged: bool, settings: Settings
 ) -> Examined:
     own = settings.covariates
-    column = examine(x, values, None, own.listed, settings)
+    column = with_groups_in_doubt(examine(x, values, None, own.listed, settings), settings)
     column = replace(column, flagged=column.flagged | (column.chances > own.flag))
     column = with_evidence(column, sample, 0, UNTRANSFORMED, settings)
     if column.flagged.any():
@@ -94,13 +98,23 @@ def _has_leverage(column: Examined, logged: bool, settings: Settings) -> Mask:
 
 
 def _stray_codes(values: Vector, settings: Settings) -> Examined | None:
-    """A covariate of few values has no tail to fit. One far past the usual ones is only listed."""
-    low, _, middle, _, high = quartiles(values, settings.covariates.clip)
-    margin = settings.evidence.far_past * (high - low)
-    if not margin or not (stray := (values < low - margin) | (values > high + margin)).any():
+    """A covariate of few values has no tail to fit, so none is set aside.
+
+    One is listed if a gap parts it from the median that is wider than the span of the rest.
+    """
+    distinct, middle = np.unique(values[~np.isnan(values)]), median(values[~np.isnan(values)])
+    gaps = np.diff(distinct)
+    spans_below, spans_above = distinct[:-1] - distinct[0], distinct[-1] - distinct[1:]
+    upper = (distinct[:-1] >= middle) & (gaps > spans_below) & (spans_below > 0)
+    lower = (distinct[1:] <= middle) & (gaps > spans_above) & (spans_above > 0)
+    stray = (values >= distinct[1:][upper].min(initial=np.inf)) | (
+        values <= distinct[:-1][lower].max(initial=-np.inf)
+    )
+    if not 0 < stray.mean() <= settings.covariates.clip:  # a common value is a level of its own
         return None
-    expected, spread = np.full((2, values.size), [[middle], [np.inf]])
-    return replace(unexamined(values), expected=expected, spread=spread).listing(stray, Ground.ODD)
+    spread = np.where(stray, gaps.min() / 2, np.inf)  # so that only a stray value counts as odd
+    column = replace(unexamined(values), expected=np.full(values.size, middle), spread=spread)
+    return column.listing(stray, Ground.ODD)
 
 
 def _has_far_values(values: Vector, fitted: Rows, settings: Settings) -> bool:
@@ -124,36 +138,26 @@ def _past_gaps(values: Vector, fitted: Rows, settings: Settings) -> Codes:
 
 
 def _median_and_sd(values: Vector, fitted: Rows) -> tuple[float, float]:
-    _, first, middle, third, _ = quartiles(values[fitted], 0)
+    _, first, middle, third, _ = five_numbers(values[fitted], 0)
     return middle, _IQR_TO_SD * (third - first)
 
 
-def _extended(part: Examined, values: Vector, predicted: Vector, settings: Settings) -> Examined:
-    """A subsample's verdict for all rows, cut halfway from its kept values to its suspects."""
+def _extended(
+    part: Examined, rows: Codes, values: Vector, predicted: Vector, settings: Settings
+) -> Examined:
+    """The verdict on a subsample of `rows`, for all.
+
+    A value outside the range of those that are not listed shares the verdict on its nearest.
+    """
+    whole, part = unexamined(values), part.listing(far_masses(part, settings.remarks), Ground.MASS)
     if np.isnan(part.spread).all():
-        return unexamined(values)
-    (low, high), suspects = part.kept_range, part.y[part.flagged]
-    below = (low + suspects[suspects < low].max(initial=-np.inf)) / 2
-    above = (high + suspects[suspects > high].min(initial=np.inf)) / 2
-    flagged, chances = (values < below) | (values > above), np.zeros(values.size)
-    if flagged.any():
-        order = suspects.argsort()
-        chances[flagged] = np.interp(
-            values[flagged], suspects[order], part.chances[part.flagged][order]
-        )
-    spread, grounds = (
-        np.broadcast_to(np.nanmedian(part.spread), values.shape),
-        flagged * np.int8(Ground.TAIL),
-    )
-    column = Examined(
-        np.empty((0, values.size)),
-        values,
-        None,
-        predicted.clip(low, high),
-        spread,
-        chances,
-        flagged,
-        grounds,
-    )
-    masses = np.unique(part.y[far_masses(part, settings.remarks)])
-    return column.listing(np.isin(values, masses), Ground.MASS)
+        return whole
+    order = part.y.argsort()[: np.count_nonzero(~np.isnan(part.y))]
+    ordered, usual = part.y[order], part.y[order][part.grounds[order] == Ground.NONE]
+    outside = np.flatnonzero((values < usual[0]) | (values > usual[-1]))
+    nearest = order[((ordered[:-1] + ordered[1:]) / 2).searchsorted(values[outside])]
+    verdicts = ((each.chances, each.flagged, each.grounds) for each in (whole, part))
+    for of_all, of_part in zip(*verdicts, strict=True):
+        of_all[outside], of_all[rows] = of_part[nearest], of_part
+    spread = np.broadcast_to(np.nanmedian(part.spread), values.shape)
+    return replace(whole, expected=predicted.clip(*part.kept_range), spread=spread)

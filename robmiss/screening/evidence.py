@@ -26,11 +26,15 @@ def with_evidence(
     if sample.group is not None:
         witnesses = level_indicators(sample.group)
         column = column.acquitted(cleared_by(column, witnesses, settings), Ground.SUBGROUP)
-    return column if sample.arm is None else by_arm(column, sample.arm, transform, settings)
+    return (
+        column
+        if sample.arm is None
+        else gathered_in_an_arm(column, sample.arm, transform, settings)
+    )
 
 
 def plain_errors(column: Examined, transform: Transform, settings: Settings) -> Mask:
-    """The suspects that no evidence can make real: the very far, and those of a known slip.
+    """The suspects that only a witness could make real: the very far, and known slips.
 
     A change of unit is not among them, since a real group may well be two or three times the rest.
     """
@@ -49,7 +53,9 @@ def far_past(column: Examined, settings: EvidenceSettings) -> Mask:
     return (column.y < low - margin) | (column.y > high + margin)
 
 
-def by_arm(column: Examined, arm: Codes, transform: Transform, settings: Settings) -> Examined:
+def gathered_in_an_arm(
+    column: Examined, arm: Codes, transform: Transform, settings: Settings
+) -> Examined:
     """Errors do not know the arm, so suspects that gather in one are the treatment's doing.
 
     Of the k suspects in a tail, the number in an arm is binomial, at that arm's share of the
@@ -73,8 +79,9 @@ def by_arm(column: Examined, arm: Codes, transform: Transform, settings: Setting
             if p_values[code] <= evidence.arm_level:
                 column = column.acquitted(in_arm & ~plain, Ground.ARM)
             else:
-                unsure = in_arm & ~plain & column.flagged & (column.chances > 1 / 2)
-                column = replace(column, chances=np.where(unsure, 1 / 2, column.chances))
+                unsure = in_arm & ~plain & column.flagged
+                capped = column.chances.clip(max=settings.remarks.even)
+                column = replace(column, chances=np.where(unsure, capped, column.chances))
     return column
 
 
@@ -92,9 +99,12 @@ def cleared_by(column: Examined, witnesses: Matrix, settings: Settings) -> Mask:
     The witnesses join the terms, with a typical value and an indicator where they are unknown.
     """
     unknown = np.isnan(witnesses)
+    others = ~((witnesses == column.y) | unknown).all(axis=1)  # no column may vouch for itself
+    witnesses, unknown = witnesses[others], unknown[others]
     if not (rows := (column.grounds == Ground.TAIL) & ~unknown.all(axis=0)).any():
         return rows
-    known = witnesses[~unknown.all(axis=1)]
-    filled = np.nan_to_num(known - np.nanmedian(known, axis=1, keepdims=True))
-    terms = np.vstack([column.x, filled, np.isnan(known)])
-    return accounted_for(column, rows, terms, settings)
+    filled = np.nan_to_num(witnesses - np.nanmedian(witnesses, axis=1, keepdims=True))
+    terms = np.vstack([filled, unknown - np.median(unknown, axis=1, keepdims=True)])
+    marked = np.count_nonzero(terms[:, ~np.isnan(column.expected)], axis=1)
+    supported = marked >= settings.evidence.term_rows
+    return accounted_for(column, rows, np.vstack([column.x, terms[supported]]), settings)

@@ -18,8 +18,8 @@ from robmiss.screening.ties import find_ties
 class Examined:
     """The values y, the terms x that predict them, and the verdict so far on every row.
 
-    `expected` and `spread` are NaN where y is missing or in a point mass. The last terms are
-    so many `earlier` visits.
+    `expected` and `spread` are NaN where y is missing or in a point mass. `visit` counts from
+    0, and x ends in a term for each earlier one.
     """
 
     x: Matrix
@@ -30,7 +30,7 @@ class Examined:
     chances: Vector
     flagged: Mask
     grounds: np.ndarray
-    earlier: int = 0
+    visit: int = 0
 
     @lazy
     def residual(self) -> Vector:
@@ -80,7 +80,7 @@ class Examined:
 
 
 def unexamined(y: Vector) -> Examined:
-    unknown, (chances, flagged, grounds) = np.full(y.size, np.nan), _no_verdict(y.size)
+    unknown, (chances, flagged, grounds) = np.broadcast_to(np.nan, y.shape), _no_verdict(y.size)
     return Examined(np.empty((0, y.size)), y, None, unknown, unknown, chances, flagged, grounds)
 
 

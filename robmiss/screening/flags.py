@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robmiss.models.rebuild import with_covariates
+from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Mask, Vector
 from robmiss.screening.overlap import Overlap
 
@@ -106,6 +108,11 @@ class SampleFlags:
                 repaired[name] = values[name].copy()
                 repaired[name][flags.suspects] = flags.expected[flags.flagged]
         return repaired
+
+    def applied_to(self, sample: Sample) -> Sample:
+        """Outcomes that are set aside are missing, and covariates have their expected values."""
+        repaired = with_covariates(sample, self.repairs(sample.covariates.values))
+        return repaired.without(self.suspects(sample.y.size))
 
     def within(self, rows: Codes | slice) -> "SampleFlags":
         covariates = {name: flags.within(rows) for name, flags in self.covariates.items()}

@@ -70,7 +70,7 @@ def quick_fits(
 
     The fit is least squares on clipped data, so that an error in one cell is not blamed on another.
     But a row that is extreme in several related columns is real. So a value that is itself past its
-    bounds is predicted from the others as recorded, if that comes nearer.
+    bounds is predicted from the others as recorded, if that comes much nearer.
     """
     x, lines = (
         predictors.clipped[:, predictors.fitted],
@@ -94,7 +94,9 @@ def quick_fits(
     for line, predicted, values, (low, _, high) in each:
         rows = np.flatnonzero(as_recorded := (values < low) | (values > high))
         other = line @ predictors.recorded.take(rows, axis=1)
-        as_recorded[rows] = np.abs(values[rows] - other) < np.abs(values[rows] - predicted[rows])
+        as_recorded[rows] = np.abs(values[rows] - other) < settings.covariates.unclipped * np.abs(
+            values[rows] - predicted[rows]
+        )
         predicted[as_recorded] = other[as_recorded[rows]]
         yield predicted, as_recorded
 
@@ -107,8 +109,8 @@ def expected_in_gaps(sample: Sample, name: str, settings: Settings = SETTINGS) -
     return np.where(np.isnan(values), expected.clip(np.nanmin(values), np.nanmax(values)), values)
 
 
-def quartiles(values: Vector, outer: float) -> Vector:
-    """The three, between the quantiles `outer` and 1 − `outer`; of the values that are known."""
+def five_numbers(values: Vector, outer: float) -> Vector:
+    """The quantile `outer`, the quartiles and the quantile 1 − `outer`, of the known values."""
     ordered, shares = np.sort(values), np.array([outer, 1 / 4, 1 / 2, 3 / 4, 1 - outer])
     known = ordered.searchsorted(np.nan)  # which sorts last
     return ordered[np.round(shares * (known - 1)).astype(np.intp)]
@@ -116,7 +118,7 @@ def quartiles(values: Vector, outer: float) -> Vector:
 
 def _bounds(values: Vector, settings: CovariateSettings) -> tuple[float, float, float]:
     """Where to clip, about the median. Tukey's fences apply too, in case the errors are many."""
-    low, first, middle, third, high = quartiles(values, settings.clip)
+    low, first, middle, third, high = five_numbers(values, settings.clip)
     if fence := settings.fence * (third - first):
         low, high = max(low, first - fence), min(high, third + fence)
     return low, middle, high

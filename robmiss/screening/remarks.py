@@ -40,14 +40,32 @@ def far_masses(column: Examined, settings: RemarkSettings) -> Mask:
     return in_mass & far & (sd > 0)
 
 
+def with_groups_in_doubt(column: Examined, settings: Settings) -> Examined:
+    """A large sample needs much evidence to flag a group, but one past a clear gap is in doubt."""
+    remarks, least = settings.remarks, settings.residuals.least
+    if np.count_nonzero(~np.isnan(column.expected)) <= settings.decision.large_sample:
+        return column
+    apart = np.zeros(column.y.size, bool)
+    for distances in (column.residual, -column.residual):
+        far = np.sort(distances[(distances > least) & ~column.flagged])
+        ratios, beyond = far / np.append(least, far[:-1]), np.arange(far.size, 0, -1)
+        clear = (ratios > remarks.group_gap) & (beyond * np.log(ratios) > remarks.group_evidence)
+        if clear.any():
+            apart |= distances >= far[clear][0]
+    if not apart.any():
+        return column
+    chances = np.where(apart, column.chances.clip(min=remarks.even), column.chances)
+    return replace(column, chances=chances).listing(apart, Ground.TAIL)
+
+
 def with_remarks(column: Examined, settings: RemarkSettings) -> Examined:
     is_odd = odd(np.where(column.flagged, np.nan, column.residual), settings)
     return column.listing(is_odd, Ground.ODD).listing(far_masses(column, settings), Ground.MASS)
 
 
-def with_overlap(column: Examined, probabilities: Vector) -> Examined:
+def with_overlap(column: Examined, probabilities: Vector, settings: RemarkSettings) -> Examined:
     """List the kept values that were probably multiplied. The intervals allow for them already."""
-    rows = (probabilities > 1 / 2) & ~column.flagged
+    rows = (probabilities > settings.even) & ~column.flagged
     chances = np.where(rows, 0, column.chances)
     return replace(column, chances=chances).on_ground(rows, Ground.OVERLAP)
 

@@ -54,7 +54,11 @@ def _far_from_expected(outcome: Examined, settings: Settings) -> Mask:
 
 
 def _real_tails(covariate: Examined, seen: Mask, vouching: Mask, settings: Settings) -> Mask:
-    """The suspects, as far out as most of those with an outcome are vouched for."""
+    """The suspects, as far out as most of those with an outcome are vouched for.
+
+    Say that 110, 120, 130 and 900 are suspects, and that 120 has no outcome. If the outcomes vouch
+    for 110 and 130, the first three are real. If they vouch for 900 alone, none is.
+    """
     real, rows = np.zeros(seen.size, bool), np.flatnonzero(covariate.flagged)
     vouching = vouching[rows] & ~far_past(covariate, settings.evidence)[rows]
     for side in (1, -1):
@@ -94,13 +98,27 @@ def unblamed(
         return outcome
     expected = {k: covariates[k].replaced(rows | covariates[k].flagged) for k, rows in odd.items()}
     x = _with_terms(outcome, with_covariates(repaired, expected).terms[terms].x)
-    cleared = accounted_for(outcome, np.any(list(odd.values()), axis=0), x, settings)
+    rows = np.any(list(odd.values()), axis=0)
+    guessed = rows if outcome.filled_in is None else rows | outcome.filled_in
+    cleared = accounted_for(replace(outcome, filled_in=guessed), rows, x, settings)
     return outcome.acquitted(cleared, Ground.COVARIATE)
+
+
+def with_culprits(
+    covariates: Mapping[str, Examined], visits: Sequence[Examined], settings: Settings
+) -> dict[str, Examined]:
+    """With the odd covariates listed that `unblamed` held against an outcome's row."""
+    if not (rows := np.any([each.grounds == Ground.COVARIATE for each in visits], axis=0)).any():
+        return dict(covariates)
+    return {
+        name: column.listing(rows & (np.abs(column.residual) > settings.covariates.odd), Ground.ODD)
+        for name, column in covariates.items()
+    }
 
 
 def _with_terms(outcome: Examined, x: Matrix) -> Matrix:
     """These terms in place of its own, followed by its earlier visits."""
-    return np.vstack([x, outcome.x[-outcome.earlier :]]) if outcome.earlier else x
+    return np.vstack([x, outcome.x[-outcome.visit :]]) if outcome.visit else x
 
 
 def one_cell_a_row(covariates: Mapping[str, Examined]) -> dict[str, Examined]:

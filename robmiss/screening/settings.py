@@ -235,6 +235,7 @@ class CovariateSettings:
 
     clip: float = 0.025  # as predictors, the others are clipped to their middle 95%...
     fence: float = 3  # ...and to Tukey's outer fences, this many IQRs past the quartiles
+    unclipped: float = 0.2  # of the miss, if unclipped: two errors in a row seldom agree so well
     far_level: float = 0.05  # a column is passed over if a normal sample would this often be wider
     flag: float = 0.15  # the probability that sets one aside: replacing a real one costs little
     listed: float = 0.05  # and that lists one: doubt about a covariate widens no interval
@@ -253,6 +254,7 @@ class EvidenceSettings:
     arm_level: float = 0.05  # the usual level, at which an arm's suspects are kept
     arm_doubt_level: float = 0.3  # up to this they widen the interval: three of three give 0.25
     plain_errors: float = 0.25  # if more of an arm's suspects are plainly errors, all may be
+    term_rows: int = 5  # a witness's term that marks fewer rows could fit a suspect exactly
     ordinary: float = 3.5  # residual SDs: a value this near its prediction needs no explaining
     nearer: float = 0.6  # times its former distance, so that chance alone clears no borderline one
 
@@ -272,9 +274,13 @@ class SearchSettings:
 class RemarkSettings:
     """Which of the values that are kept are listed."""
 
-    # The probabilities that the screen is wrong about an outcome at which that row starts to widen
-    # the interval (one tail of a 95% interval), and at which it does so by its whole effect.
-    widening: tuple[float, float] = (0.025, 0.2)
+    # Probabilities that the screen is wrong about an outcome.
+    doubt: float = 0.025  # from one tail of a 95% interval, it is listed and widens the interval...
+    unsure: float = 0.2  # ...and from here it does so by its whole effect
+    even: float = 0.5  # is given where the evidence points both ways, and is needed for a cause
+    # A group of k values beyond a gap that multiplies the distance by ρ is in doubt in any sample.
+    group_gap: float = 1.3  # the least ρ, since rounding leaves smaller gaps
+    group_evidence: float = 6  # the least k·log ρ: a tail like t on 1.5 df gives that once in 8,000
     odd_level: float = 0.01  # a normal sample has a residual so large this seldom
     most_odd: int = 10  # in a column; a skewed one has very many, and the farthest show the kind
     ends: float = 0.005  # the range of the other values is read this far in, past any stray one

@@ -20,8 +20,13 @@ from robmiss.screening.evidence import with_evidence
 from robmiss.screening.examined import Examined, examine, unexamined
 from robmiss.screening.flags import Ground, Pilot, SampleFlags
 from robmiss.screening.overlap import Overlap, overlapping_errors
-from robmiss.screening.remarks import odd_in_subgroups, with_overlap, with_remarks
-from robmiss.screening.rows import borne_out, in_wrong_rows, one_cell_a_row, unblamed
+from robmiss.screening.remarks import (
+    odd_in_subgroups,
+    with_groups_in_doubt,
+    with_overlap,
+    with_remarks,
+)
+from robmiss.screening.rows import borne_out, in_wrong_rows, one_cell_a_row, unblamed, with_culprits
 from robmiss.screening.settings import SETTINGS, Settings
 
 
@@ -52,9 +57,12 @@ def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS)
         covariates |= real
         visits = list(_visits(sample, covariates, terms, settings))
     if overlap := _overlap(visits[-1], sample, settings):
-        visits[-1] = with_overlap(visits[-1], overlap.probabilities)
+        visits[-1] = with_overlap(visits[-1], overlap.probabilities, settings.remarks)
     listed = {k: with_remarks(c, settings.remarks) for k, c in covariates.items()}
-    flags = {name: column.flags() for name, column in one_cell_a_row(listed).items()}
+    flags = {
+        name: column.flags()
+        for name, column in with_culprits(one_cell_a_row(listed), visits, settings).items()
+    }
     return SampleFlags(
         [column.flags() for column in visits],
         {name: each for name, each in flags.items() if each.rows.size},
@@ -76,8 +84,9 @@ def _visits(
         if sample.binary and np.all(np.isnan(y) | (y == 0) | (y == 1)):
             column = unexamined(y)
         else:
-            column = examine(x, y, filled_in, settings.remarks.widening[0], settings)
-            column = in_wrong_rows(replace(column, earlier=visit), replaced, settings)
+            column = examine(x, y, filled_in, settings.remarks.doubt, settings)
+            column = with_groups_in_doubt(column, settings)
+            column = in_wrong_rows(replace(column, visit=visit), replaced, settings)
             column = unblamed(column, covariates, repaired, terms, settings)
             column = with_evidence(column, sample, visit, sample.transform, settings)
             column = with_remarks(column, settings.remarks)

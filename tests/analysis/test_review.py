@@ -122,6 +122,14 @@ def test_the_round_trip_through_a_spreadsheet(command, tmp_path, name):
     assert again.code == 2 and "holds decisions" in again.err
 
 
+def test_a_review_that_cannot_be_read_is_not_overwritten(command, tmp_path):
+    spoilt().to_csv(data := tmp_path / "data.csv", index=False)
+    start = "fit", data, FORMULA, "--method", "taipw", "--review", (review := tmp_path / "r.csv")
+    assert command(*start).code == command(*start).code == 0
+    review.write_text(typed := review.read_text().replace(",\n", ",54,3\n", 1))
+    assert command(*start).code == 2 and review.read_text() == typed
+
+
 def test_an_empty_review_can_be_passed_back(command, tmp_path):
     trial().to_csv(data := tmp_path / "data.csv", index=False)
     start = "fit", data, FORMULA, "--method", "taipw"
@@ -174,6 +182,9 @@ def test_with_a_row_for_each_visit_a_decision_on_a_covariate_holds_for_its_subje
     assert len(review) == 6
     mended = taipw(FORMULA, long(spoilt()), decisions=review, **options)
     assert_allclose(mended.params, taipw(FORMULA, long(true), **options).params)
+    other = review.loc[[603]].assign(line=4, decision=30)
+    with pytest.raises(robmiss.DataError, match="differ between the rows of subject 3"):
+        taipw(FORMULA, long(spoilt()), decisions=pd.concat([review, other]), **options)
 
 
 def test_values_outside_a_valid_range_are_errors_for_every_method():

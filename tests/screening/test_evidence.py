@@ -86,6 +86,17 @@ def test_a_witness_clears_only_what_it_shows_and_never_convicts():
     assert len(taipw("y ~ x", data, witnesses=["z", "site"]).suspects) == 10
 
 
+def test_a_witness_cannot_fit_a_suspect_exactly_or_vouch_for_itself():
+    data = trial()
+    data.loc[3, "y"] *= 10
+    data.loc[4:6, "x"] *= 10
+    data = data.assign(
+        gap=data["z"].where(data.index != 3), site=data["site"].mask(data.index == 3, "d")
+    )
+    result = taipw("y ~ x", data, witnesses=["gap", "site", "x"])
+    assert set_aside(result) == {(3, "y"), (4, "x"), (5, "x"), (6, "x")}
+
+
 def test_a_witness_counts_at_its_own_visit():
     data = witnessed()
     first = data.assign(y=data["z"] - 90, other=np.random.default_rng(2).normal(size=len(data)))

@@ -21,6 +21,7 @@ from robmiss.screening.settings import SETTINGS
 
 _MANY = 0.1  # of the outcomes in a subgroup and arm, to be flagged
 _ALONE = 0.7  # of a mean's variance, from one row
+_ALIKE = 0.25  # of the suspects that equal one value, for it to look like a cap
 HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
 
 
@@ -66,7 +67,7 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
                 f"TAIPW set aside {flagged.sum() / seen:.0%} of the outcomes{where}. So many may "
                 f"be a real group: if so, add the term that marks it, or use {option('keep')}."
             )
-        close = np.where(flagged, 1 - chances, chances) > SETTINGS.remarks.widening[1]
+        close = np.where(flagged, 1 - chances, chances) > SETTINGS.remarks.unsure
         se = np.linalg.norm(estimate.influence, axis=1)
         if (np.abs(effects[:, close]).sum(axis=1) > se).any():
             order = np.argsort(-np.abs(effects[estimate.place("sigma"), close]))
@@ -103,7 +104,7 @@ def _mass_warnings(analysis: Analysis) -> Iterator[str]:
             )
     aside = sample.outcomes.flat[flags.suspects(sample.y.size)] if analysis.screens else np.zeros(0)
     values, counts = np.unique(aside[~np.isin(aside, list(MISSING_CODES))], return_counts=True)
-    if counts.max(initial=0) >= max(HEAP, aside.size / 4):
+    if counts.max(initial=0) >= max(HEAP, _ALIKE * aside.size):
         yield (
             f"TAIPW set aside {counts.max():,} values that all equal {values[counts.argmax()]:g}. "
             f"If that is a cap on real values, put them back with {option('keep')}, or use AIPW."
