@@ -70,6 +70,10 @@ def test_copies_of_a_real_record_are_not_a_lump_and_do_not_drown_an_error():
     assert not screen(x, y).suspects.size
     y[7] = 99_999
     assert screen(x, y).suspects.tolist() == [7]
+    y[:1000] = np.linspace(5000, 9000, 1000)  # more distinct errors than real records
+    suspects = screen(x, y).suspects
+    assert suspects[:1000].tolist() == list(range(1000))
+    assert np.unique(y[suspects[1000:]]).size <= 1
 
 
 @pytest.mark.parametrize(
