@@ -80,26 +80,19 @@ class Examined:
 
 
 def unexamined(y: Vector) -> Examined:
-    unknown, (chances, flagged, grounds) = np.broadcast_to(np.nan, y.shape), _no_verdict(y.size)
+    unknown = np.broadcast_to(np.nan, y.shape)
+    chances, flagged, grounds = (np.zeros(y.size, kind) for kind in (float, bool, np.int8))
     return Examined(np.empty((0, y.size)), y, None, unknown, unknown, chances, flagged, grounds)
-
-
-def _no_verdict(size: int) -> tuple[Vector, Mask, np.ndarray]:
-    return np.zeros(size), np.zeros(size, bool), np.zeros(size, np.int8)
 
 
 def examine(
     x: Matrix, y: Vector, filled_in: Mask | None, least: float, settings: Settings
 ) -> Examined:
     """By the column's own tails, before any other evidence. A chance under `least` is no doubt."""
-    screening = screen(x, y, filled_in=filled_in, settings=settings)
-    assert screening.expected is not None and screening.spread is not None
-    chances, flagged, grounds = _no_verdict(y.size)
-    chances[screening.rows], flagged[screening.rows] = screening.chances, screening.flagged
-    grounds[flagged | (chances > least)] = Ground.TAIL
-    return Examined(
-        x, y, filled_in, screening.expected, screening.spread, chances, flagged, grounds
-    )
+    verdict = screen(x, y, filled_in, settings)
+    chances, flagged = verdict.chances, verdict.flagged
+    grounds = (flagged | (chances > least)) * np.int8(Ground.TAIL)
+    return Examined(x, y, filled_in, verdict.expected, verdict.spread, chances, flagged, grounds)
 
 
 def refitted(column: Examined, x: Matrix, among: Mask, asked: Mask, settings: Settings) -> Pilot:

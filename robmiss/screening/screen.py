@@ -22,34 +22,25 @@ from robmiss.screening.top_codes import top_codes
 
 @dataclass(frozen=True)
 class Screening:
-    """The rows that may be errors, in order, with their chances and whether each is flagged.
+    """For every row, the probability that it is an error and whether it is flagged.
 
-    `expected` and `spread` are the pilot's, for every row: NaN where it had no say. A stored
-    screening goes without them.
+    `expected` and `spread` are the pilot's, and NaN where it had no say.
     """
 
-    rows: Codes
     chances: Vector
     flagged: Mask
-    expected: Vector | None = None
-    spread: Vector | None = None
+    expected: Vector
+    spread: Vector
 
     @property
     def suspects(self) -> Codes:
-        return self.rows[self.flagged]
+        return np.flatnonzero(self.flagged)
 
 
 def screen(
-    x: Matrix,
-    y: Vector,
-    overruled: Vector | None = None,
-    filled_in: Mask | None = None,
-    settings: Settings = SETTINGS,
+    x: Matrix, y: Vector, filled_in: Mask | None = None, settings: Settings = SETTINGS
 ) -> Screening:
-    """`y` is NaN where missing. Rows where `overruled` is 1 are errors, and where −1 are not.
-
-    In the rows that are `filled_in`, some of x is only a guess.
-    """
+    """`y` is NaN where missing. In the rows that are `filled_in`, some of x is only a guess."""
     chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
     expected, spread = np.full((2, y.size), np.nan)
     y = y.clip(-settings.largest_value, settings.largest_value)
@@ -57,11 +48,7 @@ def screen(
         rows, column, verdict = screened
         chances[rows], flagged[rows] = verdict
         expected[rows], spread[rows] = column.expected, column.spread
-    if overruled is not None:
-        ruled = overruled != 0
-        chances[ruled] = flagged[ruled] = overruled[ruled] > 0
-    rows = np.flatnonzero(flagged | (chances > settings.least_probability))
-    return Screening(rows, chances[rows], flagged[rows], expected, spread)
+    return Screening(chances, flagged, expected, spread)
 
 
 def _screen_observed(

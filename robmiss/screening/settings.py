@@ -387,7 +387,6 @@ class OverlapSettings:
 class Settings:
     fewest: int = 10  # observed values, outside any point mass, that can be screened
     largest_value: float = 1e150  # values are clipped here, so that their squares are finite
-    least_probability: float = 0.01  # a smaller probability of being an error is not reported
     ties: TieSettings = TieSettings()
     top_codes: TopCodeSettings = TopCodeSettings()
     copies: CopySettings = CopySettings()

@@ -146,12 +146,12 @@ def test_settings_reach_the_steps():
     never = replace(SETTINGS.decision, flag_all=np.inf, flag_some=np.inf)
     assert screen(x, y).suspects.tolist() == list(range(6))
     listed = screen(x, y, settings=replace(SETTINGS, decision=never))
-    assert listed.rows[listed.chances > 0.5].tolist() == list(range(6))
+    assert np.flatnonzero(listed.chances > 0.5).tolist() == list(range(6))
     assert not listed.suspects.size
     views = {
         name: replace(getattr(SETTINGS, name), least=50.0) for name in ("residuals", "outcomes")
     }
-    assert not screen(x, y, settings=replace(SETTINGS, **views)).rows.size
+    assert not screen(x, y, settings=replace(SETTINGS, **views)).chances.any()
 
 
 def test_a_rare_level_that_the_model_knows_is_no_lump():
