@@ -1,4 +1,4 @@
-"""The figures of docs/screen_causes.md: causes that are named, and errors that overlap.
+"""The figures of docs/screen_rules.md: causes that are named, and errors that overlap.
 
 python benchmarks/causes.py causes|real [CONFIG]
 python benchmarks/causes.py tenfold|shapes|time

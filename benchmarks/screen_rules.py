@@ -2,7 +2,7 @@
 
 python benchmarks/screen_rules.py [REPLICATES]
 
-It prints the table of docs/screen_model.md. Every rule is tried on the same draws: from the tuning
+It prints the table of docs/screen_rules.md. Every rule is tried on the same draws: from the tuning
 populations, and from simulated kinds of data that those do not hold.
 """
 

@@ -64,7 +64,9 @@ def audit_trail(analysis: Analysis) -> pd.DataFrame:
 def _as_review(cells: pd.DataFrame) -> pd.DataFrame:
     order = np.lexsort([cells["line"], -cells["effect"].abs().fillna(0)])
     table = cells.assign(action=np.where(cells["flagged"], SET_ASIDE, KEPT)).iloc[order]
-    return table[COLUMNS].astype(dict.fromkeys(("column", "action", "reason", "decision"), str))
+    # A decision may be a word or a number, so its column must be able to take either.
+    types = dict.fromkeys(("column", "action", "reason"), str) | {"decision": object}
+    return table[COLUMNS].astype(types)
 
 
 def suspects(analysis: Analysis) -> pd.DataFrame:

@@ -25,7 +25,8 @@ def taipw(problem: Problem) -> Estimate:
     weights = [normalised(w, nuisance.population) for w in nuisance.weights]
     nuisance = replace(nuisance, weights=weights)
     estimate = aipw(nuisance, problem.estimand)
-    _check_positive(estimate)
+    if problem.estimator.screen != "list":  # the second answer must be there wherever AIPW's is
+        _check_positive(estimate)
     kept = np.ones(problem.seen.size)
     kept[problem.flags.suspects] = 0
     possible_errors = _possible_errors(problem, nuisance, estimate)

@@ -1,4 +1,4 @@
-"""How each suspect came about, where that can be told. docs/screen_causes.md has the model.
+"""How each suspect came about, where that can be told. docs/taipw.md has the model.
 
 Some factor makes any far value look ordinary. So a cause is named only if it explains the suspects
 clearly better than far values of no cause would, after paying for the choice among causes.

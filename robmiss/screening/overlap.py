@@ -1,7 +1,7 @@
 """Errors that cannot be told row by row: a share of the values, multiplied by a usual factor.
 
 The residuals of log y are compared with smooth one-piece shapes, and with mixtures of a shape and
-its copy shifted by the log of a factor. docs/screen_causes.md has the model.
+its copy shifted by the log of a factor. docs/taipw.md has the model.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Decide which values of one column are gross errors. docs/screen_model.md has the model.
+"""Decide which values of one column are gross errors. docs/taipw.md has the model.
 
 A value is not an error for being far out, since real tails are far too. It is one if the values
 about it are better explained as a component of their own than as the continuation of the tail.

@@ -1,4 +1,4 @@
-"""Every constant of the screen, with its reason. docs/screen_model.md has the formulas.
+"""Every constant of the screen, with its reason. docs/taipw.md has the formulas.
 
 Those that are not mathematics were chosen on the populations of config/real_data_tuning.yaml, the
 paper's designs, and simulated counts, ratings and heavy tails. Distances in a tail are in robust

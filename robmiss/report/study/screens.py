@@ -27,7 +27,7 @@ def screen_finding(table: pd.DataFrame, material: float) -> str:
     text = (
         f"Of {count(len(table), 'data file')}, TAIPW's screen set aside outcomes in {outcomes} and "
         f"covariate values in {covariates}. It moved the main result by over {material:g} standard "
-        f"errors in {moved.sum()} (at most by {table[_MOVED].max():.1f}), and changed whether its "
+        f"errors in {moved.sum()}, and changed whether its "
         f"interval holds 0 in {table[_CROSSES].sum()}."
     )
     if decided.any():
