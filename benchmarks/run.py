@@ -163,7 +163,6 @@ def extras():
         gappy = pd.DataFrame(IncompleteCovariate().draw(np.random.default_rng(0), n))
         whole, options = gappy.fillna({"x1": gappy["x2"] ** 3}), {"incomplete": "impute"}
         cases.append((f"20 imputations, n = {n:,}", "y ~ x1 + x2", whole, gappy, options, 30))
-    warnings.simplefilter("ignore", robmiss.RobmissWarning)
     for work, model, plain, frame, options, most in cases:
         for method in ("aipw", "taipw"):
             shared = {"method": method, **(terms if frame is large else {})}
@@ -233,6 +232,7 @@ def main(names):
     parts = {part.__name__: part for part in (*alone, workflow, memory, *beside)}
     if set(names) - set(parts):
         sys.exit(__doc__)
+    warnings.simplefilter("ignore", robmiss.RobmissWarning)
     print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")
     print("| work | measured | result | target | met |\n| --- | --- | --- | --- | --- |")
     missed = False

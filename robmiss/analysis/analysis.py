@@ -79,14 +79,14 @@ class Analysis:
         self.estimation = Estimation(complete, request.question)
         self.sample, self.engine = self.estimation.sample, self.estimation.engine
         self._sandwich: dict[str, FitOrError] = {}
-        self._known: dict[Hashable, Any] = {}
+        self.known: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """For what the headline, the warnings and the page all need."""
-        if key not in self._known:
+        if key not in self.known:
             with one_blas_thread():
-                self._known[key] = compute()
-        return self._known[key]
+                self.known[key] = compute()
+        return self.known[key]
 
     @property
     def screens(self) -> bool:

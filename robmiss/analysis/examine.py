@@ -1,5 +1,6 @@
 """Work out an analysis's findings."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "formula": analysis.request.formula,
         "answers": answers,
         "material": MATERIAL,
-        "decided": bool(len(decided(analysis, tidy))),
+        "decided": bool(decided(analysis, tidy)),
         "screen": _screen_record(analysis, tidy, answers[0]) if analysis.screens else None,
         "widths": _widths(analysis, lead) if lead else [],
         "warnings": warnings,
@@ -151,13 +152,13 @@ def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dic
     """What the screen did to the main means or effects on them, for a study of many files."""
     parameters, flags = analysis.estimation.parameters.each, analysis.flags
     main = [p.name for p in parameters if p.contrast.group is not None and p.quantity.name == "mu"]
-    moved = movements(analysis, tidy).filter(main, axis=0)
+    moved = [move for name, move in movements(analysis, tidy).items() if name in main]
     return {
         "rows": analysis.sample.y.size,
         "outcomes set aside": int(flags.suspects(analysis.sample.y.size).size),
         "covariate values set aside": flags.replaced,
-        "moved, in SEs": float(moved["moved"].max()),
-        "changes whether 0 is held": bool(moved["crosses"].any()),
+        "moved, in SEs": max((float(move.size) for move in moved), default=math.nan),
+        "changes whether 0 is held": any(move.crosses for move in moved),
         "gave both answers": wording.but_unscreened(analysis) in headline,
     }
 

@@ -32,11 +32,6 @@ class FoundWitness(NamedTuple):
     suspects: int
 
 
-def remember_witness(analysis: Analysis, found: FoundWitness | None) -> None:
-    """For an analysis that is made anew without the table's other columns."""
-    analysis.once("witness", lambda: found)
-
-
 def found_witness(analysis: Analysis) -> FoundWitness | None:
     """For the last visit's suspects. It acquits none, since it may be made from the outcome."""
     return analysis.once("witness", lambda: _search(analysis))

@@ -1,16 +1,15 @@
 """The result of one method, as frozen data."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
 from robmiss.analysis.detach import detached
 from robmiss.analysis.diagnostics import joint_table, row_weights
-from robmiss.analysis.other_columns import FoundWitness, found_witness, remember_witness
 from robmiss.analysis.review import review, suspects
 from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.warnings import warnings_of
@@ -71,8 +70,7 @@ class Result:
     _inference: Inference
     _request: Request
     _inputs: Prepared  # the arrays that were analysed, with their screens and fitted coefficients
-    _witness: FoundWitness | None
-    _headline: str
+    _known: Mapping[Hashable, Any]  # the second answer and any witness, which are costly to find
     _described: tuple[str, ...]  # what was read
     _warnings: tuple[str, ...]
 
@@ -147,7 +145,7 @@ class Result:
         if len(self._inputs.sample.arm_labels) > 2:
             parts += joint_text(self._joint_table())
         if METHODS[self.method].screened:
-            parts += [self._headline, self._listed.text]
+            parts += [answer(self._analysis(), table, self.method), self._listed.text]
         notes = [*width_notes(self._inference), *self._described]
         notes += [f"Warning: {warning}" for warning in self._warnings]
         return Text(printable("\n\n".join([*parts, "\n".join(notes)])))
@@ -248,7 +246,7 @@ class Result:
             self._inputs, data=self._inputs.data._replace(stored=stored and stored.copy())
         )
         analysis = Analysis(inputs, request or self._request, [self.method], self.tuning)
-        remember_witness(analysis, self._witness)
+        analysis.known |= self._known
         return analysis
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -294,8 +292,7 @@ def result_of(analysis: Analysis, warnings: Iterable[str], described: Iterable[s
         inference,
         request,
         inputs,
-        found_witness(analysis) if METHODS[method].screened else None,
-        answer(analysis, analysis.table(), method) if METHODS[method].screened else "",
+        {key: analysis.known[key] for key in ("unscreened", "witness") if key in analysis.known},
         tuple(described),
         tuple(warnings),
     )

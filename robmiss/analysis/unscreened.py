@@ -1,6 +1,8 @@
 """Whether TAIPW's screen decides a finding, so that both answers must be given."""
 
-import numpy as np
+import math
+from typing import Any, NamedTuple
+
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
@@ -8,6 +10,18 @@ from robmiss.estimators.methods import OK, RECOMMENDED
 from robmiss.screening.flags import Ground
 
 MATERIAL = 0.5  # standard errors: a shift that takes a 95% interval's coverage to 92%
+
+
+class Movement(NamedTuple):
+    """Of one parameter, from the unscreened analysis to the screened.
+
+    Attributes:
+        size: in the smaller of the two standard errors; infinite with no unscreened estimate.
+        crosses: whether only one of the two intervals holds 0, or for a ratio 1.
+    """
+
+    size: float
+    crosses: bool
 
 
 def screen_acts(analysis: Analysis) -> bool:
@@ -20,36 +34,41 @@ def screen_acts(analysis: Analysis) -> bool:
 
 
 def unscreened_table(analysis: Analysis) -> pd.DataFrame:
-    return analysis.tidy({RECOMMENDED: analysis.unscreened}, analysis.request.bootstrap)
+    def table() -> pd.DataFrame:
+        return analysis.tidy({RECOMMENDED: analysis.unscreened}, analysis.request.bootstrap)
+
+    return analysis.once("unscreened", table)
 
 
-def movements(analysis: Analysis, tidy: pd.DataFrame) -> pd.DataFrame:
-    """For each effect and mean that TAIPW estimates, the largest movement first.
+def by_parameter(tidy: pd.DataFrame) -> dict[str, Any]:
+    """TAIPW's rows that have an estimate, as named tuples."""
+    rows = tidy.itertuples(index=False)
+    return {row.parameter: row for row in rows if (row.method, row.status) == (RECOMMENDED, OK)}
 
-    `moved` is in the smaller of the two standard errors. `crosses` says whether only one of the two
-    intervals holds 0, or for a ratio 1. Without an unscreened estimate, `moved` is infinite.
-    """
-    wanted = {
-        each.name: float(each.ratio)
+
+def movements(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, Movement]:
+    """For each effect and mean that TAIPW estimates, by name."""
+    screened = by_parameter(tidy)
+    acts = screened and screen_acts(analysis)
+    unscreened = by_parameter(unscreened_table(analysis)) if acts else screened
+    return {
+        each.name: _movement(screened[each.name], unscreened.get(each.name), float(each.ratio))
         for each in analysis.estimation.parameters.each
         if each.effect or each.quantity.name == "mu" or each.quantity.kind == "probability"
+        if each.name in screened
     }
-    rows = tidy[(tidy["method"] == RECOMMENDED) & (tidy["status"] == OK)].set_index("parameter")
-    screened = rows[rows.index.isin(list(wanted))]
-    other = screened
-    if len(screened) and screen_acts(analysis):
-        other = unscreened_table(analysis).set_index("parameter").loc[screened.index]
-    null = screened.index.map(wanted).to_numpy(float)
-    holds = [(each["ci_low"] <= null) & (null <= each["ci_high"]) for each in (screened, other)]
-    distance = (screened["estimate"] - other["estimate"]).abs()
-    moved = (distance / np.minimum(screened["se"], other["se"])).where(distance != 0, 0)
-    table = pd.DataFrame({"moved": moved.fillna(np.inf), "crosses": holds[0] != holds[1]})
-    return table.sort_values("moved", ascending=False, kind="stable")
 
 
-def decided(analysis: Analysis, tidy: pd.DataFrame) -> pd.DataFrame:
-    """Those movements that call for both answers."""
-    if not screen_acts(analysis):
-        return pd.DataFrame({"moved": [], "crosses": []})
-    table = movements(analysis, tidy)
-    return table[(table["moved"] > MATERIAL) | table["crosses"]]
+def _movement(first: Any, second: Any, null: float) -> Movement:
+    if second is None:
+        return Movement(math.inf, crosses=False)
+    distance, se = abs(first.estimate - second.estimate), min(first.se, second.se)
+    holds = [row.ci_low <= null <= row.ci_high for row in (first, second)]
+    return Movement(distance and (distance / se if se else math.inf), holds[0] != holds[1])
+
+
+def decided(analysis: Analysis, tidy: pd.DataFrame) -> list[str]:
+    """The parameters that call for both answers, the most moved first."""
+    moves = movements(analysis, tidy) if screen_acts(analysis) else {}
+    names = [name for name, move in moves.items() if move.size > MATERIAL or move.crosses]
+    return sorted(names, key=lambda name: -moves[name].size)

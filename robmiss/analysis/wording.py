@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
-from robmiss.analysis.unscreened import decided, unscreened_table
+from robmiss.analysis.unscreened import by_parameter, decided, unscreened_table
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.inference.contrasts import Parameter
-from robmiss.io.output import are_shares, decimals, number, p_value
+from robmiss.io.output import are_shares, decimals, decimals_for, number, p_value
 from robmiss.options import review_name
 from robmiss.screening.flags import SampleFlags
 
@@ -32,8 +33,8 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     if not (rows["status"] == OK).any():
         return f"{failures_in(rows)[0]}."
     screened, result = METHODS[method].screened, _clauses(analysis, rows)
-    if screened and len(movements := decided(analysis, tidy)):
-        result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, movements)}"
+    if screened and (moved := decided(analysis, tidy)):
+        result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}"
     sentences = [f"By {METHODS[method].title} ({method.upper()}), {result}."]
     sentences += _basis(analysis, screened)
     if screened:
@@ -46,18 +47,16 @@ def but_unscreened(analysis: Analysis) -> str:
     return "but with nothing set aside" if suspects_counted(analysis) else "but without the screen"
 
 
-def both_answers(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame) -> str:
+def both_answers(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> str:
     """The warning that the screen decides these results."""
-    screened = tidy[tidy["method"] == RECOMMENDED].set_index("parameter", drop=False)
-    other = unscreened_table(analysis).set_index("parameter", drop=False)
-    changes = []
-    for name in _headline_first(analysis, movements)[:_MOST_GROUPS]:
-        places, second = decimals(screened.loc[[name]]), "has no estimate"
-        if other.loc[name, "status"] == OK:
-            second = f"is {_with_interval(other.loc[name], places)}"
-        first = _with_interval(screened.loc[name], places)
+    screened, other, changes = by_parameter(tidy), by_parameter(unscreened_table(analysis)), []
+    for name in _headline_first(analysis, moved)[:_MOST_GROUPS]:
+        places, second = decimals_for(screened[name].se), "has no estimate"
+        if name in other:
+            second = f"is {_with_interval(other[name], places)}"
+        first = _with_interval(screened[name], places)
         changes.append(f"{name} is {first}, {but_unscreened(analysis)} it {second}")
-    more = f"; and so for {len(movements) - len(changes):,} more" * (len(movements) > len(changes))
+    more = f"; and so for {len(moved) - len(changes):,} more" * (len(moved) > len(changes))
     suspects = suspects_counted(analysis)
     cause = f"It set aside {suspects}" if suspects else "Its doubts widen the interval"
     return (
@@ -66,12 +65,12 @@ def both_answers(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame
     )
 
 
-def _second_answer(analysis: Analysis, tidy: pd.DataFrame, movements: pd.DataFrame) -> str:
+def _second_answer(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> str:
     """The headline's results unscreened, and the most moved one if that is not among them."""
     other = unscreened_table(analysis)
     if not (other["status"] == OK).any():
         return "there is no estimate"
-    text, name = _clauses(analysis, other), _headline_first(analysis, movements)[0]
+    text, name = _clauses(analysis, other), _headline_first(analysis, moved)[0]
     if name not in {parameter.name for parameter in _headline(analysis)}:
         screened = tidy[(tidy["method"] == RECOMMENDED) & (tidy["parameter"] == name)]
         rows = other[other["parameter"] == name].iloc[0], screened.iloc[0]
@@ -86,10 +85,10 @@ def _headline(analysis: Analysis) -> list[Parameter]:
     return [parameter for parameter in parameters.each if parameter.contrast in main[:_MOST_GROUPS]]
 
 
-def _headline_first(analysis: Analysis, movements: pd.DataFrame) -> list[str]:
+def _headline_first(analysis: Analysis, moved: list[str]) -> list[str]:
     headline = [parameter.name for parameter in _headline(analysis)]
-    first = [name for name in headline if name in movements.index]
-    return first + [name for name in movements.index if name not in headline]
+    first = [name for name in headline if name in moved]
+    return first + [name for name in moved if name not in headline]
 
 
 def _clauses(analysis: Analysis, rows: pd.DataFrame) -> str:
@@ -137,8 +136,8 @@ def _set_aside(analysis: Analysis, flags: SampleFlags) -> str:
     return f"{subject} set aside as a likely error{by_arm(analysis, places % size)}"
 
 
-def _with_interval(row: pd.Series, places: int) -> str:
-    at, low, high = (number(float(row[key]), places) for key in ("estimate", "ci_low", "ci_high"))
+def _with_interval(row: Any, places: int) -> str:
+    at, low, high = (number(float(v), places) for v in (row.estimate, row.ci_low, row.ci_high))
     return f"{at} (95% CI {low} to {high})"
 
 

@@ -106,8 +106,11 @@ def decimals(table: pd.DataFrame) -> int:
     """Enough decimals to show about two digits of the smaller standard errors."""
     known = table[table["se"] > 0]
     shares = known["se"][are_shares(known)]
-    small = np.fmin(known["se"].quantile(0.25), shares.quantile(0.25))
-    return _DEFAULT_DECIMALS if pd.isna(small) else max(0, 1 - int(f"{small:e}".split("e")[1]))
+    return decimals_for(np.fmin(known["se"].quantile(0.25), shares.quantile(0.25)))
+
+
+def decimals_for(se: float) -> int:
+    return max(0, 1 - int(f"{se:e}".split("e")[1])) if se > 0 else _DEFAULT_DECIMALS
 
 
 def to_text(table: pd.DataFrame) -> str:

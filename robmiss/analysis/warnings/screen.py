@@ -28,8 +28,8 @@ HEAP = 5  # equal outcomes at an end, which make it a floor or a ceiling
 def screen_warnings(analysis: Analysis, tidy: pd.DataFrame) -> Iterator[str]:
     if RECOMMENDED not in analysis.methods:
         return
-    if len(movements := decided(analysis, tidy)):
-        yield both_answers(analysis, tidy, movements)
+    if moved := decided(analysis, tidy):
+        yield both_answers(analysis, tidy, moved)
     if not analysis.screens and (suspects := suspects_counted(analysis)):
         yield f"The screen set nothing aside, but it suspects {suspects}. See {review_name()}."
     yield from evidence(analysis)
