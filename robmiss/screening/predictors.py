@@ -72,32 +72,24 @@ def quick_fits(
     But a row that is extreme in several related columns is real. So a value that is itself past its
     bounds is predicted from the others as recorded, if that comes much nearer.
     """
-    x, lines = (
-        predictors.clipped[:, predictors.fitted],
-        np.zeros((len(columns), len(predictors.owners))),
-    )
-    bounds = [
-        _bounds(values[predictors.fitted], settings.covariates) for values in columns.values()
-    ]
-    for line, (name, values), (low, middle, high) in zip(
-        lines, columns.items(), bounds, strict=True
-    ):
-        target, others = (
-            values[predictors.fitted].clip(low, high) - middle,
-            predictors.owners != name,
-        )
-        known = (~np.isnan(target)).astype(float)
+    x, own = predictors.clipped[:, predictors.fitted], settings.covariates
+    lines, limits = np.zeros((len(columns), len(x))), []
+    for line, (name, values) in zip(lines, columns.items(), strict=True):
+        low, middle, high = _bounds(values[predictors.fitted], own)
+        target = values[predictors.fitted].clip(low, high) - middle
+        known, others = (~np.isnan(target)).astype(float), predictors.owners != name
         step = newton_step(x[others], known, np.nan_to_num(target), settings.pilot.ridge)
         line[others] = np.nan_to_num(step)
         line[0] += middle
-    each = zip(lines, lines @ predictors.clipped, columns.values(), bounds, strict=True)
-    for line, predicted, values, (low, _, high) in each:
-        rows = np.flatnonzero(as_recorded := (values < low) | (values > high))
+        limits.append((low, high))
+
+    each = zip(lines, lines @ predictors.clipped, columns.values(), limits, strict=True)
+    for line, predicted, values, (low, high) in each:
+        rows = np.flatnonzero((values < low) | (values > high))
         other = line @ predictors.recorded.take(rows, axis=1)
-        as_recorded[rows] = np.abs(values[rows] - other) < settings.covariates.unclipped * np.abs(
-            values[rows] - predicted[rows]
-        )
-        predicted[as_recorded] = other[as_recorded[rows]]
+        miss, other_miss = np.abs(values[rows] - [predicted[rows], other])
+        nearer, as_recorded = other_miss < own.unclipped * miss, np.zeros(values.size, bool)
+        predicted[rows[nearer]], as_recorded[rows[nearer]] = other[nearer], True
         yield predicted, as_recorded
 
 
