@@ -11,6 +11,23 @@ Grid = tuple[float, float, int]  # first, last and count
 Weighted = tuple[tuple[float, float], ...]  # pairs of a value and its prior weight
 
 
+def _unit_conversions(common_weight: float) -> Weighted:
+    """Factors between units. Those that most studies of people could meet get `common_weight`."""
+    rare_weight = 0.005  # far less, since only one field meets each
+    return (
+        (2.2046, common_weight),  # pounds in a kilogram
+        (2.54, common_weight),  # centimetres in an inch
+        (3.2808, rare_weight),  # feet in a metre
+        (12, rare_weight),  # months in a year
+        (18.016, rare_weight),  # mg/dL of glucose in a mmol/L
+        (38.67, rare_weight),  # the same of cholesterol
+        (60, rare_weight),  # minutes in an hour
+    )
+
+
+_CAUSE_UNITS = _unit_conversions(common_weight=0.04)
+
+
 @dataclass(frozen=True)
 class TieSettings:
     """Which tied values are real. A heap is a value much more frequent than its neighbours."""
@@ -300,16 +317,7 @@ class CauseSettings:
         (1e4, 0.01),
         (1e6, 0.01),
     )
-    # Conversions that most studies of people could meet weigh more than those of one field.
-    units: tuple[tuple[float, float], ...] = (
-        (2.2046, 0.04),  # pounds in a kilogram
-        (2.54, 0.04),  # centimetres in an inch
-        (3.2808, 0.005),  # feet in a metre
-        (12, 0.005),  # months in a year
-        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
-        (38.67, 0.005),  # the same of cholesterol
-        (60, 0.005),  # minutes in an hour
-    )
+    units: Weighted = _CAUSE_UNITS
     sign: float = 0.1  # the weight of a lost sign: half that of a slip by one place
     code: float = 0.02  # the weight of each missing code, and of 0: there are about fifty
     odds: float = 1.0  # to name a cause; by itself, one needs a Bayes factor of 1/weight: 5 or more
@@ -336,13 +344,7 @@ class OverlapSettings:
         (10, 0.5),
         (100, 0.05),
         (1000, 0.05),
-        (2.2046, 0.05),  # pounds in a kilogram
-        (2.54, 0.05),  # centimetres in an inch
-        (3.2808, 0.005),  # feet in a metre
-        (12, 0.005),  # months in a year
-        (18.016, 0.005),  # mg/dL of glucose in a mmol/L
-        (38.67, 0.005),  # the same of cholesterol
-        (60, 0.005),  # minutes in an hour
+        *_unit_conversions(common_weight=0.05),
     )
     divided: float = 0.02  # times those, to divide: real values near 0 trail far below in the log
     clear: float = 2.5  # log odds to report, 12 to 1: under 1% of the tuning samples get through
