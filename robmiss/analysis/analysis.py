@@ -93,6 +93,11 @@ class Analysis:
         """Whether any method that was asked for lets the screen set values aside."""
         return RECOMMENDED in self.methods and self.request.screen != "list"
 
+    @property
+    def applied_flags(self) -> SampleFlags:
+        """The screen's flags if a method acts on them; otherwise its suspects count as kept."""
+        return self.flags if self.screens else self.flags.as_kept()
+
     @cached_property
     def flags(self) -> SampleFlags:
         """What TAIPW's screen concludes, whether or not any method acts on that."""

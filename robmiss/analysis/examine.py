@@ -21,6 +21,7 @@ from robmiss.io.cells import label
 from robmiss.io.output import decimals
 
 MOST_POINTS = 20_000  # of each kind of row, in a plot; more would only make the page slow
+_FARTHEST = 2_000  # residuals that a thinned plot keeps, so that its tails are whole
 
 
 def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
@@ -125,7 +126,7 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
         tables = {
             k: t.assign(label=[str(each) for each in labels[t.index]]) for k, t in tables.items()
         }
-    tables["screened"] = _thinned(rows, [rows["flagged"]], residual.abs().nlargest(2000).index)
+    tables["screened"] = _thinned(rows, [rows["flagged"]], residual.abs().nlargest(_FARTHEST).index)
     if screen_acts(analysis):
         aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
         both = pd.concat([aside, unscreened_table(analysis).assign(suspects="kept")])
@@ -136,7 +137,7 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def _screened_outcomes(analysis: Analysis) -> pd.DataFrame:
     """Of every visit, with what the screen made of each."""
     flags, prepared = analysis.flags, analysis.prepared
-    applied = flags if analysis.screens else flags.as_kept()
+    applied = analysis.applied_flags
     chance, flagged = np.zeros(prepared.sources.shape), np.zeros(prepared.sources.shape, bool)
     for visit, each in enumerate(applied.outcomes):
         chance[visit, each.rows], flagged[visit, each.rows] = each.chances, each.flagged

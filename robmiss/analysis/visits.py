@@ -65,7 +65,7 @@ def _up_to(analysis: Analysis, visits: int) -> Estimation:
     """Of the mean, as if the study had ended after so many visits."""
     whole, request = analysis.sample, analysis.request
     sample = replace(whole.with_outcomes(whole.outcomes[:visits]), overruled=None)
-    flags = analysis.flags if analysis.screens else analysis.flags.as_kept()
+    flags = analysis.applied_flags
     stored = Stored(fixed=SampleFlags(flags.outcomes[:visits], flags.covariates))
     data = Dataset(sample, analysis.estimation.survey, stored=stored)
     return Estimation(data, Question(family=request.family, target=request.target))

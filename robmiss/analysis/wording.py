@@ -107,7 +107,7 @@ def _basis(analysis: Analysis, screened: bool) -> Iterator[str]:
     missing, replaced = int(lacking.sum()), ""
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
     if screened:
-        flags = analysis.flags if analysis.screens else analysis.flags.as_kept()
+        flags = analysis.applied_flags
         if sample.has_visits or not sample.binary:
             fate.append(_set_aside(analysis, flags))
         if flags.replaced:

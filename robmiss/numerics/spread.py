@@ -5,6 +5,7 @@ import numpy as np
 from robmiss.numerics.arrays import Number, Vector
 
 MAD_TO_SD = 1.482602218505602  # 1/Φ⁻¹(3/4): a normal's SD over its median absolute deviation
+UNIFORM_VARIANCE = 1 / 12  # on an interval of length 1, as of a rounding error or a scaled rank
 
 
 def median(values: Vector, weights: Vector | None = None, overwrite: bool = False) -> float:

@@ -9,11 +9,9 @@ from robmiss.errors import FitError
 from robmiss.models.start import resistant_start
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
-from robmiss.numerics.spread import MAD_TO_SD, median
+from robmiss.numerics.spread import MAD_TO_SD, UNIFORM_VARIANCE, median
 from robmiss.screening.settings import SETTINGS, PilotSettings
 from robmiss.screening.subsample import Rows, subsample
-
-_UNIFORM_VARIANCE = 1 / 12
 
 
 def pilot(
@@ -41,7 +39,7 @@ def pilot(
     curve = _curve(line, np.sort(line[rows]), settings.tolerance * scale, settings)
 
     def refined(spread: Vector, expected: Vector, terms: Matrix, shrinkage: float) -> Vector:
-        sizes = np.sqrt((y[rows] - expected[rows]) ** 2 + _UNIFORM_VARIANCE * step**2)
+        sizes = np.sqrt((y[rows] - expected[rows]) ** 2 + UNIFORM_VARIANCE * step**2)
         slopes = _fit_log_spread(sizes / spread[rows], terms[:, rows], shrinkage, settings)
         return spread * np.exp(predict(terms, slopes))
 

@@ -8,11 +8,9 @@ import math
 import numpy as np
 
 from robmiss.numerics.arrays import Mask, Vector
-from robmiss.numerics.spread import median
+from robmiss.numerics.spread import UNIFORM_VARIANCE, median
 from robmiss.screening.causes import MISSING_CODES
 from robmiss.screening.settings import TopCodeSettings
-
-_UNIFORM_VARIANCE = 1 / 12
 
 
 def top_codes(
@@ -45,4 +43,4 @@ def _wilcoxon_z(values: Vector, group: Mask, size: int) -> float:
     """The group's mean rank, on a scale from 0 to 1, less 1/2 and over its standard error."""
     ordered = np.sort(values)
     ranks = ordered.searchsorted(values[group]) + ordered.searchsorted(values[group], "right")
-    return (ranks.mean() / values.size - 1) / 2 / math.sqrt(_UNIFORM_VARIANCE / size)
+    return (ranks.mean() / values.size - 1) / 2 / math.sqrt(UNIFORM_VARIANCE / size)
