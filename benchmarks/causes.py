@@ -14,7 +14,7 @@ import numpy as np
 from robmiss.screening.causes import likely_causes
 from robmiss.screening.overlap import overlapping_errors
 from robmiss.screening.screen import screen
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 
 CONFIG = Path(__file__).parents[1] / "config"
 ROWS, SAMPLES, PLANTED_SAMPLES = 1000, 20, 3
@@ -55,7 +55,7 @@ rng = np.random.default_rng(0)
 
 def populations(file):
     """Each one's name, its x and y, and a function that draws a sample of them."""
-    for name, entry in load_study(read_yaml(CONFIG / file))[0].designs.items():
+    for name, entry in read_study(read_yaml(CONFIG / file))[0].designs.items():
         sample = entry.design.prepared.sample
         x = sample.terms["outcome"].x
 

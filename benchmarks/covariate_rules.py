@@ -19,7 +19,7 @@ from robmiss.screening.whole import Screen, screen_sample
 from robmiss.simulation.contamination import Scheme, corrupt
 from robmiss.simulation.files import ALL_TERMS
 from robmiss.simulation.source import stream, to_dataset
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 
 SCHEMES = read_yaml(TUNING.with_name("covariate_errors.yaml"))["contaminations"]
 RULES = {
@@ -44,7 +44,7 @@ def screened(data, settings):
 
 
 def main(replicates):
-    study, variants = load_study(read_yaml(TUNING))[0], list(map(changed, RULES.values()))
+    study, variants = read_study(read_yaml(TUNING))[0], list(map(changed, RULES.values()))
     logs, replaced = [], []
     for name, entry in study.designs.items():
         truth, about, clean, results = entry.design.true_values(), entry.design.about(), [], []

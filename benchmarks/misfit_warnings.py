@@ -11,7 +11,7 @@ import numpy as np
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.warnings.misfit import misfit_warnings
 from robmiss.options import Request
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 
 CONFIG = Path(__file__).parents[1] / "config"
 X, XV = "x1 + x2 + x3", "x1 + x2 + x3 + v1 + v2 + v3"
@@ -19,7 +19,7 @@ X, XV = "x1 + x2 + x3", "x1 + x2 + x3 + v1 + v2 + v3"
 
 def samples(file, replicates):
     """For each sample that RAIPW can fit: its SEs from the truth, and whether it warns."""
-    study, _ = load_study(read_yaml(CONFIG / file))
+    study, _ = read_study(read_yaml(CONFIG / file))
     for name, entry in study.designs.items():
         truth = list(entry.design.true_values().values())
         formula = getattr(entry.design, "formula", None)

@@ -33,11 +33,11 @@ from robmiss.estimators.methods import built_in
 from robmiss.inference.estimation import Estimation
 from robmiss.simulation.followup import IncompleteCovariate
 from robmiss.simulation.source import to_dataset
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.folder import create_study
 
 DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
-STUDY, _ = load_study({})
+STUDY, _ = read_study({})
 X, XV = STUDY.covariates["X"], STUDY.covariates["XV"]
 
 

@@ -21,7 +21,7 @@ from robmiss.screening.settings import SETTINGS
 from robmiss.simulation.contamination import corrupt
 from robmiss.simulation.files import ALL_TERMS
 from robmiss.simulation.source import stream, to_dataset
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 
 TUNING = Path(__file__).parents[1] / "config/real_data_tuning.yaml"
 SCHEMES, SIZE, NEVER = ("clean", "slip", "unit", "low", "high"), 1000, np.inf
@@ -162,7 +162,7 @@ def estimates(columns, about, variants):
 
 def population_losses(variants, replicates):
     """By scheme, variant and parameter: the geometric mean of RMSE over AIPW's on clean data."""
-    study, logs = load_study(read_yaml(TUNING))[0], []
+    study, logs = read_study(read_yaml(TUNING))[0], []
     for name, entry in study.designs.items():
         truth, about, clean, screened = entry.design.true_values(), entry.design.about(), [], []
         for number in range(replicates):

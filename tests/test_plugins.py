@@ -9,7 +9,7 @@ from robmiss.inference.estimation import Estimation
 from robmiss.plugins import load_function
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.source import to_dataset
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.stages.batches import read_datasets, write_batch
 from robmiss.study.stages.task import Task
 from tests.helpers import draw
@@ -79,7 +79,7 @@ def test_no_meaning_hangs_on_a_columns_name(plugin, tmp_path, treatment):
     design |= {"columns": {"weights": None, "treatment": treatment}}
     sets = {"X": [treatment, "treated_before", "replicate"]}
     estimators = {"IPW": {"method": "ipw", "missingness": "X"}}
-    study, _ = load_study({"designs": {"a": design}, "covariates": sets, "estimators": estimators})
+    study, _ = read_study({"designs": {"a": design}, "covariates": sets, "estimators": estimators})
     estimator, source = study.estimators_of("a")["IPW"], study.designs["a"].design
 
     settings = {"identity": [1, "a", 20_000], "replicates": [3, 5]}
@@ -95,7 +95,7 @@ def test_no_meaning_hangs_on_a_columns_name(plugin, tmp_path, treatment):
 def test_a_covariate_that_is_also_taken_as_the_weight_is_pointed_out(plugin, capsys):
     design = {"function": plugin(NAMED), "truth": {"mu": 1, "sigma": 1}}
     estimators = {"OR": {"method": "or", "outcome": "X"}}
-    load_study(
+    read_study(
         {"designs": {"a": design}, "covariates": {"X": ["weight"]}, "estimators": estimators}
     )
     assert "'weight' is also taken as the weights" in capsys.readouterr().err

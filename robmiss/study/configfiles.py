@@ -18,7 +18,7 @@ _ENTRY_DEPTH = 2  # an entry lies under its section and its name
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def load_study(
+def read_study(
     given: Mapping[str, Any], files: Sequence[Path] = (), folder: Path | None = None
 ) -> tuple[Study, dict[str, Any]]:
     """The study, and the whole config that it came from.

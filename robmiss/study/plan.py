@@ -48,7 +48,7 @@ class Plan:
                 self._make(config)
 
     def _make(self, config: Mapping[str, Any]) -> None:
-        from robmiss.study.configfiles import load_study
+        from robmiss.study.configfiles import read_study
         from robmiss.study.jobs import Jobs
         from robmiss.study.summaries import set_stamp, summary_jobs
 
@@ -63,7 +63,7 @@ class Plan:
         software = software_of_jobs("CONDA" in self._deployment, images)
 
         folder = study_folder(Path(workflow.main_snakefile), Path(workflow.rundir))
-        study, full_config = load_study(config, workflow.configfiles, folder)
+        study, full_config = read_study(config, workflow.configfiles, folder)
         cached = Jobs(study, software)
         jobs = cached.by_name | {job.name: job for job in summary_jobs(cached, full_config)}
         for job in jobs.values():

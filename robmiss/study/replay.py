@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from robmiss.errors import ConfigError, require
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 
 
 def replicate(
@@ -34,7 +34,7 @@ def replicate(
         True
     """
     files = [Path(configfile)] if configfile else list(Path("results").glob("config.yaml"))
-    study, _ = load_study(read_yaml(files[0]) if files else {}, files)
+    study, _ = read_study(read_yaml(files[0]) if files else {}, files)
     require(design, study.designs, "design")
     if n is None and len(study.sizes) > 1:
         raise ConfigError(f"The study has several sizes {study.sizes}; give n.")

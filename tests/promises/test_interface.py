@@ -8,7 +8,7 @@ import pytest
 import robmiss
 from robmiss.io import store
 from robmiss.options import Request
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 from tests.helpers import FILES
 
 SIGNATURES = {
@@ -42,7 +42,7 @@ def test_options_and_flags_remain(command):
 
 
 def test_a_stored_config_opens():
-    study, _ = load_study(read_yaml(FILES / "config-0.1.yaml"))
+    study, _ = read_study(read_yaml(FILES / "config-0.1.yaml"))
     assert len(study.designs) == 5 and study.analyses["nhefs"].tuning.screen_end == 7
 
 

@@ -7,7 +7,7 @@ import robmiss
 from robmiss.simulation.contamination import Scheme, corrupt
 from robmiss.simulation.designs import Clustered, KangSchafer, Paper, Survey
 from robmiss.simulation.files import Population
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from tests.helpers import MODERATE, draw
 
 DESIGNS = {
@@ -26,7 +26,7 @@ DESIGNS = {
     [("strong", 2.55, 4.769434), ("moderate", 1.775, 3.753249), ("no", 1, 2.828427)],
 )
 def test_the_papers_true_values(xi, mu, sigma):
-    truth = load_study({})[0].designs[f"strong_{xi}"].design.true_values()
+    truth = read_study({})[0].designs[f"strong_{xi}"].design.true_values()
     assert truth == pytest.approx({"mu": mu, "sigma": sigma}, abs=1e-6)
 
 

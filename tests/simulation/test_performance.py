@@ -4,7 +4,7 @@ import pytest
 
 from robmiss.simulation.performance import MEASURES, summarise
 from robmiss.simulation.published import beside_published
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from tests.helpers import ROOT
 
 
@@ -34,9 +34,9 @@ def test_failures_are_counted_and_left_out():
 
 def test_only_what_is_still_the_papers_is_set_beside_it():
     summary = pd.read_csv(ROOT / "robmiss/simulation/published.csv").assign(n=1000, bias_mcse=0.01)
-    study, config = load_study({})
+    study, config = read_study({})
     assert len(beside_published(summary, study)) == 560
     config["designs"]["strong_no"]["xi"] = [0, 0, 0.1]
     config["contaminations"]["sym"]["fraction"] = 0.1
     kept = summary.query("design != 'strong_no' and contamination != 'sym'")
-    assert len(beside_published(summary, load_study(config)[0])) == len(kept) < 560
+    assert len(beside_published(summary, read_study(config)[0])) == len(kept) < 560

@@ -9,14 +9,14 @@ from robmiss.inference.estimation import Estimation
 from robmiss.simulation.performance import summarise
 from robmiss.simulation.published import beside_published
 from robmiss.simulation.source import to_dataset
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 
 DESIGN, REPLICATES = "moderate_moderate", 200
 NAMES = ["AIPW(X,XV)", "RIPW(X)", "RAIPW(X,XV)", "ROR(XV)"]
 
 
 def beside_the_paper(**constants):
-    study, rows = load_study({})[0], []
+    study, rows = read_study({})[0], []
     estimators = {name: study.estimators_of(DESIGN)[name] for name in NAMES}
     estimators = {
         k: replace(e, tuning=replace(e.tuning, **constants)) for k, e in estimators.items()

@@ -5,7 +5,7 @@ from snakemake.utils import update_config
 
 from robmiss import ConfigError
 from robmiss.report.study.outline import Outline
-from robmiss.study.configfiles import load_study, read_yaml
+from robmiss.study.configfiles import read_study, read_yaml
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
@@ -20,7 +20,7 @@ def load(tmp_path, monkeypatch):
 
     def run(text):
         (file := Path("mine.yaml")).write_text(text)
-        return load_study(read_yaml(file), [file])[0]
+        return read_study(read_yaml(file), [file])[0]
 
     return run
 
@@ -34,7 +34,7 @@ def test_covariate_errors_join_a_list_without_displacing_its_schemes_from_the_fi
     config = read_yaml(ROOT / "config/real_data.yaml")
     own = set(config["contaminations"])
     update_config(config, read_yaml(ROOT / "config/covariate_errors.yaml"))
-    study = load_study(config)[0]
+    study = read_study(config)[0]
     assert set(study.contaminations) == own | {"x_slip", "x_code", "everywhere"}
     assert set(Outline(study).main_schemes) == own
 

@@ -5,17 +5,17 @@ import sys
 
 import pytest
 
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
 FITS = {"screen", "fit_missingness", "fit_outcome"}
 PLAN = """
 import json
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from robmiss.study.summaries import summary_jobs
-study, whole = load_study({})
+study, whole = read_study({})
 cached = Jobs(study)
 jobs = {job.name: job.stage for job in cached.by_name.values()}
 summaries = [job for job in summary_jobs(cached, whole) if job.stage in ("aggregate", "figures")]
@@ -61,9 +61,9 @@ def test_a_change_to_the_code_reruns_the_stages_that_use_it(copy, file, stages):
 
 def test_a_change_to_one_design_redraws_it_alone():
     def drawings(config):
-        return set(Jobs(load_study(config)[0]).drawings)
+        return set(Jobs(read_study(config)[0]).drawings)
 
-    designs = load_study({})[1]["designs"]
+    designs = read_study({})[1]["designs"]
     changed = designs | {"strong_no": designs["strong_no"] | {"xi": [0, 0, 0.1]}}
     (new,) = drawings({"designs": changed}) - drawings({})
     assert "/strong_no-n1000/" in new

@@ -6,7 +6,7 @@ import pytest
 
 from robmiss.errors import CacheError, ConfigError
 from robmiss.study import plan, software
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from robmiss.study.rules import function_of
 from robmiss.study.running.run import Run
@@ -73,7 +73,7 @@ def test_one_workflow_cannot_hold_two_different_studies(monkeypatch):
 
 
 def test_a_job_refuses_libraries_other_than_those_that_name_its_file():
-    jobs = Jobs(load_study(CONFIG)[0], software.Software({"numpy": "0.1"}))
+    jobs = Jobs(read_study(CONFIG)[0], software.Software({"numpy": "0.1"}))
     job = next(iter(jobs.by_name.values()))
     with pytest.raises(CacheError, match=r"has numpy .* planned for 0\.1"):
         unchanged(job, function_of(job.stage), []).__enter__()

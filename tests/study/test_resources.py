@@ -6,7 +6,7 @@ import pytest
 
 from robmiss.data.size import forecast
 from robmiss.options import Request
-from robmiss.study.configfiles import load_study
+from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from robmiss.study.resources import memory_mb, minutes
 
@@ -14,7 +14,7 @@ ROWS = 200_000
 
 
 def asked(**config):
-    jobs = Jobs(load_study({"analyses": {}} | config)[0]).by_name.values()
+    jobs = Jobs(read_study({"analyses": {}} | config)[0]).by_name.values()
     job = next(job for job in jobs if job.stage == "estimate")
     return memory_mb(job), minutes(job)
 

@@ -18,9 +18,9 @@ from robmiss.models.terms import Terms
 from robmiss.models.working import WorkingModels
 from robmiss.screening.whole import Screen
 from robmiss.study.stages.batches import Replicate
-from robmiss.study.stages.estimate import estimate_together
 from robmiss.study.stages.fit import fit_together
 from robmiss.study.stages.stacking import in_stacks
+from robmiss.study.stages.together import estimate_together
 from tests.helpers import draw, load
 
 STACKING = {name for name, method in METHODS.items() if method.stacks}

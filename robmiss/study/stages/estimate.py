@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ import pyarrow as pa
 from robmiss.errors import FitError
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
-from robmiss.estimators.methods import METHODS, OK
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.dataset import Dataset
@@ -28,21 +27,19 @@ from robmiss.simulation.source import outcome_keys, stream, to_dataset, with_str
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
-from robmiss.study.stages.stacking import in_stacks, stackable, stacked, suit_numpy_to_stacks
+from robmiss.study.stages.stacking import in_stacks, suit_numpy_to_stacks
 from robmiss.study.stages.stored import StoredInputs
 from robmiss.study.stages.task import SCREEN_COUNTS, Task
+from robmiss.study.stages.together import NUMBERS, Estimators, Row, estimate_together
 
-_NUMBERS = ("estimate", "se", "ci_low", "ci_high")
 _SCHEMA = pa.schema(
     {"piece": pa.string(), "replicate": pa.int64(), "parameter": pa.string()}
-    | dict.fromkeys(_NUMBERS, pa.float64())
+    | dict.fromkeys(NUMBERS, pa.float64())
     | {"status": pa.string()}
     | dict.fromkeys(("capped", "failed_resamples", *SCREEN_COUNTS), pa.int64())
     | dict.fromkeys(("fmi", "joint_p"), pa.float64())
 )
 _LOG_EVERY = 100  # replicates
-Estimators = dict[str, Estimator | FitError]
-Row = dict[str, Any]
 
 
 class _Set(NamedTuple):
@@ -126,32 +123,6 @@ class _Batch:
         assert variant is not None
         seed, design, n = self._imputing["identity"]
         return variant.imputations, int(stream(seed, design, n, number, "gaps").integers(2**62))
-
-
-def estimate_together(
-    datasets: Sequence[Dataset], estimators: Estimators
-) -> dict[tuple[str, int], list[Row]]:
-    """The rows for μ and σ, by estimator and place in `datasets`, of all that a stack can give."""
-    able: Estimators = {key: each for key, each in estimators.items() if _takes_stack(each)}
-    if not (able and stackable(datasets)):
-        return {}
-    estimation, rows = Estimation(stacked(datasets)), {}
-    for key, estimator in able.items():
-        if isinstance(result := estimation.run({key: estimator})[key], Inference):
-            numbers = np.array([result.value, result.standard_errors, *result.interval()]).T
-            shared = {"status": OK, "capped": 0, "failed_resamples": 0}
-            for place in np.flatnonzero(np.isfinite(numbers).all(axis=(1, 2))).tolist():
-                rows[key, place] = [
-                    dict(zip(_NUMBERS, values, strict=True), parameter=name, **shared)
-                    for name, values in zip(estimation.names, numbers[place].tolist(), strict=True)
-                ]
-    return rows
-
-
-def _takes_stack(estimator: Estimator | FitError) -> bool:
-    if isinstance(estimator, FitError) or estimator.method not in METHODS:
-        return False
-    return METHODS[estimator.method].stacks and estimator.tuning.max_weight is None
 
 
 def _sets(pieces: Mapping[str, Any]) -> list[_Set]:

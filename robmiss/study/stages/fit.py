@@ -70,7 +70,9 @@ def _rows(number: int, fits: Fits, models: Models) -> Iterator[dict[str, Any]]:
         for key, (model, screen) in models.items():
             row = {"piece": key, "replicate": number, "group": group, **model._asdict()}
             try:
-                row["solution"] = fits.models(group, screen).solution(model).tolist()
+                working = fits.models(group, screen)
+                row["solution"] = working.solution(model).tolist()
+                row["names"] = list(working.terms(model).names)
             except FitError as error:
                 row["failure"] = str(error)
             yield row | {"screened_by": screen_text(screen)}

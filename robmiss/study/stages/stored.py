@@ -36,12 +36,13 @@ SCREENS = pa.schema(
     | dict.fromkeys(("factor", "share", "log_odds"), pa.float64())
     | {"probabilities": _list_of(pa.float64())}
 )
-# A solution is the coefficients, and then any scale.
+# A solution is the coefficients, and then any scale. `names` has the model's columns.
 FITS = pa.schema(
     _WHERE
     | {"group": pa.int64(), "terms": pa.string()}
     | {"role": pa.string(), "robust": pa.bool_(), "screened_by": pa.string()}
     | {"solution": _list_of(pa.float64()), "failure": pa.string()}
+    | {"names": _list_of(pa.string())}
 )
 
 
@@ -100,7 +101,7 @@ class StoredInputs:
                 flags[screen] = _with_row(flags.get(screen, SampleFlags([])), row)
         for file in task.inputs.get("fits", ()):
             table = store.read(file)
-            columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:])
+            columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:-1])
             for number, group, terms, role, robust, screened_by, solution, failure in zip(
                 *columns, strict=True
             ):
