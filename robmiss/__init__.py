@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from robmiss.io.read import read_table
     from robmiss.simulation.bmi import synthetic_bmi
     from robmiss.study.folder import snakefile
+    from robmiss.study.load import StudyTables, load_study
     from robmiss.study.replay import replicate
 
 __version__ = "0.2.0"
@@ -39,10 +40,12 @@ __all__ = [
     "Result",
     "RobmissError",
     "RobmissWarning",
+    "StudyTables",
     "Tuning",
     "compare",
     "contrast",
     "fit",
+    "load_study",
     "read_table",
     "replicate",
     "snakefile",
@@ -53,10 +56,12 @@ __all__ = [
 _MODULES = {
     "EstimatorInput": "estimators.custom",
     "Result": "analysis.result",
+    "StudyTables": "study.load",
     "Tuning": "estimators.tuning",
     "compare": "api",
     "contrast": "api",
     "fit": "api",
+    "load_study": "study.load",
     "read_table": "io.read",
     "replicate": "study.replay",
     "snakefile": "study.folder",

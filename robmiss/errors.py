@@ -26,6 +26,10 @@ class FitError(RobmissError):
     """A working model or an estimator has no trustworthy solution on these data."""
 
 
+class VarianceError(FitError):
+    """The outcome's estimated variance is not positive, which need not spoil its mean."""
+
+
 class CacheError(RobmissError):
     """A result file cannot be written or read back."""
 

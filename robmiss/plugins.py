@@ -1,4 +1,4 @@
-"""Load a function that a config names as "FILE.py:FUNCTION"."""
+"""Load a function that a config names as "FILE.py:FUNCTION" or "FILE.R:FUNCTION"."""
 
 import importlib.util
 import sys
@@ -14,9 +14,16 @@ from robmiss.errors import ConfigError
 
 def split_reference(reference: str) -> tuple[Path, str]:
     file, _, name = reference.rpartition(":")
-    if not (file.endswith(".py") and name.isidentifier()):
-        raise ConfigError(f"Name a function as FILE.py:FUNCTION, not {reference!r}.")
+    if not (name if in_r(reference) else file.endswith(".py") and name.isidentifier()):
+        raise ConfigError(
+            f"Name a function as FILE.py:FUNCTION, or an estimator in R as FILE.R:FUNCTION; not "
+            f"{reference!r}."
+        )
     return Path(file), name
+
+
+def in_r(reference: str) -> bool:
+    return reference.rpartition(":")[0].endswith((".R", ".r"))
 
 
 def load_function(reference: str) -> Callable[..., Any]:

@@ -24,7 +24,9 @@ _LOG_LINES = 20  # shown from the log of a job that failed on a cluster
 _MINUTE, _HOUR = 60, 3600
 _MAX_UNITS = 100  # seconds or minutes, before a time is given in the next unit
 # Snakemake's information that is worth showing, and its errors that only repeat a failure.
-_KEPT = ("Nothing to be done", "Will exit after", "Terminating", "Trying to restart")
+_KEPT = ("Nothing to be done", "Will exit after", "Trying to restart")
+_INTERRUPTED = "Terminating processes on user request"
+_DRY_RUN = "This was a dry-run"
 _REPEATS = ("Exiting because a job", "Shutting down, this might", "At least one job did not")
 
 
@@ -35,8 +37,9 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         settings: Any = self.common_settings
         self._console = Console(stderr=not settings.stdout, no_color=settings.nocolor)
-        self._everything = settings.dryrun or settings.verbose or settings.printshellcmds
-        self._running = self._failed = False
+        self._everything, self._dry = settings.verbose or settings.printshellcmds, settings.dryrun
+        self._running = self._failed = self._interrupted = False
+        self._weights, self._seen_failing = _WEIGHTS, Counter[int]()
         self._bar: Progress | None = None
         self._jobs: dict[int, LogRecord] = {}
         self._planned, self._done, self._began = Counter[str](), Counter[str](), time.monotonic()
@@ -46,8 +49,20 @@ class LogHandler(LogHandlerBase):
         self._running |= event == LogEvent.WORKFLOW_STARTED
         if self._everything or not self._running or facts.get("robmiss"):
             self._say(self.format(record))
+        elif self._interrupted:
+            return  # the jobs that were cut short have not failed
+        elif record.getMessage().startswith(_INTERRUPTED):
+            self._interrupted = True
+            self.close()
+            self._say("Interrupted. Run the same command again to go on from here.")
+        elif record.getMessage().startswith(_DRY_RUN):
+            self._say(f"{_DRY_RUN}. Add --printshellcmds to list each job, with its reason.")
         elif event == LogEvent.RUN_INFO:
             self._begin(facts["stats"])
+        elif event == LogEvent.PROGRESS:
+            self._replan(facts["total"])
+        elif event == LogEvent.GROUP_ERROR:
+            self._fail_group(facts)
         elif event == LogEvent.JOB_INFO:
             self._jobs[facts["jobid"]] = record
         elif event == LogEvent.JOB_FINISHED and facts["job_id"] in self._jobs:
@@ -66,20 +81,34 @@ class LogHandler(LogHandlerBase):
         return submitted or message.startswith(_KEPT + ("Complete log",) * self._failed)
 
     def _begin(self, stats: dict[str, int]) -> None:
+        if self._planned:
+            return  # a dry run gives them twice
         self._planned = Counter({rule: jobs for rule, jobs in stats.items() if rule != "total"})
         each = ", ".join(f"{jobs:,} {rule}" for rule, jobs in self._planned.items())
         self._say(f"To run: {each}.")
         self._began = time.monotonic()
-        if self._console.is_terminal and self._bar is None:
+        if self._console.is_terminal and not self._dry:
             columns = BarColumn(), TextColumn("{task.description}")
             self._bar = Progress(*columns, console=self._console, redirect_stdout=False)
             self._task = self._bar.add_task(f"0 of {self._planned.total():,} jobs", total=1)
             self._bar.start()
 
+    def _replan(self, total: int) -> None:
+        """A look has added jobs. Their rules are not told, so from now on all count alike."""
+        if total != self._planned.total():
+            self._planned, self._weights = Counter(unknown=total), {}
+
+    def _work(self, jobs: Counter[str]) -> int:
+        """The jobs' total weight. Rules are matched by suffix, since a module may prefix them."""
+        return sum(
+            number * max((w for name, w in self._weights.items() if rule.endswith(name)), default=1)
+            for rule, number in jobs.items()
+        )
+
     def _advance(self, rule: str) -> None:
-        before, whole = _work(self._done), _work(self._planned) or 1
+        before, whole = self._work(self._done), self._work(self._planned) or 1
         self._done[rule] += 1
-        share, taken = _work(self._done) / whole, time.monotonic() - self._began
+        share, taken = self._work(self._done) / whole, time.monotonic() - self._began
         text = f"{self._done.total():,} of {self._planned.total():,} jobs"
         if share >= 1:
             text += f", in {_duration(taken)}"
@@ -93,17 +122,29 @@ class LogHandler(LogHandlerBase):
             self._say(f"{share:4.0%}  {text}")
 
     def _fail(self, facts: dict[str, Any]) -> None:
-        if (started := self._jobs.pop(facts["jobid"], None)) is None:
-            return  # Snakemake lists each failure again at the end
+        """Snakemake gives each failure at once, and again at the end of a run that it has ended.
+
+        A local job has said why by itself, and may only have met Ctrl-C before Snakemake did. So
+        its log is named at the end. A cluster job's message stayed on its node, and is shown now.
+        """
+        if (started := self._jobs.get(facts["jobid"])) is None:
+            return
         self._failed, logs = True, facts["log"]
-        if not vars(started).get("local"):  # its own message stayed on its node
+        self._seen_failing[facts["jobid"]] += 1
+        local, lines = vars(started).get("local"), _lines_of(logs[0]) if logs else []
+        if self._seen_failing[facts["jobid"]] != (2 if local else 1):
+            return
+        if facts["indent"] and (not lines or lines[-1].startswith("done in")):
+            return  # one of a group that failed: it never began, or it finished
+        if not local:
             self._say(str(facts["rule_msg"] or ""))
-            for file in logs[:1]:
-                with suppress(OSError):
-                    lines = Path(file).read_text("utf-8", "replace").splitlines()[1:]
-                    self._say("\n".join(lines[-_LOG_LINES:]))
+            self._say("\n".join(lines[1:][-_LOG_LINES:]))
         where = f" Its log: {', '.join(logs)}" if logs else ""
         self._say(f"A job of the rule {facts['rule_name']} failed.{where}")
+
+    def _fail_group(self, facts: dict[str, Any]) -> None:
+        logs = ", ".join(map(str, facts["aux_logs"]))
+        self._say(f"A group of jobs failed on the cluster.{f' Its log: {logs}' if logs else ''}")
 
     def _say(self, text: str) -> None:
         if text:
@@ -115,12 +156,10 @@ class LogHandler(LogHandlerBase):
         self._bar = None
 
 
-def _work(jobs: Counter[str]) -> int:
-    """The jobs' total weight. Rules are matched by suffix, since a module may prefix them."""
-    return sum(
-        number * max((w for name, w in _WEIGHTS.items() if rule.endswith(name)), default=1)
-        for rule, number in jobs.items()
-    )
+def _lines_of(file: str) -> list[str]:
+    with suppress(OSError):
+        return Path(file).read_text("utf-8", "replace").splitlines()
+    return []
 
 
 def _duration(seconds: float) -> str:

@@ -14,7 +14,7 @@ import pytest
 
 import robmiss
 from robmiss import Tuning
-from robmiss.estimands.proportion import Proportion
+from robmiss.estimands.mean import Proportion
 from robmiss.estimators.methods import METHODS
 from robmiss.simulation import experiment
 from robmiss.simulation.contamination import Scheme

@@ -83,7 +83,7 @@ def test_no_meaning_hangs_on_a_columns_name(plugin, tmp_path, treatment):
     estimator, source = study.estimators_of("a")["IPW"], study.designs["a"].design
 
     settings = {"identity": [1, "a", 20_000], "replicates": [3, 5]}
-    write_batch(Task({}, [file := tmp_path / "batch.parquet"], settings), source)
+    write_batch(Task({}, [file := tmp_path / "batch.parquet"], settings), source, truth)
     batch = list(read_datasets(Task({"data": [file]}, [], {}), estimator.terms.values()))
     assert [number for number, _, _ in batch] == [3, 4]
     estimate = Estimation(batch[0][1]).of(estimator)

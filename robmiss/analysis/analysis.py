@@ -121,8 +121,8 @@ class Analysis:
     @property
     def able(self) -> list[str]:
         """Those of the methods that can take this kind of outcome."""
-        main, treated = self.estimation.estimands[0], self.request.treated
-        return [name for name in self.methods if not inability(name, main, self.sample, treated)]
+        main = self.estimation.estimands[0]
+        return [name for name in self.methods if not inability(name, main, self.sample)]
 
     @cached_property
     def constants(self) -> dict[str, Constants]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from robmiss.estimands.base import Estimand
+from robmiss.estimands.mean import Proportion
 from robmiss.estimands.mean_sd import MEAN_SD
-from robmiss.estimands.proportion import Proportion
 from robmiss.estimands.quantiles import Quantiles
 from robmiss.estimands.shares import Shares
 from robmiss.options import Question

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robmiss.errors import FitError
+from robmiss.errors import VarianceError
 from robmiss.estimands.base import Estimand, Quantity, Scores, WeightedTerm
 from robmiss.nuisance.base import Gradient
 from robmiss.numerics.arrays import Number, Vector
@@ -38,7 +38,7 @@ class MeanSD(Estimand):
             np.vecdot(weight, (y.mean - mu[..., None]) ** 2 + y.variance) for weight, y, _ in terms
         )
         if np.any(squares <= 0):
-            raise FitError(
+            raise VarianceError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
             )
         return np.array([mu, np.sqrt(squares / total)])

@@ -1,11 +1,13 @@
 """Run estimators on a sample, in each subgroup and arm. The API and the workflow both use this."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from robmiss.errors import FitError
+from robmiss.errors import FitError, VarianceError
 from robmiss.estimands.base import Estimand
-from robmiss.estimands.mean_sd import MEAN_SD
-from robmiss.estimators.custom import custom
+from robmiss.estimands.mean import Mean
+from robmiss.estimands.mean_sd import MEAN_SD, SIGMA
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Fits, Stored
@@ -14,6 +16,8 @@ from robmiss.estimators.problem import Problem
 from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.models.sample import Sample
 from robmiss.options import option
+
+_NOT_FINITE = "its result is not a finite number; look for astronomically large values"
 
 
 class Engine:
@@ -28,16 +32,30 @@ class Engine:
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
         """For each subgroup and arm. Raises FitError unless all have an estimate."""
-        if reason := inability(estimator.method, estimand, self.sample, self.treated):
+        if reason := inability(estimator.method, estimand, self.sample):
             raise FitError(reason)
         estimates = []
         for problem in self.problems(estimator, estimand):
             try:
-                estimates.append(_solve(problem))
+                estimates.append(self._solved(problem))
             except FitError as error:
                 label = problem.subgroup_arm.group_label
                 raise FitError(f"for {label}, {error}" if label else str(error)) from None
         return estimates
+
+    def _solved(self, problem: Problem) -> Estimate:
+        estimator = problem.estimator
+        try:
+            estimate = _solve(problem)
+        except VarianceError as error:
+            stacked = self.sample.y.ndim > 1  # and then only some of its replicates may have failed
+            if stacked or not (estimator.partial and METHODS[estimator.method].general):
+                raise
+            mean = _solve(Problem(self.fits, problem.subgroup_arm, estimator, Mean()))
+            return replace(mean, failures={**mean.failures, SIGMA.name: str(error)})
+        if estimate.failures and not estimator.partial:
+            raise FitError(next(iter(estimate.failures.values())))
+        return estimate
 
     def capped(self, estimator: Estimator) -> int:
         """The rows whose inverse-propensity weight was capped."""
@@ -46,33 +64,37 @@ class Engine:
         return sum(p.inverse.capped for p in self.problems(estimator) if not p.arm)
 
 
-def inability(name: str, estimand: Estimand, sample: Sample, treated: bool) -> str | None:
+def inability(name: str, estimand: Estimand, sample: Sample) -> str | None:
     """Why a method cannot give an estimand whatever the values, if it cannot."""
-    if (method := METHODS.get(name)) and method.general:
+    if METHODS[name].general:
         return None
     if sample.binary or sample.has_visits:
         lack = "take a yes/no outcome" if sample.binary else "use earlier visits"
     elif estimand is not MEAN_SD:
         lack = f"estimate {', '.join(quantity.name for quantity in estimand.quantities)}"
-    elif treated and not method:
-        lack = "estimate an effect on the treated"
     else:
         return None
     return f"{CANNOT} {lack}; TAIPW can ({option('method', RECOMMENDED)})"
 
 
-@np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def _solve(problem: Problem) -> Estimate:
-    method = METHODS.get(problem.estimator.method)
+def check_observed(problem: Problem) -> None:
     if (seen := np.count_nonzero(problem.seen, axis=-1).min()) < 2:
         raise FitError(f"{'only one' if seen else 'no'} outcome is observed")
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def _solve(problem: Problem) -> Estimate:
+    check_observed(problem)
     try:
-        estimate = method.function(problem) if method else custom(problem)
+        estimate = METHODS[problem.estimator.method].function(problem)
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
-    # A user's estimator may go without influence values, and so without standard errors.
-    variance = np.vecdot(estimate.influence, estimate.influence) if method else 0.0
-    finite = np.isfinite(estimate.value + variance).all(axis=0)
-    if not finite.any():  # a stack fails only if all of its replicates do
-        raise FitError("its result is not a finite number; look for astronomically large values")
-    return estimate
+    # A stack fails only if all of its replicates do.
+    if not np.isfinite(estimate.value).all(axis=0).any():
+        raise FitError(_NOT_FINITE)
+    variances = np.vecdot(estimate.influence, estimate.influence)
+    pairs = zip(estimate.quantities, variances, strict=True)
+    failures = {
+        each.name: _NOT_FINITE for each, variance in pairs if not np.isfinite(variance).any()
+    }
+    return replace(estimate, failures={**estimate.failures, **failures}) if failures else estimate

@@ -1,7 +1,7 @@
 """What an estimator returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ class Estimate:
     Attributes:
         bread: −J⁻¹, if it solves one estimating equation, whose Jacobian is J.
         psi_weights: the share of its full weight that each outcome keeps in a robust method.
+        failures: by name, why a parameter has no standard error; or, if it is not among the
+            `quantities`, no estimate.
     """
 
     quantities: Sequence[Quantity]
@@ -40,6 +42,7 @@ class Estimate:
     bread: Matrix | None = None
     psi_weights: Vector | float = 1.0
     possible_errors: PossibleErrors | None = None
+    failures: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def value(self) -> Vector:

@@ -1,6 +1,6 @@
 """An estimator: a method, with all that was chosen for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,8 +15,14 @@ from robmiss.screening.whole import Screen, screen_of
 class Estimator:
     """A method with its tuning, and the names of the terms that its working models use.
 
-    A user's own estimator has the method "FILE.py:FUNCTION", and says whether it is robust.
-    `screen` says which columns first pass the screen, if the method has one.
+    A user's own estimator has the method "FILE:FUNCTION", and says whether it is robust.
+
+    Attributes:
+        screen: which columns first pass the screen, if the method has one.
+        partial: whether a failed variance leaves the point estimates standing. A simulation needs
+            them, or its measures would be of the easier replicates alone.
+        options, seed: a user's function's keyword arguments, and the seed of its random numbers.
+        columns, origins: the order of its table's columns, and what was subtracted from each.
     """
 
     method: str
@@ -25,6 +31,10 @@ class Estimator:
     tuning: Tuning = field(default_factory=Tuning)
     options: Mapping[str, Any] = field(default_factory=dict)
     screen: Scope | None = None
+    partial: bool = False
+    columns: Sequence[str] = ()
+    origins: Mapping[str, float] = field(default_factory=dict)
+    seed: int = 0
 
     @lazy
     def models(self) -> dict[Role, Model]:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from robmiss.errors import FitError
 from robmiss.estimands.base import WeightedTerm
 from robmiss.estimators.aipw import aipw, augmented_terms
 from robmiss.estimators.estimate import Estimate, PossibleErrors
@@ -26,7 +25,7 @@ def taipw(problem: Problem) -> Estimate:
     nuisance = replace(nuisance, weights=weights)
     estimate = aipw(nuisance, problem.estimand)
     if problem.estimator.screen != "list":  # the second answer must be there wherever AIPW's is
-        _check_positive(estimate)
+        estimate = replace(estimate, failures=_near_zero(estimate))
     kept = np.ones(problem.seen.size)
     kept[problem.flags.suspects] = 0
     possible_errors = _possible_errors(problem, nuisance, estimate)
@@ -44,16 +43,16 @@ def normalised(w: Weights, d: Vector) -> Weights:
     return Weights(value, correction)
 
 
-def _check_positive(estimate: Estimate) -> None:
-    """Only the negative weights d − w can bring such a parameter within a standard error of 0."""
+def _near_zero(estimate: Estimate) -> dict[str, str]:
+    """Only the negative weights d − w can bring a positive parameter within an SE of 0."""
     parameters = zip(estimate.quantities, estimate.value, estimate.influence, strict=True)
-    for quantity, value, influence in parameters:
-        if quantity.kind == "positive" and influence @ influence > value**2:
-            raise FitError(
-                f"its {quantity.word} is under one standard error from 0, as when a row with a "
-                "large weight is poorly predicted; check the outcome model, or cap the weights, as "
-                f"with {constant('max_weight', 20)}"
-            )
+    return {
+        quantity.name: f"its {quantity.word} is under one standard error from 0, as when a row "
+        "with a large weight is poorly predicted; check the outcome model, or cap the weights, as "
+        f"with {constant('max_weight', 20)}"
+        for quantity, value, influence in parameters
+        if quantity.kind == "positive" and influence @ influence > value**2
+    }
 
 
 def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -> PossibleErrors:

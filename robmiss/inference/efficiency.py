@@ -35,7 +35,7 @@ class Population:
     """The population that a sample's robust working models describe."""
 
     def __init__(self, sample: Sample, terms: Mapping[Role, str]) -> None:
-        if reason := inability("raipw", MEAN_SD, sample, treated=False):
+        if reason := inability("raipw", MEAN_SD, sample):
             raise FitError(reason)
         sample = replace(sample, group=None, group_labels=(), overruled=None)
         models = WorkingModels(sample)

@@ -1,5 +1,6 @@
 """All that a question asks of one data set: from the estimators' results to every parameter."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -14,10 +15,18 @@ from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
+from robmiss.estimators.methods import METHODS
 from robmiss.estimators.subgroup_arms import SubgroupArm
-from robmiss.inference.contrasts import Contrast, Parameters
+from robmiss.inference.contrasts import Contrast, Parameter, Parameters
+from robmiss.inference.custom import users_estimates
 from robmiss.inference.dataset import Dataset
-from robmiss.inference.inference import FitOrError, Inference, ParameterEstimate, rows_of
+from robmiss.inference.inference import (
+    FitOrError,
+    Inference,
+    ParameterEstimate,
+    point_estimate,
+    rows_of,
+)
 from robmiss.inference.intervals.others import UnionInterval
 from robmiss.inference.sandwich import Sandwich, SandwichCovariance, no_estimate, welch_df
 from robmiss.options import PLAIN, Question
@@ -51,7 +60,7 @@ class Estimation:
             for each in self.engine.subgroup_arms
         )
         self.parameters = _parameters(labels, quantities, question.effect)
-        self.names = self.parameters.names
+        self.names, self._sandwich = self.parameters.names, Sandwich(self.sample, self.survey)
         contrasts = {parameter.contrast for parameter in self.parameters.computed}
         self._df = {contrast: self._degrees_of_freedom(contrast) for contrast in contrasts}
 
@@ -93,6 +102,9 @@ class Estimation:
 
     def _of(self, estimator: Estimator) -> Inference:
         """If the first estimand fails, so does all. Any other spoils only its own parameters."""
+        if estimator.method not in METHODS:
+            given = users_estimates(self.engine, estimator, self.parameters, self.survey, self._df)
+            return self._with_contrasts(given, (), self.engine.capped(estimator))
         first, *others = self.estimands
         estimates = self.engine.estimate(estimator, first)
         further: dict[Quantity, Sequence[Estimate] | str] = {}
@@ -115,27 +127,50 @@ class Estimation:
 
         `further` has the same for each other quantity, or the reason that it has none.
         """
-        sandwich, by_name = Sandwich(self.sample, self.survey), dict[str, ParameterEstimate]()
-        for parameter in self.parameters.computed:
-            source, df = further.get(parameter.quantity, estimates), self._df[parameter.contrast]
-            if isinstance(source, str):
-                result = no_estimate(source, self.sample.y.size)
-            elif parameter.basic:
-                (place,) = parameter.contrast.places
-                result = sandwich.basic(
-                    parameter, source[place], self.engine.subgroup_arms[place], df
-                )
-            else:
-                basic = self.parameters.parts(parameter)
-                parts = [by_name[part.name] for part in basic]
-                dfs = np.array([self._df[part.contrast] for part in basic])
-                result = sandwich.comparison(
-                    parameter, parts, min(df, welch_df(parameter, parts, dfs))
-                )
-            by_name[parameter.name] = result
+        basic = {
+            parameter.name: self._basic(parameter, further.get(parameter.quantity, estimates))
+            for parameter in self.parameters.basic
+        }
+        return self._with_contrasts(basic, estimates, capped)
+
+    def _basic(self, parameter: Parameter, source: Sequence[Estimate] | str) -> ParameterEstimate:
+        if isinstance(source, str):
+            return no_estimate(source, self.sample.y.size)
+        (place,), name = parameter.contrast.places, parameter.quantity.name
+        estimate, where = source[place], self.engine.subgroup_arms[place]
+        if (reason := estimate.failures.get(name)) is None:
+            return self._sandwich.basic(parameter, estimate, where, self._df[parameter.contrast])
+        if parameter.quantity not in estimate.quantities:
+            return no_estimate(reason, self.sample.y.size)
+        return point_estimate(estimate.value[estimate.place(name)], self.sample.y.size, reason)
+
+    def _with_contrasts(
+        self, known: Mapping[str, ParameterEstimate], estimates: Sequence[Estimate], capped: int
+    ) -> Inference:
+        """The comparisons that are not `known` follow from the basic parameters, which are."""
+        by_name = {
+            parameter.name: known.get(parameter.name) or self._comparison(parameter, known)
+            for parameter in self.parameters.computed
+        }
         influences = {name: result.influence for name, result in by_name.items()}
         covariance = SandwichCovariance(influences, self.survey)
         return Inference(self.names, by_name, covariance, estimates, capped)
+
+    def _comparison(
+        self, parameter: Parameter, known: Mapping[str, ParameterEstimate]
+    ) -> ParameterEstimate:
+        basic = self.parameters.parts(parameter)
+        parts = [known[part.name] for part in basic]
+        value = parameter.compared(np.array([part.value for part in parts]))[0]
+        if not math.isnan(value) and any(np.isnan(part.influence.values).any() for part in parts):
+            reason = next((part.why_no_interval for part in parts if part.why_no_interval), None)
+            if not reason and any(math.isfinite(part.interval.ends(0.05)[0]) for part in parts):
+                reason = f"give {parameter.name!r} one of its own, or give influence values"
+            alone = point_estimate(value, self.sample.y.size, reason)
+            return replace(alone, ratio=parameter.ratio)
+        dfs = np.array([self._df[part.contrast] for part in basic])
+        df = min(self._df[parameter.contrast], welch_df(parameter, parts, dfs))
+        return self._sandwich.comparison(parameter, parts, df)
 
     def rows(self, result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
         return rows_of(self.names, result, alpha)

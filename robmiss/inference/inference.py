@@ -40,6 +40,7 @@ class ParameterEstimate:
         ratio: whether it is one, so that it is tested against 1 and not 0.
         screen_moves: for TAIPW, how far it would move if the screen were wrong about each row.
         missing_information: the fraction, if covariates were imputed.
+        why_no_interval: if it has a value, but the interval that was due has failed.
     """
 
     value: Number
@@ -51,6 +52,7 @@ class ParameterEstimate:
     screen_moves: Vector | None = None
     failure: str | None = None
     missing_information: float | None = None
+    why_no_interval: str | None = None
 
     @property
     def null(self) -> float:
@@ -65,6 +67,15 @@ class ParameterEstimate:
         if self.failure or self.interval.ends(0.05) == (self.null, self.null):
             return math.nan
         return self.interval.p_value(self.null)
+
+
+def point_estimate(value: float, size: int, why_no_interval: str | None) -> ParameterEstimate:
+    """With no standard error, and no influence values for its `size` rows."""
+    unknown = Influence(np.full(size, np.nan), slice(None), size)
+    interval = WaldInterval(value, math.nan)
+    return ParameterEstimate(
+        value, math.nan, math.inf, interval, unknown, why_no_interval=why_no_interval
+    )
 
 
 class Covariance(Protocol):
@@ -140,7 +151,8 @@ def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> li
             row |= no_numbers | {"status": f"failed: {each.failure}"}
         else:
             numbers = map(float, (each.value, each.se, *each.interval.ends(alpha)))
-            row |= dict(zip(no_numbers, numbers, strict=True)) | {"status": OK}
+            row |= dict(zip(no_numbers, numbers, strict=True))
+            row["status"] = f"no interval: {each.why_no_interval}" if each.why_no_interval else OK
         row |= {"capped": result.capped, "failed_resamples": result.failed_resamples}
         if each.missing_information is not None:
             row["fmi"] = each.missing_information

@@ -34,7 +34,7 @@ def joint_tests(parameters: Parameters, result: Inference) -> Iterator[JointTest
         control = pairs[0].contrast.places[0]
         effects = [pair for pair in pairs if control in pair.contrast.places]
         estimates = [result[effect.name] for effect in effects]
-        if all(each.se > 0 for each in estimates):
+        if all(each.se > 0 and not np.isnan(each.influence.values).any() for each in estimates):
             yield _wald_test(effects, pairs, result)
         elif quantity.kind != "positive" and not any(each.failure for each in estimates):
             yield JointTest(effects[0])

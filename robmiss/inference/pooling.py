@@ -95,7 +95,7 @@ def _pooled(copies: Sequence[ParameterEstimate]) -> ParameterEstimate:
     within = np.mean((spread.slopes * [each.se for each in copies]) ** 2)
     between = float(spread.deviations @ spread.deviations)
     variance = within + spread.unit**2 * between
-    share = spread.unit**2 * between / (variance or 1.0)
+    share = np.nan_to_num(spread.unit**2 * between / (variance or 1.0))  # 0 with no standard errors
 
     complete = 1 / max(float(np.mean([1 / each.df for each in copies])), 1 / _MOST_DF)
     observed = _information(complete) * complete * max(1 - share, 1 / _MOST_DF)
@@ -111,6 +111,7 @@ def _pooled(copies: Sequence[ParameterEstimate]) -> ParameterEstimate:
         }
         scale = intervals[0].scale  # type: ignore[attr-defined]
         interval = WaldInterval(spread.value, se, df, scale, **adjustments)
+    first = next((each for each in copies if each.why_no_interval), first)
     return replace(
         first, value=spread.value, se=se, df=df, interval=interval, missing_information=missing
     )

@@ -11,21 +11,6 @@ from robmiss.errors import printable
 
 TIDY = ["method", "parameter", "estimate", "se", "ci_low", "ci_high", "status"]
 
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "μ": r"$\mu$",
-    "σ": r"$\sigma$",
-}
-# TeX takes a carriage return as the end of a line, and rejects most other control characters.
-_LATEX |= dict.fromkeys(map(chr, [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029]), " ")
 # What may start a formula in a spreadsheet: a tab or a carriage return; or, after any blank or
 # invisible characters, one of = + - @ or their full-width forms.
 _FORMULA_START = re.compile(r"[\t\r]|[\s\x00-\x1f\u200b\ufeff]*[-=+@－＝＋＠]")
@@ -53,8 +38,8 @@ def to_csv(table: pd.DataFrame) -> str:
     table = table.copy()
     for position, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            table.isetitem(position, table.iloc[:, position].astype(object).map(_as_plain_text))
-    header = [_as_plain_text(name) for name in table.columns]
+            table.isetitem(position, table.iloc[:, position].astype(object).map(as_plain_text))
+    header = [as_plain_text(name) for name in table.columns]
     # The csv module quotes a carriage return only if the line terminator has one. So write "\r\n",
     # and shorten it outside the quotes, which is in every second piece between quote marks.
     pieces = table.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
@@ -62,33 +47,9 @@ def to_csv(table: pd.DataFrame) -> str:
     return '"'.join(pieces)
 
 
-def _as_plain_text(value: object) -> object:
+def as_plain_text(value: object) -> object:
     """A leading apostrophe tells a spreadsheet that a cell is text."""
     return f"'{value}" if isinstance(value, str) and _FORMULA_START.match(value) else value
-
-
-def to_latex(table: pd.DataFrame) -> str:
-    """A booktabs tabular, with numbers to three decimals."""
-
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return "--" if pd.isna(value) else f"${value:.3f}$"
-        return "".join(_LATEX.get(char, char) for char in str(value))
-
-    align = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)
-    head, *body = (
-        " & ".join(map(cell, row)) + r" \\"
-        for row in (table.columns, *table.itertuples(index=False))
-    )
-    lines = [
-        rf"\begin{{tabular}}{{{align}}}",
-        r"\toprule",
-        head,
-        r"\midrule",
-        *body,
-        r"\bottomrule",
-    ]
-    return "\n".join([*lines, r"\end{tabular}", ""])
 
 
 def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 
 import robmiss
 from robmiss.io.files import write_text
+from robmiss.io.latex import holds_numbers
 from robmiss.io.output import number, p_value
 
 
@@ -25,7 +25,7 @@ def write_page(path: Path, template: str, **content: Any) -> None:
     environment.filters |= {
         "embed": _embed,
         "cell": number,
-        "numeric": _numeric,
+        "numeric": holds_numbers,
         "p_value": p_value,
     }
     libraries = ("numpy", "scipy", "pandas", "numba", "formulaic")
@@ -36,7 +36,3 @@ def write_page(path: Path, template: str, **content: Any) -> None:
 
 def _embed(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-
-
-def _numeric(table: pd.DataFrame) -> list[bool]:
-    return [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]

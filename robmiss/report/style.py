@@ -21,12 +21,10 @@ GREEN = "#009e73"
 RED = "#d55e00"
 PURPLE = "#cc79a7"
 GREY, INK = "#9aa3ab", "#22282e"
-FAMILIES = {
-    "classical": ORANGE,
-    "robust (the paper's)": BLUE,
-    "robust (new in robmiss)": GREEN,
-    "user's own": PURPLE,
-}
+SKY = "#56b4e9"
+FAMILIES = {"classical": ORANGE, "robust": BLUE, "tail-screened": GREEN, "other": PURPLE}
+_LINE_COLOURS, _MARKERS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK), "osD^v<>PX"
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a $ in a column's name is a $
@@ -65,10 +63,17 @@ def panels(
 
 def family(method: str) -> str:
     """The key of FAMILIES that gives a method its colour."""
-    classical, papers, ours, users = FAMILIES
+    classical, robust, screened, other = FAMILIES
     if method not in METHODS:
-        return users
-    return ours if METHODS[method].ours else papers if METHODS[method].robust else classical
+        return other
+    return screened if METHODS[method].screened else robust if METHODS[method].robust else classical
+
+
+def line_style(place: int) -> dict[str, Any]:
+    """For each of many lines. The markers tell them apart in print."""
+    rounds, colour = divmod(place, len(_LINE_COLOURS))
+    look = {"color": _LINE_COLOURS[colour], "marker": _MARKERS[place % len(_MARKERS)]}
+    return look | {"linestyle": _DASHES[rounds % len(_DASHES)], "markersize": 4, "linewidth": 1.1}
 
 
 def colour(method: str) -> str:

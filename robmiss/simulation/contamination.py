@@ -54,14 +54,17 @@ class Scheme:
     arm: int | None = None
 
     def __post_init__(self) -> None:
-        forms = self.uniform, self.normal, self.shift, self.multiply
-        given = self.code + sum(form is not None for form in forms)
         if not 0 <= self.fraction < 1:
             raise ConfigError("fraction must be from 0 to below 1; write 5% as 0.05.")
         if not self.columns or (isinstance(self.columns, str) and self.columns not in TARGETS):
             raise ConfigError(
                 f"columns is {listed(list(TARGETS), 'or')}, or a list of covariates such as [age]."
             )
+        self._check_form()
+
+    def _check_form(self) -> None:
+        forms = self.uniform, self.normal, self.shift, self.multiply
+        given = self.code + sum(form is not None for form in forms)
         if self.move and self.columns != "outcome":
             raise ConfigError("move goes with errors in the outcome alone; remove it or columns.")
         if self.arm is not None and not 0 <= self.arm < MAX_ARMS:
@@ -78,19 +81,27 @@ class Scheme:
             raise ConfigError("normal is [mean, SD], and an SD cannot be negative.")
 
     @property
+    def clean(self) -> bool:
+        return not self.fraction
+
+    @property
+    def reads_all_covariates(self) -> bool:
+        return self.strikes_covariates
+
+    @property
     def strikes_outcome(self) -> bool:
-        return self.fraction > 0 and self.columns in ("outcome", "all")
+        return not self.clean and self.columns in ("outcome", "all")
 
     @property
     def strikes_covariates(self) -> bool:
-        return self.fraction > 0 and self.columns != "outcome"
+        return not self.clean and self.columns != "outcome"
 
     @property
     def changes_covariates(self) -> bool:
         return self.strikes_covariates or bool(self.move)
 
     def describe(self) -> str:
-        if not self.fraction:
+        if self.clean:
             return "nothing"
         if self.uniform:
             change = "replaced by a uniform draw from {:g} to {:g}".format(*self.uniform)
@@ -133,7 +144,7 @@ class Scheme:
         struck = targets(self.columns, columns, about) if self.strikes_covariates else {}
         for name, x in struck.items():
             cells = self._strike(rng, x[None], exposed, float(np.nanmean(x)), float(np.nanstd(x)))
-            errors |= _following(name, cells, columns, about)
+            errors |= following(name, cells, columns, about)
         return errors
 
     def _exposed(self, columns: Columns) -> Mask:
@@ -175,7 +186,7 @@ def _code_above(least: float) -> float:
     return code
 
 
-def _following(name: str, cells: Cells, columns: Columns, about: Mapping[str, Any]) -> Errors:
+def following(name: str, cells: Cells, columns: Columns, about: Mapping[str, Any]) -> Errors:
     """A covariate's errors by column, with those that they cause in a design's other columns."""
     if RECORDED + name in columns:  # `to_dataset` makes the model columns from the formulas
         return {RECORDED + name: cells}

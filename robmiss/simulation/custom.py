@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from robmiss.errors import ConfigError
+from robmiss.io.limits import MAX_ARMS
 from robmiss.plugins import load_function
 from robmiss.simulation.design import USUAL_ROLES, Design
 from robmiss.simulation.source import Columns, Truth
@@ -21,10 +22,13 @@ class Custom(Design):
 
     `columns` gives the column for each role, if it is not the usual one, or None if there is none.
     `visits` names the earlier outcomes, and `incomplete` the covariates that may be NaN.
+    `truth` holds those true values that the user states; see `truth.py` for the others.
     """
 
     function: str
-    truth: Truth
+    truth: Truth = field(default_factory=dict)
+    arms: int = 0
+    depends: list[str] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
     columns: dict[Literal["treatment", "weights", "cluster", "strata", "fpc"], str | None] = field(
         default_factory=dict
@@ -40,12 +44,6 @@ class Custom(Design):
     def incomplete_covariates(self) -> list[str]:
         return self.incomplete
 
-    @property
-    def arms(self) -> int:
-        if "mu[1]" not in self.truth:
-            return 0
-        return next(k for k in count(2) if f"mu[{k}]" not in self.truth)
-
     def population(self) -> None:
         return None
 
@@ -58,6 +56,11 @@ class Custom(Design):
             json.dumps(self.parameters)
         except TypeError:
             raise ConfigError("parameters may be numbers, text and lists; quote a date.") from None
+        if not self.arms and ("mu[1]" in self.truth or self.columns.get("treatment")):
+            arms = next(k for k in count(2) if f"mu[{k}]" not in self.truth)
+            object.__setattr__(self, "arms", arms)
+        if self.arms and not 2 <= self.arms <= MAX_ARMS:
+            raise ConfigError(f"arms is the number of arms, with the control: 2 to {MAX_ARMS}.")
 
     def draw(self, rng: Generator, n: int) -> Columns:
         drawn = load_function(self.function)(rng, n, **self.parameters)
@@ -79,16 +82,15 @@ class Custom(Design):
             if named is not None and named not in columns:
                 raise ConfigError(f"{self.function} gave no column {named!r} for the {role}.")
         treated, weights = self.roles["treatment"], self.roles["weights"]
-        if (treated in columns) != ("mu[1]" in self.truth):
+        if (treated in columns) != bool(self.arms):
             raise ConfigError(
-                f"{self.function}: a treatment column ({treated!r}) and the true values mu[0], "
-                "sigma[0], mu[1] and sigma[1] go together; give both, or neither with "
-                "columns: {treatment: null}."
+                f"{self.function}: a treatment column ({treated!r}) goes with the key arms, as in "
+                "arms: 2. Give both; or, if it is no treatment, say columns: {treatment: null}."
             )
         if treated in columns:
             if not np.isin(columns[treated], range(self.arms)).all():
                 raise ConfigError(
-                    f"{self.function} must give {treated!r} as 0 or 1; up to k if truth has mu[k]."
+                    f"{self.function} must give {treated!r} as 0 or 1; with more arms, set arms."
                 )
             columns |= {f"{treated}@{k}": np.full(n, float(k)) for k in range(self.arms)}
         if weights in columns and columns[weights].min() <= 0:

@@ -18,7 +18,7 @@ class Design(DataSource):
     """A source that draws its columns under plain names.
 
     `y` is NaN where it is missing, and `y_true` is what it would have been. A column named `c@0`,
-    `c@1`, ... is what `c` would be in that arm.
+    `c@1`, ... is what `c` would be in that arm; so `y_true@0`, ... are the potential outcomes.
     """
 
     @abstractmethod
@@ -53,7 +53,7 @@ class Design(DataSource):
         for name, values in drawn.items():
             plain, _, arm = name.rpartition("@")
             key = covariate(plain, int(arm)) if plain and arm.isdecimal() else covariate(name)
-            if name not in self.earlier_visits:
+            if name not in self.earlier_visits and plain != "y_true":
                 columns[name if name in ("y", "y_true") else key] = values
         by_role = {role: drawn[name] for role, name in self.roles.items() if name in drawn}
         if "treatment" in by_role:

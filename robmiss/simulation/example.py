@@ -7,7 +7,6 @@ from robmiss.simulation.experiment import MARK, Experiment
 from robmiss.simulation.source import covariate
 
 _MAX_ROWS = 5000  # more points would only hide each other, and swell the figure's file
-_MAX_SCHEMES = 5  # panels that fit side by side
 
 
 def example(study: Experiment, design: str) -> pd.DataFrame:
@@ -17,7 +16,7 @@ def example(study: Experiment, design: str) -> pd.DataFrame:
     x, observed = np.column_stack([np.ones(study.sizes[0]), *covariates]), ~np.isnan(clean["y"])
     x = np.nan_to_num(x)  # a missing covariate counts as 0
     predictor, parts = x @ np.linalg.lstsq(x[observed], clean["y"][observed])[0], []
-    for scheme in list(study.schemes_of(design))[:_MAX_SCHEMES]:
+    for scheme in study.schemes_of(design):
         data = study.draw(design, study.sizes[0], 0, scheme)
         y = np.where(observed, data["y"], data.get("y_true", np.nan))
         wrong = np.any([marks for key, marks in data.items() if key.startswith(MARK)], axis=0)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, TypeVar
+from functools import cached_property
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, PositiveFloat
 
 from robmiss.errors import ConfigError, require
 from robmiss.estimators.estimator import Estimator
@@ -16,9 +17,13 @@ from robmiss.io.limits import MAX_ROWS
 from robmiss.models import Role
 from robmiss.options import PLAIN, Incomplete, Question, Scope
 from robmiss.simulation.contamination import Scheme, corrupt
+from robmiss.simulation.custom import Custom
+from robmiss.simulation.custom_truth import true_values
 from robmiss.simulation.design import Design
-from robmiss.simulation.files import ALL_TERMS, Population
-from robmiss.simulation.source import VISIT, Columns, covariate, stream
+from robmiss.simulation.factors import Factors
+from robmiss.simulation.files import Population
+from robmiss.simulation.precision import DEFAULT_CAP
+from robmiss.simulation.source import ALL_TERMS, VISIT, Columns, Truth, covariate, stream
 from robmiss.simulation.variants import Variant
 
 T = TypeVar("T")
@@ -27,6 +32,8 @@ _MAX_IMPUTATIONS = 1000  # likewise
 MIN_SIZE = 20  # rows; a study of fewer would mostly record failed fits
 MARK = "contaminated"  # the start of the name of each column that marks errors
 Count = Annotated[int, Field(ge=1, le=_MAX_COUNT)]
+Measure = Literal["bias", "sd", "rmse", "mean_se", "coverage", "power"]
+NOT_A_KEY = {"key": False}  # marks a field that validation fills in
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
 
@@ -34,7 +41,7 @@ Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 class DesignEntry:
     """A design, and what is run on it. Its other keys are the fields of its kind."""
 
-    design: Any = None
+    design: Any = field(default=None, metadata=NOT_A_KEY)
     kind: str = "paper"
     tuning: Tuning = field(default_factory=Tuning)
     tuning_terms: dict[Role, str] = field(
@@ -48,6 +55,14 @@ class DesignEntry:
     @property
     def has_treatment(self) -> bool:
         return self.design.arms > 0
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether more than the last outcome may be missing: earlier visits, or covariates."""
+        source = self.design
+        return isinstance(source, Design) and bool(
+            source.earlier_visits or source.incomplete_covariates
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,19 +79,39 @@ class EstimatorEntry:
     imputations: Annotated[int, Field(ge=2, le=_MAX_IMPUTATIONS)] = 20
     visits: bool = True
     screen: Scope = "all"
+    outliers: str | dict[str, float] | None = None  # once validated, a rule with its constant
+    depends: list[str] = field(default_factory=list)
+
+    @property
+    def sets(self) -> dict[Role, str]:
+        """The covariate set that it names for each working model."""
+        roles: tuple[Role, ...] = "outcome", "missingness", "assignment"
+        return {role: name for role in roles if (name := getattr(self, role)) is not None}
+
+    @property
+    def rule(self) -> tuple[str | None, float]:
+        return next(iter(self.outliers.items())) if isinstance(self.outliers, dict) else (None, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """Once validated, the named sections hold entries, sorted whatever the file's order."""
+    """Once validated, the named sections hold entries, sorted whatever the file's order.
 
-    seed: Annotated[int, Field(ge=0)]
-    replicates: Count
-    sizes: Annotated[list[Annotated[int, Field(ge=MIN_SIZE, le=MAX_ROWS)]], Field(min_length=1)]
+    Each grid has then become an entry for each combination. With `mcse`, `replicates` is a cap.
+    """
+
+    seed: Annotated[int, Field(ge=0)] = 1
+    replicates: Count = DEFAULT_CAP
+    mcse: dict[Measure, PositiveFloat] = field(default_factory=dict)
+    sizes: Annotated[list[Annotated[int, Field(ge=MIN_SIZE, le=MAX_ROWS)]], Field(min_length=1)] = (
+        field(default_factory=lambda: [1000])
+    )
+    factors: Factors = field(default_factory=Factors, metadata=NOT_A_KEY)
     covariates: dict[str, list[Column]] = field(default_factory=dict)
     designs: dict[str, Any] = field(default_factory=dict)
     contaminations: dict[str, Any] = field(default_factory=dict)
     estimators: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
 
     def schemes_of(self, design: str) -> dict[str, Scheme]:
         return chosen(self.contaminations, self.designs[design].contaminations)
@@ -85,41 +120,41 @@ class Experiment:
         """Each with its constants for this design, and its terms as columns joined by "+"."""
         entry, estimators = self.designs[design], {}
         for name, spec in chosen(self.estimators, entry.estimators).items():
-            sets = {role: getattr(spec, role) for role in ("missingness", "outcome", "assignment")}
-            terms = self.terms_of(design, {role: s for role, s in sets.items() if s is not None})
+            terms = self.terms_of(design, spec.sets)
             # An estimator's constants take precedence, even over its design's efficiency.
             fixed = spec.tuning.keys() - NOT_FROM_EFFICIENCY
             tuning = replace(entry.tuning, **spec.tuning, **({"efficiency": None} if fixed else {}))
             if spec.function:
-                estimators[name] = Estimator(
-                    spec.function, terms, bool(spec.robust), tuning, spec.options
+                columns = [c for each in spec.sets.values() for c in self.columns_of(design, each)]
+                estimator = Estimator(
+                    spec.function, terms, bool(spec.robust), tuning, spec.options, columns=columns
                 )
             else:
-                estimators[name] = built_in(spec.method, terms, tuning, spec.screen)
+                estimator = built_in(spec.method, terms, tuning, spec.screen)
+            estimators[name] = replace(estimator, partial=True)
         return estimators
 
     def variants_of(self, design: str) -> dict[str, Variant]:
-        """How each estimator handles earlier visits or missing covariates, if there are any."""
+        """For each estimator that does not take the design's data just as they are."""
+        entry, variants = self.designs[design], {}
+        for name, spec in chosen(self.estimators, entry.estimators).items():
+            if entry.has_gaps:
+                variants[name] = Variant(spec.incomplete, spec.imputations, spec.visits, *spec.rule)
+            elif spec.outliers:
+                variants[name] = Variant(outliers=spec.rule[0], outlier_constant=spec.rule[1])
+        return variants
+
+    def columns_of(self, design: str, covariate_set: str) -> list[str]:
+        """Those of a covariate set, in the config's order."""
         entry = self.designs[design]
-        source = entry.design
-        if not (
-            isinstance(source, Design) and (source.earlier_visits or source.incomplete_covariates)
-        ):
-            return {}
-        each = chosen(self.estimators, entry.estimators).items()
-        return {
-            name: Variant(spec.incomplete, spec.imputations, spec.visits) for name, spec in each
-        }
+        if isinstance(entry.design, Population) and covariate_set not in entry.covariates:
+            return [ALL_TERMS]
+        require(covariate_set, known := self.covariates | entry.covariates, "covariate set")
+        return known[covariate_set]
 
     def terms_of(self, design: str, sets: Mapping[Any, str]) -> dict[Role, str]:
         entry = self.designs[design]
-        known, columns = self.covariates | entry.covariates, {}
-        for role, name in sets.items():
-            if isinstance(entry.design, Population) and name not in entry.covariates:
-                columns[role] = [ALL_TERMS]
-                continue
-            require(name, known, "covariate set")
-            columns[role] = sorted(set(known[name]))
+        columns = {role: sorted(set(self.columns_of(design, name))) for role, name in sets.items()}
         if not entry.has_treatment:
             columns.pop("assignment", None)
         elif "missingness" in columns and "assignment" not in columns:
@@ -139,13 +174,28 @@ class Experiment:
         rng, rule = stream(*identity, "errors"), self.contaminations[scheme]
         if rule.arm is not None and rule.arm >= source.arms:
             raise ConfigError(f"The scheme {scheme} strikes an arm that {design} does not have.")
-        errors = rule.draw(rng, columns, source.true_values(), source.about())
+        errors = rule.draw(
+            rng, columns, self._truth(design, n) if rule.in_sds else {}, source.about()
+        )
         wrong = {MARK: errors["y"].rows % n}
         for key, cells in errors.items() if rule.strikes_covariates else ():
             if key != "y":
                 wrong[f"{MARK}_{key.partition(':')[2]}"] = cells.rows
         marks = {key: np.isin(np.arange(n), rows) for key, rows in wrong.items()}
         return corrupt(columns, errors) | marks
+
+    def _truth(self, design: str, n: int) -> Truth:
+        entry = self.designs[design]
+        if not isinstance(entry.design, Custom):
+            return entry.design.true_values()
+        if (design, n) not in self._worked_out:
+            values = true_values(entry.design, entry.estimands, n)
+            self._worked_out[design, n] = {name: each.value for name, each in values.items()}
+        return self._worked_out[design, n]
+
+    @cached_property
+    def _worked_out(self) -> dict[tuple[str, int], Truth]:
+        return {}
 
     def table(self, design: str, n: int, number: int, scheme: str | None) -> pd.DataFrame:
         """That replicate as a table, under the design's names for its columns."""

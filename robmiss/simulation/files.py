@@ -17,6 +17,7 @@ from robmiss.models.covariates import Covariates
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.options import Family, Reading, Request
 from robmiss.simulation.source import (
+    ALL_TERMS,
     BY_ROW,
     OVERRULED,
     RECORDED,
@@ -32,7 +33,6 @@ from robmiss.simulation.source import (
 )
 from robmiss.simulation.targets import by_strength
 
-ALL_TERMS = "*"  # the name of a population's one set of terms
 _MAX_Z = 2.5  # keeps the probability of being observed away from 0, so that positivity holds
 
 
@@ -134,6 +134,7 @@ class Population(Reading, DataSource):
         names = self.prepared.sample.terms["outcome"].names[1:]
         recorded = _about(self.prepared.sample.covariates, {ALL_TERMS: "outcome"})
         terms, recorded["transform"] = {ALL_TERMS: names}, self.prepared.sample.transform
+        recorded["origins"] = self.prepared.origins["outcome"].to_dict()
         return {"terms": terms, "resampled": True, "measured": self._measured, **recorded}
 
     def table(self, columns: Columns) -> pd.DataFrame:

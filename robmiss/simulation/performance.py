@@ -1,11 +1,33 @@
 """Measures of performance, each with its Monte Carlo error (Morris, White and Crowther, 2019)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from robmiss.numerics.arrays import Matrix
+
 MEASURES = ["bias", "sd", "rmse", "mean_se", "coverage"]
+# Every column of a result table, so that no factor takes its name.
+RESULT_COLUMNS = {
+    *("design", "n", "contamination", "estimator", "parameter", "replicate", "truth", "estimate"),
+    *("se", "ci_low", "ci_high", "status", "capped", "replicates", "failed", "measure", "rate"),
+    *("errors", "caught", "good", "false_alarms", "power", "loss", "against", "term", "model"),
+    *(
+        "row",
+        "column",
+        "value",
+        "expected",
+        "probability",
+        "coefficient",
+        "method",
+        "title",
+        *MEASURES,
+    ),
+    *("spread", "share_struck", "stage", "data", "file", "digest", "log", "clean_rmse", "mcse"),
+}
 _LEVEL = 0.05  # of the joint test, to match the 95% intervals
-_NULL_TOLERANCE = 1e-12  # a true effect that is this near to null_is_true differs only by rounding
+_NULL_TOLERANCE = 1e-12  # a true effect that is this near to the null differs only by rounding
 
 
 def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -70,27 +92,81 @@ def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return table.assign(rate_mcse=error).reset_index()
 
 
-def losses(summary: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
+def with_power(summary: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
+    """The summary with each contrast's rejection rate, as the measure `power`."""
+    rates = rates.drop(columns=["truth", "measure"])
+    return summary.merge(rates.rename(columns={"rate": "power", "rate_mcse": "power_mcse"}), "left")
+
+
+def squared_errors(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Of one scenario: a row for each replicate, and a column for each parameter and estimator."""
+    errors = estimates.assign(error=(estimates["estimate"] - estimates["truth"]) ** 2)
+    return errors.set_index(["replicate", "parameter", "estimator"])["error"].unstack([1, 2])
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def paired_ratios(first: pd.DataFrame, second: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """For each parameter, each RMSE in the `first` squared errors over each in the `second`.
+
+    A pair is compared in the R replicates in which both have an estimate. With their squared errors
+    a and b, the ratio is √(ā/b̄), and by the delta method its Monte Carlo error is
+
+        ratio/2 · √(Σ (a/ā − b/b̄)² / (R·(R − 1)))
+
+    which is small if the two err alike. The ratio is NaN if a model fixes either at the truth.
+    """
+    first, second = first.align(second, "inner", axis=0)
+    for parameter in first.columns.unique("parameter").intersection(second.columns.unique(0)):
+        left, right = first[parameter], second[parameter]
+        has_a, has_b = left.notna().to_numpy(float), right.notna().to_numpy(float)
+        a, b = left.fillna(0).to_numpy(), right.fillna(0).to_numpy()
+
+        def total(x: Matrix, y: Matrix) -> Matrix:
+            return np.einsum("ri,rj->ij", x, y)
+
+        both = total(has_a, has_b)
+        mean_a, mean_b = total(a, has_b) / both, total(has_a, b) / both
+        squares = total(a * a, has_b) / mean_a**2 + total(has_a, b * b) / mean_b**2
+        squares -= 2 * total(a, b) / (mean_a * mean_b)
+        ratio = np.where(mean_a * mean_b > 0, np.sqrt(mean_a / mean_b), np.nan)
+        mcse = ratio / 2 * np.sqrt(squares.clip(min=0) / (both * (both - 1)))
+        pairs = {"estimator": left.columns.repeat(b.shape[1]), "parameter": parameter}
+        pairs["against"] = np.tile(right.columns, a.shape[1])
+        numbers = {"replicates": both.astype(int), "rmse_ratio": ratio, "rmse_ratio_mcse": mcse}
+        yield pd.DataFrame(pairs | {name: each.ravel() for name, each in numbers.items()})
+
+
+def losses(summary: pd.DataFrame, baselines: pd.DataFrame, ratios: pd.DataFrame) -> pd.DataFrame:
     """The summary with each row's `loss`: its RMSE over AIPW's on the same draws without errors.
 
     For each `design` and `estimator`, `baselines` names that AIPW and the scheme without errors.
+    The loss has the relative Monte Carlo error of the paired ratio among the `ratios`.
     """
-    names = {"estimator": "baseline", "contamination": "clean", "rmse": "clean_rmse"}
+    names = {"estimator": "against", "contamination": "against_contamination", "rmse": "clean_rmse"}
     clean = summary[["design", "n", "parameter", *names]].rename(columns=names)
-    table = summary.merge(baselines).merge(clean)
+    table = summary.merge(baselines).merge(clean).merge(ratios.drop(columns="replicates"), "left")
     # An RMSE is 0 where a model fixes the parameter at its true value, and then has no ratio.
     varies = table[["rmse", "clean_rmse"]].min(axis=1) > 0
-    return table.assign(loss=table["rmse"] / table["clean_rmse"].where(varies))
+    loss = table["rmse"] / table["clean_rmse"].where(varies)
+    return table.assign(loss=loss, loss_mcse=loss * table["rmse_ratio_mcse"] / table["rmse_ratio"])
 
 
 def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:
     """Means over designs: geometric for the loss, arithmetic for coverage and flagging rates."""
     keys = ["n", "contamination", "estimator"]
-    by = table.assign(log=np.log(table["loss"])).groupby([*keys, "parameter"], sort=False)
-    measures = {"loss": np.exp(by["log"].mean()), "coverage": by["coverage"].mean()}
+    variances = {"of_log": (table["loss_mcse"] / table["loss"]) ** 2}
+    variances["of_coverage"] = table["coverage_mcse"] ** 2  # the designs' draws are independent
+    by = table.assign(log=np.log(table["loss"]), **variances).groupby(
+        [*keys, "parameter"], sort=False
+    )
+    errors = np.sqrt(by[list(variances)].mean() / by[list(variances)].count())
+    loss = np.exp(by["log"].mean())
+    measures = {"loss": (loss, loss * errors["of_log"])}
+    measures["coverage"] = by["coverage"].mean(), errors["of_coverage"]
     means = table.groupby(keys, sort=False)["design"].nunique().to_frame("designs")
-    for name, values in measures.items():
+    for name, (values, mcse) in measures.items():
         means = means.join(values.unstack(sort=False).add_prefix(f"{name} of "))
+        means = means.join(mcse.unstack(sort=False).add_prefix(f"{name} of ").add_suffix("_mcse"))
     screening = screening.merge(table[["design", *keys]].drop_duplicates())
     shares = screening.assign(
         caught=screening["caught"] / screening["errors"].where(screening["errors"] > 0),

@@ -39,6 +39,7 @@ Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
 BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in", "erased"), "visit:", "overruled:"
 WITNESS, RECORDED, TRUSTED, STRUCK = "witness:", "recorded:", "trusted:", "struck:"
+ALL_TERMS = "*"  # the name of the set of all a design's columns, or all a population's terms
 
 
 class DataSource(ABC):

@@ -23,7 +23,7 @@ def targets(
     wanted: str | Sequence[str], columns: Columns, about: Mapping[str, Any]
 ) -> dict[str, Vector]:
     """The recorded values of the covariates that `wanted` stands for, by name."""
-    covariates = _recorded(columns, about)
+    covariates = recorded(columns, about)
     if not isinstance(wanted, str):
         names = list(wanted)
         numeric = [name for name in covariates.used_by() if name not in covariates.factors]
@@ -64,7 +64,7 @@ def _measured(covariates: Covariates) -> list[str]:
     return [name for name in covariates.values if covariates.is_measured(name)]
 
 
-def _recorded(columns: Columns, about: Mapping[str, Any]) -> Covariates:
+def recorded(columns: Columns, about: Mapping[str, Any]) -> Covariates:
     """A design's are its columns, but for those of sampling and those that follow from others."""
     if "covariates" in about:
         return real_covariates(columns, about)

@@ -7,6 +7,7 @@ from robmiss.estimands.base import WeightedTerm
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.inference.contrasts import Parameters
 from robmiss.nuisance.distributions import Observed
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.options import PLAIN, Question
 from robmiss.simulation.source import DataSource, Truth
 
@@ -24,10 +25,17 @@ def truth_of(source: DataSource, question: Question) -> Truth:
     if (question == PLAIN and stated) or (population := source.population()) is None:
         return stated
     outcomes, treated = population
-    values: list[float] = []
-    for y in outcomes.compress(treated, axis=1) if question.treated else outcomes:
-        everyone = WeightedTerm(np.ones(y.size), Observed(y, np.ones(y.size, bool)))
+    basic = basic_values(outcomes, np.ones(treated.size), treated, parameters, question)
+    return parameters.values(basic if question.treated else basic | stated)
+
+
+def basic_values(
+    outcomes: Matrix, weights: Vector, treated: Mask, parameters: Parameters, question: Question
+) -> Truth:
+    """Each arm's parameters, in a population with these potential outcomes."""
+    rows, values = treated if question.treated else slice(None), list[float]()
+    for y in outcomes[:, rows]:
+        everyone = WeightedTerm(weights[rows], Observed(y, np.ones(y.size, bool)))
         for estimand in estimands_of(question):
             values += estimand.solve([everyone]).tolist()
-    basic = dict(zip((parameter.name for parameter in parameters.basic), values, strict=True))
-    return parameters.values(basic if question.treated else basic | stated)
+    return dict(zip((parameter.name for parameter in parameters.basic), values, strict=True))

@@ -1,4 +1,4 @@
-"""How one estimator takes a design that has earlier visits, or gaps in its covariates."""
+"""How one estimator takes its data: any earlier visits, gaps in the covariates, and outliers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,16 +11,34 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.models.covariates import typical
 from robmiss.models.indicators import with_indicators
 from robmiss.options import Incomplete
-from robmiss.simulation.source import VISIT, Columns, columns_of, covariate, to_dataset
+from robmiss.simulation.outliers import treated
+from robmiss.simulation.source import (
+    VISIT,
+    Columns,
+    columns_of,
+    covariate,
+    outcome_keys,
+    to_dataset,
+)
 
 
 class Variant(NamedTuple):
     incomplete: Incomplete = "refuse"
     imputations: int = 20
     visits: bool = True
+    outliers: str | None = None
+    outlier_constant: float = 0.0
+
+    def after_rule(self, columns: Columns) -> Columns:
+        """With the outcomes as its rule for outliers leaves them."""
+        if self.outliers is None:
+            return columns
+        rule = self.outliers, self.outlier_constant
+        return columns | {key: treated(columns[key], *rule) for key in outcome_keys(columns)}
 
     def dataset(self, columns: Columns, terms: Sequence[str], about: Mapping[str, Any]) -> Dataset:
         """Only the covariates of these terms count."""
+        columns = self.after_rule(columns)
         if not self.visits:
             columns = {key: column for key, column in columns.items() if not key.startswith(VISIT)}
         used = sorted({name for key in terms for name in columns_of(key, about)})

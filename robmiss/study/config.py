@@ -2,19 +2,19 @@
 
 import re
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from robmiss.data.formula import Vocabulary, split_formula
-from robmiss.errors import ConfigError, count, require
-from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.errors import ConfigError, count, listed, require
 from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
 from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.io.packaged import locate
-from robmiss.options import PLAIN, Request
-from robmiss.simulation import kinds
+from robmiss.options import Request
+from robmiss.plugins import in_r
+from robmiss.report.study.views import FigureView, View
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.design import Design
@@ -28,19 +28,22 @@ from robmiss.simulation.experiment import (
     chosen,
 )
 from robmiss.simulation.files import Population
+from robmiss.simulation.outliers import RULES
 from robmiss.simulation.source import stream
 from robmiss.simulation.targets import targets
-from robmiss.simulation.truth import parameters_of
+from robmiss.simulation.user_scheme import UserScheme, kind_of_scheme
+from robmiss.study.check_views import check_labels, check_view
 from robmiss.study.folder import MAX_NAME_LENGTH, NAME
-from robmiss.study.schema import at, build
-from robmiss.study.user_code import function_fingerprint
+from robmiss.study.grid import Expanded, expand, factors_of
+from robmiss.study.scenario import KINDS
+from robmiss.study.schema import Invalid, at, build, keys_of
+from robmiss.study.user_code import watched
 
 T = TypeVar("T")
 _NO_ERRORS = (
     "A yes/no outcome cannot have gross errors; give it no contamination, or strike only "
     "its covariates."
 )
-KINDS: dict[str, type] = kinds.KINDS | {"population": Population}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,21 +69,25 @@ class AnalysisEntry(Request):
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Experiment):
-    """An experiment, and the analyses of some files."""
+    """An experiment, what to show of it, and the analyses of some files."""
 
     batch_size: Count = 500
     analyses: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
+    aims: str = ""
 
     def describe(self) -> str:
         files = count(len(self.analyses), "data file")
         if not self.designs:
             return f"An analysis of {files}."
         used = {name for design in self.designs for name in self.estimators_of(design)}
-        sizes = " and ".join(f"{n:,}" for n in self.sizes)
+        sizes, most = listed([f"{n:,}" for n in self.sizes]), "up to " if self.mcse else ""
         return (
             f"A simulation study of {count(len(used), 'estimator')} in "
-            f"{count(len(self.designs), 'design')}, with {count(self.replicates, 'replicate')} "
-            f"of n = {sizes} in each{f'; and {files}' if self.analyses else ''}."
+            f"{count(len(self.designs), 'design')}, with {most}"
+            f"{count(self.replicates, 'replicate')} of n = {sizes} in each"
+            f"{f'; and {files}' if self.analyses else ''}."
         )
 
 
@@ -88,16 +95,28 @@ def validate(config: Mapping[str, Any]) -> Study:
     """Raises schema.Invalid at the first key that is unknown or impossible."""
     with at():
         study = build(Study, config)
+    designs = _expanded("designs", study.designs, _keys_of_design)
+    schemes = _expanded("contaminations", study.contaminations, _keys_of_scheme)
     study = replace(
         study,
         sizes=sorted(set(study.sizes)),
-        designs=_section("designs", study.designs, _design),
-        contaminations=_schemes(study.contaminations),
+        designs=_made("designs", designs, lambda given: _design(given, schemes)),
+        contaminations=_schemes(schemes),
+        factors=factors_of({"design": designs, "contamination": schemes}),
         estimators=_estimators(study.estimators),
         analyses=_section("analyses", study.analyses, validate_analysis),
     )
-    for name in study.designs:
-        _check_design(study, name)
+    for design in designs:
+        _check_design(study, design.name, design.entry)
+    with at("labels"):
+        check_labels(study, study.labels)
+    study = replace(
+        study,
+        tables=_section("tables", study.tables, lambda v: check_view(study, build(View, v))),
+        figures=_section(
+            "figures", study.figures, lambda v: check_view(study, build(FigureView, v))
+        ),
+    )
     if not (study.designs or study.analyses):
         with at("designs"):
             raise ConfigError("There is nothing to run. Give a design or an analysis.")
@@ -105,45 +124,86 @@ def validate(config: Mapping[str, Any]) -> Study:
 
 
 def _section(key: str, given: Mapping[str, Any], make: Callable[[Any], T]) -> dict[str, T]:
-    entries: dict[str, T] = {}
+    return _made(key, [Expanded(name, name, given[name], {}) for name in _names(key, given)], make)
+
+
+def _names(key: str, given: Iterable[str]) -> Iterator[str]:
     for name in sorted(given):
         with at(key, name):
             if not re.fullmatch(NAME, name):
                 raise ConfigError(
                     f"A name may have up to {MAX_NAME_LENGTH} letters, digits, '_' and '-'."
                 )
-            if name.lower() in map(str.lower, entries):
-                raise ConfigError("Two names differ only in case, and would share a folder.")
-            entries[name] = make(given[name])
+        yield name
+
+
+def _expanded(
+    key: str, given: Mapping[str, Any], keys: Callable[[Any], Iterable[str]]
+) -> list[Expanded]:
+    """A section's entries, with one for each combination in a grid."""
+    entries: list[Expanded] = []
+    for name in _names(key, given):
+        with at(key, name):
+            entries += expand(name, given[name], list(keys(given[name])))
     return entries
 
 
-def _schemes(given: Mapping[str, Any]) -> dict[str, Scheme]:
-    schemes = _section("contaminations", given, _scheme)
-    # The report's figures have room for the first few, so errors in the outcome alone come first.
-    return dict(sorted(schemes.items(), key=lambda s: (s[1].strikes_covariates, s[1].fraction)))
+def _made(key: str, given: list[Expanded], make: Callable[[Any], T]) -> dict[str, T]:
+    entries, folders = {}, set()
+    for each in given:
+        with at(key, each.entry):
+            if each.name.lower() in folders:
+                raise ConfigError("Two names differ only in case, and would share a folder.")
+            folders.add(each.name.lower())
+            try:
+                entries[each.name] = make(each.settings)
+            except Invalid as error:
+                in_grid = ("grid",) if error.keys[:1] and error.keys[0] in each.levels else ()
+                raise Invalid(str(error), in_grid + error.keys) from None
+    return entries
+
+
+def _keys_of_scheme(given: Any) -> Iterable[str]:
+    return keys_of(kind_of_scheme(given))
+
+
+def _schemes(given: list[Expanded]) -> dict[str, Scheme]:
+    """Clean data first, then errors in the outcome alone, each from the least share."""
+    schemes = _made("contaminations", given, _scheme).items()
+    return dict(
+        sorted(schemes, key=lambda s: (not s[1].clean, s[1].strikes_covariates, s[1].fraction))
+    )
 
 
 def _scheme(given: Any) -> Scheme:
-    scheme = build(Scheme, given)
-    if given and "fraction" not in given:
+    scheme = build(kind_of_scheme(given), given, also_known=["grid", "function"])
+    if isinstance(scheme, UserScheme):
+        _check_function(scheme.function, scheme.depends)
+    elif given and "fraction" not in given:
         raise ConfigError("The key 'fraction' is missing; write 5% as 0.05.")
     return scheme
 
 
-def _design(given: Any) -> DesignEntry:
-    entry_keys = [field.name for field in fields(DesignEntry) if field.name != "design"]
+def _kind_of_design(given: Any) -> str:
     keys = given if isinstance(given, Mapping) else {}
     with at("kind"):
         kind = keys.get("kind", "custom" if "function" in keys else "paper")
         require(kind, KINDS, "kind of design")
-    design: Any = build(KINDS[kind], given, also_known=entry_keys)
+    return kind
+
+
+def _keys_of_design(given: Any) -> Iterable[str]:
+    return [*keys_of(KINDS[_kind_of_design(given)]), "tuning"]
+
+
+def _design(given: Any, schemes: list[Expanded]) -> DesignEntry:
+    entry_keys, kind = keys_of(DesignEntry), _kind_of_design(given)
+    design: Any = build(KINDS[kind], given, also_known=[*entry_keys, "grid"])
     if isinstance(design, Custom):
-        with at("function"):
-            function_fingerprint(design.function)
+        _check_function(design.function, design.depends)
     if isinstance(design, Population):
         _check_file(design.file, design.formula)
-    entry = build(DesignEntry, {key: value for key, value in keys.items() if key in entry_keys})
+    entry = build(DesignEntry, {key: v for key, v in (given or {}).items() if key in entry_keys})
     with at("estimands"):
         if entry.estimands.binary and not isinstance(design, Custom):
             if not hasattr(design, "binary"):
@@ -151,12 +211,13 @@ def _design(given: Any) -> DesignEntry:
             design = replace(design, binary=True)
         if not design.arms and (entry.estimands.treated or entry.estimands.effect != "difference"):
             raise ConfigError("effect and target are for a design with a treatment.")
-    if isinstance(design, Custom):
-        with at("truth"):
-            names = parameters_of(design, entry.estimands).names
-            names = list(SYMBOLS) if entry.estimands == PLAIN and design.arms < 3 else names
-            if lacking := [name for name in names if name not in design.truth]:
-                raise ConfigError(f"truth must give {' and '.join(lacking)}.")
+    if entry.contaminations is not None:  # a grid's name stands for all its combinations
+        names = [
+            name
+            for wanted in entry.contaminations
+            for name in [each.name for each in schemes if each.entry == wanted] or [wanted]
+        ]
+        entry = replace(entry, contaminations=names)
     return replace(entry, design=design, kind=kind)
 
 
@@ -184,9 +245,11 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
     entry = replace(entry, tuning={name: getattr(tuning, name) for name in entry.tuning})
     if (entry.method is None) == (entry.function is None):
         raise ConfigError("Give either a method or a function.")
+    if entry.outliers is not None:
+        with at("outliers"):
+            entry = replace(entry, outliers=_rule(entry.outliers))
     if entry.function is not None:
-        with at("function"):
-            function_fingerprint(entry.function)
+        _check_function(entry.function, entry.depends, python_only=False)
         return entry
     with at("method"):
         name = method_name(entry.method or "")
@@ -197,7 +260,7 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
             raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")
     unused = [key for key, wanted in needed.items() if not wanted and getattr(entry, key)]
     for key in unused + [
-        key for key in ("robust", "options") if getattr(entry, key) not in (None, {})
+        key for key in ("robust", "options", "depends") if getattr(entry, key) not in (None, {}, [])
     ]:
         with at(key):
             raise ConfigError(f"{name} does not use this key; remove it.")
@@ -208,6 +271,28 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
         with at("tuning", key):
             require(key, method.settings, f"{name} constant")
     return replace(entry, method=name)
+
+
+def _rule(given: str | dict[str, float]) -> dict[str, float]:
+    """A rule for outliers, with its constant."""
+    if len(names := [given] if isinstance(given, str) else list(given)) != 1:
+        raise ConfigError("Give one rule, such as mad; or one with its constant, as {mad: 2.5}.")
+    require(name := names[0], RULES, "rule for outliers called")
+    constant = RULES[name].usual if isinstance(given, str) else given[name]
+    if not 0 < constant < RULES[name].below:
+        raise ConfigError(
+            f"{name} cannot take {constant:g}; its usual value is {RULES[name].usual}."
+        )
+    return {name: constant}
+
+
+def _check_function(reference: str, depends: list[str], python_only: bool = True) -> None:
+    with at("function"):
+        if python_only and in_r(reference):
+            raise ConfigError("Only an estimator can be in R. Write this function in Python.")
+        watched(reference, [])
+    with at("depends"):
+        watched(reference, depends)
 
 
 def _check_file(file: str, formula: str) -> None:
@@ -242,8 +327,9 @@ def validate_analysis(given: Any) -> AnalysisEntry:
             _check_decisions(Path(entry.decisions))
     with at("tuning"):
         check_scale(entry, entry.tuning)
-    schemes = _schemes(entry.contaminations)
-    for name, scheme in schemes.items():
+    expanded = _expanded("contaminations", entry.contaminations, _keys_of_scheme)
+    schemes = _schemes(expanded)
+    for name, scheme in ((each.entry, schemes[each.name]) for each in expanded):
         with at("contaminations", name):
             if entry.binary and scheme.strikes_outcome:
                 raise ConfigError(_NO_ERRORS)
@@ -251,7 +337,7 @@ def validate_analysis(given: Any) -> AnalysisEntry:
                 raise ConfigError(
                     "arm is for an analysis with a treatment; give one, or remove it."
                 )
-            if scheme.move or scheme.in_sds or not scheme.fraction:
+            if scheme.move or scheme.in_sds or scheme.clean:
                 raise ConfigError(
                     "An analysis's scheme needs a fraction. It cannot move covariates, or use a "
                     "true SD, which a file does not have."
@@ -261,11 +347,11 @@ def validate_analysis(given: Any) -> AnalysisEntry:
     )
 
 
-def _check_design(study: Study, name: str) -> None:
+def _check_design(study: Study, name: str, key_in_config: str) -> None:
     """Check that the names it refers to exist, and that it draws the columns that are needed."""
     entry = study.designs[name]
     for key in ("contaminations", "estimators"):
-        with at("designs", name, key):
+        with at("designs", key_in_config, key):
             for wanted in getattr(entry, key) or ():
                 require(wanted, getattr(study, key), key[:-1])
             if not chosen(getattr(study, key), getattr(entry, key)):
@@ -278,23 +364,28 @@ def _check_design(study: Study, name: str) -> None:
                     study.terms_of(name, {role: s} if (s := getattr(estimator, role)) else {})
                 )
     if entry.tuning.efficiency is not None:
-        with at("designs", name, "tuning_terms"):
+        with at("designs", key_in_config, "tuning_terms"):
             if not {"missingness", "outcome"} <= entry.tuning_terms.keys():
                 raise ConfigError("Give a covariate set for both missingness and outcome.")
             used.append(study.terms_of(name, entry.tuning_terms))
     moved = [column for scheme in study.schemes_of(name).values() for column in scheme.move]
     asked = [c for terms in used for joined in terms.values() for c in joined.split("+") if c]
-    with at("designs", name):
+    with at("designs", key_in_config):
         binary = entry.estimands.binary or getattr(entry.design, "binary", False)
         if binary and any(scheme.strikes_outcome for scheme in study.schemes_of(name).values()):
             raise ConfigError(_NO_ERRORS)
+        for label, estimator in chosen(study.estimators, entry.estimators).items():
+            if binary and estimator.outliers:
+                raise ConfigError(
+                    f"A yes/no outcome has no outliers. List its estimators without {label}."
+                )
         for label, scheme in study.schemes_of(name).items():
             if scheme.arm is not None and scheme.arm >= entry.design.arms:
                 raise ConfigError(
                     f"The scheme {label} strikes arm {scheme.arm}, which this design does not "
                     "have; the control is arm 0. List the design's own contaminations without it."
                 )
-        if entry.tuning.efficiency is not None and (binary or study.variants_of(name)):
+        if entry.tuning.efficiency is not None and (binary or entry.has_gaps):
             raise ConfigError(
                 "An efficiency is for one continuous outcome with complete covariates."
             )

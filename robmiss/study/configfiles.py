@@ -32,6 +32,8 @@ def read_study(
     default, *_ = [read_yaml(file) for file in files]
     try:
         config = default | {key: _with_named(key, given[key], default) for key in given}
+        if given.get("mcse") and "replicates" not in given:
+            config.pop("replicates", None)  # which would otherwise be its cap
         config |= {key: {} for key in (*_NAMED, "covariates") if config.get(key) is None}
         config = _located(config, folder)
         with speaking("config"):
@@ -76,12 +78,19 @@ def _located(value: Any, folder: Path, depth: int = 0) -> Any:
     if depth < _ENTRY_DEPTH:
         return {key: _located(inner, folder, depth + 1) for key, inner in value.items()}
     entry = dict(value)
-    for key in ("file", "function"):
-        if isinstance(name := entry.get(key), str):
-            file = name.rpartition(":")[0] if key == "function" else name
-            if not os.path.isfile(file) and os.path.isfile(folder / file):  # noqa: PTH113
-                entry[key] = str(folder / name)
+    for key in entry.keys() & {"file", "function", "depends"}:
+        entry[key] = _in_folder(entry[key], folder, key == "function")
     return entry
+
+
+def _in_folder(name: Any, folder: Path, is_function: bool) -> Any:
+    if isinstance(name, list):
+        return [_in_folder(each, folder, is_function) for each in name]
+    if not isinstance(name, str):
+        return name
+    file = name.rpartition(":")[0] if is_function else name
+    elsewhere = not os.path.isfile(file) and os.path.isfile(folder / file)  # noqa: PTH113
+    return str(folder / name) if elsewhere else name
 
 
 def _refuse_repeats(node: yaml.Node | None, file: Path, done: set[int]) -> None:

@@ -40,7 +40,8 @@ def code_fingerprint(module: str) -> str:
 
 @cache
 def _module_digest(module: Path) -> str:
-    data = [*module.parent.glob(f"{module.stem}.csv"), *sorted(module.parent.glob("templates/*"))]
+    patterns = f"{module.stem}.csv", f"{module.stem}.R", "templates/*"
+    data = [file for pattern in patterns for file in sorted(module.parent.glob(pattern))]
     return digest([file.read_text(encoding="utf-8") for file in (module, *data)])
 
 

@@ -59,7 +59,7 @@ def create_study(folder: Path) -> None:
             raise ConfigError(f"{folder} is not empty. Choose a new or empty folder.")
         for part in ("config", "profiles", "workflow/profiles"):
             for source in (_root() / part).rglob("*.*"):
-                if source.suffix in (".yaml", ".md"):
+                if source.suffix in (".yaml", ".md", ".R"):
                     target = folder / source.relative_to(_root())
                     target.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(source, target)  # without its mode, which may be read-only

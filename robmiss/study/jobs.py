@@ -9,8 +9,11 @@ in an earlier file of its folder.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,74 +27,110 @@ from robmiss.models import Role
 from robmiss.options import Question
 from robmiss.report.study.outline import Outline
 from robmiss.simulation.contamination import Scheme
+from robmiss.simulation.experiment import chosen
+from robmiss.simulation.precision import first_look, looks
+from robmiss.simulation.user_scheme import UserScheme, kind_of_scheme
 from robmiss.simulation.variants import Variant
 from robmiss.study.config import AnalysisEntry, Study
 from robmiss.study.fingerprint import digest
+from robmiss.study.resources import PASSES, estimator_passes
 from robmiss.study.rules import code_of, function_of
+from robmiss.study.scenario import Piece, Scenario, files_of
 from robmiss.study.snapshot import CACHE, Job, name_of
 from robmiss.study.software import Software, software_of_jobs
-from robmiss.study.user_code import function_fingerprint
+from robmiss.study.user_code import watched
 
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
 _TYPICAL_COLUMNS = 10  # of a design's working models, for its jobs' resources
 _TYPICAL_ROW_BYTES = 20  # of a data file, to guess its rows without reading it
 _PILOT_ROWS = 50_000  # of the one sample on which a design's constants are tuned
 _FOLDER_DIGEST_LENGTH = 8  # short, since the files inside carry whole digests
-# Rough costs for a job's resources, in passes through its data.
-_TUNING_PASSES = 50
-_ESTIMATORS_PER_PASS = 12
-_REFITTING_FACTOR = 2  # for an estimating job that also screens and fits
-
-# Where the estimates of one scenario (a design, size and scheme) or of one analysis under one
-# scheme are stored: for each file, the digest of each estimator's piece in it.
-EstimateFiles = dict[str, dict[str, str]]
+# A scenario is a design, a size and a scheme.
+ScenarioName = tuple[str, int, str]
 
 
 class _Estimating(NamedTuple):
     """What a source's estimating jobs need to know, besides their estimators.
 
-    If `self_contained`, they also screen and fit. With earlier visits or multiple imputation,
-    estimators have few working models in common, so separate jobs for those would save little.
+    If `self_contained`, they also screen and fit; as they do for any estimator with a variant. With
+    earlier visits, multiple imputation or a rule for outliers, estimators have few working models
+    in common, so separate jobs for those would save little.
     """
 
     question: Question
-    self_contained: bool
+    self_contained: bool = False
     variants: Mapping[str, Variant] = {}
     imputing: Mapping[str, Any] = {}
     files: Mapping[str, str] = {}
     bootstrap: Mapping[str, int] = {}
+    depends: Mapping[str, list[str]] = {}
 
-    @property
-    def imputations(self) -> int:
-        """The most imputations that an estimator makes."""
+    def repeats(self, estimator: str) -> int:
+        """How often it is fitted to each replicate: in imputed copies and bootstrap resamples."""
+        copies, variant = 1, self.variants.get(estimator)
         if "request" in self.imputing:
-            return self.imputing["request"].get("imputations", Variant().imputations)
-        return max(
-            (v.imputations for v in self.variants.values() if v.incomplete == "impute"), default=1
-        )
+            copies = self.imputing["request"].get("imputations", Variant().imputations)
+        elif variant and variant.incomplete == "impute":
+            copies = variant.imputations
+        return copies * (1 + self.bootstrap.get("resamples", 0))
 
 
 class Jobs:
-    """All cached jobs of a study, by name; and where the summaries find the estimates."""
+    """All cached jobs of a study, by name; and where the summaries find the estimates.
+
+    With `mcse`, the plan reaches only as far as the first look whose file is not yet in the cache.
+    That look is then `pending`, and `advance` plans on once it has run.
+    """
 
     def __init__(self, study: Study, software: Software | None = None) -> None:
         self._software = software or software_of_jobs()
         self.study, self.by_name = study, dict[str, Job]()
         self.tuning: dict[str, list[str]] = {}  # by design, the files of tuned constants
         self.ingested: dict[str, Job] = {}  # by analysis
-        self.sources: dict[str, dict[str, str]] = {"files": {}, "functions": {}}  # of all designs
-        self._origins: dict[str, Job] = {}  # by design, a job that draws its data
-        self.scenarios = {
-            (design, n, scheme): files
-            for design in study.designs
-            for n in study.sizes
-            for scheme, files in self._simulate(design, n).items()
-        }
-        outline = Outline(study)
-        self.drawings = [
-            self._draw(outline, d, n).path for d in outline.designs for n in study.sizes
-        ]
+        self.sources: dict[str, dict[str, str]] = defaultdict(dict)  # of all designs and schemes
+        self.scenarios: dict[ScenarioName, Scenario] = {}
+        self.drawings: list[str] = []
+        self.pending: Job | None = None
+        self._watched = cache(lambda function, *depends: watched(function, depends))
+        self._generated, self._estimated = cache(self._generate), cache(self._estimate_batch)
+        first = first_look(study.replicates) if study.mcse else study.replicates
+        names = [(d, n, s) for d in study.designs for n in study.sizes for s in study.schemes_of(d)]
+        self._extend(dict.fromkeys(names, first))
+        self.advance()
         self.analysed = {name: self._analyse(name, entry) for name, entry in study.analyses.items()}
+
+    def advance(self) -> None:
+        """Follow the looks that have run. Once none is left, plan the drawings."""
+        while self.pending and Path(self.pending.path).exists():
+            from robmiss.io import store
+
+            decisions = store.read(Path(self.pending.path)).to_pylist()
+            more = (each for each in decisions if each["wanted"] > each["replicates"])
+            self._extend({(k["design"], k["n"], k["contamination"]): k["wanted"] for k in more})
+        if self.pending is None:
+            outline, sizes = Outline(self.study), self.study.sizes
+            self.drawings = [self._draw(outline, d, n).path for d in outline.designs for n in sizes]
+
+    def progress(self) -> str:
+        """After a look."""
+        if self.pending is None:
+            most = max(each.replicates for each in self.scenarios.values())
+            return f"That was the last look at the Monte Carlo errors: up to {most:,} replicates."
+        sizes = [each.replicates for _, each in self.pending.settings["scenarios"]]
+        return (
+            f"For smaller Monte Carlo errors, {len(sizes):,} of {len(self.scenarios):,} scenarios "
+            f"go on, to at most {max(sizes):,} replicates."
+        )
+
+    def _extend(self, replicates: Mapping[ScenarioName, int]) -> None:
+        """Plan these scenarios up to so many replicates, and a look at any that may need more."""
+        study = self.study
+        self.scenarios |= {name: self._simulate(*name, size) for name, size in replicates.items()}
+        below_cap = (name for name, size in replicates.items() if size < study.replicates)
+        self.pending = None
+        if open_ones := [(name, self.scenarios[name]) for name in below_cap]:
+            settings = {"scenarios": open_ones, "mcse": study.mcse, "cap": study.replicates}
+            self.pending = self._of_scenarios("look", "looks", settings)
 
     def _code(self, stage: str) -> tuple[dict[str, str], Software]:
         """The stage's code, and the software that decides its last digits."""
@@ -104,7 +143,7 @@ class Jobs:
         settings: Mapping[str, Any],
         inputs: Mapping[str, Job | list[Job] | Path],
         load: Mapping[str, Any],
-        passes: int,
+        passes: float,
         **sources: Mapping[str, str],
     ) -> Job:
         """A data file enters the job's name by the checksum in the settings, not by its path."""
@@ -119,25 +158,30 @@ class Jobs:
         load = {**load, "passes": passes}
         return self.by_name.setdefault(name, Job(stage, name, settings, paths, sources, load))
 
-    def _simulate(self, design: str, n: int) -> dict[str, EstimateFiles]:
-        study, entry = self.study, self.study.designs[design]
-        estimators, schemes = study.estimators_of(design), study.schemes_of(design)
-        constants = {}
+    def _simulate(self, design: str, n: int, scheme: str, replicates: int) -> Scenario:
+        batches = self._generated(design, n, replicates)
+        pieces = [each for data in batches for each in self._estimated(design, data.name, scheme)]
+        truth = next(iter(batches[0].inputs.get("truth", ())), None)
+        entry = self.study.designs[design]
+        question, names = (
+            asdict(entry.estimands),
+            [*chosen(self.study.estimators, entry.estimators)],
+        )
+        return Scenario(names, replicates, pieces, batches[0].settings["design"], question, truth)
+
+    def _estimate_batch(self, design: str, batch: str, scheme: str) -> list[Piece]:
+        study, entry, data = self.study, self.study.designs[design], self.by_name[batch]
+        estimators, constants = study.estimators_of(design), {}
         if entry.tuning.efficiency is not None:
-            pilot = self._generate(design, _PILOT_ROWS, replicates=1)[0]
+            pilot = self._generated(design, _PILOT_ROWS, 1)[0]
             terms = study.terms_of(design, entry.tuning_terms)
             constants = self._tune(pilot, terms, entry.tuning, estimators)
             self.tuning[design] = [job.path for job in constants.values()]
-        by_scheme, variants = {name: EstimateFiles() for name in schemes}, study.variants_of(design)
-        imputing = {"identity": [study.seed, design, n]} if variants else {}
-        asked = _Estimating(entry.estimands, bool(variants), variants, imputing)
-        for data in self._generate(design, n, study.replicates):
-            self._origins[design] = data
-            draws = data.settings["identity"], data.settings["replicates"]
-            for name, scheme in schemes.items():
-                errors = self._contaminate(data, name, scheme, *draws)
-                self._estimate(by_scheme[name], data, errors, estimators, constants, asked)
-        return by_scheme
+        depends = {name: study.estimators[name].depends for name in estimators}
+        asked = _Estimating(entry.estimands, variants=study.variants_of(design), depends=depends)
+        draws = data.settings["identity"], data.settings["replicates"]
+        errors = self._contaminate(data, scheme, study.contaminations[scheme], *draws)
+        return self._estimate(data, errors, estimators, constants, asked)
 
     def _generate(self, design: str, n: int, replicates: int) -> list[Job]:
         entry = self.study.designs[design]
@@ -145,53 +189,63 @@ class Jobs:
             "design": {"kind": entry.kind, **asdict(entry.design)},
             "identity": [self.study.seed, design, n],
         }
-        stage, inputs, sources = "generate", {}, {}
+        stage, sources, load = "generate", {}, {"rows": n, "columns": _TYPICAL_COLUMNS}
+        inputs: dict[str, list[Job] | Path] = {"truth": []}
         if entry.kind == "custom":
-            settings["code"] = function_fingerprint(entry.design.function)
-            sources["functions"] = {entry.design.function: settings["code"]}
+            sources = self._watched(entry.design.function, *entry.design.depends)
+            settings["code"], load["user_code"] = _contents(sources), True
+            asked = {"design": asdict(entry.design), "question": asdict(entry.estimands), "n": n}
+            asked["code"] = settings["code"]
+            inputs["truth"] = [self._add("truth", f"{design}-n{n}", asked, {}, load, 1, **sources)]
         elif entry.kind == "population":
-            stage, inputs = "ingest", {"file": locate(entry.design.file)}
-            settings["checksum"] = file_digest(inputs["file"])
-            sources["files"] = {str(inputs["file"]): settings["checksum"]}
-        for kind, digests in sources.items():
-            self.sources[kind] |= digests
+            stage, inputs = "ingest", {"file": (file := locate(entry.design.file))}
+            settings["checksum"] = file_digest(file)
+            sources = {"files": {str(file): settings["checksum"]}}
+        self._note(sources)
         folder = f"{design}-n{n}-{_short_digest(settings, self._code(stage))}"
-        size = self._batch_size(n)
+        cached, size = Path(CACHE, stage, folder), self._batch_size(n)
         return [
             self._add(
                 stage,
                 f"{folder}/{a}-{b - 1}",
                 {**settings, "replicates": [a, b]},
                 inputs,
-                {"rows": n, "columns": _TYPICAL_COLUMNS},
-                b - a,
+                load | {"replicates": b - a},
+                PASSES[stage],
                 **sources,
             )
-            for a, b in _batches(Path(CACHE, stage, folder), replicates, size)
+            for a, b in _batches(cached, replicates, size, looks() if self.study.mcse else ())
         ]
+
+    def _note(self, sources: Mapping[str, Mapping[str, str]]) -> None:
+        for kind, digests in sources.items():
+            self.sources[kind] |= digests
 
     def _draw(self, outline: Outline, design: str, n: int) -> Job:
         """Mappings go into the settings as lists, since a digest ignores the order of keys."""
-        study, origin, name = self.study, self._origins[design], f"{design}-n{n}"
-        estimators, schemes = study.estimators_of(design), list(study.schemes_of(design))
-        scenarios = [(scheme, self.scenarios[design, n, scheme]) for scheme in schemes]
+        study, name = self.study, f"{design}-n{n}"
+        estimators = study.estimators_of(design)
         settings = {
             "name": name,
-            "design": origin.settings["design"],
-            "question": asdict(study.designs[design].estimands),
-            "replicates": study.replicates,
             "methods": [(key, estimator.method) for key, estimator in estimators.items()],
-            "scenarios": scenarios,
-            "zip_plots": [
-                [key for key in outline.main_schemes if key in schemes] or schemes,
-                [key for key in estimators if key in outline.leading] or list(estimators),
+            "scenarios": [
+                (outline.title("contamination", key), self.scenarios[design, n, key])
+                for key in study.schemes_of(design)
             ],
+            "leading": outline.leading_in(design),
         }
-        paths = [path for _, files in scenarios for path in files]
-        inputs = {"estimates": [self.by_name[name_of(path)] for path in paths]}
-        return self._add("draw", name, settings, inputs, origin.load, 1, **origin.sources)
+        return self._of_scenarios("draw", name, settings)
 
-    def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, EstimateFiles]:
+    def _of_scenarios(self, stage: str, folder: str, settings: Mapping[str, Any]) -> Job:
+        """A job that reads the estimates of the `scenarios` in its settings, and their truth."""
+        scenarios = [scenario for _, scenario in settings["scenarios"]]
+        jobs = [self.by_name[name_of(path)] for path in files_of(scenarios)]
+        files: dict[str, str] = {}  # a population's, from which its truth is worked out
+        for job in (job for job in jobs if "data" in job.inputs):
+            files |= self.by_name[name_of(str(job.inputs["data"]))].sources.get("files", {})
+        return self._add(stage, folder, settings, {"estimates": jobs}, {}, 1, files=files)
+
+    def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Scenario]:
         """The estimates by scheme. The scheme named "" is the file with no errors added."""
         request = replace(entry.request, bootstrap=0, seed=0).given()
         read, checksum = {"file": entry.file, "request": request}, file_digest(entry.path)
@@ -200,7 +254,8 @@ class Jobs:
         if entry.decisions is not None:
             files[entry.decisions] = file_digest(Path(entry.decisions))
             settings["checksum"] = digest(*files.values())
-        data = self._add("ingest", f"analysis-{name}", settings, inputs, read, 1, files=files)
+        load, folder = read | {"replicates": 1}, f"analysis-{name}"
+        data = self._add("ingest", folder, settings, inputs, load, PASSES["ingest"], files=files)
         data = replace(data, load={**data.load, "ingested": data.path})
         self.by_name[data.name] = self.ingested[name] = data
         rows = entry.path.stat().st_size // _TYPICAL_ROW_BYTES  # for the size of a batch of copies
@@ -210,7 +265,7 @@ class Jobs:
             terms["assignment"] = "assignment"
         estimators = {m: built_in(m, terms, entry.tuning, entry.screen) for m in entry.methods}
         constants = self._tune(data, terms, entry.tuning, estimators)
-        by_scheme, identity = {"": EstimateFiles()}, [entry.seed, name, 0]
+        identity = [entry.seed, name, 0]
         errors = self._contaminate(data, "as-read", Scheme(), identity, [0, 1])
         bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
         asked = _Estimating(entry.question, entry.repeated)
@@ -218,17 +273,16 @@ class Jobs:
             asked = _Estimating(
                 entry.question, True, imputing=read | {"seed": entry.seed}, files=files
             )
-        self._estimate(
-            by_scheme[""], data, errors, estimators, constants, asked._replace(bootstrap=bootstrap)
-        )
+        as_read = asked._replace(bootstrap=bootstrap)
+        pieces = {"": self._estimate(data, errors, estimators, constants, as_read)}
         for label, scheme in entry.contaminations.items():
-            by_scheme[label] = EstimateFiles()
+            pieces[label] = []
             folder = f"{label}-{_short_digest(data.name, asdict(scheme), identity)}"
             cached = Path(CACHE, "contaminate", _folder(data), folder)
             for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
                 errors = self._contaminate(data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b])
-                self._estimate(by_scheme[label], data, errors, estimators, constants, asked)
-        return by_scheme
+                pieces[label] += self._estimate(data, errors, estimators, constants, asked)
+        return {k: Scenario(entry.methods, entry.replicates, each) for k, each in pieces.items()}
 
     def _batch_size(self, n: int) -> int:
         return min(self.study.batch_size, max(_BATCH_ROWS // max(n, 1), 1))
@@ -236,9 +290,15 @@ class Jobs:
     def _contaminate(
         self, data: Job, name: str, scheme: Scheme, identity: list[Any], replicates: list[int]
     ) -> Job:
-        settings = {"scheme": asdict(scheme), "identity": identity, "replicates": replicates}
-        folder, passes = f"{_folder(data)}/{name}", replicates[1] - replicates[0]
-        return self._add("contaminate", folder, settings, {"data": data}, data.load, passes)
+        settings: dict[str, Any] = {"scheme": asdict(scheme), "identity": identity}
+        settings["replicates"] = replicates
+        load = {**data.load, "replicates": replicates[1] - replicates[0], "user_code": False}
+        sources = {}
+        if isinstance(scheme, UserScheme):
+            self._note(sources := self._watched(scheme.function, *scheme.depends))
+            settings["code"], load["user_code"] = _contents(sources), True
+        folder, passes = f"{_folder(data)}/{name}", PASSES["contaminate"]
+        return self._add("contaminate", folder, settings, {"data": data}, load, passes, **sources)
 
     def _tune(
         self,
@@ -254,7 +314,7 @@ class Jobs:
             settings["terms"] = terms
             settings["tuning"]["efficiency"] = tuning.efficiency
             jobs[method] = self._add(
-                "tune", _folder(data), settings, {"data": data}, data.load, _TUNING_PASSES
+                "tune", _folder(data), settings, {"data": data}, data.load, PASSES["tune"]
             )
         return jobs
 
@@ -271,23 +331,22 @@ class Jobs:
         settings = {"pieces": {key: piece for piece, key in keys.items()}}
         if not wanted:
             return [], keys
-        load = source.load
-        return [self._add(stage, _folder(source), settings, inputs, load, load["passes"])], keys
+        load, passes = {**source.load, "user_code": False}, PASSES[stage] * len(wanted)
+        return [self._add(stage, _folder(source), settings, inputs, load, passes)], keys
 
     def _estimate(
         self,
-        files: EstimateFiles,
         data: Job,
         errors: Job,
         estimators: Mapping[str, Estimator],
         constants: Mapping[str, Job],
         asked: _Estimating,
-    ) -> None:
-        """Add the jobs that screen, fit and estimate one batch, and note the last in `files`."""
+    ) -> list[Piece]:
+        """Add the jobs that screen, fit and estimate one batch, and say what is whose in them."""
         # Each estimator's working models. Each begins with its role and ends with its screen.
         needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
-        if asked.self_contained or asked.question.binary:
-            needs = {name: [] for name in estimators}
+        refits = estimators if asked.self_contained or asked.question.binary else asked.variants
+        needs |= {name: [] for name in refits}
         models = {model for needed in needs.values() for model in needed}
         inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
         screens = {model[-1] for model in models} - {None}
@@ -295,7 +354,7 @@ class Jobs:
 
         # Only a screen, or a scheme that changes covariates, can change the logistic models.
         unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
-        moved = [errors] if Scheme(**errors.settings["scheme"]).changes_covariates else []
+        moved = [errors] if _scheme_of(errors).changes_covariates else []
         source = errors if moved else data
         logistic_inputs: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
         logistic, logistic_keys = self._pieces(
@@ -304,11 +363,12 @@ class Jobs:
         others, other_keys = self._pieces("fit_outcome", models - unscreened, errors, inputs)
         keys |= logistic_keys | other_keys
 
-        pieces, piece_of = {}, {}
+        pieces, piece_of, sources = {}, {}, {"functions": {}, "files": dict(asked.files)}
         shared = {
             "question": asdict(asked.question),
             "bootstrap": asked.bootstrap,
             "imputing": asked.imputing,
+            "identity": errors.settings["identity"],
         }
         for name, estimator in estimators.items():
             tuned = constants.get(awaits_tuning_by(estimator) or "")
@@ -316,26 +376,42 @@ class Jobs:
                 "constants": tuned and tuned.path,
                 "variant": asked.variants.get(name),
             }
+            if estimator.method not in METHODS:
+                its_sources = self._watched(estimator.method, *asked.depends[name])
+                piece["code"] = _contents(its_sources)
+                sources = {kind: each | its_sources[kind] for kind, each in sources.items()}
             used = [keys[model] for model in needs[name]]
             piece_of[name] = digest(errors.name, piece, used, shared, self._code("estimate"))
             pieces[piece_of[name]] = piece
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
         settings = {"pieces": dict(sorted(pieces.items())), **shared}
-        passes = errors.load["passes"] * (1 + asked.bootstrap.get("resamples", 0))
-        passes *= _REFITTING_FACTOR * asked.imputations if asked.self_contained else 1
-        passes *= 1 + len(pieces) // _ESTIMATORS_PER_PASS
-        user_code = {str(p["method"]): str(p["code"]) for p in pieces.values() if p["code"]}
-        job = self._add(
-            "estimate",
-            _folder(errors),
-            settings,
-            inputs,
-            data.load,
-            passes,
-            functions=user_code,
-            files=asked.files,
+        passes = sum(
+            asked.repeats(name) * estimator_passes(estimator, refits=name in refits)
+            for name, estimator in estimators.items()
         )
-        files[job.path] = piece_of
+        load = {**errors.load, "user_code": bool(sources["functions"])}
+        job = self._add("estimate", _folder(errors), settings, inputs, load, passes, **sources)
+
+        found = [Piece("estimate", data.path, job.path, *each) for each in piece_of.items()]
+        found += [Piece("refit", data.path, job.path, k, "") for k in refits if estimators[k].terms]
+        for upstream in (*inputs["screens"], *logistic, *others):  # type: ignore[misc]
+            for name, needed in needs.items():
+                wanted = dict.fromkeys(keys[each] for m in needed for each in (m, m[-1]) if each)
+                held = (key for key in wanted if key in upstream.settings["pieces"])
+                found += [
+                    Piece(upstream.stage, data.path, upstream.path, name, key) for key in held
+                ]
+        return found
+
+
+def _scheme_of(errors: Job) -> Scheme:
+    settings = errors.settings["scheme"]
+    return kind_of_scheme(settings)(**settings)
+
+
+def _contents(sources: Mapping[str, Mapping[str, str]]) -> str:
+    """A digest of a user's function and its files, which does not depend on where they lie."""
+    return digest([list(digests.values()) for digests in sources.values()])
 
 
 def _short_digest(*parts: Any) -> str:
@@ -347,22 +423,24 @@ def _folder(job: Job) -> str:
 
 
 def _settings(estimator: Estimator) -> dict[str, Any]:
-    """An estimator as JSON, with the constants that it reads, and the digest of a user's code."""
+    """An estimator as JSON, with the constants that it reads."""
     method = METHODS.get(estimator.method)
     names = method.settings if method else ["max_weight", "scale"]
-    code = None if method else function_fingerprint(estimator.method)
-    return {name: getattr(estimator, name) for name in Estimator.__dataclass_fields__} | {
-        "tuning": {k: getattr(estimator.tuning, k) for k in names},
-        "code": code,
-    }
+    settings = {name: getattr(estimator, name) for name in Estimator.__dataclass_fields__}
+    return settings | {"tuning": {k: getattr(estimator.tuning, k) for k in names}}
 
 
-def _batches(folder: Path, replicates: int, size: int) -> Iterator[tuple[int, int]]:
-    """Ranges that cover the replicates. Batches already cached are reused, whatever their size."""
+def _batches(
+    folder: Path, replicates: int, size: int, cuts: Iterable[int] = ()
+) -> Iterator[tuple[int, int]]:
+    """Ranges that cover the replicates. Batches already cached are reused, whatever their size.
+
+    No new one spans any of the `cuts`, so scenarios that stop at different ones share batches.
+    """
     cached = (re.fullmatch(r"(\d+)-(\d+)", file.parent.name) for file in folder.glob("*/*.parquet"))
     stops = dict(sorted((int(match[1]), int(match[2]) + 1) for match in cached if match))
-    start = 0
+    starts, start = [*stops, *takewhile(lambda cut: cut < replicates, cuts)], 0
     while start < replicates:
-        stop = stops.get(start) or min(start + size, replicates, *(a for a in stops if a > start))
+        stop = stops.get(start) or min(start + size, replicates, *(a for a in starts if a > start))
         yield start, stop
         start = stop

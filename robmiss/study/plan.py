@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from robmiss.collector import collect_seldom
 from robmiss.errors import ConfigError
@@ -17,6 +17,9 @@ from robmiss.study.running import launch, patch
 from robmiss.study.running.run import Run, announce, exit_on_error
 from robmiss.study.snapshot import CACHE, Job, planned, summary_name
 from robmiss.study.software import software_of_jobs
+
+if TYPE_CHECKING:
+    from robmiss.study.jobs import Jobs
 
 Wildcards = Any
 _FINDINGS, _REPORT = Path("results/findings.txt"), Path("results/report.html")
@@ -39,18 +42,20 @@ class Plan:
         self._workflow = workflow
         self._deployment = {each.name for each in workflow.deployment_settings.deployment_method}
         # The Snakemake that runs one job on a cluster's node makes no plan, but reads the snapshot.
-        self._find = cache(planned)
+        self._find: Callable[[str], Job] = cache(planned)
+        self._cached: Jobs | None = None
 
     def make(self, config: Mapping[str, Any]) -> None:
         """Validate the config and plan every job. Call this once the rules are defined."""
         if self._workflow.is_main_process:
             with exit_on_error():
                 self._make(config)
+        else:
+            patch.attach_on_node(self._workflow)
 
     def _make(self, config: Mapping[str, Any]) -> None:
         from robmiss.study.configfiles import read_study
         from robmiss.study.jobs import Jobs
-        from robmiss.study.summaries import set_stamp, summary_jobs
 
         workflow = self._workflow
         _refuse_remote_storage(workflow.storage_settings.default_storage_provider)
@@ -63,15 +68,39 @@ class Plan:
         software = software_of_jobs("CONDA" in self._deployment, images)
 
         folder = study_folder(Path(workflow.main_snakefile), Path(workflow.rundir))
-        study, full_config = read_study(config, workflow.configfiles, folder)
-        cached = Jobs(study, software)
-        jobs = cached.by_name | {job.name: job for job in summary_jobs(cached, full_config)}
-        for job in jobs.values():
+        study, self._config = read_study(config, workflow.configfiles, folder)
+        self._cached = Jobs(study, software)
+        self._run = _attach_once(Run(self._all_jobs(), study.describe()), workflow)
+        self._find = lambda name: self._run.jobs[name]
+        self._earlier_report = self._report_date()
+
+    def _all_jobs(self) -> dict[str, Job]:
+        from robmiss.study.groups import grouped
+        from robmiss.study.summaries import set_stamp, summary_jobs
+
+        assert self._cached is not None
+        summaries = list(summary_jobs(self._cached, self._config))
+        for job in summaries:
             if job.summary:
                 set_stamp(job)
-        self._find = cache(jobs.__getitem__)
-        self._earlier_report = self._report_date()
-        _attach_once(Run(list(jobs.values()), study.describe()), workflow)
+        # After each look Snakemake forms its groups anew, which is safe only if none is running.
+        jobs = grouped([*self._cached.by_name.values(), *summaries], not self._cached.study.mcse)
+        return {job.name: job for job in jobs}
+
+    def after_looks(self, role: str, stage: str, checkpoints: Any) -> Callable[[Wildcards], Any]:
+        """As `input`, for files that are known only when each scenario has enough replicates."""
+
+        def files(wildcards: Wildcards) -> Any:
+            while self._cached and (pending := self._cached.pending):
+                if not Path(pending.path).exists():
+                    checkpoints.look.get(job=pending.name)  # Snakemake runs it, and asks again
+                with exit_on_error():
+                    self._cached.advance()
+                    self._run.extend(self._all_jobs())
+                announce(self._cached.progress())
+            return self._job(wildcards, stage).inputs[role]
+
+        return files
 
     def show_findings(self) -> None:
         """Print the report's findings and its path, if this run wrote it."""
@@ -95,6 +124,9 @@ class Plan:
         """That priority for a data file's job, and none for a simulation's."""
         return lambda wildcards: priority if "file" in self._job(wildcards, None).load else 0
 
+    def group(self, stage: str | None = None) -> Callable[[Wildcards], str | None]:
+        return lambda wildcards: self._job(wildcards, stage).group
+
     def mem_mb(self, stage: str | None = None) -> Callable[[Wildcards, int], int]:
         """Each retry gets twice the memory of the attempt before."""
         return lambda wildcards, attempt: (
@@ -117,17 +149,19 @@ class Plan:
         return command
 
 
-def _attach_once(run: Run, workflow: Any) -> None:
+def _attach_once(run: Run, workflow: Any) -> Run:
     """Snakemake parses a module again for each `use rule`, but a workflow has only one run."""
     earlier = [its_run for other, its_run in _attached if other is workflow]
     if not earlier:
         _attached.append((workflow, run))
         patch.attach(run, workflow)
-    elif earlier != [run]:
+        return run
+    if earlier != [run]:
         raise ConfigError(
             "This workflow uses the study twice, with different configs or containers, and both "
             "would write to results/. Give them the same, or run them in separate folders."
         )
+    return earlier[0]
 
 
 def _refuse_remote_storage(provider: str | None) -> None:

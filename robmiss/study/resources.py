@@ -1,8 +1,8 @@
-"""The memory and time that a job asks for, from the rows and model columns that it works on.
+"""The memory and time that a job needs, from the rows and model columns that it works on.
 
-A job's `load` has `rows`, `columns` and `passes`, the number of times that it works through them.
-For an analyst's file it has `file` and `request` in place of the first two, which are then read
-from the `ingested` batch, or forecast while there is none.
+A job's `load` has `rows`, `columns`, `replicates` and `passes`: the work on each replicate, in
+units of about one least-squares fit. For an analyst's file it has `file` and `request` in place of
+the first two, which are then read from the `ingested` batch, or forecast while there is none.
 """
 
 import math
@@ -12,22 +12,44 @@ from pathlib import Path
 from typing import Any
 
 from robmiss.errors import RobmissError
+from robmiss.estimators.estimator import Estimator
+from robmiss.estimators.methods import METHODS
 from robmiss.options import Request
 from robmiss.study.snapshot import Job
 
-_BASE_MB = 600  # Python, the libraries and the compiler
+# Measured on the shipped studies. A screening or fitting stage takes so many for each piece.
+PASSES = {"generate": 2, "ingest": 2, "contaminate": 1, "tune": 500, "examine": 300}
+PASSES |= {"screen_covariates": 30, "screen": 20, "fit_missingness": 2, "fit_outcome": 3}
+_STACKED_PASSES, _UNSTACKED_PASSES = 2, 8  # of one estimator
+_USERS_PASSES = 40  # a guess, between a formula in NumPy and a robust regression in R
+
+_BASE_MB = 450  # Python, the libraries and the compiler; and on a node, Snakemake twice
 _BYTES_PER_ROW = 1200  # weights, predictions and influence functions
 _BYTES_PER_ENTRY = 50  # of a model matrix, with its working copies
 _BYTES_PER_BYTE_READ = 10  # of a data file, while it is parsed
-_PASSES_PER_MB = 50  # each leaves its results in memory
+_PASSES_PER_MB = 400  # each leaves results in memory
 _BYTES_PER_MB = 10**6
-# These allow about ten times the measured time, since SLURM kills a job that overruns.
-_BASE_MINUTES = 5
-_ROWS_PER_MINUTE = 1_000_000
-_BYTES_READ_PER_MINUTE = 2e8
+
+_START_SECONDS = 0.2
+_ROWS_PER_SECOND = 2e7  # of one pass
+_BYTES_READ_PER_SECOND = 3e7
 _OVERHEAD_ROWS = 1000  # the fixed cost of a pass, as a number of rows
 _COLUMN_SCALE = 25  # time grows as (1 + columns / this)², as a least-squares fit's does
+# SLURM kills a job that overruns, so it asks for this many times what is expected; and for this
+# many seconds more for each replicate, if it runs a user's code.
+_MARGIN, _USERS_SECONDS = 8, 0.5
+_ALONE_MINUTES = 3  # to start Snakemake and Python on a busy node
 _FORECASTS: dict[str, tuple[int, int, int]] = {}
+
+
+def estimator_passes(estimator: Estimator, refits: bool) -> float:
+    """If it `refits`, its job also screens and fits for it."""
+    method = METHODS.get(estimator.method)
+    passes = (_STACKED_PASSES if method.stacks else _UNSTACKED_PASSES) if method else _USERS_PASSES
+    if refits:
+        passes += PASSES["fit_outcome"] * len(estimator.terms)
+        passes += PASSES["screen"] + PASSES["screen_covariates"] if estimator.screen else 0
+    return passes
 
 
 def memory_mb(job: Job) -> int:
@@ -36,14 +58,27 @@ def memory_mb(job: Job) -> int:
     held = rows * (_BYTES_PER_ROW + _BYTES_PER_ENTRY * columns)
     if "file" in job.inputs:  # it holds the parsed file, with about half of the arrays
         held = max(held, held // 2 + _BYTES_PER_BYTE_READ * read)
-    return _BASE_MB + held // _BYTES_PER_MB + job.load["passes"] // _PASSES_PER_MB
+    results = min(job.load["passes"], _USERS_PASSES) * job.load["replicates"] / _PASSES_PER_MB
+    return _BASE_MB + held // _BYTES_PER_MB + math.ceil(results)
+
+
+def seconds(job: Job) -> float:
+    """What it is expected to take, once Python has started."""
+    rows, columns, read = _size(job.load)
+    work = (rows + _OVERHEAD_ROWS) * (1 + columns / _COLUMN_SCALE) ** 2
+    work *= job.load["replicates"] * job.load["passes"]
+    reading = ("file" in job.inputs) * read / _BYTES_READ_PER_SECOND
+    return _START_SECONDS + work / _ROWS_PER_SECOND + reading
 
 
 def minutes(job: Job) -> int:
-    rows, columns, read = _size(job.load)
-    work = (rows + _OVERHEAD_ROWS) * job.load["passes"] * (1 + columns / _COLUMN_SCALE) ** 2
-    return _BASE_MINUTES + math.ceil(
-        work / _ROWS_PER_MINUTE + ("file" in job.inputs) * read / _BYTES_READ_PER_MINUTE
+    """A group asks for the sum of its jobs' minutes. So there only the last stage rounds up."""
+    allowed = _MARGIN * seconds(job)
+    allowed += _USERS_SECONDS * job.load["replicates"] * bool(job.load.get("user_code"))
+    if job.group is None:
+        return _ALONE_MINUTES + math.ceil(allowed / 60)
+    return (
+        1 + math.ceil(allowed / 60) if job.stage in ("estimate", "examine") else round(allowed / 60)
     )
 
 

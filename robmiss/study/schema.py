@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from typing import Any, TypeVar, get_type_hints
 
@@ -30,11 +30,16 @@ def at(*keys: Any) -> Iterator[None]:
         raise Invalid(str(error), keys + getattr(error, "keys", ())) from None
 
 
+def keys_of(kind: type) -> dict[str, Field[Any]]:
+    """A dataclass's fields, but for those that are marked as not being keys of a config."""
+    return {field.name: field for field in fields(kind) if field.metadata.get("key", True)}
+
+
 def build(kind: type[T], given: Any, also_known: Iterable[str] = ()) -> T:
     """A dataclass from a mapping, with every key known and every value of its field's type."""
     if not isinstance(given := {} if given is None else given, Mapping):
         raise ConfigError(f"Expected keys with values, not {given!r}.")
-    known, values = {field.name: field for field in fields(kind)}, {}  # type: ignore[arg-type]
+    known, values = keys_of(kind), {}
     for key, value in given.items():
         with at(key):
             require(key, [*known, *also_known], "key")

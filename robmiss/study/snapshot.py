@@ -24,6 +24,7 @@ class Job:
             the version of each numerical library.
         load: what sets its memory and run time; see `resources.py`.
         summary: for a job whose files have fixed names, the digest of what they are to show.
+        group: on a cluster, the kind of group that it is submitted in; see `groups.py`.
         afresh: whether it must compute everything, and copy nothing from earlier files.
     """
 
@@ -34,6 +35,7 @@ class Job:
     sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     load: Mapping[str, Any] = field(default_factory=dict)
     summary: str | None = None
+    group: str | None = None
     afresh: bool = False
 
     @property

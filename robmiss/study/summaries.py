@@ -12,11 +12,12 @@ from typing import Any
 
 import robmiss
 from robmiss.study.fingerprint import digest
-from robmiss.study.jobs import EstimateFiles, Jobs
+from robmiss.study.jobs import Jobs
+from robmiss.study.resources import PASSES
 from robmiss.study.rules import code_of, function_of
+from robmiss.study.scenario import Scenario, files_of
 from robmiss.study.snapshot import Job, summary_name
 
-_EXAMINE_PASSES = 10  # through the data, roughly, for the job's resources
 _LONG_AGO = 1  # second after the epoch
 
 
@@ -28,6 +29,7 @@ def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
         shown[role] = [f"results/analyses/{name}/{file}" for name in jobs.study.analyses]
     pages = [f"results/analyses/{name}/report.html" for name in jobs.study.analyses]
     yield _gathering("aggregate", "", settings, jobs.scenarios)
+    yield _summary("export", "", settings)
     yield _summary(
         "figures", "", settings, inputs={"drawings": jobs.drawings}, sources=jobs.sources
     )
@@ -37,7 +39,7 @@ def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
         ingest = jobs.ingested[name]
         entry = {"entry": config["analyses"][name], "checksum": ingest.settings["checksum"]}
         yield _gathering("aggregate_analysis", name, entry, scenarios)
-        load = {**ingest.load, "passes": _EXAMINE_PASSES}
+        load = {**ingest.load, "passes": PASSES["examine"]}
         yield _summary(
             "examine", name, entry, inputs=ingest.inputs, sources=ingest.sources, load=load
         )
@@ -46,9 +48,9 @@ def summary_jobs(jobs: Jobs, config: Mapping[str, Any]) -> Iterator[Job]:
 
 
 def _gathering(
-    stage: str, analysis: str, settings: Mapping[str, Any], scenarios: Mapping[Any, EstimateFiles]
+    stage: str, analysis: str, settings: Mapping[str, Any], scenarios: Mapping[Any, Scenario]
 ) -> Job:
-    inputs = {"estimates": [file for files in scenarios.values() for file in files]}
+    inputs = {"estimates": files_of(scenarios.values())}
     return _summary(
         stage, analysis, {**settings, "scenarios": list(scenarios.items())}, inputs=inputs
     )

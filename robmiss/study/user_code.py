@@ -1,7 +1,7 @@
 """The fingerprint of a user's function, which changes whenever an edit could change its results.
 
 The files are parsed and never run. A function of the same file is left out only where the syntax
-shows that it can have no effect; in any doubt it counts.
+shows that it can have no effect; in any doubt it counts. An R file counts whole.
 """
 
 import ast
@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from robmiss.errors import ConfigError, suggest
-from robmiss.plugins import split_reference
+from robmiss.io.files import file_digest
+from robmiss.plugins import in_r, split_reference
 from robmiss.study.fingerprint import digest
 
 # Code that uses one of these names may load a file that no import statement names.
@@ -33,6 +34,8 @@ _REFLECTION = _LOADING | {
 def function_fingerprint(reference: str) -> str:
     """A digest of the function's file, less what it cannot use, and of the files that it loads."""
     path, name = split_reference(reference)
+    if in_r(reference):
+        return digest(name, _read_or_refuse(path))
     source, tree = _parse_or_refuse(path)
     functions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
     if name not in functions:
@@ -58,17 +61,32 @@ def function_fingerprint(reference: str) -> str:
 def function_files(reference: str) -> set[Path]:
     """The file of a user's function, and the user's other files that it may load."""
     path = split_reference(reference)[0]
-    return {path} | _loaded_by(path)
+    return {path} if in_r(reference) else {path} | _loaded_by(path)
 
 
-def _parse_or_refuse(path: Path) -> tuple[str, ast.Module]:
+def watched(reference: str, depends: Iterable[str]) -> dict[str, dict[str, str]]:
+    """The digests of a user's function and of the further files that it `depends` on."""
+    for name in (name for name in depends if not Path(name).is_file()):
+        raise ConfigError(f"There is no file {name!r}. Paths start from the study folder.")
+    files = {name: file_digest(Path(name)) for name in depends}
+    return {"functions": {reference: function_fingerprint(reference)}, "files": files}
+
+
+def _read_or_refuse(path: Path) -> str:
     try:
-        source = path.read_text(encoding="utf-8-sig")
-        return source, ast.parse(source)
+        return path.read_text(encoding="utf-8-sig")
     except OSError as error:
         raise ConfigError(
             f"Cannot read {path}: {error.strerror}. Paths start from the study folder."
         ) from None
+    except UnicodeError:
+        raise ConfigError(f"{path} is not in UTF-8. Save it in that encoding.") from None
+
+
+def _parse_or_refuse(path: Path) -> tuple[str, ast.Module]:
+    source = _read_or_refuse(path)
+    try:
+        return source, ast.parse(source)
     except (SyntaxError, ValueError) as error:
         raise ConfigError(f"{path} is not valid Python: {error}.") from None
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from robmiss.io.output import to_csv, to_latex
+from robmiss.io.latex import to_latex
+from robmiss.io.output import to_csv
 
 
 def test_a_spreadsheet_takes_no_label_for_a_formula():

@@ -39,7 +39,7 @@ def planned(tmp_path, monkeypatch):
             configfiles=[],
         )
         plan.Plan(workflow).make(CONFIG)
-        return {job.name for job in runs.pop().jobs if "libraries" in job.sources}
+        return {job.name for job in runs.pop().jobs.values() if "libraries" in job.sources}
 
     return jobs
 
@@ -66,10 +66,10 @@ def test_one_workflow_cannot_hold_two_different_studies(monkeypatch):
     runs, workflow = [], object()
     monkeypatch.setattr(plan.patch, "attach", lambda run, workflow: runs.append(run))
     for _ in range(2):
-        plan._attach_once(Run([], "one study"), workflow)
+        plan._attach_once(Run({}, "one study"), workflow)
     assert len(runs) == 1
     with pytest.raises(ConfigError, match="uses the study twice"):
-        plan._attach_once(Run([], "another"), workflow)
+        plan._attach_once(Run({}, "another"), workflow)
 
 
 def test_a_job_refuses_libraries_other_than_those_that_name_its_file():

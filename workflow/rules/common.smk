@@ -10,7 +10,7 @@ EARLY = 1
 
 
 wildcard_constraints:
-    job=r"[A-Za-z0-9_/-]+",
+    job=r"[A-Za-z0-9_./-]+",
     name=plan.NAME,
 
 

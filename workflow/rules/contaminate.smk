@@ -7,9 +7,13 @@ rule contaminate:
     log:
         "results/logs/contaminate/{job}.log",
     priority: EARLY
-    localrule: True
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
+    resources:
+        mem_mb=plan.mem_mb(),
+        runtime=plan.runtime(),
     params:
         launch=plan.launch(),
     shell:

@@ -1,10 +1,30 @@
+rule truth:
+    """Work out the true values of a user's design, and check any that the config states."""
+    output:
+        "results/cache/truth/{job}.parquet",
+    log:
+        "results/logs/truth/{job}.log",
+    priority: EARLY
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        launch=plan.launch(),
+    shell:
+        "{params.launch} function=robmiss.study.stages.truth:truth log={log:q}"
+
+
 rule generate:
     """Draw one batch of clean replicates from one data-generating mechanism."""
+    input:
+        truth=plan.input("truth"),
     output:
         "results/cache/generate/{job}.parquet",
     log:
         "results/logs/generate/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:
@@ -25,6 +45,8 @@ rule ingest:
     log:
         "results/logs/ingest/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:

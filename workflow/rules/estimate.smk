@@ -6,6 +6,8 @@ rule tune:
         "results/cache/tune/{job}.parquet",
     log:
         "results/logs/tune/{job}.log",
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:
@@ -30,6 +32,8 @@ rule estimate:
     log:
         "results/logs/estimate/{job}.log",
     priority: plan.if_analysis(EARLY)
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:

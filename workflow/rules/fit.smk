@@ -9,6 +9,8 @@ rule fit_missingness:
     log:
         "results/logs/fit_missingness/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:
@@ -31,6 +33,8 @@ rule fit_outcome:
     log:
         "results/logs/fit_outcome/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:

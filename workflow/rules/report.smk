@@ -18,14 +18,16 @@ rule draw:
 rule figures:
     """Draw the figures across designs, and write them all as PDF and as SVG."""
     input:
-        drawings=plan.input("drawings", "figures"),
+        drawings=plan.after_looks("drawings", "figures", checkpoints),
         estimates=rules.aggregate.output.estimates,
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
         power=rules.aggregate.output.power,
+        comparisons=rules.aggregate.output.comparisons,
+        failures=rules.aggregate.output.failures,
         stamp=plan.stamp("figures"),
     output:
-        directory("results/figures"),
+        report(directory("results/figures"), patterns=["{figure}.svg"], category="Figures"),
     log:
         "results/logs/figures.log",
     localrule: True
@@ -45,12 +47,16 @@ rule tables:
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
         power=rules.aggregate.output.power,
+        comparisons=rules.aggregate.output.comparisons,
+        failures=rules.aggregate.output.failures,
         constants=plan.input("constants", "tables"),
         analyses=plan.input("analyses", "tables"),
         findings=plan.input("findings", "tables"),
         stamp=plan.stamp("tables"),
     output:
-        directory("results/tables"),
+        report(
+            directory("results/tables"), patterns=["{table}.csv", "{table}.tex"], category="Tables"
+        ),
     log:
         "results/logs/tables.log",
     localrule: True
@@ -69,7 +75,7 @@ rule analysis_report:
         estimates=rules.aggregate_analysis.output.estimates,
         stamp=plan.stamp("analysis_report"),
     output:
-        page="results/analyses/{name}/report.html",
+        page=report("results/analyses/{name}/report.html", category="Data file {name}"),
     log:
         "results/logs/analysis_report/{name}.log",
     priority: EARLY
@@ -89,6 +95,8 @@ rule report:
         summary=rules.aggregate.output.summary,
         screening=rules.aggregate.output.screening,
         power=rules.aggregate.output.power,
+        comparisons=rules.aggregate.output.comparisons,
+        failures=rules.aggregate.output.failures,
         constants=plan.input("constants", "report"),
         analyses=plan.input("analyses", "report"),
         findings=plan.input("findings", "report"),
@@ -97,8 +105,10 @@ rule report:
         tables=rules.tables.output,
         stamp=plan.stamp("report"),
     output:
-        page="results/report.html",
-        findings="results/findings.txt",
+        page=report("results/report.html", category="Results"),
+        findings=report("results/findings.txt", category="Results"),
+        ademp=report("results/ademp.md", category="Settings"),
+        ademp_latex="results/ademp.tex",
     log:
         "results/logs/report.log",
     localrule: True

@@ -8,6 +8,8 @@ rule screen:
     log:
         "results/logs/screen/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:

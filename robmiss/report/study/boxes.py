@@ -15,20 +15,26 @@ _WHISKER = 1.5  # interquartile ranges beyond the box, as Tukey has it
 
 
 def boxplots(by_scheme: Mapping[str, pd.DataFrame], methods: Mapping[str, str]) -> Figure:
-    """A row's boxes are drawn together, which is far faster than `boxplot`."""
+    """By each scheme's title. A row's boxes are drawn together, far faster than by `boxplot`."""
     names, shades = list(methods), list(map(colour, methods.values()))
-    figure, placed = grid(list(by_scheme), methods)
+    figure, placed = grid({title: title for title in by_scheme}, methods)
     for parameter, letter in SYMBOLS.items():
         rows = {
             scheme: scenario[scenario["parameter"] == parameter]
             for scheme, scenario in by_scheme.items()
         }
+        if (first := next(iter(rows.values()))).empty:  # no user's function returns it
+            for scheme in by_scheme:
+                placed[parameter, scheme].remove()
+            continue
         values = {
-            s: estimates["estimate"].to_numpy().reshape(len(names), -1)
-            for s, estimates in rows.items()
+            scheme: each.pivot(index="estimator", columns="replicate", values="estimate")
+            .reindex(names)
+            .to_numpy()
+            for scheme, each in rows.items()
         }
         boxes = {scheme: np.array([_box(v) for v in each]).T for scheme, each in values.items()}
-        truth = next(iter(rows.values()))["truth"].iat[0]
+        truth = first["truth"].iat[0]
         ends = np.append(list(boxes.values()), truth)
         pad = 0.08 * (np.nanmax(ends) - np.nanmin(ends)) or 1.0
         left, right = np.nanmin(ends) - pad, np.nanmax(ends) + pad

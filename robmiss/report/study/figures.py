@@ -1,134 +1,140 @@
 """The figures that span a simulation study's designs."""
 
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.study.findings import SD_AGREEMENT, TIE, guide
-from robmiss.report.study.grid import COVERAGE_BAND, WIDTH, grid, legend
+from robmiss.report.study.charts import chart
+from robmiss.report.study.findings import SD_AGREEMENT
+from robmiss.report.study.grid import COVERAGE_BAND, ERROR_BARS, WIDTH, grid, legend
+from robmiss.report.study.guide import guide
 from robmiss.report.study.others import other_coverage
-from robmiss.report.study.results import StudyResults
+from robmiss.report.study.ranking import rankings
+from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.report.study.selection import Selection
+from robmiss.report.study.views import FigureView
 from robmiss.report.style import (
     BLUE,
     GREY,
     INK,
-    ORANGE,
     RED,
     colour,
+    line_style,
     panels,
     short,
 )
 
-_DARKEST = 8  # times the best method's RMSE, at which the guide's colour scale ends
+_SCHEMES_ACROSS = 4  # examples that fit side by side
+Drawers = dict[str, Callable[[], Figure]]
 
 
-def study_figures(
-    results: StudyResults, examples: pd.DataFrame | None
-) -> dict[str, Callable[[], Figure]]:
+def study_figures(results: StudyResults, examples: pd.DataFrame | None) -> Drawers:
     """How to draw each, by its name."""
-    drawers: dict[str, Callable[[], Figure]] = {}
-    if results.study.designs and len(results.others):
+    drawers: Drawers = {}
+    if not results.study.designs:
+        return drawers
+    if len(results.others):
         drawers["estimands"] = lambda: other_coverage(results)
+    if ranked := [each for each in rankings(results) if each.pairs["estimator"].nunique() > 1]:
+        drawers["guide"] = lambda: guide(results, ranked)
+    for name, view in standard_figures(results).items():
+        drawers[name] = partial(_chart, results, view)
     if examples is None:
         return drawers
     summary, fullest, losses = results.summary, results.fullest, results.losses
-    error, covered = fullest["rmse"] / fullest["spread"], summary["coverage"]
+    scaled = fullest.assign(**fullest[["rmse", "rmse_mcse"]].div(fullest["spread"], axis=0))
     drawers |= {
-        "overview": lambda: _dots(results, fullest.assign(value=error), "RMSE of {} / true σ"),
-        "coverage": lambda: _dots(
-            results, summary.assign(value=covered), "coverage of {}", band=COVERAGE_BAND
-        ),
-        "schemes": lambda: _schemes(examples),
+        "coverage": lambda: _dots(results, summary, "coverage", "coverage of {}", COVERAGE_BAND),
+        "schemes": lambda: _schemes(results, examples),
     }
-    if len(table := guide(results)) > 1:
-        drawers["guide"] = lambda: _guide(table)
+    if scaled["rmse"].notna().any():
+        drawers["overview"] = lambda: _dots(results, scaled, "rmse", "RMSE of {} / true σ")
     if len(losses):
-        rows = losses.assign(value=losses["loss"])
-        drawers["loss"] = lambda: _dots(results, rows, "loss for {}", log=True)
-    drawers |= {
-        name: partial(_breakdown, breakdown) for name, breakdown in results.breakdowns.items()
-    }
+        drawers["loss"] = lambda: _dots(results, losses, "loss", "loss for {}", log=True)
+    for (design, scheme), rows in results.breakdowns.items():
+        drawers[f"breakdown.{design}.{scheme}"] = partial(_breakdown, rows)
     if len(results.published):
         drawers["published"] = lambda: _published(results)
     return drawers
 
 
-def _guide(table: pd.DataFrame) -> Figure:
-    """A heat map of each method's relative RMSE, narrow enough for a phone."""
-    methods, situations = table.shape
-    figure, placed = panels(1, 1, max(1.7 + 0.52 * methods, 4), 0.6 + 0.4 * situations)
-    axes, values = placed[0, 0], table.T.to_numpy()
-    shades = LinearSegmentedColormap.from_list("", ["#f7f8f9", ORANGE, RED])
-    axes.pcolormesh(np.log(values), cmap=shades, vmin=0, vmax=np.log(_DARKEST), edgecolors="white")
-    for (row, column), value in np.ndenumerate(values):
-        best = value < TIE
-        text = "–" if np.isnan(value) else f"{value:.{int(round(value, 1) < 10)}f}"
-        weight = "bold" if best else "normal"
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", weight=weight)
-        if best:
-            look: dict[str, Any] = {"facecolor": "#bfe6da", "edgecolor": "white"}
-            axes.add_patch(Rectangle((column, row), 1, 1, **look))
-    labels = [textwrap.fill(short(name, 44), 23) for name in table.columns]
-    axes.set_yticks(np.arange(situations) + 0.5, labels)
-    labels = [textwrap.fill(short(name, 14), 7) for name in table.index]
-    axes.set_xticks(np.arange(methods) + 0.5, labels, fontsize=8)
-    axes.invert_yaxis()
-    axes.tick_params(length=0, labeltop=True, labelbottom=False)
-    axes.spines[:].set_visible(False)
-    return figure
+def standard_figures(results: StudyResults) -> dict[str, FigureView]:
+    """A nested-loop plot; and for a grid, the RMSE and the coverage across its factors."""
+    study, views = results.study, {}
+    leading = {name for design in study.designs for name in results.leading_in(design)}
+    where: dict[str, Any] = {"estimator": [name for name in study.estimators if name in leading]}
+    if results.designs:
+        where["parameter"] = list(SYMBOLS)
+    if len(results.whole_summary.drop_duplicates(KEYS[:3])) > 1:
+        views["nested-loop"] = FigureView(kind="nested_loop", where=where, log=True)
+    for measure in ("rmse", "coverage") if study.factors.levels else ():
+        x = max(reversed(study.factors.levels), key=lambda name: len(study.factors.levels[name]))
+        views[f"factors-{measure}"] = FigureView(measure=[measure], where=where, x=[x])
+    return views
+
+
+def chosen_figures(results: StudyResults, views: Mapping[str, FigureView]) -> Drawers:
+    return {name: partial(_chart, results, view) for name, view in views.items()}
+
+
+def _chart(results: StudyResults, view: FigureView) -> Figure:
+    return chart(Selection(results, view))
 
 
 def _dots(
     results: StudyResults,
     rows: pd.DataFrame,
+    measure: str,
     axis: str,
     band: tuple[float, float] | None = None,
     log: bool = False,
 ) -> Figure:
-    """The column `value` for each estimator, a dot for each design and size."""
+    """A panel for each size and scheme, a line for each estimator, and a dot for each design."""
     names = [name for name in results.estimators if name in set(rows["estimator"])]
-    rows = rows[rows["contamination"].isin(results.main_schemes)]
-    rows = rows[rows["value"] > 0] if log else rows
-    figure, placed = grid(results.main_schemes, {k: results.estimators[k].method for k in names})
-    for (parameter, scheme), axes in placed.items():
+    titles = {
+        key: results.scenario_title(None, *key) for key, _ in rows.groupby(KEYS[1:3], sort=False)
+    }
+    figure, placed = grid(titles, {name: results.estimators[name].method for name in names})
+    rows = rows[rows[measure] > 0] if log else rows
+    # The designs are spread a little about each line, so that their error bars can be seen.
+    spread = (pd.factorize(rows["design"])[0] + 0.5) / max(rows["design"].nunique(), 1) - 0.5
+    rows = rows.assign(y=rows["estimator"].map(names.index).astype(float) + 0.6 * spread)
+    for (parameter, (n, scheme)), axes in placed.items():
         of_parameter = rows[rows["parameter"] == parameter]
-        in_scheme = of_parameter[of_parameter["contamination"] == scheme]
-        _scatter(
-            axes,
-            in_scheme["value"],
-            in_scheme["estimator"].map(names.index),
-            in_scheme["method"],
-            4,
-            0.7,
+        part = of_parameter[(of_parameter["n"] == n) & (of_parameter["contamination"] == scheme)]
+        x, reach, values = (
+            part[measure],
+            ERROR_BARS * part[f"{measure}_mcse"],
+            of_parameter[measure],
         )
+        axes.hlines(
+            part["y"], x - reach, x + reach, list(map(colour, part["method"])), linewidth=0.5
+        )
+        _scatter(axes, x, part["y"], part["method"], 3.5, 0.8)
         axes.set_xlabel(axis.format(SYMBOLS[parameter]))
         if band:
             axes.axvspan(*band, color=GREY, alpha=0.3, linewidth=0, zorder=0)
-            axes.set_xlim(min(0.85, of_parameter["value"].min() - 0.03), 1.02)
+            axes.set_xlim(min(0.85, values.min() - 0.03), 1.02)
         elif log:
             axes.axvline(1, color=INK, linewidth=0.8, zorder=0)
-            low, high = (
-                min(0.7, of_parameter["value"].min()) / 1.1,
-                max(10, of_parameter["value"].max()) * 1.2,
-            )
+            low, high = min(0.7, values.min()) / 1.1, max(10, values.max()) * 1.2
             axes.set(xscale="log", xlim=(low, high))
             axes.xaxis.set(
                 major_locator=LogLocator(subs=(1, 3) if high < 300 * low else (1,)),
                 major_formatter=lambda value, _: f"{value:g}",
                 minor_locator=NullLocator(),
             )
-        elif of_parameter["value"].max() > 0:
-            axes.set_xlim(0, 1.05 * of_parameter["value"].max())
+        elif values.max() > 0:
+            axes.set_xlim(0, 1.1 * values.max())
     return figure
 
 
@@ -144,20 +150,25 @@ def _scatter(
         )
 
 
-def _schemes(examples: pd.DataFrame) -> Figure:
-    """The paper's picture: outcomes against a linear predictor, with a histogram of those seen."""
+def _schemes(results: StudyResults, examples: pd.DataFrame) -> Figure:
+    """Outcomes against a linear predictor, with a histogram of those that are seen."""
     schemes = examples["scheme"].unique()
     shades = {"missing": GREY, "observed": BLUE, "gross error": RED}
+    high = -(-len(schemes) // _SCHEMES_ACROSS)
+    wide = -(-len(schemes) // high)
     figure, axes = panels(
-        1, 2 * len(schemes), WIDTH, 3.4, sharey=True, width_ratios=[4, 1] * len(schemes)
+        high, 2 * wide, WIDTH, 0.6 + 2.6 * high, sharey=True, width_ratios=[4, 1] * wide
     )
-    for scheme, (scatter, histogram) in zip(schemes, axes.reshape(-1, 2), strict=True):
+    for unused in axes.flat[2 * len(schemes) :]:
+        unused.remove()
+    for scheme, (scatter, histogram) in zip(schemes, axes.reshape(-1, 2), strict=False):
         example = examples[examples["scheme"] == scheme]
         kinds = {kind: example[example["kind"] == kind] for kind in shades}
         for kind, rows in kinds.items():
             look = {"linewidths": 0, "alpha": 0.7, "label": kind if scheme == schemes[0] else None}
             scatter.scatter(rows["predictor"], rows["y"], 7, shades[kind], rasterized=True, **look)
-        scatter.set(title=scheme, xlabel="predicted outcome")
+        title = textwrap.fill(results.title("contamination", scheme), 28)
+        scatter.set(title=title, xlabel="predicted outcome")
         histogram.hist(
             [kinds["gross error"]["y"], kinds["observed"]["y"]],
             40,
@@ -167,29 +178,25 @@ def _schemes(examples: pd.DataFrame) -> Figure:
             orientation="horizontal",
         )
         histogram.axis("off")
-    axes[0, 0].set_ylabel("outcome")
+    for first in axes[:, 0]:
+        first.set_ylabel("outcome")
     figure.legend(loc="outside upper center", ncols=3, markerscale=2)
     return figure
 
 
 def _breakdown(rows: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, WIDTH, 3.8)
-    for panel, (parameter, letter) in zip(axes[0], SYMBOLS.items(), strict=True):
-        lines = rows[rows["parameter"] == parameter].groupby("estimator", sort=False)
-        for index, (name, line) in enumerate(lines):
-            label = short(name) if parameter == "mu" else None
-            panel.plot(
-                100 * line["fraction"],
-                line["bias"],
-                marker="osD^v<>PX"[index % 9],
-                color=colour(line["method"].iat[0]),
-                markersize=5,
-                markerfacecolor="none",
-                label=label,
-            )
+    sizes, names = rows["n"].unique(), list(rows["estimator"].unique())
+    figure, axes = panels(len(sizes), 2, WIDTH, 0.4 + 3.4 * len(sizes))
+    for panel, (n, parameter) in zip(axes.flat, product(sizes, SYMBOLS), strict=True):
+        part = rows[(rows["n"] == n) & (rows["parameter"] == parameter)]
+        for name, line in part.groupby("estimator", sort=False):
+            x, errors = 100 * line["share_struck"], ERROR_BARS * line["bias_mcse"]
+            panel.errorbar(x, line["bias"], errors, **line_style(names.index(name)))
         panel.axhline(0, color=INK, linewidth=0.8)
-        panel.set(xlabel="% of values contaminated", ylabel=f"bias of {letter}")
-    figure.legend(loc="outside right center")
+        panel.set(xlabel="% of values contaminated", ylabel=f"bias of {SYMBOLS[parameter]}")
+        panel.set_title(f"n = {n:,}")
+    handles = [Line2D([], [], **line_style(place)) for place in range(len(names))]
+    figure.legend(handles, map(short, names), loc="outside right center")
     return figure
 
 
@@ -202,7 +209,7 @@ def _published(results: StudyResults) -> Figure:
     ):
         panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8, zorder=0)
         _scatter(panel, rows[f"paper_{measure}"], rows[measure], methods, 3.5, 0.6)
-        panel.set(xlabel=f"published {title}", ylabel=f"our {title}")
+        panel.set(xlabel=f"published {title}", ylabel=f"{title} in this study")
     for slope in (1 - SD_AGREEMENT, 1 + SD_AGREEMENT):
         axes[0, 1].axline((0, 0), slope=slope, color=GREY, linewidth=0.8, linestyle="--", zorder=0)
     legend(figure, methods, "outside upper center")

@@ -1,135 +1,214 @@
-"""Which method to use when, worked out from the results, so that it holds for any config."""
+"""A study's findings, in sentences. `ranking.py` decides what may be claimed."""
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
-from robmiss.errors import listed
-from robmiss.estimators.methods import METHODS, RECOMMENDED
-from robmiss.report.study.results import StudyResults
+from robmiss.errors import count, listed
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
+from robmiss.report.study.digits import percent, supported
+from robmiss.report.study.ranking import (
+    CLEAR,
+    MOST_FAILED,
+    NEGLIGIBLE,
+    SITUATION,
+    Ranking,
+    rankings,
+)
+from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.simulation.precision import excess
 
-_POORER = {"outcome": "a poor outcome model", "missingness": "a poor missingness model"}
-TIE = 1.05  # an RMSE within this factor of the best counts as equally good
 # A result agrees with the published one if its bias is within so many Monte Carlo errors, which
 # allows for hundreds of comparisons, and if its SD is within this share.
 _BIAS_AGREEMENT, SD_AGREEMENT = 4, 0.15
 _FEW_REPLICATES = 300  # below this, an SD often misses that share by chance
-_COVERAGE_DROP = 0.02  # below the mean coverage, from which the worst scheme is named
-
-
-def guide(results: StudyResults) -> pd.DataFrame:
-    """For each method and situation, its RMSE over that of the best method there.
-
-    A situation is a contamination scheme, or a misspecified working model. For the latter, a method
-    is represented by its worst estimator among those whose other model has all its terms. Each
-    ratio is a geometric mean over designs, parameters and any schemes.
-    """
-    rows = results.summary[results.summary["n"] == results.study.sizes[0]]
-    rows = rows[rows["contamination"].isin(results.main_schemes) & (rows["rmse"] > 0)]
-    keys = ["contamination", "design", "parameter"]
-    logs = np.log(rows.pivot(index=keys, columns="estimator", values="rmse"))
-    fullest = [name for name in results.fullest["estimator"].unique() if name in logs]
-    if not fullest:
-        return pd.DataFrame()
-    logs = logs.sub(logs[fullest].mean(axis=1), axis=0)  # so that designs' units do not count
-    table = logs[fullest].groupby("contamination").mean().reindex(results.main_schemes).T
-    table.columns = [
-        f"{name} errors" if results.study.contaminations[name].fraction else f"{name} data"
-        for name in table.columns
-    ]
-    errors = logs.index.get_level_values(0).map(lambda k: results.study.contaminations[k].fraction)
-    for role, title in _POORER.items():
-        variants = [[k for k in _variants(results, name, role) if k in logs] for name in fullest]
-        untried = [len(k) == 1 and role in results.estimators[k[0]].terms for k in variants]
-        for name, log_errors in (
-            (title, logs[errors == 0]),
-            (f"both errors and {title}", logs[errors > 0]),
-        ):
-            if max(map(len, variants)) > 1:
-                table[name] = np.where(
-                    untried, np.nan, [log_errors.mean()[k].max() for k in variants]
-                )
-    table = np.exp(table - table.min()).dropna(axis=1, how="all")
-    return table.rename(index=lambda name: _method(results, name))
-
-
-def _variants(results: StudyResults, name: str, role: str) -> list[str]:
-    """The estimators of the same method that differ at most in one model's terms."""
-    estimator = results.estimators[name]
-    kept = [other for other in _POORER if other != role]
-    return [
-        key
-        for key, other in results.estimators.items()
-        if other.method == estimator.method
-        and all(other.terms.get(r) == estimator.terms.get(r) for r in kept)  # type: ignore[call-overload]
-    ]
-
-
-def _method(results: StudyResults, name: str) -> str:
-    method = results.estimators[name].method
-    return method.upper() if method in METHODS else name
+_MOST_NAMED = 3  # estimators or losses in a sentence, which then says how many more there are
 
 
 def findings(results: StudyResults) -> list[str]:
-    if not results.designs:
-        return [*_others(results), *_failures(results)] if results.study.designs else []
-    table = guide(results)
-    advice = _advice(results, table) if len(table) > 1 else _coverage(results, table.index)
-    return [*advice, *_others(results), *_failures(results), *filter(None, [agreement(results)])]
-
-
-def _advice(results: StudyResults, table: pd.DataFrame) -> Iterator[str]:
-    worst = table.fillna(np.inf).max(axis=1).sort_values(kind="stable")
-    safest, worst_ratio = worst.index[0], table.max(axis=1)
-    if worst_ratio[safest] <= TIE:
-        yield f"Use {safest}: no other method does clearly better in any situation here."
-    else:
-        yield (
-            f"If you do not know what is wrong with your data, use {safest}: its error is never "
-            f"over {worst_ratio[safest]:.1f} times the best method's, while "
-            f"{worst_ratio.idxmax()}'s reaches {worst_ratio.max():.1f} times."
+    if not results.study.designs:
+        return []
+    ranked = list(rankings(results))
+    sentences = [sentence for each in ranked for sentence in _of_ranking(results, each)]
+    if any(each.able["estimator"].nunique() > 1 for each in ranked):
+        sentences.append(
+            f"A difference counts as clear if it is over {CLEAR} paired Monte Carlo errors and "
+            f"over {NEGLIGIBLE:.0%}. tables/beaten.csv lists every one."
         )
-        beaten = table.loc[:, table.loc[safest] > TIE].idxmin()
-        groups = beaten.groupby(beaten, sort=False)
-        better = [f"{name} for {listed(situations.index, 'or')}" for name, situations in groups]
-        yield f"If you do know, prefer {'; '.join(better)}."
-    yield from _coverage(results, [safest])
     methods = {estimator.method for estimator in results.estimators.values()}
     if RECOMMENDED not in methods and any(m in METHODS and METHODS[m].robust for m in methods):
-        yield (
+        sentences.append(
             "That holds for these designs. Real outcomes are often skewed, which misleads the "
             f"robust methods here; for those, robmiss recommends {RECOMMENDED.upper()}."
         )
+    return [
+        *sentences,
+        *_failures(results),
+        *_precision(results),
+        *filter(None, [agreement(results)]),
+    ]
 
 
-def _coverage(results: StudyResults, methods: Sequence[str]) -> Iterator[str]:
-    rows = results.fullest.dropna(subset="coverage")
-    rows = rows[rows["estimator"].map(lambda name: _method(results, name)).isin(methods)]
-    rows = rows[rows["contamination"].isin(results.main_schemes)]
+def _of_ranking(results: StudyResults, ranking: Ranking) -> Iterator[str]:
+    names = list(ranking.rows["estimator"].unique())
+    if len(names) == 1:
+        yield from (
+            f"For {ranking.subject}, {each}" for each in _coverage(results, ranking, names[0])
+        )
+    elif ranking.regrets.empty:
+        yield f"For {ranking.subject}, no estimator can be recommended."
+    else:
+        safest = ranking.safest()
+        losses = (text for name in safest[:_MOST_NAMED] for text in _losses(results, ranking, name))
+        yield " ".join([_advice(ranking, safest), *losses, *_coverage(results, ranking, safest[0])])
+        yield from _poor_models(results, ranking)
+    yield from _left_out(results, ranking, names)
+
+
+def _advice(ranking: Ranking, safest: list[str]) -> str:
+    start, regrets = f"For {ranking.subject}, ", ranking.regrets
+    scenarios = ranking.situations[KEYS[:3]].drop_duplicates()
+    scope = f"any of the {len(scenarios):,} scenarios" if len(scenarios) > 1 else "this scenario"
+    if not ranking.losses["estimator"].isin(safest).any():
+        if len(safest) == 1:
+            return (
+                f"{start}use {safest[0]}: no other estimator has a clearly lower RMSE in {scope}."
+            )
+        return f"{start}{listed(safest)} cannot be told apart: none is clearly beaten in {scope}."
+    if len(regrets) == 1:
+        return (
+            f"{start}only {safest[0]} can be ranked. Its RMSE reaches {_times(regrets)} the lowest."
+        )
+    return start + _safest(regrets, safest)
+
+
+def _safest(regrets: pd.DataFrame, safest: list[str]) -> str:
+    """With the next estimator's regret, and the last's."""
+    rest = regrets.drop(index=safest)
+    others = [
+        f"{name}'s {_times(rest.loc[[name]])}"
+        for name in dict.fromkeys(rest.index[:1].append(rest.index[-1:]))
+    ]
+    beside = f"; {listed(others)}" if others else ""
+    if len(safest) == 1:
+        own = _times(regrets.loc[safest])
+        return f"{safest[0]} is the safest choice. At worst its RMSE is {own} the lowest{beside}."
+    return (
+        f"{listed(safest)} are the safest choices, and cannot be told apart. At worst their RMSEs "
+        f"are {_times(regrets.loc[safest])} the lowest{beside}."
+    )
+
+
+def _times(regrets: pd.DataFrame) -> str:
+    return (
+        listed(list(map(supported, regrets["rmse_ratio"], regrets["rmse_ratio_mcse"]))) + " times"
+    )
+
+
+def _losses(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]:
+    """The worst, and then the worst to each other rival."""
+    if len(losses := ranking.losses[ranking.losses["estimator"] == name]):
+        scenarios = len(losses.drop_duplicates(KEYS[:3]))
+        worst = [
+            f"by {row['against']} under {_where(results, row)}, with an RMSE of "
+            f"{supported(row['its_rmse'], row['its_rmse_mcse'])} against "
+            f"{supported(row['rmse'], row['rmse_mcse'])}"
+            for _, row in losses.drop_duplicates("against").head(_MOST_NAMED).iterrows()
+        ]
+        most = ", most" if len(worst) < len(losses) else ":"
+        beaten = f"{name} is clearly beaten in {count(scenarios, 'scenario')}"
+        yield f"{beaten}{most} {'; '.join(worst)}."
+
+
+def _coverage(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]:
+    rows = ranking.rows.query("estimator == @name and rmse > 0").dropna(subset="coverage")
     if len(rows):
-        shares = rows.groupby("contamination", sort=False)["coverage"].mean()
-        sentence = f"{methods[0]}'s 95% intervals cover {shares.mean():.0%} of the time"
-        low = f", but {shares.min():.0%} under {shares.idxmin()}"
-        yield f"{sentence}{low if shares.min() < shares.mean() - _COVERAGE_DROP else ''}."
+        low, high = (
+            rows.loc[place] for place in (rows["coverage"].idxmin(), rows["coverage"].idxmax())
+        )
+        least, most = (percent(row["coverage"], row["coverage_mcse"]) for row in (low, high))
+        span = least if least == most else f"from {least}, under {_where(results, low)}, to {most}"
+        yield f"{name}'s 95% intervals cover {span}."
 
 
-def _others(results: StudyResults) -> Iterator[str]:
-    if len(rows := results.others.dropna(subset="coverage").query("rmse > 0")):
-        least = rows.groupby(["design", "n", "contamination", "parameter"])["rmse"].transform("min")
-        worst = (rows["rmse"] / least).groupby(rows["estimator"], sort=False).max()
-        best = worst.idxmin()
-        low, high = rows.loc[rows["estimator"] == best, "coverage"].agg(["min", "max"])
+def _poor_models(results: StudyResults, ranking: Ranking) -> Iterator[str]:
+    """Each procedure is judged by its worst estimator that is one model away from its best."""
+    regrets, worst = ranking.regrets, []
+    for names in results.procedures:
+        tried = [name for name in regrets.index if name in names]
+        sets = [results.study.estimators[name].sets.items() for name in tried]
+        near = [name for name, each in zip(tried, sets, strict=True) if len(each - sets[0]) == 1]
+        worst += near[-1:]
+    if len(worst) > 1:
+        regrets = regrets[regrets.index.isin(worst)]
         yield (
-            f"For the other estimands, {best} is safest: its error is never over {worst[best]:.1f} "
-            f"times the least, and its intervals cover {low:.0%} to {high:.0%}."
+            f"For {ranking.subject}, with one working model at its worst, "
+            + _safest(regrets, ranking.level_with_first(regrets))
         )
 
 
+def _left_out(results: StudyResults, ranking: Ranking, names: Sequence[str]) -> Iterator[str]:
+    lacking = {name: ranking.gaps(name) for name in names if name not in ranking.ranked}
+    reasons = [
+        f"{name} in {count(len(gaps.drop_duplicates(KEYS[:3])), 'scenario')}, such as "
+        f"{_where(results, gaps.iloc[0])}"
+        for name, gaps in lacking.items()
+        if len(gaps)
+    ]
+    if len(reasons) > _MOST_NAMED:
+        reasons[_MOST_NAMED:] = [f"and likewise {listed(list(lacking)[_MOST_NAMED:])}"]
+    if reasons:
+        yield (
+            f"Not ranked for {ranking.subject}, as they were not run or failed in over "
+            f"{MOST_FAILED:.0%} of replicates: {'; '.join(reasons)}."
+        )
+    if unsolved := len(ranking.rows.drop_duplicates(SITUATION)) - len(ranking.situations):
+        yield (
+            f"For {ranking.subject}, that leaves out {count(unsolved, 'case')} in which every "
+            f"estimator failed in over {MOST_FAILED:.0%} of replicates."
+        )
+
+
+def _where(results: StudyResults, row: pd.Series) -> str:
+    scenario = results.scenario_title(row["design"], row["n"], row["contamination"])
+    plain = row["parameter"] in SYMBOLS and row["design"] in results.designs
+    return scenario if plain else f"{scenario}, for {row['parameter']}"
+
+
 def _failures(results: StudyResults) -> Iterator[str]:
-    fits = results.whole_summary.drop_duplicates(["design", "n", "contamination", "estimator"])
-    if failed := int(fits["failed"].sum()):
-        yield f"{failed:,} of {int(fits['replicates'].sum()):,} fits gave no estimate."
+    """A fit is one estimator on one replicate. What a method can never do is no failure."""
+    fits = results.whole_summary.drop_duplicates(KEYS[:4])[[*KEYS[:4], "replicates"]]
+    failures = results.failures[~results.failures["status"].str.startswith(f"failed: {CANNOT}")]
+    for start, what in (
+        ("failed", "lack an estimate of some parameter, and its measures leave them out"),
+        ("no interval", "lack an interval; their estimates count, but coverage leaves them out"),
+    ):
+        if len(rows := failures[failures["status"].str.startswith(start)]):
+            rows = rows.groupby(KEYS[:4], sort=False)["failed"].sum().reset_index().merge(fits)
+            worst = rows.loc[(rows["failed"] / rows["replicates"]).idxmax()]
+            yield (
+                f"{rows['failed'].sum():,} of {fits['replicates'].sum():,} fits {what}. The most "
+                f"are {worst['failed']:,} of {worst['replicates']:,}, by {worst['estimator']} "
+                f"under {results.scenario_title(*worst[KEYS[:3]])}."
+            )
+
+
+def _precision(results: StudyResults) -> Iterator[str]:
+    if not (targets := results.study.mcse):
+        return
+    rows = results.measures.assign(failed=results.whole_summary["failed"].to_numpy())
+    short = rows[excess(rows, targets) > 1].drop_duplicates(KEYS[:3])
+    fewest, most = rows["replicates"].agg(["min", "max"])
+    ran = f"The scenarios have {f'{fewest:,} to ' * (fewest < most)}{most:,} replicates each."
+    if short.empty:
+        yield f"{ran} Every Monte Carlo error is as small as was asked."
+    else:
+        yield (
+            f"{ran} In {len(short):,} of them the cap came before the Monte Carlo errors were as "
+            f"small as was asked, as under {results.scenario_title(*short.iloc[0][KEYS[:3]])}. "
+            "Raise replicates to go on."
+        )
 
 
 def agreement(results: StudyResults) -> str:
@@ -137,7 +216,7 @@ def agreement(results: StudyResults) -> str:
         return ""
     near = published["bias_z"].abs() <= _BIAS_AGREEMENT
     alike = (published["sd_ratio"] - 1).abs() <= SD_AGREEMENT
-    few = results.study.replicates < _FEW_REPLICATES
+    few = results.whole_summary["replicates"].min() < _FEW_REPLICATES
     return (
         f"Of {len(published):,} published results, {near.sum():,} biases are within "
         f"{_BIAS_AGREEMENT} joint Monte Carlo errors of ours, and {alike.sum():,} standard "

@@ -1,13 +1,12 @@
 """What a study's report will show, which is known before the study has run."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from robmiss.estimators.estimator import Estimator
+from robmiss.report.study.views import level_text
 from robmiss.simulation.experiment import Experiment
-
-_MOST_SCHEMES = 5  # that fit side by side in a figure
 
 
 @dataclass(frozen=True)
@@ -35,21 +34,35 @@ class Outline:
         return sorted(plain, key=lambda name: name != "moderate_moderate")
 
     @cached_property
-    def leading(self) -> list[str]:
-        """Each method's estimator with the most terms."""
-        run = {name for design in self.designs for name in self.study.estimators_of(design)}
-        terms = {
-            k: "+".join(e.terms.values()).count("+") for k, e in self.estimators.items() if k in run
-        }
-        best: dict[str, str] = {}
-        for name in sorted(terms, key=lambda name: -terms[name]):
-            best.setdefault(self.estimators[name].method, name)
-        return list(best.values())
+    def procedures(self) -> list[list[str]]:
+        """The estimators, in groups that differ only in the covariates of their working models."""
+        groups = defaultdict(list)
+        for name, entry in self.study.estimators.items():
+            groups[repr(replace(entry, outcome=None, missingness=None, assignment=None))].append(
+                name
+            )
+        return list(groups.values())
 
-    @cached_property
-    def main_schemes(self) -> list[str]:
-        """The schemes that most designs have, for the plots across designs."""
-        designs = (name for name in self.study.designs if name in self.designs)
-        counts = Counter(scheme for name in designs for scheme in self.study.schemes_of(name))
-        commonest = dict(counts.most_common(_MOST_SCHEMES))
-        return [name for name in self.study.contaminations if name in commonest]
+    def leading_in(self, design: str) -> list[str]:
+        """Of each procedure in this design, the estimators with the most terms."""
+        estimators, leading = self.study.estimators_of(design), set[str]()
+        terms = {
+            name: "+".join(each.terms.values()).count("+") for name, each in estimators.items()
+        }
+        for names in self.procedures:
+            most = max((terms[name] for name in names if name in terms), default=None)
+            leading.update(name for name in names if name in terms and terms[name] == most)
+        return [name for name in estimators if name in leading]
+
+    def title(self, section: str, name: str) -> str:
+        """Of a "design" or a "contamination", with its levels if it is one of a grid."""
+        entry, levels = self.study.factors.combinations[section][name]
+        shown = [f"{key} = {level_text(v)}" for key, v in levels.items() if v is not None]
+        return entry if entry == name else f"{entry} ({', '.join(shown)})"
+
+    def scenario_title(self, design: str | None, n: int, scheme: str) -> str:
+        """Without the design or the size if the study has only one."""
+        several = design is not None and len(self.study.designs) > 1
+        parts = [self.title("design", design)] if design and several else []
+        parts.append(self.title("contamination", scheme))
+        return ", ".join(parts + [f"n = {n:,}"] * (len(self.study.sizes) > 1))

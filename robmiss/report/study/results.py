@@ -1,5 +1,6 @@
 """A finished study, arranged for its figures, tables and page."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,10 +11,11 @@ import pandas as pd
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.outline import Outline
 from robmiss.simulation.experiment import Experiment
-from robmiss.simulation.performance import losses, over_designs
+from robmiss.simulation.performance import losses, over_designs, with_power
 from robmiss.simulation.published import beside_published
 from robmiss.simulation.truth import parameters_of
 
+KEYS = ["design", "n", "contamination", "estimator", "parameter"]
 _FEWEST_FRACTIONS = 3  # of contamination, to make a breakdown curve
 
 
@@ -24,6 +26,8 @@ class StudyResults(Outline):
     whole_summary: pd.DataFrame
     screening: pd.DataFrame
     rejections: pd.DataFrame
+    comparisons: pd.DataFrame
+    failures: pd.DataFrame
     estimates: Callable[[str, int, str], pd.DataFrame]
 
     @cached_property
@@ -42,20 +46,35 @@ class StudyResults(Outline):
 
     @cached_property
     def truths(self) -> dict[str, dict[str, float]]:
+        """By design. Any that are worked out by drawing are those of the largest size."""
         by_design = self.whole_summary.groupby("design")
         return {name: dict(zip(r["parameter"], r["truth"], strict=True)) for name, r in by_design}
 
     @cached_property
+    def measures(self) -> pd.DataFrame:
+        """The whole summary, with the further measures that a config's tables can show."""
+        table = with_power(self.whole_summary, self.rejections)
+        table = table.merge(self._losses(self.whole_summary)[[*KEYS, "loss", "loss_mcse"]], "left")
+        share = table["failed"] / table["replicates"]
+        return table.assign(
+            failed=share, failed_mcse=(share * (1 - share) / table["replicates"]) ** 0.5
+        )
+
+    @cached_property
     def losses(self) -> pd.DataFrame:
         """The summary with a `loss`, wherever AIPW with the same models was run on clean data."""
+        return self._losses(self.summary)
+
+    def _losses(self, summary: pd.DataFrame) -> pd.DataFrame:
         links = [
             (design, name, baseline, clean)
-            for design in self.designs
-            for clean in [k for k, s in self.study.schemes_of(design).items() if not s.fraction][:1]
+            for design in self.study.designs
+            for clean in [k for k, s in self.study.schemes_of(design).items() if s.clean][:1]
             for name, baseline in _baselines(self.study, design).items()
         ]
-        columns = ["design", "estimator", "baseline", "clean"]
-        return losses(self.summary, pd.DataFrame(links, columns=columns, dtype=str))
+        columns = ["design", "estimator", "against", "against_contamination"]
+        ratios = self.comparisons.drop(columns=list(self.study.factors.levels))
+        return losses(summary, pd.DataFrame(links, columns=columns, dtype=str), ratios)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
@@ -69,44 +88,54 @@ class StudyResults(Outline):
         schemes = self.study.contaminations
         return rows.assign(
             method=rows["estimator"].map({name: e.method for name, e in self.estimators.items()}),
-            fraction=rows["contamination"].map({name: s.fraction for name, s in schemes.items()}),
+            share_struck=rows["contamination"].map({k: s.fraction for k, s in schemes.items()}),
             spread=rows["design"].map(
-                {d: t.get("sigma[0]", t.get("sigma")) for d, t in self.truths.items()}
+                {d: t.get("sigma[0]", t.get("sigma", math.nan)) for d, t in self.truths.items()}
             ),
         )
 
     @cached_property
     def fullest(self) -> pd.DataFrame:
-        """The summary at the smallest size, for the leading estimators."""
-        rows = self.summary
-        return rows[rows["estimator"].isin(self.leading) & (rows["n"] == self.study.sizes[0])]
+        """The summary for each design's leading estimators."""
+        leading = [(design, name) for design in self.designs for name in self.leading_in(design)]
+        return self.summary.merge(pd.DataFrame(leading, columns=["design", "estimator"], dtype=str))
 
     @cached_property
     def published(self) -> pd.DataFrame:
         return beside_published(self.whole_summary, self.study)
 
     @cached_property
-    def breakdowns(self) -> dict[str, pd.DataFrame]:
-        """Wherever a design has three or more schemes that differ only in their fraction."""
-        curves = {}
+    def breakdowns(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """By design and first scheme, wherever three or more differ only in their fraction.
+
+        The schemes of a grid have figures of their own.
+        """
+        curves, entries = {}, self.study.factors.combinations["contamination"]
         for design in self.designs:
             schemes, series = self.study.schemes_of(design), defaultdict(list)
             for name, scheme in schemes.items():
-                if scheme.fraction:
+                if scheme.fraction and entries[name].entry == name:
                     # Any common fraction will do: the key is the scheme's other settings.
                     series[repr(replace(scheme, fraction=0.5))].append(name)
             rows = self.fullest[self.fullest["design"] == design]
             for names in series.values():
                 if len(names) >= _FEWEST_FRACTIONS:
-                    chosen = rows["contamination"].isin(names) | (rows["fraction"] == 0)
-                    curves[f"breakdown.{design}.{names[0]}"] = rows[chosen]
+                    clean = [name for name, scheme in schemes.items() if scheme.clean][:1]
+                    curves[design, names[0]] = rows[rows["contamination"].isin(clean + names)]
         return curves
 
 
 def _baselines(study: Experiment, design: str) -> dict[str, str]:
-    """For each estimator that has one, an AIPW that has its data and its working models."""
+    """For each estimator that has one, an AIPW with its working models and no rule for outliers."""
     variants, estimators = study.variants_of(design), study.estimators_of(design)
-    uses = {name: {*e.terms.items(), variants.get(name)} for name, e in estimators.items()}
-    aipw = [name for name, estimator in estimators.items() if estimator.method == "aipw"]
+    if not study.designs[design].has_gaps:
+        variants = {}
+    gaps = {k: v._replace(outliers=None, outlier_constant=0.0) for k, v in variants.items()}
+    uses = {name: {*e.terms.items(), gaps.get(name)} for name, e in estimators.items()}
+    aipw = [
+        name
+        for name, estimator in estimators.items()
+        if estimator.method == "aipw" and not study.estimators[name].outliers
+    ]
     matches = {name: [a for a in aipw if needed <= uses[a]] for name, needed in uses.items()}
     return {name: candidates[0] for name, candidates in matches.items() if candidates}

@@ -1,13 +1,15 @@
 """The tables of a simulation study."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.estimators.methods import METHODS, OK, tuned_by
-from robmiss.report.study.results import StudyResults
+from robmiss.estimators.methods import METHODS, tuned_by
+from robmiss.report.study.ranking import rankings
+from robmiss.report.study.results import KEYS, StudyResults
 from robmiss.simulation.published import CONSTANT_NAMES, CONSTANTS, paper_design
 
 _MEASURES = {
@@ -17,6 +19,7 @@ _MEASURES = {
     "mean_se": "mean s.e.",
     "coverage": "coverage",
 }
+_COMPARED = [f"{name}{end}" for name in ("rmse", "its_rmse", "rmse_ratio") for end in ("", "_mcse")]
 
 
 def study_tables(
@@ -30,63 +33,57 @@ def study_tables(
     yield "schemes", pd.DataFrame(schemes, columns=["scheme", "what it does"])
     for (design, n, scheme), rows in results.summary.groupby(["design", "n", "contamination"]):
         yield f"{design}-n{n}-{scheme}", _performance(rows)
+    factors = list(results.study.factors.levels)
     if len(results.others):
-        keys = ["design", "n", "contamination", "parameter", "estimator", "truth"]
-        rows = results.others.sort_values(keys[:4], kind="stable")
-        yield "estimands", rows[[*keys, *_MEASURES, "failed"]].rename(columns=_MEASURES)
+        keys = [*KEYS[:3], *factors, "parameter", "estimator", "truth"]
+        rows = results.others.sort_values([*KEYS[:3], "parameter"], kind="stable")
+        yield "estimands", rows[[*keys, *_titled(), "failed"]].rename(columns=_titled())
     if results.designs and len(results.losses):
-        titles = {name: name.rsplit(" ", 1) for name in results.overall.columns if " of " in name}
-        yield (
-            "loss",
-            results.overall.rename(
-                columns={k: f"{a} {SYMBOLS[b]}" for k, (a, b) in titles.items()}
-            ),
-        )
-        keys = ["design", "n", "contamination", "estimator"]
-        each = results.losses[[*keys, "parameter", "loss", "coverage"]]
-        yield "loss-by-design", each.merge(results.screening, how="left")
+        titles = {name: _with_symbol(name) for name in results.overall}
+        yield "loss", results.overall.rename(columns=titles)
+        measures = ["parameter", "loss", "coverage", "loss_mcse", "coverage_mcse"]
+        each = results.losses[[*KEYS[:3], *factors, "estimator", *measures]]
+        yield "loss-by-design", each.merge(results.screening.drop(columns=factors), how="left")
     if results.designs and len(results.published):
         yield "published", results.published
     if len(results.rejections):
         yield "power", results.rejections
+    if len(results.failures):
+        yield "failures", results.failures
+    if losses := [ranking.losses for ranking in rankings(results)]:
+        shown = [*KEYS[:3], *factors, "parameter", "estimator", "against", *_COMPARED]
+        yield "beaten", pd.concat(losses)[shown].rename(columns={"against": "beaten by"})
 
-    failures, efficiencies = [], list[dict[str, object]]()
-    scenarios = results.whole_summary.groupby(["design", "n", "contamination"], sort=False)[
-        "failed"
-    ].any()
-    for (design, n, scheme), failed in scenarios.items():
-        tuned = (
-            design in constants
-            and design in results.designs
-            and not results.study.contaminations[scheme].fraction
-        )
-        if failed or tuned:
-            estimates = results.estimates(design, n, scheme)
-            failures.append(
-                estimates[estimates["status"] != OK].drop_duplicates(
-                    ["estimator", "replicate", "status"]
-                )
-            )
-            efficiencies += _efficiencies(results, estimates, constants[design]) if tuned else []
-    if results.whole_summary["failed"].any():
-        by_reason = pd.concat(failures).groupby(
-            ["design", "n", "contamination", "estimator", "status"], sort=False
-        )
-        yield (
-            "failures",
-            by_reason["replicate"].agg(failed="size", first_replicate="min").reset_index(),
-        )
+    efficiencies = [
+        row
+        for (design, n, scheme), _ in results.summary.groupby(KEYS[:3], sort=False)
+        if design in constants and results.study.contaminations[scheme].clean
+        for row in _efficiencies(results, results.estimates(design, n, scheme), constants[design])
+    ]
     if efficiencies:
         yield "efficiency", pd.DataFrame(efficiencies)
 
 
+def _titled(prefix: str = "") -> dict[str, str]:
+    """The title of each measure's column, and of its Monte Carlo error's."""
+    return {
+        k + end: f"{prefix}{title}{end}" for end in ("", "_mcse") for k, title in _MEASURES.items()
+    }
+
+
+def _with_symbol(column: str) -> str:
+    return re.sub(r"(?<= of )(mu|sigma)", lambda match: SYMBOLS[match[0]], column)
+
+
 def _performance(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's layout: an estimator to a row, with μ and then σ."""
-    table = {"estimator": rows["estimator"].unique()}
+    failed = rows.groupby("estimator", sort=False)["failed"].max()
+    parts = []
     for parameter, letter in SYMBOLS.items():
-        measures = rows[rows["parameter"] == parameter]
-        table |= {f"{letter} {title}": measures[name].array for name, title in _MEASURES.items()}
-    return pd.DataFrame(table | {"failed": measures["failed"].array})
+        titles, measures = _titled(f"{letter} "), rows[rows["parameter"] == parameter]
+        parts.append(measures.set_index("estimator")[list(titles)].rename(columns=titles))
+    table = pd.concat([*parts, failed], axis=1).reindex(failed.index).reset_index()
+    return table[sorted(table, key=lambda name: name.endswith("_mcse"))]
 
 
 def _efficiencies(

@@ -1,5 +1,7 @@
 """Zip plots (Morris, White and Crowther, 2019): each replicate's interval, the worst at the top."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,7 +13,7 @@ from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.style import BLUE, INK, ORANGE, short
 
 _LINES, _DOTS, _GAP = 100, 150, 14  # pixels: a panel's height and width, and between panels
-_MARGIN = 1.0  # inches, for the schemes' names
+_MARGIN = 1.2  # inches, for the schemes' names
 _ON_SCALE, _PADDING = 0.99, 1.1  # the share of interval ends that set the scale, and room beyond
 _NOMINAL_MISSES = 0.05  # the share of 95% intervals that should miss
 
@@ -32,7 +34,9 @@ def zip_plots(by_scheme: dict[str, pd.DataFrame], names: list[str]) -> Figure:
             axes, [[rows[rows["estimator"] == name] for name in names] for rows in of_parameter]
         )
         axes.set_yticks(
-            (np.arange(len(by_scheme)) + 0.5) * (_LINES + _GAP), [short(c, 14) for c in by_scheme]
+            (np.arange(len(by_scheme)) + 0.5) * (_LINES + _GAP),
+            [textwrap.fill(short(title, 70), 16) for title in by_scheme],
+            fontsize=8,
         )
         axes.set_xlabel(f"interval minus the true {SYMBOLS[parameter]}")
         for place, name in enumerate(names):

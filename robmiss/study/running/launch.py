@@ -8,6 +8,7 @@ an empty word and the arguments, separated by null bytes. It replies with the jo
 """
 
 import os
+import signal
 import socket
 import sys
 
@@ -34,6 +35,7 @@ def _hand_over(address: str) -> int | None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is no reason for a traceback
     address = os.environ.get(ADDRESS_VARIABLE)
     if address and (status := _hand_over(address)) is not None:
         sys.exit(status)

@@ -5,7 +5,7 @@ know its executor and whether jobs were forced. No public hook gives that. `onst
 after Snakemake has refused a killed run's lock and unfinished files; a user's own `onstart`
 replaces it; and `--no-hooks`, modules and `--delete-all-output` skip it. A profile can be replaced,
 and those of existing study folders cannot be changed. So we wrap the two methods of the workflow
-that change files, and adjust four of its settings.
+that change files, and adjust six of its settings.
 
 `_unmet_assumption` checks all that this relies on. If anything is different, Snakemake is left as
 it is, and the run lasts from the parsing of the Snakefile until the process exits.
@@ -23,6 +23,8 @@ from pathlib import Path
 from typing import Any
 
 from robmiss.study.fingerprint import digest
+from robmiss.study.groups import PARTS
+from robmiss.study.running.forkserver import serving
 from robmiss.study.running.run import Run, announce, exclusive
 from robmiss.study.snapshot import STATE
 
@@ -33,6 +35,7 @@ _FIELDS = {
         "config_settings",
         "dag_settings",
         "execution_settings",
+        "group_settings",
         "scheduling_settings",
     },
     "snakemake.settings.types:ConfigSettings": {"configfiles"},
@@ -43,6 +46,7 @@ _FIELDS = {
         "forcetargets",
     },
     "snakemake.settings.types:ExecutionSettings": {"lock"},
+    "snakemake.settings.types:GroupSettings": {"group_components"},
     "snakemake.settings.types:SchedulingSettings": {"max_jobs_per_timespan"},
     "snakemake_interface_executor_plugins.registry.plugin:Plugin": {"common_settings"},
     "snakemake_interface_executor_plugins.settings:CommonSettings": {"dryrun_exec"},
@@ -58,7 +62,29 @@ def attach(run: Run, workflow: Any) -> None:
         _wrap_methods(run, workflow)
 
 
+def attach_on_node(workflow: Any) -> None:
+    """The Snakemake that runs a group's jobs on a cluster's node gets a fork server too."""
+    if _unmet_assumption(workflow):
+        return
+    execute = workflow.execute
+
+    def execute_with_server(executor_plugin: Any, *others: Any, **named: Any) -> Any:
+        if not _can_fork(executor_plugin, workflow):
+            return execute(executor_plugin, *others, **named)
+        _lift_default_rate_limit(workflow.scheduling_settings)
+        with serving([]):
+            return execute(executor_plugin, *others, **named)
+
+    workflow.execute = execute_with_server
+
+
+def _can_fork(executor_plugin: Any, workflow: Any) -> bool:
+    return executor_plugin.name == "local" and not workflow.deployment_settings.deployment_method
+
+
 def _unmet_assumption(workflow: Any) -> str | None:
+    if not hasattr(workflow, "global_resources"):
+        return "it has no global resources"
     for name, arguments in _ARGUMENTS.items():
         method = getattr(workflow, name, None)
         if not callable(method) or not arguments <= inspect.signature(method).parameters.keys():
@@ -98,13 +124,14 @@ def _wrap_methods(run: Run, workflow: Any) -> None:
         workflow.execution_settings.lock, dag.force_incomplete = False, True
         if executor_plugin.common_settings.dryrun_exec:
             return execute(executor_plugin, *others, **named)
-        local = executor_plugin.name == "local"
-        if local:
+        if executor_plugin.name == "local":
             _lift_default_rate_limit(workflow.scheduling_settings)
+        else:
+            _size_groups(workflow)
         with run.in_progress(
             afresh=bool(dag.forceall or dag.forcerun or dag.forcetargets),
             on_slurm=executor_plugin.name == "slurm",
-            fork=local and not workflow.deployment_settings.deployment_method,
+            fork=_can_fork(executor_plugin, workflow),
         ):
             _copy_configfiles(workflow.config_settings)
             return execute(executor_plugin, *others, **named)
@@ -127,6 +154,13 @@ def _lift_default_rate_limit(settings: Any) -> None:
     limit = settings.max_jobs_per_timespan
     if all(getattr(limit, name, None) == value for name, value in _DEFAULT_RATE_LIMIT.items()):
         settings.max_jobs_per_timespan = None
+
+
+def _size_groups(workflow: Any) -> None:
+    """A group's jobs run in turn on one core, which none then leaves idle. The user's sizes win."""
+    workflow.global_resources["_cores"] = 1
+    settings = workflow.group_settings
+    settings.group_components = PARTS | dict(settings.group_components)
 
 
 def _copy_configfiles(settings: Any) -> None:

@@ -1,8 +1,8 @@
 """What one run of a study needs around its jobs: the lock, the snapshot and the fork server."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from robmiss.errors import RobmissError, printable
@@ -13,10 +13,17 @@ from robmiss.study.running.lock import locked
 from robmiss.study.snapshot import STATE, Job, write_snapshot
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
-    jobs: Collection[Job]
+    jobs: Mapping[str, Job]
     description: str
+    _afresh: bool | None = field(default=None, compare=False)  # None until the run begins
+
+    def extend(self, jobs: Mapping[str, Job]) -> None:
+        """Put this plan, which has gone on past a look, in place of the earlier one."""
+        self.jobs = jobs
+        if self._afresh is not None:
+            write_snapshot(jobs.values(), self._afresh)
 
     @contextmanager
     def in_progress(self, *, afresh: bool, on_slurm: bool, fork: bool) -> Iterator[None]:
@@ -28,13 +35,14 @@ class Run:
             fork: whether they run on this machine with this Python, and so can be forked.
         """
         with exclusive(on_slurm), serving(self._functions_to_run()) if fork else nullcontext():
-            write_snapshot(self.jobs, afresh)
+            self._afresh = afresh
+            self.extend(self.jobs)
             announce(self.description)
             yield
 
     def _functions_to_run(self) -> list[str]:
         """Those of the stages that have cached files to make, in order."""
-        cached = (job for job in self.jobs if not job.summary and job.stage != "prune")
+        cached = (job for job in self.jobs.values() if not job.summary and job.stage != "prune")
         stages = dict.fromkeys(job.stage for job in cached if not Path(job.path).exists())
         return [function_of(stage) for stage in stages]
 

@@ -1,7 +1,8 @@
 """Gather the batches' estimates into the result tables."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,77 +12,138 @@ from robmiss.estimators.methods import OK
 from robmiss.io import store
 from robmiss.io.files import write_text
 from robmiss.io.output import tidy_table, to_csv
-from robmiss.simulation.performance import rejections, summarise
-from robmiss.simulation.source import Truth
-from robmiss.simulation.truth import parameters_of, truth_of
-from robmiss.study.config import validate, validate_analysis
-from robmiss.study.stages.gather import gather, truths_in
+from robmiss.simulation.performance import (
+    MEASURES,
+    paired_ratios,
+    rejections,
+    squared_errors,
+    summarise,
+)
+from robmiss.study.config import Study, validate, validate_analysis
+from robmiss.study.scenario import Piece, Scenario
+from robmiss.study.stages.gather import gather, simulated
 from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
 _FAILURES_SHOWN = 3  # on the terminal; the report lists them all
-_KEYS = ["design", "n", "contamination", "estimator", "parameter"]
-_ESTIMATES = pa.schema(
-    {"design": pa.string(), "n": pa.int64(), "contamination": pa.string(), "estimator": pa.string()}
-    | {"replicate": pa.int64(), "parameter": pa.string()}
-    | dict.fromkeys(("truth", "estimate", "se", "ci_low", "ci_high"), pa.float64())
-    | {"status": pa.string(), "capped": pa.int64()}
-)
-_SCREENING = pa.schema([*list(_ESTIMATES)[:4], *((name, pa.int64()) for name in SCREEN_COUNTS)])
+_SCENARIO = {"design": pa.string(), "n": pa.int64(), "contamination": pa.string()}
+_BY = ["estimator", "parameter"]
+
+
+def _texts(*names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, pa.string())
+
+
+def _counts(*names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, pa.int64())
+
+
+def _numbers(*names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, pa.float64())
+
+
+# Each table's columns, after those of the scenario and its factors. docs/files.md describes them.
+_COLUMNS = {
+    "estimates": _texts("estimator")
+    | _counts("replicate")
+    | _texts("parameter")
+    | _numbers("truth", "estimate", "se", "ci_low", "ci_high")
+    | _texts("status")
+    | _counts("capped"),
+    "summary": _texts("estimator", "parameter")
+    | _numbers("truth")
+    | _counts("replicates", "failed")
+    | _numbers(*MEASURES, *(f"{name}_mcse" for name in MEASURES)),
+    "screening": _texts("estimator") | _counts(*SCREEN_COUNTS),
+    "power": _texts("estimator", "parameter")
+    | _numbers("truth")
+    | _texts("measure")
+    | _numbers("rate", "rate_mcse"),
+    "comparisons": _texts("estimator", "parameter", "against", "against_contamination")
+    | _counts("replicates")
+    | _numbers("rmse_ratio", "rmse_ratio_mcse"),
+    "failures": _texts("estimator", "status") | _counts("failed", "first_replicate"),
+    "index": _texts("estimator", "stage", "data", "file", "digest") | _counts("replicates"),
+}
 
 
 def aggregate(task: Task) -> None:
-    """Write estimates.parquet one scenario at a time, and summarise each on the way."""
-    study, summaries = validate(task.settings["config"]), []
-    estimates_file, summary_file, csv_file, config_file, screening_file, power_file = task.outputs
-    screens, tests = [], [rejections(_ESTIMATES.empty_table().to_pandas().assign(null=0.0), _KEYS)]
-    failures, truths = Counter[tuple[str, str]](), dict[str, Truth]()
+    """Write estimates.parquet one scenario at a time, and make the other tables on the way."""
+    study, files = validate(task.settings["config"]), {file.name: file for file in task.outputs}
+    factors = {
+        name: pa.string() if isinstance(levels[0], str) else pa.float64()
+        for name, levels in study.factors.levels.items()
+    }
+    schemas = {name: pa.schema(_SCENARIO | factors | each) for name, each in _COLUMNS.items()}
+    parts = {name: [schema.empty_table()] for name, schema in schemas.items()}
 
-    def scenarios() -> Iterator[pa.Table]:
-        yield _ESTIMATES.empty_table()
-        for (design, n, scheme), files in task.settings["scenarios"]:
-            rows = gather(files, list(study.estimators_of(design)), "estimator", study.replicates)
-            entry = study.designs[design]
-            if design not in truths:
-                truths[design] = truth_of(entry.design, entry.estimands)
-            parameters = parameters_of(entry.design, entry.estimands).each
-            rows = rows.assign(
-                design=design, n=n, contamination=scheme, truth=truths_in(rows, truths[design])
-            )
-            failed = rows[rows["status"] != OK].drop_duplicates(
-                ["estimator", "replicate", "status"]
-            )
-            failures.update(zip(failed["estimator"], failed["status"], strict=True))
-            # A screen's counts are repeated for each parameter, so take them from the first.
-            once = rows[rows[SCREEN_COUNTS[0]].notna() & (rows["parameter"] == parameters[0].name)]
-            screens.append(once.groupby(_KEYS[:-1], sort=False)[SCREEN_COUNTS].sum().reset_index())
-            if entry.has_treatment:
-                # No effect is 1 for a ratio and 0 for a difference.
-                null = rows["parameter"].map(
-                    {p.name: float(p.ratio) for p in parameters if p.effect}
-                )
-                tests.append(rejections(rows.assign(null=null), _KEYS))
-            summaries.append(summarise(rows, _KEYS))
-            yield pa.Table.from_pandas(rows, _ESTIMATES, preserve_index=False)
+    def estimates() -> Iterator[pa.Table]:
+        yield from parts["estimates"]
+        for where, name, table in _tables(study, task.settings["scenarios"]):
+            table = study.factors.attached(table.assign(**where))
+            part = pa.Table.from_pandas(table, schemas[name], preserve_index=False)
+            if name == "estimates":
+                yield part
+            else:
+                parts[name].append(part)
 
-    store.write(estimates_file, scenarios())
-    summary = pd.concat(summaries or [summarise(_ESTIMATES.empty_table().to_pandas(), _KEYS)])
-    store.write(summary_file, [pa.Table.from_pandas(summary, preserve_index=False)])
-    write_text(csv_file, to_csv(summary))
-    counts = pd.concat(screens) if screens else pd.DataFrame(columns=_SCREENING.names)
-    store.write(screening_file, [pa.Table.from_pandas(counts, _SCREENING, preserve_index=False)])
-    power = pd.concat(tests[1:] or tests)
-    store.write(power_file, [pa.Table.from_pandas(power, preserve_index=False)])
-    write_text(config_file, yaml.safe_dump(task.settings["config"], default_flow_style=None))
-    for (estimator, status), times in failures.most_common(_FAILURES_SHOWN):
-        say(f"robmiss: in {times:,} fits, {estimator} {status}")
+    store.write(files["estimates.parquet"], estimates())
+    tables = {name: pa.concat_tables(each) for name, each in parts.items() if name != "estimates"}
+    for name, table in tables.items():
+        store.write(files[f"{name}.parquet"], [table.combine_chunks()])
+    write_text(files["summary.csv"], to_csv(tables["summary"].to_pandas()))
+    write_text(
+        files["config.yaml"], yaml.safe_dump(task.settings["config"], default_flow_style=None)
+    )
+    failed = tables["failures"].to_pandas().groupby(["estimator", "status"], sort=False)["failed"]
+    for (estimator, status), times in failed.sum().nlargest(_FAILURES_SHOWN).items():
+        verb = "" if status.startswith("failed") else "gave "
+        say(f"robmiss: in {times:,} fits, {estimator} {verb}{status}")
+
+
+def _tables(
+    study: Study, scenarios: list[Any]
+) -> Iterator[tuple[Mapping[str, Any], str, pd.DataFrame]]:
+    """Each scenario, with the name and rows of each table. A design's clean scheme comes first."""
+    baselines: dict[tuple[str, int], dict[str, pd.DataFrame]] = defaultdict(dict)
+    for (design, n, scheme), fields in scenarios:
+        where = dict(zip(_SCENARIO, (design, n, scheme), strict=True))
+        rows = simulated(scenario := Scenario.from_json(fields))
+        yield where, "estimates", rows
+        yield where, "summary", summarise(rows, _BY)
+        yield where, "power", rejections(rows, _BY)
+        yield where, "screening", _screening(rows)
+        yield where, "failures", _failures(rows)
+        index = pd.DataFrame(scenario.pieces, columns=Piece._fields)
+        yield where, "index", index.assign(replicates=scenario.replicates)
+
+        # Each estimator is compared with the others, and for its loss with AIPW on clean data.
+        errors = squared_errors(rows)
+        for other, its_errors in (baselines[design, n] | {scheme: errors}).items():
+            for ratios in paired_ratios(errors, its_errors):
+                yield where, "comparisons", ratios.assign(against_contamination=other)
+        if study.contaminations[scheme].clean and not baselines[design, n]:
+            aipw = [name for name, each in study.estimators.items() if each.method == "aipw"]
+            baselines[design, n][scheme] = errors.loc[:, errors.columns.isin(aipw, "estimator")]
+
+
+def _screening(rows: pd.DataFrame) -> pd.DataFrame:
+    """A replicate's counts are repeated for each parameter."""
+    once = rows[rows[SCREEN_COUNTS[0]].notna()].drop_duplicates(["estimator", "replicate"])
+    return once.groupby("estimator", sort=False)[SCREEN_COUNTS].sum().reset_index()
+
+
+def _failures(rows: pd.DataFrame) -> pd.DataFrame:
+    failed = rows[rows["status"] != OK].drop_duplicates(["estimator", "replicate", "status"])
+    by_reason = failed.groupby(["estimator", "status"], sort=False)["replicate"]
+    return by_reason.agg(failed="size", first_replicate="min").reset_index()
 
 
 def aggregate_analysis(task: Task) -> None:
     """Write the tidy table of the data file, and the estimates of all its contaminated copies."""
     entry, (csv_file, parquet_file) = validate_analysis(task.settings["entry"]), task.outputs
     rows = pd.concat(
-        gather(files, entry.methods, "method", entry.replicates).assign(contamination=scheme)
-        for scheme, files in task.settings["scenarios"]
+        gather(Scenario.from_json(fields), "method").assign(contamination=scheme)
+        for scheme, fields in task.settings["scenarios"]
     )
     rows = rows.drop(columns=[*SCREEN_COUNTS, "joint_p"])
     rows = rows if entry.handling == "impute" else rows.drop(columns="fmi")

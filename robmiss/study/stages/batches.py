@@ -16,6 +16,7 @@ from robmiss.io.limits import MAX_ARMS
 from robmiss.numerics.arrays import Codes
 from robmiss.simulation.contamination import NO_CELLS, Cells, Errors, corrupt
 from robmiss.simulation.source import (
+    ALL_TERMS,
     BY_ROW,
     OVERRULED,
     RECORDED,
@@ -24,8 +25,10 @@ from robmiss.simulation.source import (
     WITNESS,
     Columns,
     DataSource,
+    Truth,
     columns_of,
     covariate,
+    prefixed,
     stream,
     to_dataset,
 )
@@ -42,7 +45,7 @@ class Replicate(NamedTuple):
     errors: Codes
 
 
-def write_batch(task: Task, source: DataSource) -> None:
+def write_batch(task: Task, source: DataSource, truth: Truth) -> None:
     """Write the clean replicates that the task asks for. An analyst's file is one replicate."""
     seed, name, n = task.settings.get("identity", (0, "", 0))
 
@@ -59,7 +62,13 @@ def write_batch(task: Task, source: DataSource) -> None:
         while group := list(islice(replicates, 1 + _GROUP_ROWS // size)):
             yield pa.table({key: np.concatenate([c[key] for c in group]) for key in first})
 
-    store.write(task.output, parts(), {"n": size, "truth": source.true_values(), **source.about()})
+    about = {"n": size, "truth": truth, "terms": {ALL_TERMS: list(prefixed(covariate(""), first))}}
+    store.write(task.output, parts(), about | source.about())
+
+
+def stored_truth(path: Path) -> Truth:
+    """From the file of the stage `truth`."""
+    return {row["parameter"]: row["value"] for row in store.read(path).to_pylist()}
 
 
 def read_batch(

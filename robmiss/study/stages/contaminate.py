@@ -5,14 +5,15 @@ import pyarrow as pa
 
 from robmiss.errors import ConfigError
 from robmiss.io import store
-from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.source import covariate, stream
+from robmiss.simulation.user_scheme import kind_of_scheme
 from robmiss.study.stages.batches import read_batch
 from robmiss.study.stages.task import Task, say
 
 
 def contaminate(task: Task) -> None:
-    scheme, numbers = Scheme(**task.settings["scheme"]), range(*task.settings["replicates"])
+    settings = task.settings["scheme"]
+    scheme, numbers = kind_of_scheme(settings)(**settings), range(*task.settings["replicates"])
     (seed, name, n), about = task.settings["identity"], store.read_about(task.input("data"))
     if scheme.arm is not None and scheme.arm >= (arms := len(about["arm_labels"])):
         raise ConfigError(
@@ -20,7 +21,7 @@ def contaminate(task: Task) -> None:
             "from 0, which is the control."
         )
     read, prefix = list(scheme.move), covariate("")
-    if scheme.strikes_covariates and "covariates" not in about:  # real data's are always read
+    if scheme.reads_all_covariates and "covariates" not in about:  # real data's are always read
         read = [key.removeprefix(prefix) for key in about["columns"] if key.startswith(prefix)]
     parts = []
     for number, columns in read_batch(task.input("data"), read, numbers):

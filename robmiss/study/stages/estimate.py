@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from robmiss.errors import FitError
+from robmiss.estimators.custom import r_sessions
 from robmiss.estimators.estimator import Estimator
-from robmiss.estimators.fits import Stored
+from robmiss.estimators.fits import Fits, Stored
+from robmiss.estimators.methods import METHODS
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.dataset import Dataset
@@ -21,9 +24,8 @@ from robmiss.inference.imputed import flags_before_imputing, imputing
 from robmiss.inference.inference import FitOrError, Inference
 from robmiss.inference.joint import joint_tests
 from robmiss.io import store
-from robmiss.numerics.arrays import Codes
 from robmiss.options import PLAIN, Question, Request
-from robmiss.simulation.source import outcome_keys, stream, to_dataset, with_struck
+from robmiss.simulation.source import ALL_TERMS, outcome_keys, stream, to_dataset, with_struck
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
@@ -52,13 +54,15 @@ class _Set(NamedTuple):
 
 def estimate(task: Task) -> None:
     suit_numpy_to_stacks()
-    write_pieces(task, _SCHEMA, lambda pieces: _Batch(task).rows(pieces))
+    with r_sessions():
+        write_pieces(task, _SCHEMA, lambda pieces: _Batch(task).rows(pieces))
 
 
 class _Batch:
     def __init__(self, task: Task) -> None:
         self._task, self._question = task, Question(**task.settings["question"])
-        self._about = store.read_about(task.input("data")) | {"binary": self._question.binary}
+        self._about = store.read_about(task.input("data"))
+        self._about["binary"] = self._question.binary
         self._stored, self._imputing = StoredInputs(task), task.settings["imputing"]
         self._file = None
         if "file" in self._imputing:
@@ -77,15 +81,17 @@ class _Batch:
 
     def _of_stack(self, stack: list[Replicate], of: _Set) -> Iterator[Row]:
         datasets, done = [self._dataset(replicate, of) for replicate in stack], {}
-        if self._question == PLAIN and not (of.variant or self._task.settings["bootstrap"]):
+        same_rows = of.variant is None or of.variant.incomplete == "refuse"
+        if self._question == PLAIN and same_rows and not self._task.settings["bootstrap"]:
             done = estimate_together(datasets, of.estimators)
         for place, (replicate, data) in enumerate(zip(stack, datasets, strict=True)):
-            rest = {key: each for key, each in of.estimators.items() if (key, place) not in done}
-            for key in of.estimators.keys() - rest.keys():
-                for row in done[key, place]:
-                    yield row | {"piece": key, "replicate": replicate.number}
-            if rest:
-                yield from self._alone(replicate, data, of._replace(estimators=rest))
+            rows = {key: done[key, place] for key in of.estimators if (key, place) in done}
+            if rest := {key: each for key, each in of.estimators.items() if key not in rows}:
+                rows |= self._alone(replicate.number, data, of._replace(estimators=rest))
+            for key, each in rows.items():
+                shared = {"piece": key, "replicate": replicate.number}
+                shared |= _screen_counts(replicate, data, of.estimators[key], of.variant)
+                yield from (row | shared for row in each)
 
     def _dataset(self, replicate: Replicate, of: _Set) -> Dataset:
         if of.variant:  # which the earlier stages neither screen nor fit
@@ -98,46 +104,53 @@ class _Batch:
             data = whole._replace(sample=with_struck(sample, replicate.columns))
         return self._stored.attached(data, replicate.number)
 
-    def _alone(self, replicate: Replicate, data: Dataset, of: _Set) -> Iterator[Row]:
-        number, columns, errors = replicate
+    def _alone(self, number: int, data: Dataset, of: _Set) -> dict[str, list[Row]]:
         estimation = Estimation(data, self._question)
-        procedure = estimating(self._question, of.estimators)
+        estimators = {key: self._in_replicate(each, number) for key, each in of.estimators.items()}
+        procedure = estimating(self._question, estimators)
         if data.imputed_with is not None:
             procedure = imputing(
-                self._question, of.estimators, *self._copies_and_seed(number, of.variant)
+                self._question, estimators, *self._copies_and_seed(number, of.variant)
             )
         procedure = bootstrapped(
             procedure, estimation.parameters, **self._task.settings["bootstrap"]
         )
-        none_dropped = data.sample.outcomes.size == columns["y"].size * len(outcome_keys(columns))
-        for key, result in procedure(data).items():
-            shared: Row = {"piece": key, "replicate": number}
-            if none_dropped:
-                shared |= _screen_counts(estimation, of.estimators[key], errors)
-            for row in _rows(estimation, result):
-                yield row | shared
+        return {key: _rows(estimation, result) for key, result in procedure(data).items()}
+
+    def _in_replicate(self, estimator: Estimator | FitError, number: int) -> Estimator | FitError:
+        """A user's function has random numbers of its own in each replicate."""
+        if isinstance(estimator, FitError) or estimator.method in METHODS:
+            return estimator
+        origins = self._about.get("origins", {})
+        return replace(estimator, seed=self._seed(number, "estimator"), origins=origins)
+
+    def _seed(self, number: int, use: str) -> int:
+        seed, design, n = self._task.settings["identity"]
+        return int(stream(seed, design, n, number, use).integers(2**62))
 
     def _copies_and_seed(self, number: int, variant: Variant | None) -> tuple[int, int]:
         if self._file:
             return self._file.request.imputations, self._imputing["seed"]
         assert variant is not None
-        seed, design, n = self._imputing["identity"]
-        return variant.imputations, int(stream(seed, design, n, number, "gaps").integers(2**62))
+        return variant.imputations, self._seed(number, "gaps")
 
 
 def _sets(pieces: Mapping[str, Any]) -> list[_Set]:
-    alike: dict[Any, list[str]] = defaultdict(list)
+    """A user's function that names no covariate set gets all the columns, which no other sees."""
+    alike: dict[Any, dict[str, list[str]]] = defaultdict(dict)
     for key, settings in pieces.items():
-        variant = settings["variant"] and Variant(*settings["variant"])
-        used = frozenset("+".join(settings["terms"].values()).split("+")) if variant else None
-        alike[variant, used].append(key)
+        variant, terms = settings["variant"] and Variant(*settings["variant"]), settings["terms"]
+        used = frozenset("+".join(terms.values()).split("+")) if variant else None
+        if wants_all := not (terms or settings["method"] in METHODS):
+            terms = {"all": ALL_TERMS}
+        alike[variant, used, wants_all][key] = list(terms.values())
     return [
         _Set(
             variant,
-            sorted({name for key in keys for name in pieces[key]["terms"].values()}),
-            {key: _estimator(pieces[key]) for key in keys},
+            sorted({name for each in terms_of.values() for name in each}),
+            {key: _estimator(pieces[key]) for key in terms_of},
         )
-        for (variant, _), keys in alike.items()
+        for (variant, *_), terms_of in alike.items()
     ]
 
 
@@ -163,16 +176,23 @@ def _constants(file: Path) -> Constants:
 
 
 def _screen_counts(
-    estimation: Estimation, estimator: Estimator | FitError, errors: Codes
+    replicate: Replicate, data: Dataset, estimator: Estimator | FitError, variant: Variant | None
 ) -> dict[str, int]:
-    if isinstance(estimator, FitError) or not (estimator.screen and estimator.screened_by):
+    """Of the outcomes that a screen, or a rule for outliers, has set aside or changed."""
+    outcomes, columns = data.sample.outcomes, replicate.columns
+    keys = outcome_keys(columns)
+    if isinstance(estimator, FitError) or outcomes.size != columns["y"].size * len(keys):
+        return {}  # with rows or visits dropped, the errors' places are lost
+    if not (estimator.screen or (variant and variant.outliers)):
         return {}
-    if estimation.data.imputed_with is None:
-        flags = estimation.engine.fits.flags(estimator.screened_by)
-    else:
-        flags = flags_before_imputing(estimation.data, estimator.screen)
-    suspects = flags.suspects(estimation.sample.y.size)
-    caught = np.isin(suspects, errors).sum()
-    good = np.isfinite(estimation.sample.outcomes).sum() - errors.size
-    counts = errors.size, caught, good, suspects.size - caught
+    recorded = np.array([columns[key] for key in keys])
+    struck = ~np.isnan(recorded) & (recorded != outcomes)
+    if estimator.screen and estimator.screened_by:
+        if data.imputed_with is None:
+            flags = Fits(data.sample, data.stored).flags(estimator.screened_by)
+        else:
+            flags = flags_before_imputing(data, estimator.screen)
+        struck.flat[flags.suspects(data.sample.y.size)] = True
+    errors, caught = replicate.errors.size, struck.flat[replicate.errors].sum()
+    counts = errors, caught, np.isfinite(recorded).sum() - errors, struck.sum() - caught
     return dict(zip(SCREEN_COUNTS, map(int, counts), strict=True))

@@ -16,4 +16,4 @@ def ingest(task: Task) -> None:
         source = DataFile(task.settings["file"], Request(**task.settings["request"]))
     prepared = source.prepared
     logging.getLogger("robmiss").info("\n".join([*prepared.describe(), *prepared.warnings]))
-    write_batch(task, source)
+    write_batch(task, source, source.true_values())

@@ -1,0 +1,131 @@
+"""Which estimator is safest, and where it loses, as far as the replicates can tell.
+
+A *situation* is one parameter in one scenario. There an estimator's *regret* is its RMSE over the
+lowest that any has, each pair being compared on the same replicates. The safest estimator has the
+least regret in its worst situation.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.report.study.results import StudyResults
+
+SITUATION = ["design", "n", "contamination", "parameter"]
+# A difference is clear if it passes so many Monte Carlo errors, which allows for there being many
+# comparisons; and if it is over this share, since like estimators differ surely but not usefully.
+CLEAR, NEGLIGIBLE = 3, 0.01
+# An estimator that fails in over this share of a scenario's replicates has no result there, since
+# those that are left are the easy ones.
+MOST_FAILED = 0.1
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Of the estimators in some `rows` of the summary, which `subject` names."""
+
+    subject: str
+    rows: pd.DataFrame
+    comparisons: pd.DataFrame
+
+    @cached_property
+    def able(self) -> pd.DataFrame:
+        """The rows in which an estimator has a result."""
+        rows = self.rows
+        return rows[rows["rmse"].notna() & (rows["failed"] <= MOST_FAILED * rows["replicates"])]
+
+    @cached_property
+    def situations(self) -> pd.DataFrame:
+        return self.able[SITUATION].drop_duplicates()
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """The estimators that have a result in every situation."""
+        counts = self.able.groupby("estimator", sort=False).size()
+        return list(counts.index[counts == len(self.situations)])
+
+    def gaps(self, estimator: str) -> pd.DataFrame:
+        """The situations in which it has no result."""
+        own = self.able.loc[self.able["estimator"] == estimator, SITUATION]
+        both = self.situations.merge(own, "left", indicator=True)
+        return both[both["_merge"] == "left_only"]
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """Each `estimator` `against` each, with both RMSEs, and whether it is clearly `beaten`."""
+        rmse = self.able[[*SITUATION, "estimator", "rmse", "rmse_mcse"]]
+        rivals = rmse.set_axis([*SITUATION, "against", "its_rmse", "its_rmse_mcse"], axis=1)
+        pairs = self.comparisons.query("contamination == against_contamination")
+        pairs = pairs.dropna(subset="rmse_ratio").merge(rmse).merge(rivals)
+        error = pairs["rmse_ratio_mcse"] / pairs["rmse_ratio"]
+        return pairs.assign(beaten=_is_clear(pairs["rmse_ratio"], error, pairs["replicates"]))
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        """For each estimator and situation in which it is beaten, its worst loss; worst first."""
+        return _worst(self.pairs[self.pairs["beaten"]], ["estimator", *SITUATION])
+
+    @cached_property
+    def regrets(self) -> pd.DataFrame:
+        """By ranked estimator, its worst comparison. The safest comes first."""
+        worst = _worst(self.pairs[self.pairs["estimator"].isin(self.ranked)], ["estimator"])
+        return worst.sort_values("rmse_ratio", kind="stable").set_index("estimator", drop=False)
+
+    def safest(self) -> list[str]:
+        """The first, and all that cannot be told from it. One that is never beaten outranks any
+        that is."""
+        tied, beaten = self.level_with_first(self.regrets), set(self.losses["estimator"])
+        return tied if tied[0] in beaten else [name for name in tied if name not in beaten]
+
+    def level_with_first(self, regrets: pd.DataFrame) -> list[str]:
+        """The labels of those rows whose regret is not clearly above that of the first."""
+        first = regrets.iloc[0]
+        return [label for label, row in regrets.iterrows() if not self._worse(row, first)]
+
+    def _worse(self, row: pd.Series, first: pd.Series) -> bool:
+        if row[SITUATION].equals(first[SITUATION]):
+            pair = row[[*SITUATION, "estimator"]].to_dict() | {"against": first["estimator"]}
+            return bool(self.pairs.merge(pd.DataFrame([pair]))["beaten"].any())
+        errors = [each["rmse_ratio_mcse"] / each["rmse_ratio"] for each in (row, first)]
+        # The schemes of one design and size share their draws, so their errors may add up.
+        independent = (row["design"], row["n"]) != (first["design"], first["n"])
+        error = math.hypot(*errors) if independent else sum(errors)
+        ratio, replicates = row["rmse_ratio"] / first["rmse_ratio"], row["replicates"]
+        return bool(_is_clear(ratio, error, min(replicates, first["replicates"])))
+
+
+def rankings(results: StudyResults) -> Iterator[Ranking]:
+    """For μ, for σ, and for all other estimands together.
+
+    If no estimator has results in all the designs, those that have the same ones go together.
+    """
+    summary, comparisons = results.summary, results.comparisons
+    subjects = {letter: summary[summary["parameter"] == name] for name, letter in SYMBOLS.items()}
+    subjects["the other estimands" if len(summary) else "these estimands"] = results.others
+    for subject, rows in subjects.items():
+        if (whole := Ranking(subject, rows, comparisons)).ranked or whole.able.empty:
+            yield from [whole] * bool(len(rows))
+            continue
+        able_in = whole.able.groupby("design", sort=False)["estimator"].agg(frozenset)
+        for _, designs in able_in.groupby(able_in.map(sorted).map(tuple), sort=False):
+            titles = ", ".join(results.title("design", name) for name in designs.index)
+            yield Ranking(
+                f"{subject} in {titles}", rows[rows["design"].isin(designs.index)], comparisons
+            )
+
+
+def _is_clear(ratio: pd.Series, log_error: pd.Series, replicates: pd.Series) -> pd.Series:
+    """With few replicates, Student's t takes the place of the normal."""
+    from scipy.special import ndtr, stdtrit
+
+    limit = stdtrit(replicates - 1, ndtr(CLEAR))
+    return (ratio > 1 + NEGLIGIBLE) & (np.log(ratio) > limit * log_error)
+
+
+def _worst(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    return pairs.sort_values("rmse_ratio", ascending=False, kind="stable").drop_duplicates(by)

@@ -1,0 +1,138 @@
+"""The results that a view shows, with a place for every factor that varies among them.
+
+Nothing is ever averaged: each cell of a table, or point of a figure, is one row of the summary.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from robmiss.estimands.mean_sd import SYMBOLS
+from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.report.study.views import MEASURE_TITLES, View, level_text, levels_of
+
+NO_LEVEL = "–"  # of a factor that a design or scheme does not have
+_TITLES = {"design": "Design", "contamination": "Scheme", "estimator": "Estimator"}
+_TITLES |= {"parameter": "Parameter", "measure": "Measure"}
+_SELF_EVIDENT = tuple(_TITLES)  # factors whose levels need no name before them
+_OF_INTERVALS = ("coverage", "power", "mean_se")
+
+
+class Selection:
+    """
+    Attributes:
+        rows: each factor as an ordered categorical; `value` and `mcse`; and `left_out`, the share
+            of replicates that the value leaves out.
+        unplaced: the factors that vary, and that the view gives no place.
+        fixed: those that do not vary, and have no place.
+    """
+
+    def __init__(self, results: StudyResults, view: View) -> None:
+        study, placed = results.study, [name for _, name in view.placed()]
+        self.view, self._labels = view, {**SYMBOLS, **MEASURE_TITLES, **_TITLES}
+        self._given = study.labels | view.labels
+        rows, levels = _long(results, view), levels_of(study) | {"measure": view.measure}
+        for section in ("design", "contamination"):
+            if section not in (*placed, *view.where) and _named_by_factors(results, section):
+                del levels[section]
+        if "contamination" not in levels:
+            rows = _with_clean_everywhere(results, rows)
+        for section, combinations in study.factors.combinations.items():
+            rows[section] = rows[section].map({k: each.entry for k, each in combinations.items()})
+        for name, chosen in view.where.items():
+            by_text = {level_text(level): level for level in levels[name]}
+            levels[name] = [by_text[text] for text in dict.fromkeys(map(level_text, chosen))]
+            rows = rows[rows[name].isin(levels[name])]
+        self.rows = rows.assign(**{k: _ordered(rows[k], each) for k, each in levels.items()})
+        others = [name for name in levels if name not in placed]
+        self.unplaced = [name for name in others if self.rows[name].nunique() > 1]
+        self.fixed = [name for name in others if name not in self.unplaced]
+
+    def take(self, *names: str) -> list[str]:
+        """Those of these factors that still need a place, which the caller now gives them."""
+        taken = [name for name in names if name in self.unplaced]
+        self.unplaced = [name for name in self.unplaced if name not in taken]
+        return taken
+
+    def title(self, factor: str) -> str:
+        return self._given.get(factor, self._labels.get(factor, factor))
+
+    def label(self, factor: str, level: Any) -> str:
+        text = level_text(level)
+        usual = self._labels.get(text, text) if factor in ("parameter", "measure") else text
+        return self._given.get(f"{factor}={text}", self._given.get(text, usual))
+
+    def heading(self, factors: Sequence[str], levels: Iterable[Any]) -> str:
+        """As "n = 200, RMSE"."""
+        return ", ".join(
+            self.label(name, level)
+            if name in _SELF_EVIDENT
+            else f"{self.title(name)} = {self.label(name, level)}"
+            for name, level in zip(factors, levels, strict=True)
+            if level != NO_LEVEL
+        )
+
+    def about(self) -> str:
+        """What all its rows have in common."""
+        return self.heading(self.fixed, self.rows[self.fixed].iloc[0]) if len(self.rows) else ""
+
+
+def split(rows: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[tuple[Any, ...], pd.DataFrame]]:
+    """Each combination of these factors' levels that has rows, in order."""
+    return iter(rows.groupby(list(by), observed=True) if by else [((), rows)])
+
+
+def _long(results: StudyResults, view: View) -> pd.DataFrame:
+    """A row for each measure. Unless the view names parameters, each arm's own are left out."""
+    rows, failures = results.measures, results.failures
+    if "parameter" not in view.where:
+        main = pd.concat([results.summary, results.others])[["design", "parameter"]]
+        rows = rows.merge(main.drop_duplicates())
+    lacking = failures[failures["status"].str.startswith("no interval")]
+    rows = rows.merge(
+        lacking.groupby(KEYS[:4])["failed"].sum().rename("lacking").reset_index(), "left"
+    )
+    no_interval = rows["lacking"].fillna(0) / rows["replicates"]
+    parts = (
+        rows[[*KEYS, *results.study.factors.levels]].assign(
+            measure=name,
+            value=rows[name],
+            mcse=rows[f"{name}_mcse"],
+            left_out=(name != "failed") * rows["failed"] + (name in _OF_INTERVALS) * no_interval,
+        )
+        for name in dict.fromkeys(view.measure)
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _named_by_factors(results: StudyResults, section: str) -> bool:
+    """Whether the factors alone tell the designs, or the schemes, apart."""
+    combinations = results.study.factors.combinations[section]
+    levels = {tuple(each.levels.values()) for each in combinations.values()}
+    unnamed = [name for name, each in combinations.items() if each.entry == name]
+    if section == "contamination":
+        unnamed = [name for name in unnamed if not results.study.contaminations[name].clean]
+    return len(levels) == len(combinations) > 1 and not unnamed
+
+
+def _with_clean_everywhere(results: StudyResults, rows: pd.DataFrame) -> pd.DataFrame:
+    """Clean data stand at every level of a scheme's factor that they do not have."""
+    study = results.study
+    for name in (name for name, scheme in study.contaminations.items() if scheme.clean):
+        levels, own = (
+            study.factors.combinations["contamination"][name].levels,
+            rows["contamination"] == name,
+        )
+        if lacking := [key for key, level in levels.items() if level is None]:
+            others = rows.loc[~own, lacking].dropna(how="all").drop_duplicates()
+            copies = rows[own].drop(columns=lacking).merge(others, "cross")
+            rows = pd.concat([rows[~own], copies], ignore_index=True) if len(others) else rows
+    return rows
+
+
+def _ordered(column: pd.Series, levels: list[Any]) -> pd.Categorical:
+    values = column.astype(object).where(column.notna(), NO_LEVEL)
+    return pd.Categorical(
+        values, pd.Index([*dict.fromkeys([*levels, NO_LEVEL])], object), ordered=True
+    )

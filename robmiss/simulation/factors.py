@@ -1,0 +1,57 @@
+"""The factors of a study: the keys that its designs' and schemes' grids vary."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+Level: TypeAlias = float | str | None  # None where a design or scheme has no such setting
+
+
+class Combination(NamedTuple):
+    """One design or scheme: the config's entry that it comes from, and each factor's level."""
+
+    entry: str
+    levels: Mapping[str, Level]
+
+
+@dataclass(frozen=True)
+class Factors:
+    """`combinations` has, for "design" and for "contamination", every one by its full name."""
+
+    combinations: Mapping[str, Mapping[str, Combination]] = field(default_factory=dict)
+
+    def of(self, section: str) -> list[str]:
+        """The factors of the designs, or of the schemes."""
+        return [name for name in self.levels if self._section(name) == section]
+
+    @cached_property
+    def levels(self) -> dict[str, list[float | str]]:
+        """Of each factor: numbers from the least, and labels in the order given."""
+        levels: dict[str, dict[float | str, None]] = {}
+        for combinations in self.combinations.values():
+            for name, level in (p for each in combinations.values() for p in each.levels.items()):
+                levels.setdefault(name, {}).update({} if level is None else {level: None})
+        return {
+            name: list(each) if any(isinstance(k, str) for k in each) else sorted(each)
+            for name, each in levels.items()
+        }
+
+    def attached(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a column for each factor, after the column `contamination`."""
+        table, first = table.copy(deep=False), table.columns.get_loc("contamination") + 1
+        for place, (name, levels) in enumerate(self.levels.items(), first):
+            section = self._section(name)
+            by_name = {key: each.levels[name] for key, each in self.combinations[section].items()}
+            kind = "string" if isinstance(levels[0], str) else float
+            table.insert(place, name, table[section].map(by_name).astype(kind))
+        return table
+
+    def _section(self, factor: str) -> str:
+        return next(
+            section
+            for section, combinations in self.combinations.items()
+            if any(factor in each.levels for each in combinations.values())
+        )
