@@ -15,6 +15,9 @@ contaminations:
 # In a population, a set such as X stands for the formula's terms.
 estimators:
   AIPW: {method: aipw, missingness: X, outcome: X}
+  winsorised: {method: aipw, missingness: X, outcome: X, outliers: winsorize}
+  MAD rule: {method: aipw, missingness: X, outcome: X, outliers: mad}
+  Tukey rule: {method: aipw, missingness: X, outcome: X, outliers: tukey}
   RAIPW: {method: raipw, missingness: X, outcome: X}
   SAIPW: {method: saipw, missingness: X, outcome: X}
   TAIPW: {method: taipw, missingness: X, outcome: X}

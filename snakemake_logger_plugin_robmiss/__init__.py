@@ -27,7 +27,8 @@ _MAX_UNITS = 100  # seconds or minutes, before a time is given in the next unit
 _KEPT = ("Nothing to be done", "Will exit after", "Trying to restart")
 _INTERRUPTED = "Terminating processes on user request"
 _DRY_RUN = "This was a dry-run"
-_REPEATS = ("Exiting because a job", "Shutting down, this might", "At least one job did not")
+_STOPPING = "Exiting because a job"
+_REPEATS = ("Shutting down, this might", "At least one job did not")
 
 
 class LogHandler(LogHandlerBase):
@@ -39,7 +40,7 @@ class LogHandler(LogHandlerBase):
         self._console = Console(stderr=not settings.stdout, no_color=settings.nocolor)
         self._everything, self._dry = settings.verbose or settings.printshellcmds, settings.dryrun
         self._running = self._failed = self._interrupted = False
-        self._weights, self._seen_failing = _WEIGHTS, Counter[int]()
+        self._weights, self._held = _WEIGHTS, list[str]()
         self._bar: Progress | None = None
         self._jobs: dict[int, LogRecord] = {}
         self._planned, self._done, self._began = Counter[str](), Counter[str](), time.monotonic()
@@ -55,6 +56,9 @@ class LogHandler(LogHandlerBase):
             self._interrupted = True
             self.close()
             self._say("Interrupted. Run the same command again to go on from here.")
+        elif record.getMessage().startswith(_STOPPING):
+            self._say("\n".join(self._held))
+            self._held.clear()
         elif record.getMessage().startswith(_DRY_RUN):
             self._say(f"{_DRY_RUN}. Add --printshellcmds to list each job, with its reason.")
         elif event == LogEvent.RUN_INFO:
@@ -122,25 +126,25 @@ class LogHandler(LogHandlerBase):
             self._say(f"{share:4.0%}  {text}")
 
     def _fail(self, facts: dict[str, Any]) -> None:
-        """Snakemake gives each failure at once, and again at the end of a run that it has ended.
+        """A cluster job's message stayed on its node, and is shown now.
 
-        A local job has said why by itself, and may only have met Ctrl-C before Snakemake did. So
-        its log is named at the end. A cluster job's message stayed on its node, and is shown now.
+        A local job has said why by itself, or else has met Ctrl-C before Snakemake did. So it is
+        called a failure only when Snakemake stops for it.
         """
-        if (started := self._jobs.get(facts["jobid"])) is None:
-            return
+        if (started := self._jobs.pop(facts["jobid"], None)) is None:
+            return  # Snakemake may list a failure again
         self._failed, logs = True, facts["log"]
-        self._seen_failing[facts["jobid"]] += 1
-        local, lines = vars(started).get("local"), _lines_of(logs[0]) if logs else []
-        if self._seen_failing[facts["jobid"]] != (2 if local else 1):
-            return
-        if facts["indent"] and (not lines or lines[-1].startswith("done in")):
-            return  # one of a group that failed: it never began, or it finished
-        if not local:
-            self._say(str(facts["rule_msg"] or ""))
-            self._say("\n".join(lines[1:][-_LOG_LINES:]))
         where = f" Its log: {', '.join(logs)}" if logs else ""
-        self._say(f"A job of the rule {facts['rule_name']} failed.{where}")
+        failure = f"A job of the rule {facts['rule_name']} failed.{where}"
+        if vars(started).get("local"):
+            self._held.append(failure)
+            return
+        lines = _lines_of(logs[0]) if logs else []
+        # The others of a group that failed have finished, or never began.
+        if not facts["indent"] or (lines and not lines[-1].startswith("done in")):
+            self._say(
+                "\n".join([facts["rule_msg"] or "", *lines[1:][-_LOG_LINES:], failure]).strip()
+            )
 
     def _fail_group(self, facts: dict[str, Any]) -> None:
         logs = ", ".join(map(str, facts["aux_logs"]))

@@ -31,6 +31,14 @@ def pytest_runtest_call():
 
 
 @pytest.fixture
+def in_folder(tmp_path, monkeypatch):
+    """The test works in an empty folder, and what loading a plugin does to `sys` is undone."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", sys.dont_write_bytecode)
+
+
+@pytest.fixture
 def command(monkeypatch, capsys):
     """Runs `robmiss`, and gives its exit code and output."""
 

@@ -6,7 +6,6 @@ import re
 import runpy
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
@@ -16,10 +15,12 @@ import robmiss
 from robmiss import Tuning
 from robmiss.estimands.mean import Proportion
 from robmiss.estimators.methods import METHODS
+from robmiss.report.study.views import FigureView
 from robmiss.simulation import experiment
-from robmiss.simulation.contamination import Scheme
+from robmiss.simulation.user_scheme import UserScheme
 from robmiss.study import config
 from robmiss.study.folder import create_study
+from robmiss.study.schema import keys_of
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -135,11 +136,10 @@ def test_every_config_key_is_described():
         experiment.EstimatorEntry,
         config.AnalysisEntry,
     )
-    keys = {
-        f.name for kind in (*entries, *config.KINDS.values(), Scheme, Tuning) for f in fields(kind)
-    }
+    kinds = *entries, *config.KINDS.values(), UserScheme, Tuning, FigureView
+    keys = {key for kind in kinds for key in keys_of(kind)}
     text = (ROOT / "config/README.md").read_text()
-    assert {key for key in keys if f"`{key}`" not in text} == {"design"}  # which is not a key
+    assert not {key for key in keys if f"`{key}`" not in text}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -1,6 +1,8 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import re
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
@@ -40,6 +42,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "robmiss",  # so that equal results give equal files
     "savefig.dpi": 150,
 }
+_MOST_LINES = 5  # of a title
 _DRAWING = threading.RLock()  # matplotlib's settings are process-wide, so threads take turns
 
 
@@ -84,6 +87,17 @@ def short(text: str, length: int = 34) -> str:
     """A label on one line, cut to `length` characters so that it fits its figure."""
     text = printable(" ".join(text.split()))
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def wrapped(text: str, width: int) -> str:
+    """On lines of about `width` characters. They break after commas, if that is enough."""
+    lines: list[str] = []
+    for phrase in re.split(r"(?<=,) | (?=\()", short(text, _MOST_LINES * width)):
+        if lines and len(lines[-1]) + len(phrase) < width:
+            lines[-1] += f" {phrase}"
+        else:
+            lines += textwrap.wrap(phrase, width)
+    return "\n".join(lines)
 
 
 def render(figure: Figure, kind: str) -> bytes:

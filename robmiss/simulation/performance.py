@@ -104,36 +104,45 @@ def squared_errors(estimates: pd.DataFrame) -> pd.DataFrame:
     return errors.set_index(["replicate", "parameter", "estimator"])["error"].unstack([1, 2])
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def paired_ratios(first: pd.DataFrame, second: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """For each parameter, each RMSE in the `first` squared errors over each in the `second`.
+    """For each parameter, each RMSE in the `first` squared errors over each in the `second`."""
+    first, second = first.align(second, "inner", axis=0)
+    for parameter in first.columns.unique(0).intersection(second.columns.unique(0)):
+        left, right = first[parameter], second[parameter]
+        pairs = pd.MultiIndex.from_product(
+            [list(left), list(right)], names=["estimator", "against"]
+        )
+        replicates, ratio, mcse = (each.ravel() for each in _ratios(left.values, right.values))
+        numbers = {
+            "replicates": replicates.astype(int),
+            "rmse_ratio": ratio,
+            "rmse_ratio_mcse": mcse,
+        }
+        yield pd.DataFrame(numbers, pairs).reset_index().assign(parameter=parameter)
 
-    A pair is compared in the R replicates in which both have an estimate. With their squared errors
-    a and b, the ratio is √(ā/b̄), and by the delta method its Monte Carlo error is
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def _ratios(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """R, the ratio of RMSEs and its Monte Carlo error, for each column of a against each of b.
+
+    A pair is compared in the R replicates in which both have a squared error. The ratio is √(ā/b̄),
+    and by the delta method its error is
 
         ratio/2 · √(Σ (a/ā − b/b̄)² / (R·(R − 1)))
 
     which is small if the two err alike. The ratio is NaN if a model fixes either at the truth.
     """
-    first, second = first.align(second, "inner", axis=0)
-    for parameter in first.columns.unique("parameter").intersection(second.columns.unique(0)):
-        left, right = first[parameter], second[parameter]
-        has_a, has_b = left.notna().to_numpy(float), right.notna().to_numpy(float)
-        a, b = left.fillna(0).to_numpy(), right.fillna(0).to_numpy()
 
-        def total(x: Matrix, y: Matrix) -> Matrix:
-            return np.einsum("ri,rj->ij", x, y)
+    def total(x: Matrix, y: Matrix) -> Matrix:
+        return np.einsum("ri,rj->ij", x, y)
 
-        both = total(has_a, has_b)
-        mean_a, mean_b = total(a, has_b) / both, total(has_a, b) / both
-        squares = total(a * a, has_b) / mean_a**2 + total(has_a, b * b) / mean_b**2
-        squares -= 2 * total(a, b) / (mean_a * mean_b)
-        ratio = np.where(mean_a * mean_b > 0, np.sqrt(mean_a / mean_b), np.nan)
-        mcse = ratio / 2 * np.sqrt(squares.clip(min=0) / (both * (both - 1)))
-        pairs = {"estimator": left.columns.repeat(b.shape[1]), "parameter": parameter}
-        pairs["against"] = np.tile(right.columns, a.shape[1])
-        numbers = {"replicates": both.astype(int), "rmse_ratio": ratio, "rmse_ratio_mcse": mcse}
-        yield pd.DataFrame(pairs | {name: each.ravel() for name, each in numbers.items()})
+    has_a, has_b = 1.0 * ~np.isnan(a), 1.0 * ~np.isnan(b)
+    a, b, both = np.nan_to_num(a), np.nan_to_num(b), total(has_a, has_b)
+    mean_a, mean_b = total(a, has_b) / both, total(has_a, b) / both
+    squares = total(a * a, has_b) / mean_a**2 + total(has_a, b * b) / mean_b**2
+    squares -= 2 * total(a, b) / (mean_a * mean_b)
+    ratio = np.where(mean_a * mean_b > 0, np.sqrt(mean_a / mean_b), np.nan)
+    return both, ratio, ratio / 2 * np.sqrt(squares.clip(min=0) / (both * (both - 1)))
 
 
 def losses(summary: pd.DataFrame, baselines: pd.DataFrame, ratios: pd.DataFrame) -> pd.DataFrame:

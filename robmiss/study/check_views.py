@@ -1,6 +1,6 @@
 """Check that the tables and figures of a config name only what the study has."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeVar
 
 from robmiss.errors import ConfigError, require, suggest
@@ -24,8 +24,7 @@ def check_view(study: Experiment, view: V) -> V:
     with at("measure"):
         for measure in view.measure:
             require(measure, levels["measure"], "measure")
-        if "power" in view.measure and not any(d.has_treatment for d in study.designs.values()):
-            raise ConfigError("power is for a design with a treatment.")
+        check_power(study, view.measure)
     for name, chosen in view.where.items():
         with at("where", name):
             require(name, levels.keys() - {"measure"}, "factor")
@@ -38,6 +37,11 @@ def check_view(study: Experiment, view: V) -> V:
         with at("x"):
             raise ConfigError("Give one factor; or, for several, say kind: nested_loop.")
     return view
+
+
+def check_power(study: Experiment, measures: Collection[str]) -> None:
+    if "power" in measures and not any(each.has_treatment for each in study.designs.values()):
+        raise ConfigError("power is for a design with a treatment.")
 
 
 def check_labels(study: Experiment, labels: Mapping[str, str]) -> None:

@@ -32,7 +32,7 @@ from robmiss.simulation.outliers import RULES
 from robmiss.simulation.source import stream
 from robmiss.simulation.targets import targets
 from robmiss.simulation.user_scheme import UserScheme, kind_of_scheme
-from robmiss.study.check_views import check_labels, check_view
+from robmiss.study.check_views import check_labels, check_power, check_view
 from robmiss.study.folder import MAX_NAME_LENGTH, NAME
 from robmiss.study.grid import Expanded, expand, factors_of
 from robmiss.study.scenario import KINDS
@@ -108,6 +108,8 @@ def validate(config: Mapping[str, Any]) -> Study:
     )
     for design in designs:
         _check_design(study, design.name, design.entry)
+    with at("mcse"):
+        check_power(study, study.mcse)
     with at("labels"):
         check_labels(study, study.labels)
     study = replace(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robmiss.simulation.performance import MEASURES, summarise
+from robmiss.simulation.performance import MEASURES, paired_ratios, summarise
 from robmiss.simulation.published import beside_published
 from robmiss.study.configfiles import read_study
 from tests.helpers import ROOT
@@ -40,3 +40,22 @@ def test_only_what_is_still_the_papers_is_set_beside_it():
     config["contaminations"]["sym"]["fraction"] = 0.1
     kept = summary.query("design != 'strong_no' and contamination != 'sym'")
     assert len(beside_published(summary, read_study(config)[0])) == len(kept) < 560
+
+
+def test_a_paired_ratios_error_is_its_spread_over_whole_studies():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(300):
+        shared = rng.normal(size=400)
+        errors = {
+            "a": shared + 0.3 * rng.normal(size=400),
+            "b": np.where(shared > 2, np.nan, 1.2 * shared),
+        }
+        table = pd.concat(
+            {"mu": pd.DataFrame(errors) ** 2}, axis=1, names=["parameter", "estimator"]
+        )
+        (ratios,) = paired_ratios(table, table)
+        found.append(ratios.query("estimator == 'a' and against == 'b'").iloc[0])
+    both = table["mu"].dropna()
+    assert found[-1]["rmse_ratio"] == pytest.approx(np.sqrt(both["a"].mean() / both["b"].mean()))
+    found = pd.DataFrame(found)
+    assert found["rmse_ratio_mcse"].mean() == pytest.approx(found["rmse_ratio"].std(), rel=0.1)

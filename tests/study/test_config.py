@@ -4,7 +4,6 @@ import pytest
 from snakemake.utils import update_config
 
 from robmiss import ConfigError
-from robmiss.report.study.outline import Outline
 from robmiss.study.configfiles import read_study, read_yaml
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
@@ -30,13 +29,12 @@ def test_shipped_configs_make_enough_jobs_for_32_cores_and_not_thousands(file, l
     assert 32 < len(Jobs(load(file.read_text())).by_name) < 2000
 
 
-def test_covariate_errors_join_a_list_without_displacing_its_schemes_from_the_figures():
+def test_covariate_errors_join_a_list():
     config = read_yaml(ROOT / "config/real_data.yaml")
     own = set(config["contaminations"])
     update_config(config, read_yaml(ROOT / "config/covariate_errors.yaml"))
     study = read_study(config)[0]
     assert set(study.contaminations) == own | {"x_slip", "x_code", "everywhere"}
-    assert set(Outline(study).main_schemes) == own
 
 
 def test_a_users_designs_replace_the_default_ones(load):
@@ -73,6 +71,26 @@ def test_a_users_designs_replace_the_default_ones(load):
         ("estimators:\n  a: {method: raipw, outcome: XV}", "needs the key 'missingness'"),
         ("estimators:\n  a: {method: or, outcome: XW}", "no covariate set 'XW'"),
         ("estimators:\n  a: {function: 'absent.py:f'}", "Cannot read absent.py"),
+        (
+            "contaminations:\n  a:\n    shift: 1\n    grid:\n      fraction: [0.1, 5]",
+            "line 5, .*0.05",
+        ),
+        (SLIP + "grid: {shfit: [1]}}", "line 2, .*Did you mean 'shift'"),
+        (SLIP + "grid: {multiply: [1]}}", "also given outside the grid"),
+        (SLIP + "grid: {arm: 1}}", "List its levels"),
+        (DESIGN + "    grid: {square: [1, 1.0]}", "line 5, .*given twice"),
+        (DESIGN + "    grid: {n: [100]}", "list them in sizes"),
+        ("mcse: {coverge: 0.01}", "line 1, at mcse"),
+        ("mcse: {power: 0.01}", "line 1, at mcse: power is for a design with a treatment"),
+        ("estimators:\n  a: {method: cc, outliers: madd}", "Did you mean 'mad'"),
+        ("estimators:\n  a: {method: cc, outliers: {winsorize: 5}}", "usual value is 0.05"),
+        ("estimators:\n  a: {method: cc, depends: [b]}", "does not use this key"),
+        ("designs:\n  a: {function: 'a.R:f'}", "Only an estimator can be in R"),
+        ("tables:\n  a: {rows: [desing]}", "line 2, .*Did you mean 'design'"),
+        ("tables:\n  a: {rows: n, columns: n}", "n is in rows already"),
+        ("tables:\n  a: {where: {n: 5}}", "n has no level '5'"),
+        ("figures:\n  a: {x: [n, design]}", "kind: nested_loop"),
+        ("labels: {rmes: Error}", "Did you mean 'rmse'"),
         (ANALYSIS + "    formula: y ~ open('x')", "line 4, .*cannot use"),
         (ANALYSIS.replace("causaldata:", "") + "    formula: y ~ x", "line 3, .*no file"),
     ],

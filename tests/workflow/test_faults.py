@@ -17,7 +17,8 @@ calls = itertools.count()
 def draw(rng, n):
     while next(calls) > 3 and pathlib.Path("hang").exists():
         time.sleep(0.1)
-    return Paper(gamma=(0, 0, 0, 0), xi=(0, 0, 0)).draw(rng, n)
+    columns = Paper(gamma=(0, 0, 0, 0), xi=(0, 0, 0)).draw(rng, n)
+    return {name: values for name, values in columns.items() if name != "y_true"}
 """
 
 

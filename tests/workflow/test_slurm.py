@@ -55,19 +55,29 @@ def test_after_a_kill_and_an_edit_the_clusters_results_equal_the_local_runs(clus
     process = subprocess.Popen(command, **options)
     wait_for(lambda: len(jobs(cluster, "all")) > 1, process)
     assert jobs(cluster, "CANCELLED") == [orphan]
-    for file in ("mine.yaml", "config/config.yaml"):  # while jobs are still to come
+    for file in ("mine.yaml", "config/config.yaml"):  # before its Snakemake has started
         (cluster.path / file).write_text("seed: [")
     output = process.communicate()[1]
     assert process.returncode == 0, output
-    assert output.count("has been submitted with SLURM jobid") == 4  # the small steps stay local
-    assert len(jobs(cluster, "COMPLETED")) == 4
+    assert output.count("has been submitted with SLURM jobid") == 1  # its five jobs go as a group
+    assert len(jobs(cluster, "COMPLETED")) == 1
     local = Folder(tmp_path / "local")
     local.work()
     assert cluster.contents() == local.contents()
 
 
 def test_a_failure_on_a_node_shows_its_cause_and_its_log(cluster):
-    cluster.config["designs"] = {"a": {"function": "mine.py:draw", "truth": {"mu": 0, "sigma": 1}}}
-    (cluster.path / "mine.py").write_text("def draw(rng, n):\n    return {}\n")
+    cluster.config["estimators"] = {"a": {"function": "mine.py:f"}}
+    (cluster.path / "mine.py").write_text("def f(data):\n    import absent\n")
     output = cluster.run(*cluster.results(), *OPTIONS, "--retries=0", check=False)
-    assert "mine.py:draw must return a dict" in output and "results/logs/generate/a-" in output
+    assert "No module named 'absent'" in output and "results/logs/estimate/one-" in output
+    assert output.count("A job of the rule") == 1
+
+
+def test_the_looks_of_a_cluster_give_the_local_runs_results(cluster, tmp_path):
+    config = {"estimators": {"CC": {"method": "cc"}}, "mcse": {"bias": 0.02}, "replicates": 1000}
+    cluster.config |= config
+    assert "go on, to at most" in cluster.run(*cluster.results(), *OPTIONS)
+    local = Folder(tmp_path / "local", **config)
+    local.work()
+    assert cluster.contents() == local.contents()

@@ -1,7 +1,7 @@
 """A study's description under the headings of ADEMP (Morris, White and Crowther, 2019)."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, fields
 from itertools import groupby
 from typing import Any
@@ -69,7 +69,7 @@ def as_latex(sections: Sections) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def settings_of(*objects: Any, without: Any = ()) -> str:
+def settings_of(*objects: Any, without: Collection[str] = ()) -> str:
     """Those fields of these dataclasses that differ from their defaults."""
     return "; ".join(
         f"{each.name} = {_text(value)}"
@@ -101,17 +101,31 @@ def _mechanisms(results: StudyResults) -> Iterator[str]:
     )
     for name, levels in study.factors.levels.items():
         yield f"The factor {name} is {listed(list(map(level_text, levels)), 'or')}."
-    for name, entry in study.designs.items():
-        settings = settings_of(entry.design, without=("truth", "depends"))
-        yield (
-            f"Design {results.title('design', name)}: {_MECHANISMS[entry.kind]}."
-            + f" Its settings are {settings}." * bool(settings)
-            + (f" Its schemes are {listed(entry.contaminations)}." if entry.contaminations else "")
-        )
+    entries = study.factors.combinations["design"]
+    for entry, names in groupby(study.designs, lambda name: entries[name].entry):
+        yield from _design(results, entry, list(names))
     for name in summary["contamination"].unique():
         scheme = study.contaminations[name]
         does = "no errors are added" if scheme.clean else scheme.describe()
         yield f"Scheme {results.title('contamination', name)}: {does}."
+
+
+def _design(results: StudyResults, entry: str, names: list[str]) -> Iterator[str]:
+    """One entry of the config, and the settings that differ between its combinations."""
+    first, *others = (results.study.designs[name] for name in names)
+    keys = {each.name for each in fields(first.design)}
+    varied = {
+        k for k in keys if any(getattr(o.design, k) != getattr(first.design, k) for o in others)
+    }
+    shared = settings_of(first.design, without={"truth", "depends", *varied})
+    yield (
+        f"Design {entry}: {_MECHANISMS[first.kind]}."
+        + f" Its settings are {shared}." * bool(shared)
+        + (f" Its schemes are {listed(first.contaminations)}." if first.contaminations else "")
+    )
+    for name in names if varied else ():
+        own = settings_of(results.study.designs[name].design, without=keys - varied)
+        yield f"In {results.title('design', name)}, {own or 'the defaults hold'}."
 
 
 def _estimands(results: StudyResults) -> Iterator[str]:

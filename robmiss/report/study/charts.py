@@ -4,7 +4,6 @@ The nested-loop plot is Rücker and Schwarzer's (2014). Its axis runs through ev
 some factors, as nested loops would, and the steps beneath it show each one's level.
 """
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +16,7 @@ from matplotlib.lines import Line2D
 from robmiss.report.study.grid import ERROR_BARS
 from robmiss.report.study.selection import NO_LEVEL, Selection, split
 from robmiss.report.study.views import FigureView
-from robmiss.report.style import GREY, INK, line_style, panels, short
+from robmiss.report.style import GREY, INK, line_style, panels, short, wrapped
 
 _IDEAL = {"bias": 0, "coverage": 0.95, "loss": 1}  # marked by a line
 _OWN_SCALE = {"measure", "parameter", "design"}  # panels that differ in these share no axis
@@ -85,7 +84,7 @@ def _lines(selection: Selection, x: str, lines: list[str]) -> Figure:
             at = np.array([places[level] for level in points[x]]) + _DODGE * gap * offset
             style |= {} if numeric else {"linestyle": "none"}
             axes.errorbar(at, points["value"], ERROR_BARS * points["mcse"], elinewidth=0.9, **style)
-        labels = [textwrap.fill(short(selection.label(x, level)), 12) for level in levels]
+        labels = [wrapped(short(selection.label(x, level)), 12) for level in levels]
         axes.set_xticks(list(places.values()), labels, rotation=90 * (len(labels) > 6))
         axes.set_xlabel(selection.title(x))
         _finish(axes, selection, part, dict(zip(down + across, key, strict=True)), width=38)
@@ -145,9 +144,7 @@ def _finish(
     single = {k: part[k].iat[0] for k in ("measure", "parameter") if part[k].nunique() == 1}
     titled = {k: level for k, level in levels.items() if k not in single and level != NO_LEVEL}
     axes.set_axis_on()
-    axes.set_title(
-        textwrap.fill(selection.heading(list(titled), titled.values()), width), fontsize=9
-    )
+    axes.set_title(wrapped(selection.heading(list(titled), titled.values()), width), fontsize=9)
     axes.set_ylabel(" of ".join(selection.label(*each) for each in single.items()))
     if single.get("measure") in _IDEAL:
         axes.axhline(_IDEAL[single["measure"]], color=GREY, linewidth=0.8, zorder=0)

@@ -1,6 +1,5 @@
 """The figures that span a simulation study's designs."""
 
-import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
@@ -31,6 +30,7 @@ from robmiss.report.style import (
     line_style,
     panels,
     short,
+    wrapped,
 )
 
 _SCHEMES_ACROSS = 4  # examples that fit side by side
@@ -167,7 +167,7 @@ def _schemes(results: StudyResults, examples: pd.DataFrame) -> Figure:
         for kind, rows in kinds.items():
             look = {"linewidths": 0, "alpha": 0.7, "label": kind if scheme == schemes[0] else None}
             scatter.scatter(rows["predictor"], rows["y"], 7, shades[kind], rasterized=True, **look)
-        title = textwrap.fill(results.title("contamination", scheme), 28)
+        title = wrapped(results.title("contamination", scheme), 28)
         scatter.set(title=title, xlabel="predicted outcome")
         histogram.hist(
             [kinds["gross error"]["y"], kinds["observed"]["y"]],

@@ -1,7 +1,6 @@
 """The layout that a study's larger figures share."""
 
 import math
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.style import FAMILIES, family, short
+from robmiss.report.style import FAMILIES, family, short, wrapped
 
 WIDTH, _ACROSS = 10.5, 5  # inches, and the most panels that fit in them
 COVERAGE_BAND = (0.925, 0.975)  # error rates from 0.5 to 1.5 times the nominal 5%
@@ -30,10 +29,8 @@ def grid(
     names, lines = list(methods), math.ceil(len(titles) / _ACROSS)
     across, margin = math.ceil(len(titles) / lines), 0.3 + 0.075 * max(len(short(n)) for n in names)
     letters = int(_LETTERS_PER_INCH * (WIDTH - margin) / across)
-    wrapped = {
-        key: textwrap.wrap(short(title, 4 * letters), letters) for key, title in titles.items()
-    }
-    above = 0.15 * (max(map(len, wrapped.values())) - 1)  # inches, for titles of several lines
+    titles = {key: wrapped(title, letters) for key, title in titles.items()}
+    above = 0.15 * max(title.count("\n") for title in titles.values())  # inches, for their lines
     height = 2 * lines * (0.85 + above + 0.15 * len(names)) + 0.3
     # Fixed margins: working them out from so many labels would take longer than the drawing.
     figure = Figure((WIDTH, height))
@@ -46,7 +43,7 @@ def grid(
     spacing |= {"wspace": 0.1, "hspace": (0.85 + above) / (0.15 * len(names))}
     layout, placed = figure.add_gridspec(2 * lines, across, **spacing), {}
     for row, parameter in enumerate(SYMBOLS):
-        for index, (key, title) in enumerate(wrapped.items()):
+        for index, (key, title) in enumerate(titles.items()):
             axes = placed[parameter, key] = figure.add_subplot(
                 layout[row * lines + index // across, index % across]
             )
@@ -56,7 +53,7 @@ def grid(
                 axes.text(0, place, short(name), transform=beside, **_NAME)
             axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-0.28))
             axes.set_ylim(len(names) - 0.4, -0.6)
-            axes.set_title("\n".join(title), y=1)
+            axes.set_title(title, y=1)
             axes.locator_params(axis="x", nbins=4)
             axes.hlines(
                 range(len(names)),

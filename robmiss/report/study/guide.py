@@ -1,6 +1,5 @@
 """A heat map of which estimator to use when."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from matplotlib.patches import Rectangle
 from robmiss.report.study.digits import supported
 from robmiss.report.study.ranking import Ranking
 from robmiss.report.study.results import StudyResults
-from robmiss.report.style import ORANGE, RED, panels, short
+from robmiss.report.style import ORANGE, RED, panels, short, wrapped
 
 _DARKEST = 8  # times the lowest RMSE, at which the colour scale ends
 _LEAST_SHOWN = 0.01  # of a Monte Carlo error, so that a cell has at most two decimals
@@ -38,9 +37,7 @@ def guide(results: StudyResults, rankings: Sequence[Ranking]) -> Figure:
                 for key in ("rmse_ratio", "rmse_ratio_mcse", "beaten")
             ),
         )
-        labels = [
-            textwrap.fill(short(results.scenario_title(None, *key), 84), 42) for key in table.index
-        ]
+        labels = [wrapped(results.scenario_title(None, *key), 42) for key in table.index]
         axes.set_yticks(np.arange(len(table)) + 0.5, labels, fontsize=8)
         slant: dict[str, Any] = {"rotation": 45, "ha": "left"} if longest > _UPRIGHT else {}
         axes.set_xticks(np.arange(len(names)) + 0.5, map(short, names), fontsize=8, **slant)

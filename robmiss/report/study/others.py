@@ -1,6 +1,5 @@
 """The figure for estimands other than μ and σ."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from robmiss.report.study.grid import COVERAGE_BAND, ERROR_BARS, WIDTH
 from robmiss.report.study.results import StudyResults
-from robmiss.report.style import GREY, line_style, panels, short
+from robmiss.report.style import GREY, line_style, panels, short, wrapped
 
 _MOST_ROWS, _ACROSS = 45, 4  # that fit on a page; with more rows, the designs share them
 _LEFT_EDGE = 0.8  # lower coverage is drawn here, so that the band stays wide enough to read
@@ -35,7 +34,7 @@ def other_coverage(results: StudyResults) -> Figure:
             reach = ERROR_BARS * points["coverage_mcse"]
             panel.hlines(y, x - reach, x + reach, style["color"], linewidth=0.6)
             panel.plot(x.clip(lower=_LEFT_EDGE), y, clip_on=False, **style)
-        title = textwrap.fill(results.scenario_title(None, n, scheme), 28)
+        title = wrapped(results.scenario_title(None, n, scheme), 28)
         panel.set(
             title=title, xlim=(_LEFT_EDGE, 1), xlabel="coverage", ylim=(len(lines) - 0.5, -0.5)
         )

@@ -75,7 +75,15 @@ class Selection:
 
     def about(self) -> str:
         """What all its rows have in common."""
-        return self.heading(self.fixed, self.rows[self.fixed].iloc[0]) if len(self.rows) else ""
+        if self.rows.empty:
+            return "No result matches"
+        first, what = self.rows.iloc[0], [k for k in ("measure", "parameter") if k in self.fixed]
+        others = [name for name in self.fixed if name not in what]
+        parts = (
+            " of ".join(self.label(k, first[k]) for k in what),
+            self.heading(others, first[others]),
+        )
+        return "; ".join(filter(None, parts))
 
 
 def split(rows: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[tuple[Any, ...], pd.DataFrame]]:

@@ -1,7 +1,5 @@
 """Zip plots (Morris, White and Crowther, 2019): each replicate's interval, the worst at the top."""
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.style import BLUE, INK, ORANGE, short
+from robmiss.report.style import BLUE, INK, ORANGE, short, wrapped
 
 _LINES, _DOTS, _GAP = 100, 150, 14  # pixels: a panel's height and width, and between panels
 _MARGIN = 1.2  # inches, for the schemes' names
@@ -35,7 +33,7 @@ def zip_plots(by_scheme: dict[str, pd.DataFrame], names: list[str]) -> Figure:
         )
         axes.set_yticks(
             (np.arange(len(by_scheme)) + 0.5) * (_LINES + _GAP),
-            [textwrap.fill(short(title, 70), 16) for title in by_scheme],
+            [wrapped(title, 18) for title in by_scheme],
             fontsize=8,
         )
         axes.set_xlabel(f"interval minus the true {SYMBOLS[parameter]}")

@@ -36,7 +36,7 @@ _STANDARD = ".standard"  # after the name of a usual table or figure, if the con
 
 
 def figures(task: Task) -> None:
-    study, results = _results(task)
+    study, results = read_results(task)
     examples = example(study, results.designs[0]) if results.designs else None
     makers = _beside(study.figures, study_figures(results, examples))
     makers |= chosen_figures(results, study.figures)
@@ -55,7 +55,7 @@ def figures(task: Task) -> None:
 
 
 def tables(task: Task) -> None:
-    study, results = _results(task)
+    study, results = read_results(task)
     with replacing(task.output) as folder:
         folder.mkdir()
         for name, table in _beside(study.tables, dict(_tables(task, study, results))).items():
@@ -68,7 +68,7 @@ def tables(task: Task) -> None:
 
 
 def report(task: Task) -> None:
-    study, results = _results(task)
+    study, results = read_results(task)
     notes, config, (page, text, markdown, latex) = (
         _notes(task),
         task.settings["config"],
@@ -130,7 +130,7 @@ def _frame(path: Path) -> pd.DataFrame:
     return store.read(path).to_pandas()
 
 
-def _results(task: Task) -> tuple[Study, StudyResults]:
+def read_results(task: Task) -> tuple[Study, StudyResults]:
     study, names = validate(task.settings["config"]), "summary screening power comparisons failures"
     summary, *others = (_frame(task.input(name)) for name in names.split())
     keys = ["design", "n", "contamination"]
