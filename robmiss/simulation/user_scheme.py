@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -31,15 +31,15 @@ class UserScheme(Scheme):
     Each value that it changes is an error. It also gets `fraction`, if that is given.
     """
 
+    KEYS: ClassVar = ("fraction", "columns", "function", "parameters", "depends")  # that it takes
+
     function: str
     parameters: dict[str, JsonValue] = field(default_factory=dict)
     depends: list[str] = field(default_factory=list)
 
     def _check_form(self) -> None:
         plain = Scheme()
-        for key in (
-            each.name for each in fields(plain) if each.name not in ("fraction", "columns")
-        ):
+        for key in (each.name for each in fields(plain) if each.name not in self.KEYS):
             if getattr(self, key) != getattr(plain, key):
                 raise ConfigError(f"{key} is not for a function; put it under parameters.")
 

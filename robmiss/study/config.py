@@ -166,7 +166,7 @@ def _made(key: str, given: list[Expanded], make: Callable[[Any], T]) -> dict[str
 
 
 def _keys_of_scheme(given: Any) -> Iterable[str]:
-    return keys_of(kind_of_scheme(given))
+    return UserScheme.KEYS if kind_of_scheme(given) is UserScheme else keys_of(Scheme)
 
 
 def _schemes(given: list[Expanded]) -> dict[str, Scheme]:

@@ -3,13 +3,11 @@
 import re
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from robmiss.report.study.digits import percent, supported, with_error
 from robmiss.report.study.figures import study_figures
 from robmiss.report.study.findings import findings
-from robmiss.report.study.ranking import rankings
 from robmiss.simulation.example import example
 from tests.study.stages import DESIGN, doubly, run
 
@@ -36,11 +34,11 @@ def said(estimators, **config):
 
 
 def test_a_scheme_after_the_fifth_counts_and_is_drawn():
-    shifted = {"shift": 6}  # residual SDs
+    shifted = {"shift": 6, "in_sds": True}
     schemes = {f"s{k}": shifted | {"fraction": k / 100} for k in (2, 4, 6, 8, 30)}
     results = run(
-        replicates=20,
-        sizes=[1000],
+        replicates=100,
+        sizes=[200],
         contaminations={"clean": {"fraction": 0}, **schemes},
         estimators={"TAIPW": doubly("taipw"), "RAIPW": doubly("raipw")},
     )
@@ -48,11 +46,8 @@ def test_a_scheme_after_the_fifth_counts_and_is_drawn():
     by_name = rmse.set_index("estimator")["rmse"]
     assert by_name["TAIPW"] > 2 * by_name["RAIPW"]
     text = findings(results)[0]
-    assert "use TAIPW" not in text and "RAIPW" in text.partition(":")[0].partition(".")[0]
-    beaten = pd.concat(each.losses for each in rankings(results))
-    assert len(
-        beaten.query("estimator == 'TAIPW' and contamination == 's30' and parameter == 'mu'")
-    )
+    assert "use TAIPW" not in text and "by RAIPW under s30, with an RMSE of 0." in text
+    assert "though it fails in" in text
     for name, draw in study_figures(results, example(results.study, "one")).items():
         if name in ("overview", "coverage", "schemes", "guide"):
             texts = [each.get_text() for each in draw().findobj(lambda a: hasattr(a, "get_text"))]
@@ -78,7 +73,7 @@ def test_an_estimator_that_avoids_the_hardest_design_is_not_ranked(how):
     hard = NORMAL | {"parameters": {"hard": 1}} | ({"estimators": ["B"]} if how == "skips" else {})
     estimators = {"A": {"fails": True}, "B": {"times": 1.5}}
     text = said(estimators, designs={"easy": NORMAL, "hard": hard})
-    assert "only B can be ranked" in text and "beaten in 1 scenario: by A under easy" in text
+    assert "only B can be ranked" in text and re.search("B is clearly beaten.* by A under", text)
     assert re.search("Not ranked for μ.*: A in 1 scenario, such as hard", text)
 
 

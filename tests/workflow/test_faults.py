@@ -30,13 +30,13 @@ def test_a_run_killed_in_the_middle_of_a_file_resumes_to_the_same_results(tmp_pa
     (hang := killed.path / "hang").touch()
     process = subprocess.Popen(killed.command(*killed.results()), cwd=killed.path, process_group=0)
     try:
-        wait_for(lambda: list(killed.path.glob("results/cache/**/.*.partial")), process)
+        wait_for(lambda: list(killed.path.glob("results/cache/generate/**/.*.partial")), process)
         assert "another run is using this folder" in killed.run(*killed.results(), check=False)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         hang.unlink()
-    assert not list(killed.path.glob("results/cache/**/[!.]*.parquet"))
+    assert not list(killed.path.glob("results/cache/generate/**/[!.]*.parquet"))
     assert "waiting" not in killed.run(*killed.results(), "--workflow-profile", "none")
     whole.work()
     assert killed.contents() == whole.contents()

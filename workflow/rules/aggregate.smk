@@ -101,6 +101,7 @@ rule examine:
     resources:
         mem_mb=plan.mem_mb("examine"),
         runtime=plan.runtime("examine"),
+        robmiss_turn=1,
     params:
         launch=plan.launch("examine"),
     shell:

@@ -2,7 +2,8 @@
 #
 # Each rule's command names the Python function that it runs. `{params.launch}` starts Python and
 # passes it the job's name and files; see robmiss/study/running/launch.py. The wildcard `job` is a
-# folder followed by a digest of all that the job depends on.
+# folder followed by a digest of all that the job depends on. The resource `robmiss_turn` makes the
+# jobs of a cluster's group take turns on one core; see robmiss/study/running/patch.py.
 
 ENVIRONMENT = "../../envs/conda.yaml"
 # The short jobs go first, so that a run does not end with one core working through a chain of them.

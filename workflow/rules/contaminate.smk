@@ -14,6 +14,7 @@ rule contaminate:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:

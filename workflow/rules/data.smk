@@ -30,6 +30,7 @@ rule generate:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:
@@ -52,6 +53,7 @@ rule ingest:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:

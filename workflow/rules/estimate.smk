@@ -13,6 +13,7 @@ rule tune:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:
@@ -39,6 +40,7 @@ rule estimate:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:

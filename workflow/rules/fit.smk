@@ -16,6 +16,7 @@ rule fit_missingness:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:
@@ -40,6 +41,7 @@ rule fit_outcome:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:

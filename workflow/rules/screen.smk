@@ -15,6 +15,7 @@ rule screen:
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:

@@ -110,15 +110,22 @@ def _losses(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]
     """The worst, and then the worst to each other rival."""
     if len(losses := ranking.losses[ranking.losses["estimator"] == name]):
         scenarios = len(losses.drop_duplicates(KEYS[:3]))
-        worst = [
-            f"by {row['against']} under {_where(results, row)}, with an RMSE of "
-            f"{supported(row['its_rmse'], row['its_rmse_mcse'])} against "
-            f"{supported(row['rmse'], row['rmse_mcse'])}"
-            for _, row in losses.drop_duplicates("against").head(_MOST_NAMED).iterrows()
-        ]
+        to_each = losses.drop_duplicates("against").head(_MOST_NAMED)
+        worst = [_loss(results, row) for _, row in to_each.iterrows()]
         most = ", most" if len(worst) < len(losses) else ":"
         beaten = f"{name} is clearly beaten in {count(scenarios, 'scenario')}"
         yield f"{beaten}{most} {'; '.join(worst)}."
+
+
+def _loss(results: StudyResults, row: pd.Series) -> str:
+    theirs, ours = (supported(row[name], row[f"{name}_mcse"]) for name in ("its_rmse", "rmse"))
+    text = (
+        f"by {row['against']} under {_where(results, row)}, with an RMSE of {theirs} against {ours}"
+    )
+    often_fails = row["its_failures"] > MOST_FAILED
+    return (
+        text + f", though it fails in {row['its_failures']:.0%} of replicates there" * often_fails
+    )
 
 
 def _coverage(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]:

@@ -20,8 +20,8 @@ SITUATION = ["design", "n", "contamination", "parameter"]
 # A difference is clear if it passes so many Monte Carlo errors, which allows for there being many
 # comparisons; and if it is over this share, since like estimators differ surely but not usefully.
 CLEAR, NEGLIGIBLE = 3, 0.01
-# An estimator that fails in over this share of a scenario's replicates has no result there, since
-# those that are left are the easy ones.
+# An estimator that fails in over this share of a scenario's replicates is not ranked, since
+# those that are left may be the easy ones.
 MOST_FAILED = 0.1
 
 
@@ -57,13 +57,20 @@ class Ranking:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """Each `estimator` `against` each, with both RMSEs, and whether it is clearly `beaten`."""
-        rmse = self.able[[*SITUATION, "estimator", "rmse", "rmse_mcse"]]
-        rivals = rmse.set_axis([*SITUATION, "against", "its_rmse", "its_rmse_mcse"], axis=1)
+        """Each `estimator` `against` each, with both RMSEs, and whether it is clearly `beaten`.
+
+        A rival that often fails counts only where it clearly wins in the replicates that it solved.
+        """
+        rmse = [*SITUATION, "estimator", "rmse", "rmse_mcse"]
+        rivals = self.rows[rmse].set_axis(
+            [*SITUATION, "against", "its_rmse", "its_rmse_mcse"], axis=1
+        )
+        rivals["its_failures"] = self.rows["failed"] / self.rows["replicates"]
         pairs = self.comparisons.query("contamination == against_contamination")
-        pairs = pairs.dropna(subset="rmse_ratio").merge(rmse).merge(rivals)
+        pairs = pairs.dropna(subset="rmse_ratio").merge(self.able[rmse]).merge(rivals)
         error = pairs["rmse_ratio_mcse"] / pairs["rmse_ratio"]
-        return pairs.assign(beaten=_is_clear(pairs["rmse_ratio"], error, pairs["replicates"]))
+        beaten = _is_clear(pairs["rmse_ratio"], error, pairs["replicates"])
+        return pairs.assign(beaten=beaten)[beaten | (pairs["its_failures"] <= MOST_FAILED)]
 
     @cached_property
     def losses(self) -> pd.DataFrame:

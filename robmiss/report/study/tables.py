@@ -51,7 +51,15 @@ def study_tables(
     if len(results.failures):
         yield "failures", results.failures
     if losses := [ranking.losses for ranking in rankings(results)]:
-        shown = [*KEYS[:3], *factors, "parameter", "estimator", "against", *_COMPARED]
+        shown = [
+            *KEYS[:3],
+            *factors,
+            "parameter",
+            "estimator",
+            "against",
+            *_COMPARED,
+            "its_failures",
+        ]
         yield "beaten", pd.concat(losses)[shown].rename(columns={"against": "beaten by"})
 
     efficiencies = [

@@ -5,7 +5,7 @@ know its executor and whether jobs were forced. No public hook gives that. `onst
 after Snakemake has refused a killed run's lock and unfinished files; a user's own `onstart`
 replaces it; and `--no-hooks`, modules and `--delete-all-output` skip it. A profile can be replaced,
 and those of existing study folders cannot be changed. So we wrap the two methods of the workflow
-that change files, and adjust six of its settings.
+that change files, and adjust some of its settings.
 
 `_unmet_assumption` checks all that this relies on. If anything is different, Snakemake is left as
 it is, and the run lasts from the parsing of the Snakefile until the process exits.
@@ -51,6 +51,7 @@ _FIELDS = {
     "snakemake_interface_executor_plugins.registry.plugin:Plugin": {"common_settings"},
     "snakemake_interface_executor_plugins.settings:CommonSettings": {"dryrun_exec"},
 }
+_TURN = "robmiss_turn"  # a resource, of which each job that can be in a group takes 1
 _DEFAULT_RATE_LIMIT = {"max_jobs": 100, "timespan": 1}  # Snakemake's, with the span in seconds
 
 
@@ -63,10 +64,11 @@ def attach(run: Run, workflow: Any) -> None:
 
 
 def attach_on_node(workflow: Any) -> None:
-    """The Snakemake that runs a group's jobs on a cluster's node gets a fork server too."""
+    """The Snakemake on a cluster's node sizes its group alike, and gets a fork server too."""
     if _unmet_assumption(workflow):
         return
     execute = workflow.execute
+    _size_groups(workflow)
 
     def execute_with_server(executor_plugin: Any, *others: Any, **named: Any) -> Any:
         if not _can_fork(executor_plugin, workflow):
@@ -83,8 +85,8 @@ def _can_fork(executor_plugin: Any, workflow: Any) -> bool:
 
 
 def _unmet_assumption(workflow: Any) -> str | None:
-    if not hasattr(workflow, "global_resources"):
-        return "it has no global resources"
+    if not (hasattr(workflow, "register_resource") and hasattr(workflow, "resource_scopes")):
+        return "its resources have changed"
     for name, arguments in _ARGUMENTS.items():
         method = getattr(workflow, name, None)
         if not callable(method) or not arguments <= inspect.signature(method).parameters.keys():
@@ -157,8 +159,9 @@ def _lift_default_rate_limit(settings: Any) -> None:
 
 
 def _size_groups(workflow: Any) -> None:
-    """A group's jobs run in turn on one core, which none then leaves idle. The user's sizes win."""
-    workflow.global_resources["_cores"] = 1
+    """A group's jobs take turns on one core, so that none is left idle. The user's sizes win."""
+    workflow.register_resource(_TURN, 1)
+    workflow.resource_scopes[_TURN] = "local"  # one for each group, and not for the whole run
     settings = workflow.group_settings
     settings.group_components = PARTS | dict(settings.group_components)
 
