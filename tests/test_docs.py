@@ -80,7 +80,8 @@ def test_a_users_own_design_estimator_and_errors(tmp_path):
     file = tmp_path / "my_design.py"
     file.write_text(file.read_text().replace("y = slope", "y = 5 + slope"))
     shell(f"{rerun} --cores 2", tmp_path)
-    assert summary()["bias"]["RWOR"] - before["bias"]["RWOR"] == pytest.approx(5, abs=0.01)
+    moved = summary().loc["RWOR", ["truth", "bias"]] - before.loc["RWOR", ["truth", "bias"]]
+    assert moved.tolist() == pytest.approx([5, 0], abs=0.01)
 
 
 @pytest.mark.parametrize(
