@@ -44,7 +44,8 @@ local({
 
   # Only these hold values by parameter. Any other value's name is what coef() or the like left.
   by_parameter <- c("se", "ci_low", "ci_high", "influence")
-  entries <- function(key, value) {
+  entries <- function(key, value, keys) {
+    if (is.numeric(value) && length(value) == 1 && !any(names(value) %in% keys)) value <- unname(value)
     if (key == "influence" && is.matrix(value) && !is.null(colnames(value))) {
       value <- as.data.frame(value)
     }
@@ -71,7 +72,7 @@ local({
       answer <- withCallingHandlers(
         do.call(get(name, globalenv()), arguments, envir = environment()), warning = warn_once
       )
-      lines <- if (length(names(answer))) unlist(Map(entries, names(answer), answer))
+      lines <- if (length(names(answer))) unlist(Map(entries, names(answer), answer, list(names(answer))))
       writeLines(enc2utf8(as.character(lines)), file.path(folder, "answer"), useBytes = TRUE)
       reply("done")
     },

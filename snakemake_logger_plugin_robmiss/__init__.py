@@ -16,8 +16,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 # The typical time of each rule's job, relative to the quickest, for estimating the time left.
-_WEIGHTS = {"estimate": 30, "fit_outcome": 8, "fit_missingness": 4, "screen": 12}
-_WEIGHTS |= {"draw": 8, "aggregate": 12, "figures": 24}
+_WEIGHTS = {"estimate": 30, "fit_outcome": 8, "fit_missingness": 4, "screen": 30}
+_WEIGHTS |= {"screen_covariates": 30, "draw": 8, "aggregate": 12, "figures": 24}
 _STEPS = 10  # lines of progress, where there is no terminal for a bar
 _MIN_SHARE = 0.05  # of the work, before the time left can be estimated
 _LOG_LINES = 20  # shown from the log of a job that failed on a cluster

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robmiss.errors import FitError, suggest
+from robmiss.errors import FitError, listed
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.numerics.arrays import Vector
 
@@ -32,10 +32,7 @@ def answers(returned: Any, parameters: Sequence[str], rows: int) -> dict[str, An
         )
     for key in returned:
         if key not in (known := (*parameters, *_UNCERTAINTY)):
-            advice = suggest(key, known).rstrip(".")
-            raise FitError(
-                f"returned the key {key!r}, which is not one that is asked for. {advice}"
-            )
+            raise FitError(f"returned the key {key!r}; it may return {listed(known)}")
     # The columns of an array of influence values start with μ and σ, whatever the keys' order.
     names = [name for name in {**SYMBOLS, **returned} if name in returned and name in parameters]
     given = {key: _by_parameter(key, returned.get(key), names, rows) for key in _UNCERTAINTY}

@@ -23,6 +23,7 @@ class Estimator:
             them, or its measures would be of the easier replicates alone.
         options, seed: a user's function's keyword arguments, and the seed of its random numbers.
         columns, origins: the order of its table's columns, and what was subtracted from each.
+        by_arm: whether it is called for each arm of a contrast. It is, if the config does not say.
     """
 
     method: str
@@ -35,6 +36,7 @@ class Estimator:
     columns: Sequence[str] = ()
     origins: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
+    by_arm: bool | None = None
 
     @lazy
     def models(self) -> dict[Role, Model]:

@@ -1,7 +1,7 @@
 """From what a user's estimator returns to each parameter's estimate and interval."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from robmiss.estimators.custom import call
 from robmiss.estimators.engine import Engine, check_observed
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import CANNOT
+from robmiss.estimators.problem import Problem
 from robmiss.inference.contrasts import Contrast, Parameter, Parameters
 from robmiss.inference.inference import Influence, ParameterEstimate, point_estimate
 from robmiss.inference.intervals.base import Interval
@@ -54,22 +55,26 @@ def users_estimates(
 
 def _answers(engine: Engine, estimator: Estimator, parameters: Parameters) -> dict[str, Answer]:
     """From one call about all arms, or else from a call for each."""
-    given, size = dict[str, Answer](), engine.sample.y.size
-    for place, problem in enumerate(engine.problems(estimator)):
-        check_observed(problem)
-        returned, about_all = call(problem, parameters.names)
-        names = dict(zip(parameters.names, parameters.names, strict=True))
-        if not about_all:
-            if engine.treated:
-                raise FitError(f"{CANNOT} estimate an effect on the treated one arm at a time")
-            of_arm = (each for each in parameters.basic if each.contrast.places == (place,))
-            names = {each.quantity.name: each.name for each in of_arm}
+    problems, size = engine.problems(estimator), engine.sample.y.size
+
+    def asking(about: Sequence[Problem], names: Mapping[str, str]) -> dict[str, Answer]:
+        """`names` maps those that the function uses to those of the results."""
+        returned = call(about, list(names))
         try:
-            given |= {names[k]: v for k, v in answers(returned, list(names), size).items()}
+            return {names[k]: answer for k, answer in answers(returned, list(names), size).items()}
         except FitError as error:
             raise FitError(f"{estimator.method} {error}") from None
-        if about_all:
-            break
+
+    for problem in problems:
+        check_observed(problem)
+    if len(problems) == 1 or estimator.by_arm is False:
+        return asking(problems, {name: name for name in parameters.names})
+    if engine.treated:
+        raise FitError(f"{CANNOT} estimate an effect on the treated by arm; say by_arm: false")
+    given: dict[str, Answer] = {}
+    for place, problem in enumerate(problems):
+        of_arm = (each for each in parameters.basic if each.contrast.places == (place,))
+        given |= asking([problem], {each.quantity.name: each.name for each in of_arm})
     return given
 
 

@@ -165,7 +165,10 @@ class Estimation:
         if not math.isnan(value) and any(np.isnan(part.influence.values).any() for part in parts):
             reason = next((part.why_no_interval for part in parts if part.why_no_interval), None)
             if not reason and any(math.isfinite(part.interval.ends(0.05)[0]) for part in parts):
-                reason = f"give {parameter.name!r} one of its own, or give influence values"
+                reason = (
+                    "the arms' intervals give none for a contrast; return influence values, or the "
+                    "contrast itself with by_arm: false"
+                )
             alone = point_estimate(value, self.sample.y.size, reason)
             return replace(alone, ratio=parameter.ratio)
         dfs = np.array([self._df[part.contrast] for part in basic])

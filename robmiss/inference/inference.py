@@ -14,6 +14,8 @@ from robmiss.inference.intervals.base import Interval, check_alpha
 from robmiss.inference.intervals.wald import WaldInterval, identity_scale, log_scale
 from robmiss.numerics.arrays import Codes, Matrix, Number, Vector
 
+NO_INTERVAL = "no interval"  # how the status starts of an estimate whose interval has failed
+
 
 @dataclass(frozen=True)
 class Influence:
@@ -152,7 +154,7 @@ def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> li
         else:
             numbers = map(float, (each.value, each.se, *each.interval.ends(alpha)))
             row |= dict(zip(no_numbers, numbers, strict=True))
-            row["status"] = f"no interval: {each.why_no_interval}" if each.why_no_interval else OK
+            row["status"] = f"{NO_INTERVAL}: {each.why_no_interval}" if each.why_no_interval else OK
         row |= {"capped": result.capped, "failed_resamples": result.failed_resamples}
         if each.missing_information is not None:
             row["fmi"] = each.missing_information

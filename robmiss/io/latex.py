@@ -29,6 +29,7 @@ _ESCAPES |= {char: f"${maths}$" for char, maths in _MATHS.items()}
 # TeX takes a carriage return as the end of a line, and rejects most other control characters.
 _ESCAPES |= dict.fromkeys(map(chr, [*range(0x20), *range(0x7F, 0xA0), 0x2028, 0x2029]), " ")
 _PAGE_LINES = 40  # a table with more is a longtable, which can run over pages
+_PAGE_COLUMNS = 5  # a table with more is set small, to fit a page's width
 _NUMBER_AS_TEXT = re.compile(r"[−–\d][−–\d.,e+()† -]*")  # such as "0.12 (0.01)"
 
 
@@ -47,26 +48,29 @@ def line(cells: Iterable[object]) -> str:
     return " & ".join(map(cell, cells)) + r" \\"
 
 
-def tabular(
-    align: str, head: Sequence[str], body: Sequence[str], note: str = "", caption: str = ""
+def tabular(align: str, head: Sequence[str], body: Sequence[str]) -> list[str]:
+    """The lines of one, with booktabs' rules."""
+    rows = [r"\toprule", *head, r"\midrule", *body, r"\bottomrule"]
+    return [rf"\begin{{tabular}}{{{align}}}", *rows, r"\end{tabular}"]
+
+
+def paper_table(
+    align: str, head: Sequence[str], body: Sequence[str], note: str, caption: str, name: str
 ) -> str:
-    """With booktabs' rules. A `caption` makes it a float, and the `note` goes under it."""
-    top, title = [r"\toprule", *head, r"\midrule"], rf"\caption{{{escaped(caption)}}}"
-    under = [rf"\par\smallskip{{\footnotesize {escaped(note)}\par}}"] * bool(note)
-    if note and len(body) > _PAGE_LINES:
-        start = [rf"\begin{{longtable}}{{{align}}}", *[rf"{title} \\"] * bool(caption)]
-        lines = [*start, *top, r"\endfirsthead", *top, r"\endhead", *body, r"\bottomrule"]
-        return "\n".join([*lines, r"\end{longtable}", *under, ""])
-    lines = [
-        rf"\begin{{tabular}}{{{align}}}",
-        *top,
-        *body,
-        r"\bottomrule",
-        r"\end{tabular}",
-        *under,
-    ]
-    if caption:
-        lines = [r"\begin{table}", r"\centering", title, *lines, r"\end{table}"]
+    """With a `note` under it. A `caption` gives it the label tab:NAME, and a short one a float."""
+    title = [rf"\caption{{{escaped(caption)}}}\label{{tab:{name}}}"] * bool(caption)
+    under = rf"\par\smallskip{{\footnotesize {escaped(note)}\par}}"
+    if len(body) > _PAGE_LINES:
+        top = [r"\toprule", *head, r"\midrule"]
+        lines = [rf"\begin{{longtable}}{{{align}}}", *(rf"{each} \\" for each in title)]
+        lines += [*top, r"\endfirsthead", *top, r"\endhead", *body, r"\bottomrule"]
+        lines += [r"\end{longtable}", under]
+    else:
+        lines = [*tabular(align, head, body), under]
+    if len(align) > _PAGE_COLUMNS:
+        lines = [r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}", *lines, r"\endgroup"]
+    if caption and len(body) <= _PAGE_LINES:
+        lines = [r"\begin{table}", r"\centering", *title, *lines, r"\end{table}"]
     return "\n".join([*lines, ""])
 
 
@@ -81,4 +85,5 @@ def holds_numbers(table: pd.DataFrame) -> list[bool]:
 
 def to_latex(table: pd.DataFrame) -> str:
     align = "".join("r" if numbers else "l" for numbers in holds_numbers(table))
-    return tabular(align, [line(table.columns)], list(map(line, table.itertuples(index=False))))
+    body = list(map(line, table.itertuples(index=False)))
+    return "\n".join([*tabular(align, [line(table.columns)], body), ""])

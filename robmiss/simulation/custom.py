@@ -22,7 +22,7 @@ class Custom(Design):
 
     `columns` gives the column for each role, if it is not the usual one, or None if there is none.
     `visits` names the earlier outcomes, and `incomplete` the covariates that may be NaN.
-    `truth` holds those true values that the user states; see `truth.py` for the others.
+    `truth` holds those true values that the user states; see `custom_truth.py` for the others.
     """
 
     function: str

@@ -20,6 +20,9 @@ _MOST_CALLS = 1000  # of the function for a block, so that a small n does not ta
 # A stated value is wrong if it is off by more than so many Monte Carlo errors, which chance
 # hardly ever gives, plus this share of the outcome's SD, which allows it to have been rounded.
 _WRONG, _ROUNDING = 6, 0.005
+# An effect within so many Monte Carlo errors of none is taken as none, so that its test's rate is
+# called a type I error.
+_NO_EFFECT = 4
 
 
 class TrueValue(NamedTuple):
@@ -52,6 +55,9 @@ def true_values(design: Custom, question: Question, n: int) -> dict[str, TrueVal
         found = TrueValue(drawn[parameter.name], spread / math.sqrt(_BLOCKS))
         if parameter.name in stated:
             _check(design, parameter, found, whole[2].std())
+        null = float(parameter.ratio)
+        if parameter.effect and abs(found.value - null) <= _NO_EFFECT * found.mcse:
+            found = TrueValue(null, found.mcse)
         values.setdefault(parameter.name, found)
     return values
 

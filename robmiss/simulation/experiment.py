@@ -16,18 +16,19 @@ from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.io.limits import MAX_ROWS
 from robmiss.models import Role
 from robmiss.options import PLAIN, Incomplete, Question, Scope
+from robmiss.plugins import in_r
 from robmiss.simulation.contamination import Scheme, corrupt
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.custom_truth import true_values
 from robmiss.simulation.design import Design
 from robmiss.simulation.factors import Factors
 from robmiss.simulation.files import Population
-from robmiss.simulation.precision import DEFAULT_CAP
 from robmiss.simulation.source import ALL_TERMS, VISIT, Columns, Truth, covariate, stream
 from robmiss.simulation.variants import Variant
 
 T = TypeVar("T")
 _MAX_COUNT = 1_000_000  # of replicates; a larger number is surely a typing error
+_DEFAULT_CAP = 10_000  # replicates: enough for a Monte Carlo error of 0.005 in any share
 _MAX_IMPUTATIONS = 1000  # likewise
 MIN_SIZE = 20  # rows; a study of fewer would mostly record failed fits
 MARK = "contaminated"  # the start of the name of each column that marks errors
@@ -81,6 +82,7 @@ class EstimatorEntry:
     screen: Scope = "all"
     outliers: str | dict[str, float] | None = None  # once validated, a rule with its constant
     depends: list[str] = field(default_factory=list)
+    by_arm: bool | None = None
 
     @property
     def sets(self) -> dict[Role, str]:
@@ -101,7 +103,7 @@ class Experiment:
     """
 
     seed: Annotated[int, Field(ge=0)] = 1
-    replicates: Count = DEFAULT_CAP
+    replicates: Count = _DEFAULT_CAP
     mcse: dict[Measure, PositiveFloat] = field(default_factory=dict)
     sizes: Annotated[list[Annotated[int, Field(ge=MIN_SIZE, le=MAX_ROWS)]], Field(min_length=1)] = (
         field(default_factory=lambda: [1000])
@@ -126,9 +128,9 @@ class Experiment:
             tuning = replace(entry.tuning, **spec.tuning, **({"efficiency": None} if fixed else {}))
             if spec.function:
                 columns = [c for each in spec.sets.values() for c in self.columns_of(design, each)]
-                estimator = Estimator(
-                    spec.function, terms, bool(spec.robust), tuning, spec.options, columns=columns
-                )
+                estimator = Estimator(spec.function, terms, bool(spec.robust), tuning, spec.options)
+                by_arm = False if in_r(spec.function) else spec.by_arm
+                estimator = replace(estimator, columns=columns, by_arm=by_arm)
             else:
                 estimator = built_in(spec.method, terms, tuning, spec.screen)
             estimators[name] = replace(estimator, partial=True)

@@ -10,6 +10,20 @@ import pandas as pd
 Level: TypeAlias = float | str | None  # None where a design or scheme has no such setting
 
 
+# The columns of result tables, and of those that the report makes from them.
+_COLUMNS = """design n contamination estimator parameter replicate truth estimate se ci_low ci_high
+status capped failed_resamples fmi joint_p null replicates failed bias sd rmse mean_se coverage
+measure rate power loss errors caught good false_alarms against against_contamination rmse_ratio
+first_replicate no_interval unable stage data file digest entry row column probability set_aside
+ground expected spread model term coefficient method title share_struck value mcse left_out beaten
+log of_log of_coverage flagged place y"""
+
+
+def is_taken(name: str) -> bool:
+    """Whether a factor of this name would clash with another column."""
+    return name in _COLUMNS.split() or name.endswith("_mcse") or name.startswith(("its_", "paper_"))
+
+
 class Combination(NamedTuple):
     """One design or scheme: the config's entry that it comes from, and each factor's level."""
 

@@ -47,7 +47,7 @@ RULES = {
 }
 
 
-def treated(y: Vector, rule: str, constant: float) -> Vector:
+def apply_rule(y: Vector, rule: str, constant: float) -> Vector:
     """One visit's outcomes, NaN where missing, after the rule."""
     after, observed = y.copy(), ~np.isnan(y)
     if observed.any():

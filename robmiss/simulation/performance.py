@@ -8,25 +8,8 @@ import pandas as pd
 from robmiss.numerics.arrays import Matrix
 
 MEASURES = ["bias", "sd", "rmse", "mean_se", "coverage"]
-# Every column of a result table, so that no factor takes its name.
-RESULT_COLUMNS = {
-    *("design", "n", "contamination", "estimator", "parameter", "replicate", "truth", "estimate"),
-    *("se", "ci_low", "ci_high", "status", "capped", "replicates", "failed", "measure", "rate"),
-    *("errors", "caught", "good", "false_alarms", "power", "loss", "against", "term", "model"),
-    *(
-        "row",
-        "column",
-        "value",
-        "expected",
-        "probability",
-        "coefficient",
-        "method",
-        "title",
-        *MEASURES,
-    ),
-    *("spread", "share_struck", "stage", "data", "file", "digest", "log", "clean_rmse", "mcse"),
-}
-_LEVEL = 0.05  # of the joint test, to match the 95% intervals
+_PSEUDO_COUNT = 2  # successes, and as many failures, that are added to judge a share
+LEVEL = 0.05  # of the tests, to match the 95% intervals
 _NULL_TOLERANCE = 1e-12  # a true effect that is this near to the null differs only by rounding
 
 
@@ -83,7 +66,7 @@ def rejections(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         farthest = (rows["truth"] - rows["null"]).abs().groupby(quantity).idxmax()
         truth = quantity.map(rows.loc[farthest, "truth"].set_axis(farthest.index))
         joint = joint.assign(parameter=quantity + "[all arms]", truth=truth)
-        rows = pd.concat([rows, joint.assign(rate=1.0 * (joint["joint_p"] < _LEVEL))])
+        rows = pd.concat([rows, joint.assign(rate=1.0 * (joint["joint_p"] < LEVEL))])
     groups = rows.groupby(by, sort=False, observed=True)
     table = groups.agg(truth=("truth", "first"), null=("null", "first"), rate=("rate", "mean"))
     null_is_true = np.isclose(table["truth"], table.pop("null"), rtol=0, atol=_NULL_TOLERANCE)
@@ -149,15 +132,15 @@ def losses(summary: pd.DataFrame, baselines: pd.DataFrame, ratios: pd.DataFrame)
     """The summary with each row's `loss`: its RMSE over AIPW's on the same draws without errors.
 
     For each `design` and `estimator`, `baselines` names that AIPW and the scheme without errors.
-    The loss has the relative Monte Carlo error of the paired ratio among the `ratios`.
     """
-    names = {"estimator": "against", "contamination": "against_contamination", "rmse": "clean_rmse"}
-    clean = summary[["design", "n", "parameter", *names]].rename(columns=names)
-    table = summary.merge(baselines).merge(clean).merge(ratios.drop(columns="replicates"), "left")
-    # An RMSE is 0 where a model fixes the parameter at its true value, and then has no ratio.
-    varies = table[["rmse", "clean_rmse"]].min(axis=1) > 0
-    loss = table["rmse"] / table["clean_rmse"].where(varies)
-    return table.assign(loss=loss, loss_mcse=loss * table["rmse_ratio_mcse"] / table["rmse_ratio"])
+    names = {"rmse_ratio": "loss", "rmse_ratio_mcse": "loss_mcse"}
+    return summary.merge(baselines).merge(ratios.drop(columns="replicates").rename(columns=names))
+
+
+def share_error(share: pd.Series, size: pd.Series) -> pd.Series:
+    """A share's Monte Carlo error by Agresti and Coull's rule, which is not 0 at 0 or 1."""
+    padded = (share * size + _PSEUDO_COUNT) / (size + 2 * _PSEUDO_COUNT)
+    return np.sqrt(padded * (1 - padded) / size)
 
 
 def over_designs(table: pd.DataFrame, screening: pd.DataFrame) -> pd.DataFrame:

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-DEFAULT_CAP = 10_000  # replicates: enough for a Monte Carlo error of 0.005 in any share
+from robmiss.simulation.performance import share_error
+
 _FIRST_LOOKS, _LOOK_EVERY = (100, 200, 300, 500, 750, 1000), 500
 _MOST_GROWTH = 10  # from one look to the next, since an early Monte Carlo error is itself rough
-# A share of 0 or 1 has an estimated error of 0. So, as Agresti and Coull do, add this many
-# successes and as many failures before judging it.
-_PSEUDO_COUNT = 2
 _SHARES = ("coverage", "power")
 
 
@@ -34,8 +32,7 @@ def excess(measures: pd.DataFrame, targets: Mapping[Any, float]) -> pd.Series:
     for name, target in targets.items():
         errors = measures[f"{name}_mcse"]
         if name in _SHARES:
-            share = (measures[name] * size + _PSEUDO_COUNT) / (size + 2 * _PSEUDO_COUNT)
-            errors = np.maximum(errors, np.sqrt(share * (1 - share) / size))
+            errors = np.maximum(errors, share_error(measures[name], size))
         ratios[name] = errors / target
     return pd.DataFrame(ratios).max(axis=1).fillna(0)
 

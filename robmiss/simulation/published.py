@@ -85,6 +85,6 @@ def _links(study: Experiment, labels: set[str]) -> Iterator[tuple[str, ...]]:
         for ours, estimator in study.estimators_of(name).items():
             sets = [estimator.terms[r] for r in ("missingness", "outcome") if r in estimator.terms]
             match = by_settings.get((estimator.method, *sets))
-            if match and estimator.tuning == tuning:
+            if match and estimator.tuning == tuning and not study.estimators[ours].outliers:
                 for scheme in schemes:
                     yield name, scheme, ours, design, schemes[scheme], match

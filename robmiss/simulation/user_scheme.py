@@ -28,7 +28,7 @@ from robmiss.simulation.targets import targets
 class UserScheme(Scheme):
     """`function(rng, data, **parameters)` returns the table `data` with errors in it, or its y.
 
-    Each value that it changes is an error. It also gets `fraction`, if that is given.
+    Each value that it changes is an error. Validation adds any `fraction` to the parameters.
     """
 
     KEYS: ClassVar = ("fraction", "columns", "function", "parameters", "depends")  # that it takes
@@ -51,12 +51,8 @@ class UserScheme(Scheme):
     def reads_all_covariates(self) -> bool:
         return True
 
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return ({"fraction": self.fraction} if self.fraction else {}) | self.parameters
-
     def describe(self) -> str:
-        arguments = ", ".join(f"{key} = {json.dumps(v)}" for key, v in self._arguments.items())
+        arguments = ", ".join(f"{key} = {json.dumps(v)}" for key, v in self.parameters.items())
         return f"errors are put in by {self.function}{f', with {arguments}' if arguments else ''}"
 
     def draw(
@@ -86,7 +82,7 @@ class UserScheme(Scheme):
         import pandas as pd
 
         data = pd.DataFrame(clean, copy=True)
-        returned = load_function(self.function)(rng, data, **self._arguments)
+        returned = load_function(self.function)(rng, data, **self.parameters)
         if not isinstance(returned, Mapping | pd.DataFrame):
             returned = {"y": returned}
         changes = {}

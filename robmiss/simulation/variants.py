@@ -11,7 +11,7 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.models.covariates import typical
 from robmiss.models.indicators import with_indicators
 from robmiss.options import Incomplete
-from robmiss.simulation.outliers import treated
+from robmiss.simulation.outliers import apply_rule
 from robmiss.simulation.source import (
     VISIT,
     Columns,
@@ -34,7 +34,7 @@ class Variant(NamedTuple):
         if self.outliers is None:
             return columns
         rule = self.outliers, self.outlier_constant
-        return columns | {key: treated(columns[key], *rule) for key in outcome_keys(columns)}
+        return columns | {key: apply_rule(columns[key], *rule) for key in outcome_keys(columns)}
 
     def dataset(self, columns: Columns, terms: Sequence[str], about: Mapping[str, Any]) -> Dataset:
         """Only the covariates of these terms count."""

@@ -36,6 +36,9 @@ def check_view(study: Experiment, view: V) -> V:
     if isinstance(view, FigureView) and view.kind == "lines" and len(view.x) > 1:
         with at("x"):
             raise ConfigError("Give one factor; or, for several, say kind: nested_loop.")
+    if isinstance(view, FigureView) and view.log and {"bias", "failed"} & set(view.measure):
+        with at("log"):
+            raise ConfigError("A log axis would hide the values that are 0 or less; remove it.")
     return view
 
 

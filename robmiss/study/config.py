@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from robmiss.data.formula import Vocabulary, split_formula
 from robmiss.errors import ConfigError, count, listed, require
+from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
 from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.io.packaged import locate
@@ -31,13 +32,14 @@ from robmiss.simulation.files import Population
 from robmiss.simulation.outliers import RULES
 from robmiss.simulation.source import stream
 from robmiss.simulation.targets import targets
+from robmiss.simulation.truth import parameters_of
 from robmiss.simulation.user_scheme import UserScheme, kind_of_scheme
 from robmiss.study.check_views import check_labels, check_power, check_view
 from robmiss.study.folder import MAX_NAME_LENGTH, NAME
 from robmiss.study.grid import Expanded, expand, factors_of
 from robmiss.study.scenario import KINDS
 from robmiss.study.schema import Invalid, at, build, keys_of
-from robmiss.study.user_code import watched
+from robmiss.study.user_code import check_arguments, watched
 
 T = TypeVar("T")
 _NO_ERRORS = (
@@ -181,6 +183,9 @@ def _scheme(given: Any) -> Scheme:
     scheme = build(kind_of_scheme(given), given, also_known=["grid", "function"])
     if isinstance(scheme, UserScheme):
         _check_function(scheme.function, scheme.depends)
+        if "fraction" in given:
+            scheme = replace(scheme, parameters={"fraction": scheme.fraction, **scheme.parameters})
+        check_arguments(scheme.function, scheme.parameters)
     elif given and "fraction" not in given:
         raise ConfigError("The key 'fraction' is missing; write 5% as 0.05.")
     return scheme
@@ -203,6 +208,7 @@ def _design(given: Any, schemes: list[Expanded]) -> DesignEntry:
     design: Any = build(KINDS[kind], given, also_known=[*entry_keys, "grid"])
     if isinstance(design, Custom):
         _check_function(design.function, design.depends)
+        check_arguments(design.function, design.parameters)
     if isinstance(design, Population):
         _check_file(design.file, design.formula)
     entry = build(DesignEntry, {key: v for key, v in (given or {}).items() if key in entry_keys})
@@ -213,6 +219,10 @@ def _design(given: Any, schemes: list[Expanded]) -> DesignEntry:
             design = replace(design, binary=True)
         if not design.arms and (entry.estimands.treated or entry.estimands.effect != "difference"):
             raise ConfigError("effect and target are for a design with a treatment.")
+    if isinstance(design, Custom):
+        for name in design.truth:
+            with at("truth", name):
+                require(name.partition("[")[0], _quantities(design, entry), "parameter called")
     if entry.contaminations is not None:  # a grid's name stands for all its combinations
         names = [
             name
@@ -221,6 +231,13 @@ def _design(given: Any, schemes: list[Expanded]) -> DesignEntry:
         ]
         entry = replace(entry, contaminations=names)
     return replace(entry, design=design, kind=kind)
+
+
+def _quantities(design: Custom, entry: DesignEntry) -> list[str]:
+    """That a truth may be given for. It may also have any that other estimands would ask for."""
+    asked = [each.quantity.name for each in parameters_of(design, entry.estimands).each]
+    spare = [name.partition("[")[0] for name in design.truth if re.match(r"q0\.|p>", name)]
+    return [*SYMBOLS, *asked, *spare]
 
 
 def _estimators(given: Mapping[str, Any]) -> dict[str, EstimatorEntry]:
@@ -252,6 +269,9 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
             entry = replace(entry, outliers=_rule(entry.outliers))
     if entry.function is not None:
         _check_function(entry.function, entry.depends, python_only=False)
+        if entry.by_arm and in_r(entry.function):
+            with at("by_arm"):
+                raise ConfigError("A function in R gets all arms at once; remove this key.")
         return entry
     with at("method"):
         name = method_name(entry.method or "")
@@ -262,7 +282,9 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
             raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")
     unused = [key for key, wanted in needed.items() if not wanted and getattr(entry, key)]
     for key in unused + [
-        key for key in ("robust", "options", "depends") if getattr(entry, key) not in (None, {}, [])
+        key
+        for key in ("robust", "options", "depends", "by_arm")
+        if getattr(entry, key) not in (None, {}, [])
     ]:
         with at(key):
             raise ConfigError(f"{name} does not use this key; remove it.")

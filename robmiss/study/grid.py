@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 
 from robmiss.errors import ConfigError, require
 from robmiss.estimands.shares import plain
-from robmiss.simulation.factors import Combination, Factors, Level
-from robmiss.simulation.performance import RESULT_COLUMNS
+from robmiss.simulation.factors import Combination, Factors, Level, is_taken
 from robmiss.study.fingerprint import digest
 from robmiss.study.schema import at
 
@@ -62,7 +61,7 @@ def factors_of(sections: Mapping[str, list[Expanded]]) -> Factors:
     for section, entries in sections.items():
         columns = {}
         for key in keys[section]:
-            taken = key in RESULT_COLUMNS or every.count(key) > 1
+            taken = is_taken(key) or every.count(key) > 1
             columns[_PREFIXES[section] + key if taken else key] = _levels_in(entries, key)
         combinations[section] = {
             each.name: Combination(each.entry, {key: v[place] for key, v in columns.items()})
@@ -75,6 +74,8 @@ def _grid(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, dict[Lev
     """Each factor's values by label. The factors are sorted, so that their order is no change."""
     if not (isinstance(grid := given["grid"], Mapping) and grid):
         raise ConfigError("Give each factor its levels, as in {fraction: [0.02, 0.05]}.")
+    if not isinstance(given.get("parameters") or {}, Mapping):
+        raise ConfigError("parameters must hold keys with values.")
     expanded = {}
     for key in sorted(grid, key=str):
         with at(key):

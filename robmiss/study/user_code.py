@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from robmiss.errors import ConfigError, suggest
+from robmiss.errors import ConfigError, require, suggest
 from robmiss.io.files import file_digest
 from robmiss.plugins import in_r, split_reference
 from robmiss.study.fingerprint import digest
@@ -35,7 +35,11 @@ def function_fingerprint(reference: str) -> str:
     """A digest of the function's file, less what it cannot use, and of the files that it loads."""
     path, name = split_reference(reference)
     if in_r(reference):
-        return digest(name, _read_or_refuse(path))
+        source = _read_or_refuse(path)
+        if name not in source and "source(" not in source:
+            functions = re.findall(r"([\w.]+)\s*(?:<-|=)\s*function", source)
+            raise ConfigError(f"{path} defines no function {name!r}. {suggest(name, functions)}")
+        return digest(name, source)
     source, tree = _parse_or_refuse(path)
     functions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
     if name not in functions:
@@ -56,6 +60,25 @@ def function_fingerprint(reference: str) -> str:
     ]
     contents = [(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in others]
     return digest(name, kept, contents)
+
+
+def check_arguments(reference: str, names: Iterable[str]) -> None:
+    """That a design's or a scheme's function takes these keywords, where its syntax shows it."""
+    path, name = split_reference(reference)
+    *_, function = (
+        node
+        for node in _parse(path).body
+        if isinstance(node, ast.FunctionDef) and node.name == name
+    )
+    arguments = function.args
+    if not (function.decorator_list or arguments.kwarg):
+        takes = [each.arg for each in (*arguments.posonlyargs, *arguments.args)][2:]
+        for given in names:
+            require(
+                given,
+                takes + [each.arg for each in arguments.kwonlyargs],
+                f"parameter of {name} called",
+            )
 
 
 def function_files(reference: str) -> set[Path]:

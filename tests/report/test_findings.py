@@ -17,10 +17,11 @@ KNOWN = """
 import numpy as np
 def draw(rng, n, hard=0):
     return {"y": rng.normal(size=n), "hard": np.full(n, hard)}
-def mean(data, times=1, bias=0, noise=0, only_from=0, fails=False):
+def mean(data, times=1, bias=0, noise=0, only_from=0, fails=False, wild=0):
     if fails and data.frame["hard"][0] and data.y.mean() > 0:
         raise ValueError("too hard")
     extra = bias * (len(data.y) >= only_from) + noise * data.rng.normal()
+    extra += 5 * (data.rng.random() < wild)
     return {"mu": times * data.y.mean() + extra, "se": len(data.y) ** -0.5}
 """
 NORMAL = {"function": "known.py:draw", "truth": {"mu": 0, "sigma": 1}}
@@ -113,4 +114,18 @@ def test_digits_stop_at_the_monte_carlo_error(value, mcse, cell):
 
 
 def test_a_share_from_few_replicates_is_rounded_to_tens():
-    assert (percent(0.64, 0.11), percent(0.9412, 0.007), percent(1, 0)) == ("60%", "94.1%", "100%")
+    assert (percent(0.64, 0.11), percent(0.9412, 0.007)) == ("60%", "94.1%")
+
+
+def test_a_large_loss_is_mentioned_even_if_it_rests_on_one_replicate():
+    text = said({"A": {"wild": 0.01, "times": 0.5}, "B": {"times": 1.6}})
+    assert re.search("A may be beaten by B under clean, with an RMSE .*; more replicates", text)
+
+
+def test_a_trials_findings_speak_of_effects_and_of_type_one_errors():
+    trial = DESIGN | {"kind": "treatment", "alpha": [0, 0.5, 0, 0], "effect": 0}
+    trial["covariates"] = {"XV": ["x1", "x2", "x3", "treated"]}
+    estimators = {"CC": {"method": "cc"}, "AIPW": doubly("aipw")}
+    text = "\n".join(findings(run(designs={"a": trial}, estimators=estimators, replicates=40)))
+    assert text.startswith("For the effect on μ, use AIPW")
+    assert re.search("type I errors for the mean are clearly above 5%: CC's reaches [^;]*$", text)

@@ -1,14 +1,22 @@
 """Tables and figures that a config lays out."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from robmiss.report.study.ademp import ademp, as_markdown
 from robmiss.report.study.charts import chart
 from robmiss.report.study.digits import with_error
+from robmiss.report.study.figures import study_figures
+from robmiss.report.study.findings import findings
 from robmiss.report.study.pivot import Pivot
+from robmiss.report.study.ranking import rankings
 from robmiss.report.study.selection import Selection
 from robmiss.report.study.views import FigureView, View
+from robmiss.report.style import render
+from robmiss.simulation.example import example
+from robmiss.simulation.factors import is_taken
 from tests.study.stages import DESIGN, doubly, run
 
 CONFIG = {
@@ -63,7 +71,7 @@ def test_where_chooses_levels_and_their_order(results):
     assert pivot.note.startswith("μ; n = 200, Size = 8.")
     assert (
         r"\multicolumn{2}{c}{RMSE} & \multicolumn{2}{c}{Loss} \\ \cmidrule(lr){3-4}"
-        in pivot.latex()
+        in pivot.latex("a")
     )
 
 
@@ -94,5 +102,53 @@ def test_a_nested_loop_plot_has_a_step_for_each_combination(results):
 def test_the_description_has_the_five_headings_and_the_studys_own_facts(results):
     text = as_markdown(ademp(results, "To see <b>*all*</b>."))
     assert text.count("## ") == 5 and r"To see \<b\>\*all\*\</b\>." in text
-    for fact in ("20 scenarios", "shift is 4 or 8", "errors = heavy", "μ is 1.775", "5 replicates"):
+    for fact in (
+        "20 scenarios",
+        "levels of Size are 4 and 8",
+        "errors = heavy",
+        "μ is 1.775",
+        "5 replicates",
+    ):
         assert fact in text
+
+
+@pytest.mark.parametrize(
+    "schemes",
+    [
+        {"clean": {"fraction": 0}, "s": {"fraction": 0.1, "grid": {"shift": [20, 60]}}},
+        {"clean": {}, "s": {"shift": 9, "grid": {"fraction": [0, 0.1]}}},
+        {k: {"shift": by, "grid": {"fraction": [by / 500]}} for k, by in (("a", 9), ("b", 20))},
+    ],
+)
+def test_schemes_that_the_factors_do_not_name_keep_their_own_names(schemes, in_folder):
+    results = run(contaminations=schemes)
+    table = Pivot(Selection(results, View(measure=["bias"], where=MU))).frame()
+    rows = results.whole_summary.query("parameter == 'mu'")
+    assert set(table["Scheme"]) == set(schemes)
+    assert sorted(table["Bias of μ"]) == sorted(map(with_error, rows["bias"], rows["bias_mcse"]))
+
+
+def test_no_factor_can_take_the_name_of_another_column(results):
+    ranking, selection = next(rankings(results)), Selection(results, View())
+    tables = results.measures, results.summary, results.losses, results.screening, results.failures
+    columns = {name for each in (*tables, ranking.pairs, selection.rows) for name in each}
+    assert {name for name in columns if not is_taken(name)} == set(results.study.factors.levels)
+
+
+def test_only_a_cell_that_leaves_out_replicates_is_marked(in_folder):
+    source = (
+        "def f(data): return {'mu': data.rng.random(), 'sigma': 1, 'se': {'mu': 1, 'sigma': -1}}"
+    )
+    Path("mine.py").write_text(source)
+    results = run(estimators={"a": {"function": "mine.py:f"}})
+    pivot = Pivot(Selection(results, View(measure=["coverage"], rows=["parameter"])))
+    assert not pivot.frame()["Coverage"].str.contains("†").any()
+    assert "5 of 10 estimates lack an interval" in findings(results)[-1]
+
+
+def test_a_study_in_which_everything_fails_still_has_its_figures(in_folder):
+    Path("mine.py").write_text("def f(data): 1 / 0")
+    results = run(estimators={"a": {"function": "mine.py:f"}}, sizes=[50, 60])
+    for draw in study_figures(results, example(results.study, "one")).values():
+        assert render(draw(), "svg")
+    assert "20 of 20 estimates failed" in findings(results)[-1]

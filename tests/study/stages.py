@@ -16,7 +16,16 @@ from robmiss.study.summaries import summary_jobs
 DESIGN = {"gamma": [0, 0.3, -0.3, 0.3], "xi": [-0.5, 0.5, 0.5]}
 BASE = {"replicates": 5, "sizes": [200], "designs": {"one": DESIGN}, "analyses": {}}
 BASE |= {"contaminations": {"clean": {"fraction": 0}}, "estimators": {"CC": {"method": "cc"}}}
-TABLES = ["estimates", "summary", "screening", "power", "comparisons", "failures", "index"]
+TABLES = [
+    "estimates",
+    "summary",
+    "screening",
+    "power",
+    "comparisons",
+    "failures",
+    "caveats",
+    "index",
+]
 
 
 def doubly(method, **more):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import robmiss
 from robmiss import ConfigError
 from robmiss.report.study.findings import findings
-from robmiss.simulation.outliers import treated
+from robmiss.simulation.outliers import apply_rule
 from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT, XV, X, assert_same, run_r
@@ -47,7 +47,7 @@ def test_the_rules_are_those_of_r():
         "stats",
     )
     rules = {"winsorize": 0.05, "mad": 3, "tukey": 1.5}
-    ours = [treated(np.append(y, np.nan), *rule)[:-1] for rule in rules.items()]
+    ours = [apply_rule(np.append(y, np.nan), *rule)[:-1] for rule in rules.items()]
     assert_allclose(np.ravel(ours), np.array(printed.split(), float), atol=1e-6)
 
 
@@ -61,7 +61,7 @@ def test_a_rule_comes_before_any_method(method, given, rule):
     changed = 0
     for number in range(3):
         data = robmiss.replicate("one", number, contamination="far")
-        ruled = data.assign(y=treated(data["y"].to_numpy(), *rule))
+        ruled = data.assign(y=apply_rule(data["y"].to_numpy(), *rule))
         for name, frame in (("ruled", ruled), ("plain", data)):
             direct = robmiss.fit(f"y ~ {XV}", frame, X, method).tidy()
             assert_same(estimates(estimator=name, replicate=number), direct)
@@ -116,7 +116,7 @@ def test_any_parameter_may_come_with_a_standard_error_or_an_interval():
     ("returned", "words"),
     [
         ('{"mean": 1}', "key 'mean'"),
-        ('{"mu": 1, "ci_lo": 0}', "key 'ci_lo'.*Did you mean 'ci_low'"),
+        ('{"mu": 1, "ci_lo": 0}', "key 'ci_lo'; it may return mu, sigma, se, ci_low"),
         ('{"mu": 1, "se": {"sigma": 1}}', "'se' for 'sigma', but no estimate"),
         ('{"mu": 1, "sigma": 1, "se": 1}', "'se' by parameter"),
         ('{"mu": 1, "ci_low": 0}', "'ci_low' for 'mu', but no 'ci_high'"),
@@ -175,8 +175,8 @@ def test_a_function_of_the_table_estimates_the_effect_itself(file):
     return {"mu": fit.params["treated"], "se": {"mu": fit.bse["treated"]}}"""
     if file == "mine.R":
         body = """fit <- coef(summary(lm(y ~ ., data)))["treated", ]
-        list(mu = fit[1], se = list(mu = fit[2]))"""
-    rows = own(body, file, outcome="XV", study={"designs": {"one": TRIAL}})
+        list(mu = fit[1], se = fit[2])"""
+    rows = own(body, file, outcome="XV", by_arm=False, study={"designs": {"one": TRIAL}})
     fit = smf.ols("y ~ treated + x1", robmiss.replicate("one", 4)).fit()
     assert set(rows["parameter"]) == {"mu"}
     assert rows[["estimate", "se"]].iloc[4].tolist() == pytest.approx(
@@ -191,7 +191,23 @@ def test_a_function_of_the_arrays_is_called_for_each_arm():
     run(designs={"one": TRIAL})
     assert_allclose(rows[NUMBERS], estimates().query("parameter.str.startswith('mu')")[NUMBERS])
     rows = own('return {"mu": np.nanmean(data.y), "se": 1}', study={"designs": {"one": TRIAL}})
-    assert rows["status"][2].startswith("no interval: give 'mu' one of its own")
+    assert rows["status"][2].startswith("no interval: the arms' intervals give none")
+
+
+def test_in_a_contrast_a_function_of_the_table_must_say_how_it_takes_the_arms():
+    body, trial = (
+        'return {"mu": data.frame["y"].mean(), "sigma": data.rng.random()}',
+        {"designs": {"one": TRIAL}},
+    )
+    with pytest.raises(ConfigError, match="must say by_arm"):
+        own(body, study=trial)
+    rows = (
+        own(body, by_arm=True, study=trial)
+        .query("replicate == 0")
+        .set_index("parameter")["estimate"]
+    )
+    means = robmiss.replicate("one", 0).groupby("treated")["y"].mean()
+    assert rows["mu"] == pytest.approx(means[1] - means[0]) and rows["sigma"] != 0
 
 
 def test_the_shipped_lmrob_equals_rs_own_and_one_process_serves_a_batch():
@@ -243,9 +259,9 @@ def test_an_r_file_and_what_it_depends_on_are_watched(edited):
         }
 
     for name in ("mine.R", "table.csv"):
-        Path(name).write_text("1")
+        Path(name).write_text("f")
     before = planned()
-    Path(edited).write_text("2")
+    Path(edited).write_text("f 2")
     assert {stage for name, stage in planned().items() if name not in before} == {
         "estimate",
         "draw",
@@ -267,16 +283,18 @@ def fills(rng, data):
 
 def test_a_scheme_may_be_a_function_with_a_grid():
     Path("strike.py").write_text(STRIKE)
-    scheme = {"function": "strike.py:lowest", "fraction": 0.05, "grid": {"by": [40, 80]}}
+    scheme = {"function": "strike.py:lowest", "grid": {"fraction": [0, 0.05], "by": [80]}}
     results = run(
         contaminations={"low": scheme}, estimators={"CC": {"method": "cc"}, "T": doubly("taipw")}
     )
-    data = robmiss.replicate("one", 1, contamination="low-by_80")
+    data = robmiss.replicate("one", 1, contamination="low-by_80-fraction_0.05")
     wrong, seen = data[data["contaminated"]], data.dropna()
     assert wrong["x1"].max() == seen["x1"].nsmallest(round(0.05 * len(seen))).max()
     assert_allclose(wrong["y"] - wrong["y_true"], 80)
-    assert estimates(by=80, estimator="CC")["estimate"][2] == pytest.approx(data["y"].mean())
-    assert (results.screening["errors"] >= 25).all()
+    assert estimates(fraction=0.05, estimator="CC")["estimate"][2] == pytest.approx(
+        data["y"].mean()
+    )
+    assert results.screening["errors"].gt(25).tolist() == [False, True]
 
 
 def test_a_scheme_changes_only_what_it_declares():

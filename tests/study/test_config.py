@@ -90,6 +90,8 @@ def test_a_users_designs_replace_the_default_ones(load):
         ("tables:\n  a: {rows: n, columns: n}", "n is in rows already"),
         ("tables:\n  a: {where: {n: 5}}", "n has no level '5'"),
         ("figures:\n  a: {x: [n, design]}", "kind: nested_loop"),
+        ("tables:\n  a: {measure: []}", "at least 1 item"),
+        ("figures:\n  a: {measure: bias, log: true}", "log axis would hide"),
         ("labels: {rmes: Error}", "Did you mean 'rmse'"),
         (ANALYSIS + "    formula: y ~ open('x')", "line 4, .*cannot use"),
         (ANALYSIS.replace("causaldata:", "") + "    formula: y ~ x", "line 3, .*no file"),

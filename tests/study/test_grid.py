@@ -74,3 +74,11 @@ def test_a_design_names_a_grid_of_schemes_by_its_entry():
     config = {"designs": {"one": DESIGN | {"contaminations": ["far"]}}}
     study, _ = read_study(BASE | config | {"contaminations": schemes(fraction=[0.1], shift=[1, 2])})
     assert list(study.schemes_of("one")) == ["far-fraction_0.1-shift_1", "far-fraction_0.1-shift_2"]
+
+
+def test_a_factor_that_the_function_does_not_take_is_refused():
+    Path("mine.py").write_text("def draw(rng, n, effect): pass")
+    with pytest.raises(
+        robmiss.ConfigError, match="no parameter of draw called 'efect'. Did you mean 'effect'"
+    ):
+        read_study(BASE | {"designs": {"a": {"function": "mine.py:draw", "grid": {"efect": [0]}}}})

@@ -9,7 +9,7 @@ import pytest
 from robmiss.report.study.findings import findings
 from robmiss.simulation.precision import next_look
 from robmiss.study.configfiles import read_study
-from tests.study.stages import BASE, run
+from tests.study.stages import BASE, doubly, estimates, run
 
 pytestmark = pytest.mark.usefixtures("in_folder")
 SCHEMES = {"clean": {"fraction": 0}, "wild": {"fraction": 0.1, "normal": [0, 25]}}
@@ -44,3 +44,22 @@ def test_the_default_configs_replicates_are_no_cap():
 def test_a_coverage_of_1_in_few_replicates_is_not_taken_as_exact():
     row = {"replicates": 100, "failed": 0, "coverage": 1.0, "coverage_mcse": 0.0}
     assert next_look(pd.DataFrame([row]), {"coverage": 0.01}, cap=1000) == 200
+
+
+def test_a_loss_is_of_the_replicates_that_the_scheme_shares_with_clean_data():
+    estimators = {"AIPW": doubly("aipw")}
+    results = run(**CONFIG | {"mcse": {"bias": 0.08}}, estimators=estimators)
+    rows = estimates(parameter="mu").eval("error = (estimate - truth) ** 2")
+    errors = rows.pivot(index="replicate", columns="contamination", values="error")
+    assert errors["clean"].count() < errors["wild"].count()
+    shared = errors.dropna().mean() ** 0.5
+    loss = results.losses.query("contamination == 'wild' and parameter == 'mu'")["loss"].item()
+    assert loss == pytest.approx(shared["wild"] / shared["clean"])
+
+
+def test_a_limit_that_cannot_be_judged_is_not_said_to_be_met():
+    Path("mine.py").write_text("def f(data): return {'mu': data.rng.random()}")
+    results = run(
+        mcse={"coverage": 0.001}, replicates=200, estimators={"a": {"function": "mine.py:f"}}
+    )
+    assert findings(results)[-1].endswith("each. There is no coverage to judge for a.")

@@ -3,11 +3,13 @@
 import math
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import robmiss
 from robmiss import ConfigError
+from robmiss.report.study.findings import findings
 from tests.study.stages import estimates, run
 
 pytestmark = pytest.mark.usefixtures("in_folder")
@@ -21,6 +23,10 @@ def plain(rng, n, shown=True):
 def weighted(rng, n):
     y = 1.0 * (rng.random(n) < 0.5)
     return {"y": y, "y_true": y, "weight": 1 + 2 * y}
+def null_trial(rng, n):
+    treated, arms = rng.random(n) < 0.5, rng.normal(size=(2, n))
+    potential = {"y_true@0": arms[0], "y_true@1": arms[1]}
+    return {"treated": treated, "y": np.where(treated, *arms[::-1]), **potential}
 def confounded(rng, n):
     x, treated = rng.normal(size=n), rng.random(n)
     treated, arms = (x > 0) ^ (treated < 0.25), [x, 1 + 2 * x]
@@ -52,6 +58,24 @@ def test_an_effect_comes_from_the_potential_outcomes(target, effect):
     assert truth("confounded", arms=2, estimands={"target": target})["mu"] == pytest.approx(
         effect, abs=0.005
     )
+
+
+def test_an_effect_that_cannot_be_told_from_none_is_none():
+    assert truth("null_trial", arms=2)["mu"] == 0
+    assert set(pd.read_parquet("results/power.parquet")["measure"]) == {"type I error"}
+
+
+def test_a_true_value_that_is_itself_uncertain_is_pointed_out():
+    Path("wild.py").write_text(
+        "def f(rng, n): return dict.fromkeys(('y', 'y_true'), rng.lognormal(0, 2, n))"
+    )
+    results = run(designs={"a": {"function": "wild.py:f"}}, sizes=[20_000], replicates=60)
+    assert "was worked out by drawing, with a Monte Carlo error" in findings(results)[-1]
+
+
+def test_a_misspelt_parameter_in_truth_is_refused():
+    with pytest.raises(ConfigError, match="no parameter called 'mean'"):
+        truth("plain", truth={"mean": 5})
 
 
 def test_a_stated_value_is_kept_if_it_is_right_or_rounded_and_refused_if_wrong():

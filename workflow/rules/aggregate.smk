@@ -31,6 +31,7 @@ rule aggregate:
         power="results/power.parquet",
         comparisons="results/comparisons.parquet",
         failures="results/failures.parquet",
+        caveats="results/caveats.parquet",
         index="results/index.parquet",
     log:
         "results/logs/aggregate.log",

@@ -25,6 +25,7 @@ rule figures:
         power=rules.aggregate.output.power,
         comparisons=rules.aggregate.output.comparisons,
         failures=rules.aggregate.output.failures,
+        caveats=rules.aggregate.output.caveats,
         stamp=plan.stamp("figures"),
     output:
         report(directory("results/figures"), patterns=["{figure}.svg"], category="Figures"),
@@ -49,6 +50,7 @@ rule tables:
         power=rules.aggregate.output.power,
         comparisons=rules.aggregate.output.comparisons,
         failures=rules.aggregate.output.failures,
+        caveats=rules.aggregate.output.caveats,
         constants=plan.input("constants", "tables"),
         analyses=plan.input("analyses", "tables"),
         findings=plan.input("findings", "tables"),
@@ -97,6 +99,7 @@ rule report:
         power=rules.aggregate.output.power,
         comparisons=rules.aggregate.output.comparisons,
         failures=rules.aggregate.output.failures,
+        caveats=rules.aggregate.output.caveats,
         constants=plan.input("constants", "report"),
         analyses=plan.input("analyses", "report"),
         findings=plan.input("findings", "report"),

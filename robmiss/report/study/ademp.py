@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import fields
 from itertools import groupby
 from typing import Any
 
@@ -10,8 +10,8 @@ from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS
 from robmiss.io.latex import escaped
 from robmiss.io.output import number
-from robmiss.report.study.results import KEYS, StudyResults
-from robmiss.report.study.views import MEASURE_TITLES, level_text
+from robmiss.report.study.results import SCENARIO, StudyResults
+from robmiss.report.study.views import MEASURE_TITLES
 from robmiss.simulation.outliers import RULES
 from robmiss.simulation.truth import parameters_of
 
@@ -69,21 +69,21 @@ def as_latex(sections: Sections) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def settings_of(*objects: Any, without: Collection[str] = ()) -> str:
-    """Those fields of these dataclasses that differ from their defaults."""
+def settings_of(*objects: Any, without: Collection[str] = (), defaults: bool = False) -> str:
+    """The fields of these dataclasses; without `defaults`, only those that differ from them."""
     return "; ".join(
-        f"{each.name} = {_text(value)}"
+        f"{each.name} = {_text(value)}".removeprefix("parameters = ")
         for given in objects
         for each in fields(given)
         if each.name not in without
-        and (value := getattr(given, each.name)) not in ({}, [])
-        and (each.default is MISSING or value != each.default)
+        and (value := getattr(given, each.name)) not in ({}, [], (), None)
+        and (value != each.default or (defaults and value is not False))
     )
 
 
 def _text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_text(each)}" for key, each in value.items()) + "}"
+        return "(" + ", ".join(f"{key} = {_text(each)}" for key, each in value.items()) + ")"
     if isinstance(value, list | tuple):
         return f"({', '.join(map(_text, value))})"
     return f"{value:g}" if isinstance(value, float) else str(value)
@@ -91,7 +91,7 @@ def _text(value: Any) -> str:
 
 def _mechanisms(results: StudyResults) -> Iterator[str]:
     study, summary = results.study, results.whole_summary
-    scenarios = summary.drop_duplicates(KEYS[:3])
+    scenarios = summary.drop_duplicates(SCENARIO)
     yield (
         f"There {'is' if len(scenarios) == 1 else 'are'} {count(len(scenarios), 'scenario')}, each "
         f"a design, a sample size and a contamination scheme. The sample size is "
@@ -100,7 +100,8 @@ def _mechanisms(results: StudyResults) -> Iterator[str]:
         f"The seed is {study.seed}."
     )
     for name, levels in study.factors.levels.items():
-        yield f"The factor {name} is {listed(list(map(level_text, levels)), 'or')}."
+        labels = [results.level_label(name, level) for level in levels]
+        yield f"The levels of {results.label(name)} are {listed(labels)}."
     entries = study.factors.combinations["design"]
     for entry, names in groupby(study.designs, lambda name: entries[name].entry):
         yield from _design(results, entry, list(names))
@@ -117,14 +118,14 @@ def _design(results: StudyResults, entry: str, names: list[str]) -> Iterator[str
     varied = {
         k for k in keys if any(getattr(o.design, k) != getattr(first.design, k) for o in others)
     }
-    shared = settings_of(first.design, without={"truth", "depends", *varied})
+    shared = settings_of(first.design, without={"truth", "depends", *varied}, defaults=True)
     yield (
         f"Design {entry}: {_MECHANISMS[first.kind]}."
         + f" Its settings are {shared}." * bool(shared)
         + (f" Its schemes are {listed(first.contaminations)}." if first.contaminations else "")
     )
     for name in names if varied else ():
-        own = settings_of(results.study.designs[name].design, without=keys - varied)
+        own = settings_of(results.study.designs[name].design, without=keys - varied, defaults=True)
         yield f"In {results.title('design', name)}, {own or 'the defaults hold'}."
 
 
@@ -132,6 +133,8 @@ def _estimands(results: StudyResults) -> Iterator[str]:
     yield (
         "Each is a parameter of the outcome before any value is lost or corrupted: μ is its mean, "
         "and σ its SD."
+        + " An effect compares the potential outcomes under a treatment with those under the control."
+        * any(entry.has_treatment for entry in results.study.designs.values())
     )
     for name, entry in results.study.designs.items():
         rows = results.whole_summary.query("design == @name").dropna(subset="truth")

@@ -18,7 +18,8 @@ from robmiss.report.study.selection import NO_LEVEL, Selection, split
 from robmiss.report.study.views import FigureView
 from robmiss.report.style import GREY, INK, line_style, panels, short, wrapped
 
-_IDEAL = {"bias": 0, "coverage": 0.95, "loss": 1}  # marked by a line
+_IDEAL = {"bias": 0, "coverage": 0.95, "power": 0.05, "loss": 1}  # marked by a line
+_SHARES = ("coverage", "power", "failed")
 _OWN_SCALE = {"measure", "parameter", "design"}  # panels that differ in these share no axis
 _PANEL, _LOOP_PANEL, _LOOP_LINE = (2.7, 2.2), (9.5, 3.0), 0.42  # inches
 _MOST_ACROSS = 4  # panels, where they wrap
@@ -35,14 +36,16 @@ def chart(selection: Selection) -> Figure:
     else:
         (x,) = view.x or selection.take(*of_scenario[-1:]) or ["n"]
         figure = _lines(selection, x, lines)
-    series = [levels for levels, _ in split(selection.rows, lines)]
+    series = _styles(selection, lines)
     labels = [short(selection.heading(lines, levels), 60) for levels in series]
     if lines and series:
-        handles = [Line2D([], [], **line_style(place)) for place in range(len(series))]
+        handles = [Line2D([], [], **style) for style in series.values()]
         across = int(figure.get_figwidth() // (0.7 + 0.075 * max(map(len, labels)))) or 1
         figure.legend(handles, labels, loc="outside upper center", ncols=across)
         figure.set_figheight(figure.get_figheight() + 0.22 * np.ceil(len(labels) / across))
     for axes in (each for each in figure.axes if view.log and each.axison):
+        if not (selection.rows["value"].dropna() > 0).any() or not axes.dataLim.y1 > 0:
+            continue
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         axes.yaxis.set_minor_formatter(_few_minor_labels(axes))
@@ -83,7 +86,7 @@ def _lines(selection: Selection, x: str, lines: list[str]) -> Figure:
         for offset, style, points in _series(selection, part.sort_values(x), lines):
             at = np.array([places[level] for level in points[x]]) + _DODGE * gap * offset
             style |= {} if numeric else {"linestyle": "none"}
-            axes.errorbar(at, points["value"], ERROR_BARS * points["mcse"], elinewidth=0.9, **style)
+            axes.errorbar(at, points["value"], _bars(points), elinewidth=0.9, **style)
         labels = [wrapped(short(selection.label(x, level)), 12) for level in levels]
         axes.set_xticks(list(places.values()), labels, rotation=90 * (len(labels) > 6))
         axes.set_xlabel(selection.title(x))
@@ -110,7 +113,7 @@ def _nested_loop(selection: Selection, loops: list[str], lines: list[str]) -> Fi
                 values, edges, baseline=None, color=style["color"], linestyle=style["linestyle"]
             )
             style |= {"linestyle": "none", "markersize": 2.5}
-            errors = ERROR_BARS * points["mcse"]
+            errors = _bars(points)
             axes.errorbar(at + 0.5 + 0.7 * offset, points["value"], errors, elinewidth=0.7, **style)
         _finish(axes, selection, part, dict(zip(facets, key, strict=True)), width=120)
         axes.set_xticks([])
@@ -131,10 +134,24 @@ def _series(
     selection: Selection, part: pd.DataFrame, lines: list[str]
 ) -> Iterator[tuple[float, dict[str, Any], pd.DataFrame]]:
     """Each line's offset, from −½ to ½, its style, and its points in this part of the rows."""
-    every = [levels for levels, _ in split(selection.rows, lines)]
+    styles = _styles(selection, lines)
     for levels, points in split(part, lines):
-        place = every.index(levels)
-        yield (place + 0.5) / len(every) - 0.5, line_style(place), points
+        yield (list(styles).index(levels) + 0.5) / len(styles) - 0.5, styles[levels], points
+
+
+def _styles(selection: Selection, lines: list[str]) -> dict[tuple[Any, ...], dict[str, Any]]:
+    """Of each line. An estimator has the same in every figure, whichever others are shown."""
+    every = [levels for levels, _ in split(selection.rows, lines)]
+    if lines == ["estimator"]:
+        return {levels: line_style(selection.estimators.index(levels[0])) for levels in every}
+    return {levels: line_style(place) for place, levels in enumerate(every)}
+
+
+def _bars(points: pd.DataFrame) -> np.ndarray:
+    """How far they go below and above each point. A share's stay between 0 and 1."""
+    value, reach = points["value"].to_numpy(), ERROR_BARS * points["mcse"].to_numpy()
+    room = np.where(points["measure"].isin(_SHARES), [value, 1 - value], np.inf)
+    return np.minimum(reach, room)
 
 
 def _finish(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robmiss.io.output import number
 
-_DECIMALS_IF_EXACT = 2  # for an error of 0, as when every interval covered
+_DECIMALS_IF_EXACT = 2  # for an error of 0, as where a model fixes a parameter
 
 
 def supported(value: float, mcse: float) -> str:
@@ -25,7 +25,7 @@ def with_error(value: float, mcse: float) -> str:
 
 
 def percent(share: float, mcse: float) -> str:
-    return f"{supported(100 * share, 100 * mcse) if mcse else f'{100 * share:g}'}%"
+    return f"{supported(100 * share, 100 * mcse)}%"
 
 
 def with_errors(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from robmiss.report.study.grid import COVERAGE_BAND, ERROR_BARS, WIDTH, grid, le
 from robmiss.report.study.guide import guide
 from robmiss.report.study.others import other_coverage
 from robmiss.report.study.ranking import rankings
-from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.report.study.results import SCENARIO, StudyResults
 from robmiss.report.study.selection import Selection
 from robmiss.report.study.views import FigureView
 from robmiss.report.style import (
@@ -74,7 +74,7 @@ def standard_figures(results: StudyResults) -> dict[str, FigureView]:
     where: dict[str, Any] = {"estimator": [name for name in study.estimators if name in leading]}
     if results.designs:
         where["parameter"] = list(SYMBOLS)
-    if len(results.whole_summary.drop_duplicates(KEYS[:3])) > 1:
+    if len(results.whole_summary.drop_duplicates(SCENARIO)) > 1:
         views["nested-loop"] = FigureView(kind="nested_loop", where=where, log=True)
     for measure in ("rmse", "coverage") if study.factors.levels else ():
         x = max(reversed(study.factors.levels), key=lambda name: len(study.factors.levels[name]))
@@ -101,7 +101,8 @@ def _dots(
     """A panel for each size and scheme, a line for each estimator, and a dot for each design."""
     names = [name for name in results.estimators if name in set(rows["estimator"])]
     titles = {
-        key: results.scenario_title(None, *key) for key, _ in rows.groupby(KEYS[1:3], sort=False)
+        key: results.scenario_title(None, *key)
+        for key, _ in rows.groupby(["n", "contamination"], sort=False)
     }
     figure, placed = grid(titles, {name: results.estimators[name].method for name in names})
     rows = rows[rows[measure] > 0] if log else rows
@@ -120,7 +121,7 @@ def _dots(
             part["y"], x - reach, x + reach, list(map(colour, part["method"])), linewidth=0.5
         )
         _scatter(axes, x, part["y"], part["method"], 3.5, 0.8)
-        axes.set_xlabel(axis.format(SYMBOLS[parameter]))
+        axes.set_xlabel(axis.format(results.parameter_titles.get(parameter, "")))
         if band:
             axes.axvspan(*band, color=GREY, alpha=0.3, linewidth=0, zorder=0)
             axes.set_xlim(min(0.85, values.min() - 0.03), 1.02)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robmiss.errors import count, listed
 from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
+from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.report.study.digits import percent, supported
 from robmiss.report.study.ranking import (
     CLEAR,
@@ -16,13 +16,16 @@ from robmiss.report.study.ranking import (
     Ranking,
     rankings,
 )
-from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.report.study.results import SCENARIO, StudyResults
+from robmiss.simulation.performance import LEVEL, with_power
 from robmiss.simulation.precision import excess
 
 # A result agrees with the published one if its bias is within so many Monte Carlo errors, which
 # allows for hundreds of comparisons, and if its SD is within this share.
 _BIAS_AGREEMENT, SD_AGREEMENT = 4, 0.15
 _FEW_REPLICATES = 300  # below this, an SD often misses that share by chance
+_NOTICEABLE = 0.5  # of the bias's Monte Carlo error; a smaller one adds under 12% to it
+_LARGE = 1.25  # a ratio of RMSEs that is worth a mention even if it may be chance
 _MOST_NAMED = 3  # estimators or losses in a sentence, which then says how many more there are
 
 
@@ -31,23 +34,20 @@ def findings(results: StudyResults) -> list[str]:
         return []
     ranked = list(rankings(results))
     sentences = [sentence for each in ranked for sentence in _of_ranking(results, each)]
-    if any(each.able["estimator"].nunique() > 1 for each in ranked):
-        sentences.append(
-            f"A difference counts as clear if it is over {CLEAR} paired Monte Carlo errors and "
-            f"over {NEGLIGIBLE:.0%}. tables/beaten.csv lists every one."
-        )
     methods = {estimator.method for estimator in results.estimators.values()}
     if RECOMMENDED not in methods and any(m in METHODS and METHODS[m].robust for m in methods):
         sentences.append(
             "That holds for these designs. Real outcomes are often skewed, which misleads the "
             f"robust methods here; for those, robmiss recommends {RECOMMENDED.upper()}."
         )
-    return [
-        *sentences,
-        *_failures(results),
-        *_precision(results),
-        *filter(None, [agreement(results)]),
-    ]
+    if any(each.rows["estimator"].nunique() > 1 for each in ranked):
+        sentences.append(
+            f"A difference counts as clear if it is over {CLEAR} paired Monte Carlo errors and "
+            f"over {NEGLIGIBLE:.0%}. tables/beaten.csv lists every one."
+        )
+    sentences += _type_one_errors(results)
+    sentences += [*_failures(results), *_uncertain_truth(results), *_precision(results)]
+    return [*sentences, *filter(None, [agreement(results)])]
 
 
 def _of_ranking(results: StudyResults, ranking: Ranking) -> Iterator[str]:
@@ -61,14 +61,17 @@ def _of_ranking(results: StudyResults, ranking: Ranking) -> Iterator[str]:
     else:
         safest = ranking.safest()
         losses = (text for name in safest[:_MOST_NAMED] for text in _losses(results, ranking, name))
-        yield " ".join([_advice(ranking, safest), *losses, *_coverage(results, ranking, safest[0])])
+        coverage = (
+            text for name in safest[:_MOST_NAMED] for text in _coverage(results, ranking, name)
+        )
+        yield " ".join([_advice(ranking, safest), *losses, *coverage])
         yield from _poor_models(results, ranking)
     yield from _left_out(results, ranking, names)
 
 
 def _advice(ranking: Ranking, safest: list[str]) -> str:
     start, regrets = f"For {ranking.subject}, ", ranking.regrets
-    scenarios = ranking.situations[KEYS[:3]].drop_duplicates()
+    scenarios = ranking.situations[SCENARIO].drop_duplicates()
     scope = f"any of the {len(scenarios):,} scenarios" if len(scenarios) > 1 else "this scenario"
     if not ranking.losses["estimator"].isin(safest).any():
         if len(safest) == 1:
@@ -109,12 +112,14 @@ def _times(regrets: pd.DataFrame) -> str:
 def _losses(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]:
     """The worst, and then the worst to each other rival."""
     if len(losses := ranking.losses[ranking.losses["estimator"] == name]):
-        scenarios = len(losses.drop_duplicates(KEYS[:3]))
+        scenarios = len(losses.drop_duplicates(SCENARIO))
         to_each = losses.drop_duplicates("against").head(_MOST_NAMED)
         worst = [_loss(results, row) for _, row in to_each.iterrows()]
         most = ", most" if len(worst) < len(losses) else ":"
         beaten = f"{name} is clearly beaten in {count(scenarios, 'scenario')}"
         yield f"{beaten}{most} {'; '.join(worst)}."
+    if (row := ranking.regrets.loc[name])["rmse_ratio"] > _LARGE and not row["beaten"]:
+        yield f"{name} may be beaten {_loss(results, row)}; more replicates would tell."
 
 
 def _loss(results: StudyResults, row: pd.Series) -> str:
@@ -135,7 +140,9 @@ def _coverage(results: StudyResults, ranking: Ranking, name: str) -> Iterator[st
             rows.loc[place] for place in (rows["coverage"].idxmin(), rows["coverage"].idxmax())
         )
         least, most = (percent(row["coverage"], row["coverage_mcse"]) for row in (low, high))
-        span = least if least == most else f"from {least}, under {_where(results, low)}, to {most}"
+        error = f"(MCSE {percent(low['coverage_mcse'], low['coverage_mcse'])})"
+        span = f"from {least} {error}, under {_where(results, low)}, to {most}"
+        span = f"{least} {error}" if least == most else span
         yield f"{name}'s 95% intervals cover {span}."
 
 
@@ -158,7 +165,7 @@ def _poor_models(results: StudyResults, ranking: Ranking) -> Iterator[str]:
 def _left_out(results: StudyResults, ranking: Ranking, names: Sequence[str]) -> Iterator[str]:
     lacking = {name: ranking.gaps(name) for name in names if name not in ranking.ranked}
     reasons = [
-        f"{name} in {count(len(gaps.drop_duplicates(KEYS[:3])), 'scenario')}, such as "
+        f"{name} in {count(len(gaps.drop_duplicates(SCENARIO)), 'scenario')}, such as "
         f"{_where(results, gaps.iloc[0])}"
         for name, gaps in lacking.items()
         if len(gaps)
@@ -184,38 +191,78 @@ def _where(results: StudyResults, row: pd.Series) -> str:
 
 
 def _failures(results: StudyResults) -> Iterator[str]:
-    """A fit is one estimator on one replicate. What a method can never do is no failure."""
-    fits = results.whole_summary.drop_duplicates(KEYS[:4])[[*KEYS[:4], "replicates"]]
-    failures = results.failures[~results.failures["status"].str.startswith(f"failed: {CANNOT}")]
-    for start, what in (
-        ("failed", "lack an estimate of some parameter, and its measures leave them out"),
-        ("no interval", "lack an interval; their estimates count, but coverage leaves them out"),
+    """What a method can never do is no failure."""
+    rows = results.whole_summary.query("unable < replicates")
+    for column, what in (
+        ("failed", "estimates failed, and the measures leave them out"),
+        ("no_interval", "estimates lack an interval; they count, but not in the coverage"),
     ):
-        if len(rows := failures[failures["status"].str.startswith(start)]):
-            rows = rows.groupby(KEYS[:4], sort=False)["failed"].sum().reset_index().merge(fits)
-            worst = rows.loc[(rows["failed"] / rows["replicates"]).idxmax()]
+        if rows[column].any():
+            worst = rows.loc[(rows[column] / rows["replicates"]).idxmax()]
             yield (
-                f"{rows['failed'].sum():,} of {fits['replicates'].sum():,} fits {what}. The most "
-                f"are {worst['failed']:,} of {worst['replicates']:,}, by {worst['estimator']} "
-                f"under {results.scenario_title(*worst[KEYS[:3]])}."
+                f"{rows[column].sum():,} of {rows['replicates'].sum():,} {what}. The most are "
+                f"{worst[column]:,} of {worst['replicates']:,}, by {worst['estimator']} for "
+                f"{results.parameter_titles[worst['parameter']]} under {results.scenario_title(*worst[SCENARIO])}."
             )
+
+
+def _uncertain_truth(results: StudyResults) -> Iterator[str]:
+    rows = results.whole_summary.query("bias_mcse > 0")
+    if (shares := rows["truth_mcse"] / rows["bias_mcse"]).max() > _NOTICEABLE:
+        row = rows.loc[shares.idxmax()]
+        errors = (supported(row[name], row[name]) for name in ("truth_mcse", "bias_mcse"))
+        yield (
+            "The true {} under {} was worked out by drawing, with a Monte Carlo error of {}, which "
+            "the bias's own error of {} leaves out. State it as truth if you know it."
+        ).format(
+            results.parameter_titles[row["parameter"]],
+            results.scenario_title(*row[SCENARIO]),
+            *errors,
+        )
+
+
+def _type_one_errors(results: StudyResults) -> Iterator[str]:
+    """Of the tests of no effect on the mean."""
+    rows = results.rejections.query("measure == 'type I error' and parameter.str.startswith('mu')")
+    if rows.empty:
+        return
+    over = rows[rows["rate"] > LEVEL + CLEAR * rows["rate_mcse"]]
+    worst = [
+        f"{row['estimator']}'s reaches {percent(row['rate'], row['rate_mcse'])}, under "
+        f"{results.scenario_title(*row[SCENARIO])}"
+        for _, row in over.sort_values("rate", ascending=False)
+        .drop_duplicates("estimator")
+        .iterrows()
+    ]
+    highest = rows.loc[rows["rate"].idxmax()]
+    yield (
+        f"Some type I errors for the mean are clearly above {LEVEL:.0%}: {'; '.join(worst)}."
+        if worst
+        else f"No type I error for the mean is clearly above {LEVEL:.0%}; the highest is "
+        f"{percent(highest['rate'], highest['rate_mcse'])}."
+    ) + " tables/power.csv has every type I error and power."
 
 
 def _precision(results: StudyResults) -> Iterator[str]:
     if not (targets := results.study.mcse):
         return
-    rows = results.measures.assign(failed=results.whole_summary["failed"].to_numpy())
-    short = rows[excess(rows, targets) > 1].drop_duplicates(KEYS[:3])
+    rows = with_power(results.whole_summary, results.rejections)
+    short = rows[excess(rows, targets) > 1].drop_duplicates(SCENARIO)
     fewest, most = rows["replicates"].agg(["min", "max"])
-    ran = f"The scenarios have {f'{fewest:,} to ' * (fewest < most)}{most:,} replicates each."
-    if short.empty:
-        yield f"{ran} Every Monte Carlo error is as small as was asked."
-    else:
-        yield (
-            f"{ran} In {len(short):,} of them the cap came before the Monte Carlo errors were as "
-            f"small as was asked, as under {results.scenario_title(*short.iloc[0][KEYS[:3]])}. "
-            "Raise replicates to go on."
+    text = f"The scenarios have {f'{fewest:,} to ' * (fewest < most)}{most:,} replicates each."
+    if len(short):
+        text += (
+            f" In {len(short):,} of them the cap came before the Monte Carlo errors were as small "
+            f"as was asked, as under {results.scenario_title(*short.iloc[0][SCENARIO])}. Raise "
+            "replicates to go on."
         )
+    elif rows[[f"{name}_mcse" for name in targets]].notna().any(axis=None):
+        text += " Every Monte Carlo error is as small as was asked."
+    for name in targets:
+        known = rows.groupby("estimator", sort=False)[f"{name}_mcse"].count()
+        if lacking := list(known.index[known == 0]):
+            text += f" There is no {name} to judge for {listed(lacking)}."
+    yield text
 
 
 def agreement(results: StudyResults) -> str:

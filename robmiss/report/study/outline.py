@@ -3,10 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from robmiss.estimators.estimator import Estimator
 from robmiss.report.study.views import level_text
 from robmiss.simulation.experiment import Experiment
+from robmiss.simulation.truth import parameters_of
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,27 @@ class Outline:
     def title(self, section: str, name: str) -> str:
         """Of a "design" or a "contamination", with its levels if it is one of a grid."""
         entry, levels = self.study.factors.combinations[section][name]
-        shown = [f"{key} = {level_text(v)}" for key, v in levels.items() if v is not None]
-        return entry if entry == name else f"{entry} ({', '.join(shown)})"
+        given = ((key, level) for key, level in levels.items() if level is not None)
+        shown = ", ".join(
+            f"{self.label(key)} = {self.level_label(key, level)}" for key, level in given
+        )
+        return self.label(entry) + ("" if entry == name else f" ({shown})")
+
+    def label(self, name: str) -> str:
+        return self.study.labels.get(name, name)
+
+    def level_label(self, factor: str, level: Any) -> str:
+        text = level_text(level)
+        return self.study.labels.get(f"{factor}={text}", self.label(text))
+
+    @cached_property
+    def parameter_titles(self) -> dict[str, str]:
+        """Such as "effect on μ", by name; but only "μ" if that is no effect in some design."""
+        titles: dict[str, list[str]] = defaultdict(list)
+        for entry in self.study.designs.values():
+            for parameter in parameters_of(entry.design, entry.estimands).each:
+                titles[parameter.name].append(parameter.title)
+        return {name: min(each, key=len) for name, each in titles.items()}
 
     def scenario_title(self, design: str | None, n: int, scheme: str) -> str:
         """Without the design or the size if the study has only one."""

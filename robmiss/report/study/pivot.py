@@ -1,12 +1,13 @@
 """A table that a config lays out, as a DataFrame of texts and as LaTeX."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
-from robmiss.io.latex import escaped, line, tabular
+from robmiss.io.latex import escaped, line, paper_table
 from robmiss.report.study.digits import with_error
 from robmiss.report.study.selection import NO_LEVEL, Selection, split
 
@@ -31,18 +32,20 @@ class Pivot:
         rows, about = self._selection.rows, self._selection.about()
         note = f"{about}. " * bool(about) + "Monte Carlo standard errors are in parentheses."
         if len(partial := rows.loc[rows["value"].notna() & (rows["left_out"] > 0), "left_out"]):
-            most = f"{100 * min(partial.max(), 1):.2g}%"
+            most = f"{math.ceil(100 * partial.max())}%"
             note += f" {_MARK} leaves out replicates in which the estimator failed: up to {most}."
         return note
 
     def frame(self) -> pd.DataFrame:
         """With a column for each facet, so that it is one plain table."""
         selection, left = self._selection, self._facets + self._rows
-        heads = [selection.heading(self._columns, each) or "Value" for each in self._headings]
+        heads = [
+            selection.heading(self._columns, each) or selection.what() for each in self._headings
+        ]
         rows = [self._labels(left, key) + cells for key, cells in self._lines(selection.rows, left)]
         return pd.DataFrame(rows, columns=[*map(selection.title, left), *heads])
 
-    def latex(self) -> str:
+    def latex(self, name: str) -> str:
         selection, width = self._selection, len(self._rows) + len(self._headings)
         body: list[str] = []
         for levels, rows in split(selection.rows, self._facets):
@@ -57,7 +60,7 @@ class Pivot:
                 body.append(line(shown + cells))
                 above = key
         align = "l" * len(self._rows) + "r" * len(self._headings)
-        return tabular(align, list(self._head()), body, self.note, self.caption)
+        return paper_table(align, list(self._head()), body, self.note, self.caption, name)
 
     def _head(self) -> Iterator[str]:
         """A line for each factor of the columns. All but the last span the columns below them."""
@@ -70,7 +73,10 @@ class Pivot:
                 rules += rf"\cmidrule(lr){{{start}-{start + size - 1}}}"
                 start += size
             yield " & ".join(cells) + rf" \\ {rules}"
-        last = [selection.heading(self._columns[-1:], each[-1:]) for each in self._headings]
+        last = [
+            selection.heading(self._columns[-1:], k[-1:]) or selection.what()
+            for k in self._headings
+        ]
         yield line([*map(selection.title, self._rows), *last])
 
     def _lines(self, rows: pd.DataFrame, by: list[str]) -> Iterator[tuple[Levels, list[str]]]:

@@ -13,10 +13,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from robmiss.estimands.mean_sd import SYMBOLS
-from robmiss.report.study.results import StudyResults
+from robmiss.report.study.results import SCENARIO, StudyResults
 
-SITUATION = ["design", "n", "contamination", "parameter"]
+SITUATION = [*SCENARIO, "parameter"]
 # A difference is clear if it passes so many Monte Carlo errors, which allows for there being many
 # comparisons; and if it is over this share, since like estimators differ surely but not usefully.
 CLEAR, NEGLIGIBLE = 3, 0.01
@@ -74,18 +73,21 @@ class Ranking:
 
     @cached_property
     def losses(self) -> pd.DataFrame:
-        """For each estimator and situation in which it is beaten, its worst loss; worst first."""
-        return _worst(self.pairs[self.pairs["beaten"]], ["estimator", *SITUATION])
+        """The pairs in which an estimator is clearly beaten, the worst first."""
+        return _worst_first(self.pairs[self.pairs["beaten"]])
 
     @cached_property
     def regrets(self) -> pd.DataFrame:
         """By ranked estimator, its worst comparison. The safest comes first."""
-        worst = _worst(self.pairs[self.pairs["estimator"].isin(self.ranked)], ["estimator"])
+        pairs = self.pairs[self.pairs["estimator"].isin(self.ranked)]
+        worst = _worst_first(pairs).drop_duplicates("estimator")
         return worst.sort_values("rmse_ratio", kind="stable").set_index("estimator", drop=False)
 
     def safest(self) -> list[str]:
-        """The first, and all that cannot be told from it. One that is never beaten outranks any
-        that is."""
+        """The first, and all that cannot be told from it.
+
+        If the first is never beaten, any that is beaten somewhere can be told from it by that.
+        """
         tied, beaten = self.level_with_first(self.regrets), set(self.losses["estimator"])
         return tied if tied[0] in beaten else [name for name in tied if name not in beaten]
 
@@ -112,7 +114,10 @@ def rankings(results: StudyResults) -> Iterator[Ranking]:
     If no estimator has results in all the designs, those that have the same ones go together.
     """
     summary, comparisons = results.summary, results.comparisons
-    subjects = {letter: summary[summary["parameter"] == name] for name, letter in SYMBOLS.items()}
+    subjects = {
+        results.parameter_titles[name].replace("effect on", "the effect on"): rows
+        for name, rows in summary.groupby("parameter")
+    }
     subjects["the other estimands" if len(summary) else "these estimands"] = results.others
     for subject, rows in subjects.items():
         if (whole := Ranking(subject, rows, comparisons)).ranked or whole.able.empty:
@@ -134,5 +139,5 @@ def _is_clear(ratio: pd.Series, log_error: pd.Series, replicates: pd.Series) -> 
     return (ratio > 1 + NEGLIGIBLE) & (np.log(ratio) > limit * log_error)
 
 
-def _worst(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    return pairs.sort_values("rmse_ratio", ascending=False, kind="stable").drop_duplicates(by)
+def _worst_first(pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs.sort_values("rmse_ratio", ascending=False, kind="stable")

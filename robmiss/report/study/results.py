@@ -11,17 +11,21 @@ import pandas as pd
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.outline import Outline
 from robmiss.simulation.experiment import Experiment
-from robmiss.simulation.performance import losses, over_designs, with_power
+from robmiss.simulation.performance import losses, over_designs, share_error, with_power
 from robmiss.simulation.published import beside_published
 from robmiss.simulation.truth import parameters_of
 
-KEYS = ["design", "n", "contamination", "estimator", "parameter"]
+SCENARIO = ["design", "n", "contamination"]
+KEYS = [*SCENARIO, "estimator", "parameter"]
 _FEWEST_FRACTIONS = 3  # of contamination, to make a breakdown curve
 
 
 @dataclass(frozen=True)
 class StudyResults(Outline):
-    """`estimates` gives each estimate and its status, for one scenario (design, size, scheme)."""
+    """`estimates` gives each replicate's estimates for one scenario (design, size, scheme).
+
+    `whole_summary` is the summary with its caveats.
+    """
 
     whole_summary: pd.DataFrame
     screening: pd.DataFrame
@@ -56,9 +60,7 @@ class StudyResults(Outline):
         table = with_power(self.whole_summary, self.rejections)
         table = table.merge(self._losses(self.whole_summary)[[*KEYS, "loss", "loss_mcse"]], "left")
         share = table["failed"] / table["replicates"]
-        return table.assign(
-            failed=share, failed_mcse=(share * (1 - share) / table["replicates"]) ** 0.5
-        )
+        return table.assign(failed=share, failed_mcse=share_error(share, table["replicates"]))
 
     @cached_property
     def losses(self) -> pd.DataFrame:

@@ -8,9 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.results import KEYS, StudyResults
-from robmiss.report.study.views import MEASURE_TITLES, View, level_text, levels_of
+from robmiss.report.study.views import MEASURE_TITLES, FigureView, View, level_text, levels_of
 
 NO_LEVEL = "–"  # of a factor that a design or scheme does not have
 _TITLES = {"design": "Design", "contamination": "Scheme", "estimator": "Estimator"}
@@ -30,13 +29,14 @@ class Selection:
 
     def __init__(self, results: StudyResults, view: View) -> None:
         study, placed = results.study, [name for _, name in view.placed()]
-        self.view, self._labels = view, {**SYMBOLS, **MEASURE_TITLES, **_TITLES}
+        self.view, self._labels = view, {**results.parameter_titles, **MEASURE_TITLES, **_TITLES}
+        self.estimators = list(study.estimators)
         self._given = study.labels | view.labels
         rows, levels = _long(results, view), levels_of(study) | {"measure": view.measure}
         for section in ("design", "contamination"):
             if section not in (*placed, *view.where) and _named_by_factors(results, section):
                 del levels[section]
-        if "contamination" not in levels:
+        if "contamination" not in levels or (isinstance(view, FigureView) and view.kind == "lines"):
             rows = _with_clean_everywhere(results, rows)
         for section, combinations in study.factors.combinations.items():
             rows[section] = rows[section].map({k: each.entry for k, each in combinations.items()})
@@ -45,12 +45,13 @@ class Selection:
             levels[name] = [by_text[text] for text in dict.fromkeys(map(level_text, chosen))]
             rows = rows[rows[name].isin(levels[name])]
         self.rows = rows.assign(**{k: _ordered(rows[k], each) for k, each in levels.items()})
+        assert not self.rows.duplicated(list(levels)).any(), "a cell would hide another"
         others = [name for name in levels if name not in placed]
         self.unplaced = [name for name in others if self.rows[name].nunique() > 1]
         self.fixed = [name for name in others if name not in self.unplaced]
 
     def take(self, *names: str) -> list[str]:
-        """Those of these factors that still need a place, which the caller now gives them."""
+        """Those of these factors that are `unplaced`, which they then no longer are."""
         taken = [name for name in names if name in self.unplaced]
         self.unplaced = [name for name in self.unplaced if name not in taken]
         return taken
@@ -73,17 +74,19 @@ class Selection:
             if level != NO_LEVEL
         )
 
+    def what(self) -> str:
+        """The measure and the parameter, if they are the same in all its rows."""
+        names = (name for name in ("measure", "parameter") if name in self.fixed and len(self.rows))
+        return " of ".join(self.label(name, self.rows[name].iat[0]) for name in names)
+
     def about(self) -> str:
-        """What all its rows have in common."""
+        """All that its rows have in common."""
         if self.rows.empty:
             return "No result matches"
-        first, what = self.rows.iloc[0], [k for k in ("measure", "parameter") if k in self.fixed]
-        others = [name for name in self.fixed if name not in what]
-        parts = (
-            " of ".join(self.label(k, first[k]) for k in what),
-            self.heading(others, first[others]),
+        others = [name for name in self.fixed if name not in ("measure", "parameter")]
+        return "; ".join(
+            filter(None, [self.what(), self.heading(others, self.rows[others].iloc[0])])
         )
-        return "; ".join(filter(None, parts))
 
 
 def split(rows: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[tuple[Any, ...], pd.DataFrame]]:
@@ -93,15 +96,11 @@ def split(rows: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[tuple[Any, ..
 
 def _long(results: StudyResults, view: View) -> pd.DataFrame:
     """A row for each measure. Unless the view names parameters, each arm's own are left out."""
-    rows, failures = results.measures, results.failures
+    rows = results.measures
     if "parameter" not in view.where:
         main = pd.concat([results.summary, results.others])[["design", "parameter"]]
         rows = rows.merge(main.drop_duplicates())
-    lacking = failures[failures["status"].str.startswith("no interval")]
-    rows = rows.merge(
-        lacking.groupby(KEYS[:4])["failed"].sum().rename("lacking").reset_index(), "left"
-    )
-    no_interval = rows["lacking"].fillna(0) / rows["replicates"]
+    no_interval = rows["no_interval"] / rows["replicates"]
     parts = (
         rows[[*KEYS, *results.study.factors.levels]].assign(
             measure=name,
@@ -115,13 +114,20 @@ def _long(results: StudyResults, view: View) -> pd.DataFrame:
 
 
 def _named_by_factors(results: StudyResults, section: str) -> bool:
-    """Whether the factors alone tell the designs, or the schemes, apart."""
-    combinations = results.study.factors.combinations[section]
-    levels = {tuple(each.levels.values()) for each in combinations.values()}
-    unnamed = [name for name, each in combinations.items() if each.entry == name]
+    """Whether the designs, or the schemes, are one grid, so that its name adds nothing.
+
+    A clean scheme may stand beside it, if `fraction` tells it from all the others.
+    """
+    others = dict(results.study.factors.combinations[section])
     if section == "contamination":
-        unnamed = [name for name in unnamed if not results.study.contaminations[name].clean]
-    return len(levels) == len(combinations) > 1 and not unnamed
+        schemes = results.study.contaminations
+        clean = [name for name in others if schemes[name].clean]
+        if len(clean) == 1 and any(level == 0 for level in others[clean[0]].levels.values()):
+            own = {pair for pair in others.pop(clean[0]).levels.items() if pair[1] is not None}
+            if any(own <= each.levels.items() for each in others.values()):
+                return False
+    entries = {each.entry for each in others.values()}
+    return len(entries) == 1 and entries.isdisjoint(others)
 
 
 def _with_clean_everywhere(results: StudyResults, rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,10 @@ import pandas as pd
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, tuned_by
 from robmiss.report.study.ranking import rankings
-from robmiss.report.study.results import KEYS, StudyResults
+from robmiss.report.study.results import SCENARIO, StudyResults
 from robmiss.simulation.published import CONSTANT_NAMES, CONSTANTS, paper_design
 
+# Shorter than the titles of a config's tables, since ten stand side by side.
 _MEASURES = {
     "bias": "bias",
     "sd": "SD",
@@ -35,14 +36,14 @@ def study_tables(
         yield f"{design}-n{n}-{scheme}", _performance(rows)
     factors = list(results.study.factors.levels)
     if len(results.others):
-        keys = [*KEYS[:3], *factors, "parameter", "estimator", "truth"]
-        rows = results.others.sort_values([*KEYS[:3], "parameter"], kind="stable")
+        keys = [*SCENARIO, *factors, "parameter", "estimator", "truth"]
+        rows = results.others.sort_values([*SCENARIO, "parameter"], kind="stable")
         yield "estimands", rows[[*keys, *_titled(), "failed"]].rename(columns=_titled())
     if results.designs and len(results.losses):
         titles = {name: _with_symbol(name) for name in results.overall}
         yield "loss", results.overall.rename(columns=titles)
         measures = ["parameter", "loss", "coverage", "loss_mcse", "coverage_mcse"]
-        each = results.losses[[*KEYS[:3], *factors, "estimator", *measures]]
+        each = results.losses[[*SCENARIO, *factors, "estimator", *measures]]
         yield "loss-by-design", each.merge(results.screening.drop(columns=factors), how="left")
     if results.designs and len(results.published):
         yield "published", results.published
@@ -52,7 +53,7 @@ def study_tables(
         yield "failures", results.failures
     if losses := [ranking.losses for ranking in rankings(results)]:
         shown = [
-            *KEYS[:3],
+            *SCENARIO,
             *factors,
             "parameter",
             "estimator",
@@ -64,7 +65,7 @@ def study_tables(
 
     efficiencies = [
         row
-        for (design, n, scheme), _ in results.summary.groupby(KEYS[:3], sort=False)
+        for (design, n, scheme), _ in results.summary.groupby(SCENARIO, sort=False)
         if design in constants and results.study.contaminations[scheme].clean
         for row in _efficiencies(results, results.estimates(design, n, scheme), constants[design])
     ]
@@ -115,6 +116,7 @@ def _efficiencies(
             k
             for k, e in estimators.items()
             if (e.method, e.terms) == (METHODS[method].twin, estimator.terms)
+            and results.study.estimators[k].outliers == results.study.estimators[name].outliers
         ]
         for parameter, tunable in zip(SYMBOLS, METHODS[method].tunable, strict=True):
             constant = next((each for each in tunable if each in calibrated), tunable[0])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, StrictBool
 
 from robmiss.estimands.shares import plain
 from robmiss.simulation.experiment import Experiment
@@ -22,7 +22,7 @@ MEASURE_TITLES = {
 }
 _one_or_more = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Names = Annotated[list[str], _one_or_more]
-Levels = Annotated[list[float | str], _one_or_more]
+Levels = Annotated[list[StrictBool | float | str], Field(min_length=1), _one_or_more]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class View:
 
     PLACES: ClassVar[tuple[str, ...]] = ("rows", "columns", "facets")
 
-    measure: Names = field(default_factory=lambda: ["rmse"])
+    measure: Annotated[Names, Field(min_length=1)] = field(default_factory=lambda: ["rmse"])
     where: dict[str, Levels] = field(default_factory=dict)
     rows: Names = field(default_factory=list)
     columns: Names = field(default_factory=list)
@@ -73,6 +73,8 @@ def levels_of(study: Experiment) -> dict[str, list[Any]]:
 
 
 def level_text(level: Any) -> str:
+    if isinstance(level, bool):
+        return str(level).lower()  # as YAML has it
     return level if isinstance(level, str) else plain(level)
 
 

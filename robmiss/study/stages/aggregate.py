@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import yaml
 
-from robmiss.estimators.methods import OK
+from robmiss.estimators.methods import CANNOT, OK
+from robmiss.inference.inference import NO_INTERVAL
 from robmiss.io import store
 from robmiss.io.files import write_text
 from robmiss.io.output import tidy_table, to_csv
@@ -24,7 +26,7 @@ from robmiss.study.scenario import Piece, Scenario
 from robmiss.study.stages.gather import gather, simulated
 from robmiss.study.stages.task import SCREEN_COUNTS, Task, say
 
-_FAILURES_SHOWN = 3  # on the terminal; the report lists them all
+_FAILURES_SHOWN = 8  # estimators on the terminal, each with its commonest reason
 _SCENARIO = {"design": pa.string(), "n": pa.int64(), "contamination": pa.string()}
 _BY = ["estimator", "parameter"]
 
@@ -62,6 +64,9 @@ _COLUMNS = {
     | _counts("replicates")
     | _numbers("rmse_ratio", "rmse_ratio_mcse"),
     "failures": _texts("estimator", "status") | _counts("failed", "first_replicate"),
+    "caveats": _texts("estimator", "parameter")
+    | _counts("no_interval", "unable")
+    | _numbers("truth_mcse"),
     "index": _texts("estimator", "stage", "data", "file", "digest") | _counts("replicates"),
 }
 
@@ -95,7 +100,10 @@ def aggregate(task: Task) -> None:
         files["config.yaml"], yaml.safe_dump(task.settings["config"], default_flow_style=None)
     )
     failed = tables["failures"].to_pandas().groupby(["estimator", "status"], sort=False)["failed"]
-    for (estimator, status), times in failed.sum().nlargest(_FAILURES_SHOWN).items():
+    commonest = (
+        failed.sum().sort_values(ascending=False, kind="stable").groupby("estimator").head(1)
+    )
+    for (estimator, status), times in commonest.head(_FAILURES_SHOWN).items():
         verb = "" if status.startswith("failed") else "gave "
         say(f"robmiss: in {times:,} fits, {estimator} {verb}{status}")
 
@@ -113,6 +121,7 @@ def _tables(
         yield where, "power", rejections(rows, _BY)
         yield where, "screening", _screening(rows)
         yield where, "failures", _failures(rows)
+        yield where, "caveats", _caveats(rows, scenario.truth)
         index = pd.DataFrame(scenario.pieces, columns=Piece._fields)
         yield where, "index", index.assign(replicates=scenario.replicates)
 
@@ -136,6 +145,16 @@ def _failures(rows: pd.DataFrame) -> pd.DataFrame:
     failed = rows[rows["status"] != OK].drop_duplicates(["estimator", "replicate", "status"])
     by_reason = failed.groupby(["estimator", "status"], sort=False)["replicate"]
     return by_reason.agg(failed="size", first_replicate="min").reset_index()
+
+
+def _caveats(rows: pd.DataFrame, truth_file: str | None) -> pd.DataFrame:
+    """What the summary does not show: intervals that failed, and the error in a true value."""
+    starts = {"no_interval": NO_INTERVAL, "unable": f"failed: {CANNOT}"}
+    marks = rows[_BY].assign(**{k: rows["status"].str.startswith(v) for k, v in starts.items()})
+    table = marks.groupby(_BY, sort=False).sum().reset_index()
+    truths = store.read(Path(truth_file)).to_pylist() if truth_file else []
+    errors = {row["parameter"]: row["mcse"] for row in truths}
+    return table.assign(truth_mcse=[errors.get(name, 0.0) for name in table["parameter"]])
 
 
 def aggregate_analysis(task: Task) -> None:

@@ -20,7 +20,7 @@ from robmiss.report.study.figures import chosen_figures, study_figures
 from robmiss.report.study.findings import findings
 from robmiss.report.study.page import write_study_page
 from robmiss.report.study.pivot import Pivot
-from robmiss.report.study.results import StudyResults
+from robmiss.report.study.results import SCENARIO, StudyResults
 from robmiss.report.study.screens import screen_finding, screen_table
 from robmiss.report.study.selection import NO_LEVEL, Selection
 from robmiss.report.study.tables import study_tables
@@ -28,6 +28,7 @@ from robmiss.report.study.views import level_text
 from robmiss.report.style import house_style, render_all
 from robmiss.report.tidy_tables import movement, side_by_side
 from robmiss.simulation.example import example
+from robmiss.simulation.performance import share_error
 from robmiss.study.config import Study, validate
 from robmiss.study.stages.task import Task
 
@@ -64,7 +65,7 @@ def tables(task: Task) -> None:
         for name, view in study.tables.items():
             pivot = Pivot(Selection(results, view))
             write_text(folder / f"{name}.csv", to_csv(pivot.frame()))
-            write_text(folder / f"{name}.tex", pivot.latex())
+            write_text(folder / f"{name}.tex", pivot.latex(name))
 
 
 def report(task: Task) -> None:
@@ -131,19 +132,38 @@ def _frame(path: Path) -> pd.DataFrame:
 
 
 def read_results(task: Task) -> tuple[Study, StudyResults]:
-    study, names = validate(task.settings["config"]), "summary screening power comparisons failures"
-    summary, *others = (_frame(task.input(name)) for name in names.split())
-    keys = ["design", "n", "contamination"]
-    scenarios = summary[keys].drop_duplicates().itertuples(index=False)
+    study = validate(task.settings["config"])
+    summary = _frame(task.input("summary")).merge(_frame(task.input("caveats")))
+    scenarios = summary[SCENARIO].drop_duplicates().itertuples(index=False)
     # The file has an empty row group, and then one for each scenario.
     places = {tuple(scenario): place for place, scenario in enumerate(scenarios, 1)}
 
     def estimates(*scenario: object) -> pd.DataFrame:
-        columns = [*keys, "estimator", "replicate", "parameter", "estimate"]
+        columns = [*SCENARIO, "estimator", "replicate", "parameter", "estimate"]
         return store.read_part(task.input("estimates"), places[scenario], columns).to_pandas()
 
-    screening, power, comparisons, failures = others
+    screening, power, comparisons, failures = (
+        _frame(task.input(name)) for name in ("screening", "power", "comparisons", "failures")
+    )
+    summary, power = _never_exact(summary, power)
     return study, StudyResults(study, summary, screening, power, comparisons, failures, estimates)
+
+
+def _never_exact(summary: pd.DataFrame, power: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A share of 0 or 1 has an estimated Monte Carlo error of 0, which would print as certainty."""
+
+    def mended(table: pd.DataFrame, name: str, size: pd.Series) -> pd.DataFrame:
+        errors = table[f"{name}_mcse"]
+        return table.assign(
+            **{f"{name}_mcse": errors.mask(errors == 0, share_error(table[name], size))}
+        )
+
+    size = summary["replicates"] - summary["failed"] - summary["no_interval"]
+    by = [*SCENARIO, "estimator"]  # a joint test has no parameter of its own in the summary
+    sizes = size.groupby([summary[name] for name in by]).max().rename("its_size")
+    return mended(summary, "coverage", size), mended(
+        power, "rate", power.join(sizes, by)["its_size"]
+    )
 
 
 def _tables(task: Task, study: Study, results: StudyResults) -> Iterator[tuple[str, pd.DataFrame]]:
