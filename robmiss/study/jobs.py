@@ -348,15 +348,21 @@ class Jobs:
         refits = estimators if asked.self_contained or asked.question.binary else asked.variants
         needs |= {name: [] for name in refits}
         models = {model for needed in needs.values() for model in needed}
-        inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
-        screens = {model[-1] for model in models} - {None}
-        inputs["screens"], keys = self._pieces("screen", screens, errors, inputs)
-
-        # Only a screen, or a scheme that changes covariates, can change the logistic models.
-        unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
+        # Errors in the outcome change neither the covariates' screen nor a logistic model of
+        # unscreened data, so the schemes that leave the covariates alone share those.
         moved = [errors] if _scheme_of(errors).changes_covariates else []
         source = errors if moved else data
-        logistic_inputs: dict[str, Job | list[Job]] = {"data": data, "errors": moved, "screens": []}
+        of_covariates: dict[str, Job | list[Job]] = {"data": data, "errors": moved}
+        screens = {model[-1] for model in models} - {None}
+        with_covariates = {screen for screen in screens if screen and screen.covariates_of}
+        examined, _ = self._pieces("screen_covariates", with_covariates, source, of_covariates)
+        inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
+        inputs["screens"], keys = self._pieces(
+            "screen", screens, errors, inputs | {"covariates": examined}
+        )
+
+        unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
+        logistic_inputs: dict[str, Job | list[Job]] = of_covariates | {"screens": []}
         logistic, logistic_keys = self._pieces(
             "fit_missingness", unscreened, source, logistic_inputs
         )
