@@ -41,6 +41,11 @@ class Examined:
         kept = self.y[~(self.flagged | np.isnan(self.y))]
         return kept.min(initial=np.inf), kept.max(initial=-np.inf)
 
+    @property
+    def verdicts(self) -> tuple[np.ndarray, ...]:
+        """For every row, what `Flags` has for those that are listed."""
+        return self.chances, self.flagged, self.grounds, self.expected, self.spread
+
     def replaced(self, rows: Mask) -> Vector:
         """The values, with the expected ones in these rows."""
         return np.where(rows, self.expected, self.y)
@@ -72,8 +77,7 @@ class Examined:
     def flags(self) -> Flags:
         """A value in a point mass is given the typical expectation."""
         rows = np.flatnonzero(self.grounds)
-        columns = self.chances, self.flagged, self.grounds, self.expected, self.spread
-        flags = Flags._make([rows, *(column[rows] for column in columns)])
+        flags = Flags._make([rows, *(each[rows] for each in self.verdicts)])
         if (in_mass := np.isnan(flags.expected)).any() and not np.isnan(self.expected).all():
             flags.expected[in_mass] = np.nanmedian(self.expected)
         return flags

@@ -46,15 +46,22 @@ def screen_of(scope: Scope, outcome_terms: str, all_terms: Iterable[str]) -> Scr
     return Screen(outcome_terms, tuple(sorted(set(all_terms))) if scope == "all" else ())
 
 
-def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS) -> SampleFlags:
+def screen_sample(
+    sample: Sample,
+    screen: Screen,
+    settings: Settings = SETTINGS,
+    covariates: Mapping[str, Examined] | None = None,
+) -> SampleFlags:
+    """The `covariates` may have been examined already, since the outcomes play no part in that."""
     if (terms := screen.terms) is None:
         columns = zip(sample.outcomes, _rulings(sample), strict=True)
         return SampleFlags([unexamined(y).overruled(ruled).flags() for y, ruled in columns])
 
-    covariates = examine_covariates(sample, screen.covariates_of, settings)
+    if covariates is None:
+        covariates = examine_covariates(sample, screen.covariates_of, settings)
     visits = list(_visits(sample, covariates, terms, settings))
     if real := borne_out(covariates, visits, sample.terms[terms].x, settings):
-        covariates |= real
+        covariates = {**covariates, **real}
         visits = list(_visits(sample, covariates, terms, settings))
     if overlap := _overlap(visits[-1], sample, settings):
         visits[-1] = with_overlap(visits[-1], overlap.probabilities, settings.remarks)

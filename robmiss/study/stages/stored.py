@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ from robmiss.estimators.fits import Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.io import store
 from robmiss.models import Model
+from robmiss.models.sample import Sample
+from robmiss.screening.condensed import Condensed, condensed
+from robmiss.screening.examined import Examined
 from robmiss.screening.flags import Flags, SampleFlags
 from robmiss.screening.overlap import Overlap
 from robmiss.screening.whole import Screen
@@ -27,14 +32,20 @@ def _list_of(kind: pa.DataType) -> pa.DataType:
 
 _WHERE = {"piece": pa.string(), "replicate": pa.int64()}
 _FLAG_TYPES = dict(zip(Flags._fields, (np.intp, float, bool, np.int8, float, float), strict=True))
+_FLAGS = {name: _list_of(pa.from_numpy_dtype(kind)) for name, kind in _FLAG_TYPES.items()}
 # A row for the outcome, whose `covariate` is null, and one for each covariate that has flags. A
 # screen is named in JSON: its outcome model's terms, and the terms whose covariates it reads.
 SCREENS = pa.schema(
     _WHERE
     | {"screen": pa.string(), "covariate": pa.string()}
-    | {name: _list_of(pa.from_numpy_dtype(kind)) for name, kind in _FLAG_TYPES.items()}
+    | _FLAGS
     | dict.fromkeys(("factor", "share", "log_odds"), pa.float64())
     | {"probabilities": _list_of(pa.float64())}
+)
+# A row for each covariate that was examined, as in `Condensed`. A replicate with none has one row,
+# whose `covariate` is null.
+COVARIATES = pa.schema(
+    _WHERE | {"screen": pa.string(), "covariate": pa.string()} | _FLAGS | {"typical": pa.float64()}
 )
 # A solution is the coefficients, and then any scale. `names` has the model's columns.
 FITS = pa.schema(
@@ -76,14 +87,54 @@ def flag_rows(flags: SampleFlags) -> Iterator[dict[str, Any]]:
         yield each._asdict() | {"covariate": name}
 
 
+def _rows_of(file: Path) -> Iterator[dict[str, Any]]:
+    """As `to_pylist`, but a list stays an array."""
+    table = store.read(file)
+    columns = [
+        column.to_numpy() if pa.types.is_list(column.type) else column.to_pylist()
+        for column in table.columns
+    ]
+    return (dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def _flags(row: Mapping[str, Any]) -> Flags:
+    return Flags._make(np.array(row[name], kind) for name, kind in _FLAG_TYPES.items())
+
+
 def _with_row(flags: SampleFlags, row: Mapping[str, Any]) -> SampleFlags:
-    column = Flags(*(np.array(row[name], kind) for name, kind in _FLAG_TYPES.items()))
+    column = _flags(row)
     if row["covariate"] is not None:
         return replace(flags, covariates={**flags.covariates, row["covariate"]: column})
     if row["factor"] is None:
         return replace(flags, outcomes=[column])
     overlap = Overlap(row["factor"], row["share"], row["log_odds"], np.array(row["probabilities"]))
     return replace(flags, outcomes=[column], overlap=overlap)
+
+
+def covariate_rows(columns: Mapping[str, Examined]) -> Iterator[dict[str, Any]]:
+    for name, column in columns.items():
+        notable, typical = condensed(column)
+        yield notable._asdict() | {"covariate": name, "typical": typical}
+    if not columns:
+        yield {}
+
+
+class StoredCovariates:
+    """The examined covariates among a task's inputs."""
+
+    def __init__(self, task: Task) -> None:
+        self._known: dict[tuple[Screen | None, int], dict[str, Condensed]] = {}
+        for row in chain.from_iterable(map(_rows_of, task.inputs["covariates"])):
+            columns = self._known.setdefault((_named(row["screen"]), row["replicate"]), {})
+            if row["covariate"] is not None:
+                columns[row["covariate"]] = Condensed(_flags(row), row["typical"])
+
+    def of(self, sample: Sample, screen: Screen, replicate: int) -> dict[str, Examined]:
+        if not screen.covariates_of:
+            return {}
+        # The copies of a file share its one examination, unless their covariates have errors.
+        columns = self._known[screen, replicate if (screen, replicate) in self._known else 0]
+        return {k: each.restored(sample.covariates.values[k]) for k, each in columns.items()}
 
 
 class StoredInputs:
@@ -93,7 +144,7 @@ class StoredInputs:
         self._stored: dict[int, Stored] = defaultdict(Stored)  # by replicate
         self._copied = store.read_about(task.input("data")).get("copied")
         for file in task.inputs["screens"]:
-            for row in store.read(file).to_pylist():
+            for row in _rows_of(file):
                 flags, screen = (
                     self._stored[row["replicate"]].flags,
                     screen_from(json.loads(row["screen"])),
