@@ -3,6 +3,8 @@
 A model matrix `x` has a row for each coefficient, so it is the transpose of the usual X.
 """
 
+import math
+
 import numpy as np
 
 from robmiss.numerics.arrays import Matrix, Vector
@@ -26,9 +28,7 @@ def combine(matrix: Matrix, x: Matrix) -> Matrix:
 
 def cross(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
     """(left·weights) @ right.T: weighted sums of products over the rows of data."""
-    same = left is right
-    left, weights, right = (each.swapaxes(0, -2) for each in (left, weights[None], right))
-    return _replicates_last(_weighted_sums(left, weights[..., 0, :], right, same))
+    return _replicates_last(_sums(left, weights, right))
 
 
 def gram(x: Matrix, weights: Vector) -> Matrix:
@@ -57,26 +57,14 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float = 0.0)
     Its diagonal is first multiplied by 1 + ridge. Without a ridge, the step is also NaN if the
     matrix is nearly singular.
     """
-    matrix, vector = _replicates_first(gram(x, curvature)), np.vecdot(x, score).T
-    return _solve_positive_definite(matrix, vector, ridge).T
+    matrix, vector = _sums(x, curvature, x), np.vecdot(x, score).T
+    return _solve_positive_definite(matrix, vector, ridge)[0].T
 
 
-@np.errstate(all="ignore")
-def _solve_positive_definite(matrix: Matrix, vector: Vector, ridge: float) -> Vector:
-    # Scaled to a diagonal of 1, the result does not depend on the columns' units.
-    unit = np.sqrt(matrix.diagonal(0, -2, -1))
-    scaled = matrix / (unit[..., None] * unit[..., None, :])
-    if ridge:
-        scaled += ridge * np.eye(unit.shape[-1])
-    try:
-        unexplained = np.linalg.cholesky(scaled).diagonal(0, -2, -1).min(-1, keepdims=True) ** 2
-        solution = np.linalg.solve(scaled, (vector / unit)[..., None])[..., 0] / unit
-    except np.linalg.LinAlgError:
-        if matrix.ndim == 2:
-            return np.full(vector.shape, np.nan)
-        pairs = zip(matrix, vector, strict=True)  # NumPy does not say which replicate failed
-        return np.array([_solve_positive_definite(*pair, ridge) for pair in pairs])
-    return np.where(unexplained > (0 if ridge else _SINGULAR), solution, np.nan)
+def _sums(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
+    """`cross`, with the replicates first."""
+    weights = weights[None].swapaxes(0, -2)[..., 0, :]
+    return _weighted_sums(left.swapaxes(0, -2), weights, right.swapaxes(0, -2), left is right)
 
 
 def _replicates_first(matrix: Matrix) -> Matrix:
@@ -86,6 +74,33 @@ def _replicates_first(matrix: Matrix) -> Matrix:
 
 def _replicates_last(matrix: np.ndarray) -> Matrix:
     return matrix.mT.T
+
+
+@ufunc("(p,p),(p),()->(p),(p,p)", "f8[:,::1], f8[::1], f8, f8[::1], f8[:,::1]")
+def _solve_positive_definite(
+    matrix: Matrix, vector: Vector, ridge: float, solution: Vector, lower: Matrix
+) -> None:
+    """By Cholesky's L·Lᵀ, whose digits do not depend on the columns' units. L is `lower`.
+
+    For a few columns, NumPy takes ten times as long to call LAPACK as this takes in all.
+    """
+    for j in range(vector.size):
+        unexplained, rest = (1 + ridge) * matrix[j, j], vector[j]
+        for k in range(j):
+            entry = matrix[j, k]
+            for i in range(k):
+                entry -= lower[j, i] * lower[k, i]
+            lower[j, k] = entry / lower[k, k]
+            unexplained -= lower[j, k] * lower[j, k]
+            rest -= lower[j, k] * solution[k]
+        least = 0.0 if ridge else _SINGULAR * matrix[j, j]
+        definite = 0.0 <= least < unexplained < math.inf
+        lower[j, j] = math.sqrt(unexplained) if definite else math.nan
+        solution[j] = rest / lower[j, j]  # of L·z = vector
+    for j in range(vector.size - 1, -1, -1):  # and then of Lᵀ·solution = z
+        solution[j] /= lower[j, j]
+        for k in range(j):
+            solution[k] -= lower[j, k] * solution[j]
 
 
 @ufunc("(k,n),(n),(p,n),()->(k,p)", "f8[:,::1], f8[::1], f8[:,::1], b1, f8[:,::1]")
