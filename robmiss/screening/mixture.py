@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robmiss.numerics.arrays import Codes, Matrix, Vector
-from robmiss.numerics.compiled import ufunc
+from robmiss.numerics.compiled import inlined, ufunc
+from robmiss.numerics.logarithm import logarithm
 from robmiss.screening.settings import MixtureSettings
 from robmiss.screening.shapes import Family
 
@@ -47,49 +48,55 @@ def posterior(
     `log_tails` is the log of the tails' shares, and the first `inner` bins hold hardly any errors.
     """
     temper = 1 / (1 + counts / trust)
+    tempered, filled = temper * counts, counts.nonzero()[0]
 
-    def log_posterior(bins: slice) -> Vector:
-        """Of each tail with no errors, over the best: log prior + Σ w·n·log(f / Σ w·f)."""
-        tempered, exposure = (temper * counts)[bins], tails.shares[:, bins] @ temper[bins]
-        fit = tails.log_prior + log_tails[:, bins] @ tempered - tempered.sum() * np.log(exposure)
-        return fit - fit.max()
+    def log_posterior(bins: slice) -> tuple[Vector, Vector]:
+        """Of each tail with no errors, over the best: log prior + Σ w·n·log(f / Σ w·f); and Σ w·f."""
+        exposure = tails.shares[:, bins] @ temper[bins]
+        fit = tails.log_prior + log_tails[:, bins] @ tempered[bins]
+        fit -= tempered[bins].sum() * np.log(exposure)
+        return fit - fit.max(), exposure
 
-    alone, by_inner = log_posterior(slice(None)), log_posterior(slice(inner))
-    weights = np.exp(alone) * (alone > -settings.negligible)
-    tail_alone = weights @ tails.shares / weights.sum()
+    (alone, exposure), (by_inner, _) = log_posterior(slice(None)), log_posterior(slice(inner))
+    likely = (alone > -settings.negligible).nonzero()[0]
+    weights = np.exp(alone[likely])
+    weight_alone = weights.sum()
+    tail_alone = weights @ tails.shares.take(likely, axis=0) / weight_alone
 
     # Errors cannot mend a misfit in the inner bins, so only tails that fit there are tried with
     # them. The likeliest two go first, and a component that fits neither of them is passed over.
-    fitting = np.flatnonzero(by_inner > -settings.inner_misfit)
+    fitting = (by_inner > -settings.inner_misfit).nonzero()[0]
     tried = np.concatenate(([by_inner.argmax(), alone.argmax()], fitting))
-    error_share, tail_with_errors, best, weight = _sum_over_errors(
-        *(counts, temper, np.flatnonzero(counts), temper @ counts),
-        *(tails.shares, alone, tails.shares @ temper, tried),
+    shares = tails.shares.take(tried, axis=0)
+    error_share, tail_weights, _, best, weight = _sum_over_errors(
+        *(counts, tempered, filled, temper @ counts),
+        *(exposure[tried] / shares.T, alone[tried]),
         *(errors.shares, errors.log_prior - settings.log_sizes, errors.shares @ temper),
         *(settings.smallest_size, settings.largest_size, settings.reach),
         *(settings.least_overlap, settings.negligible, settings.least_ratio),
     )
     if weight == 0:
         return Posterior(-math.inf, error_share, tail_alone)
-    log_odds = best + math.log(weight / weights.sum())
-    real_tail = tail_alone + probability(log_odds) * (tail_with_errors / weight - tail_alone)
-    return Posterior(log_odds, (error_share / weight).clip(max=settings.surest), real_tail)
+    log_odds, tail_with_errors = (
+        best + math.log(weight / weight_alone),
+        tail_weights @ shares / weight,
+    )
+    real_tail = tail_alone + probability(log_odds) * (tail_with_errors - tail_alone)
+    return Posterior(log_odds, np.minimum(error_share / weight, settings.surest), real_tail)
 
 
 @ufunc(
-    "(b),(b),(f),(),(t,b),(t),(t),(j),(e,b),(e),(e),(),(),(),(),(),()->(b),(b),(),()",
-    "f8[::1], f8[::1], intp[::1], f8, f8[:,::1], f8[::1], f8[::1], intp[::1], f8[:,::1], f8[::1], "
-    "f8[::1], f8, f8, f8, f8, f8, f8, f8[::1], f8[::1], f8[::1], f8[::1]",
+    "(b),(b),(f),(),(b,t),(t),(e,b),(e),(e),(),(),(),(),(),()->(b),(t),(t),(),()",
+    "f8[::1], f8[::1], intp[::1], f8, f8[:,::1], f8[::1], f8[:,::1], f8[::1], f8[::1], "
+    "f8, f8, f8, f8, f8, f8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1]",
 )
 def _sum_over_errors(
     counts: Vector,
-    temper: Vector,
+    tempered: Vector,
     filled: Codes,
     total: float,
-    tails: Matrix,
+    rarity: Matrix,
     alone: Vector,
-    tail_exposure: Vector,
-    tried: Codes,
     errors: Matrix,
     log_prior: Vector,
     error_exposure: Vector,
@@ -100,54 +107,72 @@ def _sum_over_errors(
     negligible: float,
     least_ratio: float,
     error_share: Vector,
-    real_tail: Vector,
+    tail_weights: Vector,
+    fits: Vector,
     best: Vector,
     summed: Vector,
 ) -> None:
     """Sums over the fits that have errors, each weighted by its posterior over the best fit's.
 
     With T = Σ w·n, and m errors that leave R = T − m·Σ w·e of it to the tail, the log likelihood
-    exceeds the tail's alone by T·log(R/T) + Σ w·n·log(1 + ρ·e/f), where ρ = m·Σ w·f / R.
+    exceeds the tail's alone by T·log(R/T) + Σ w·n·log(1 + ρ). Here ρ = (m/R)·e·rarity is a bin's
+    ratio of errors to real values, and its `rarity` under a tail is Σ w·f over its own f.
 
-    The outputs are the sums of each bin's share of errors and of the real tail's shape, the best
-    log weight of any fit, and the sum of the weights.
+    The outputs are the sums of each bin's share of errors and of each tail's weight, room for each
+    tail's log weight, the best log weight of any fit, and the sum of the weights.
     """
-    top, weight, likeliest = 0.0, 0.0, tried[1]
+    top, weight, likeliest = 0.0, 0.0, 1
     for b in range(counts.size):
-        error_share[b] = real_tail[b] = 0.0
+        error_share[b] = 0.0
+    for j in range(alone.size):
+        tail_weights[j] = 0.0
     for k in range(len(errors)):
-        shape, in_reach, overlap = errors[k], 0.0, 0.0
+        in_reach, overlap = 0.0, 0.0
         for b in filled:
-            in_reach += counts[b] * (shape[b] > reach)
-            overlap += shape[b]
+            in_reach += counts[b] * (errors[k, b] > reach)
+            overlap += errors[k, b]
         size = 1.0
         while size < smallest_size * in_reach:
             size *= 2
         while overlap > least_overlap and size <= max(largest_size * in_reach, 1.0):
-            taken, probed = size * error_exposure[k], -math.inf
+            taken = size * error_exposure[k]
             rest = max(total - taken, 1.0)
             shared = log_prior[k] + total * math.log(rest / total) + total - rest - taken
-            for place in range(tried.size):
-                if place == 2 and probed < top - negligible - 1:
-                    break
-                j = likeliest if place == 1 else tried[place]
-                fit, ratio = alone[j] + shared, size * tail_exposure[j] / rest
-                for b in filled:
-                    if ratio * shape[b] > least_ratio * tails[j, b]:
-                        fit += temper[b] * counts[b] * math.log(1 + ratio * shape[b] / tails[j, b])
-                if place < 2:
-                    probed = max(probed, fit)
-                    continue
-                if fit > top:
-                    fade, top, likeliest = math.exp(top - fit), fit, j
+            m_over_r, size = size / rest, 2 * size
+
+            first, second = alone[0], alone[likeliest]
+            for b in filled:
+                ratio = m_over_r * errors[k, b]
+                first += tempered[b] * _gain(ratio * rarity[b, 0], least_ratio)
+                second += tempered[b] * _gain(ratio * rarity[b, likeliest], least_ratio)
+            if shared + max(first, second) < top - negligible - 1:
+                continue
+
+            for j in range(alone.size):
+                fits[j] = alone[j] + shared
+            for b in filled:
+                ratio, count = m_over_r * errors[k, b], tempered[b]
+                for j in range(alone.size):
+                    fits[j] += count * _gain(ratio * rarity[b, j], least_ratio)
+            for j in range(2, alone.size):
+                if fits[j] > top:
+                    fade, top, likeliest = math.exp(top - fits[j]), fits[j], j
                     weight *= fade
                     for b in range(counts.size):
-                        error_share[b], real_tail[b] = fade * error_share[b], fade * real_tail[b]
-                if fit > top - negligible:
-                    term = math.exp(fit - top)
+                        error_share[b] *= fade
+                    for other in range(alone.size):
+                        tail_weights[other] *= fade
+                if fits[j] > top - negligible:
+                    term = math.exp(fits[j] - top)
                     weight += term
+                    tail_weights[j] += term
                     for b in range(counts.size):
-                        error_share[b] += term * ratio * shape[b] / (ratio * shape[b] + tails[j, b])
-                        real_tail[b] += term * tails[j, b]
-            size *= 2
+                        ratio = m_over_r * errors[k, b] * rarity[b, j]
+                        error_share[b] += term * ratio / (1 + ratio)
     best[0], summed[0] = top, weight
+
+
+@inlined
+def _gain(ratio: float, least: float) -> float:
+    """log(1 + ρ), or 0 if ρ is too small to matter."""
+    return logarithm(1 + ratio) * (ratio > least)
