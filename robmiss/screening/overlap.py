@@ -16,6 +16,8 @@ from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.linalg import newton_step, predict
 from robmiss.screening.settings import SETTINGS, Grid, OverlapSettings
 
+_SETTLED = 1e-12  # a step of EM, in scales, after which the others change only round-off
+
 
 @dataclass(frozen=True)
 class Overlap:
@@ -31,11 +33,11 @@ class Overlap:
     probabilities: Vector
 
 
-class _Shapes(NamedTuple):
-    """For each shape, 1/width and log width of the intervals between its quantiles."""
+@dataclass(frozen=True, eq=False)
+class _Shapes:
+    """For each shape, 1/width of the intervals between its quantiles."""
 
     inverse_widths: Matrix
-    log_widths: Matrix
     log_prior: Vector
 
 
@@ -48,6 +50,15 @@ class _Mixture(NamedTuple):
     shift: float
     scale: float
     location: float = 0.0
+
+
+class _Base(NamedTuple):
+    """A shape (g, h): its log density at some quantiles, and its moments short of the strays."""
+
+    quantiles: Vector
+    log_density: Vector
+    mean: float
+    sd: float
 
 
 def overlapping_errors(
@@ -100,17 +111,20 @@ def _evidence(ordered: Vector, settings: OverlapSettings) -> tuple[float, _Mixtu
     """The log odds of a mixture against one piece, and the likeliest mixture if any has a case."""
     levels, size = _levels(settings.edges), ordered.size
     used = np.minimum(levels, 1 - levels) * (size + 1) >= settings.outside
-    counts = np.diff(levels) * (used[1:] & used[:-1]) * min(size, settings.most)
+    between, counted = np.diff(levels) * (used[1:] & used[:-1]), min(size, settings.most)
+    counts = between * counted
     places = (levels * (size + 1) - 1).clip(0, size - 1)
     below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
     spacings = np.diff(below + places % 1 * (above - below))
     if not counts @ spacings > 0:
         return -math.inf, None
     one_piece, (mixtures, grid) = _one_piece_shapes(settings), _mixture_shapes(settings)
-    null = _log_sum(_fit(one_piece, counts, spacings)[0] + one_piece.log_prior)
-    log_likelihood, scales = _fit(mixtures, counts, spacings)
+    null = _log_sum(_fit(one_piece, between, counted, spacings)[0] + one_piece.log_prior)
+    log_likelihood, scales = _fit(mixtures, between, counted, spacings)
     rivals = np.flatnonzero(log_likelihood > null)  # the others add under 1 to the odds in all
-    g, h, shares, shifts = grid[:, rivals]
+    if not rivals.size:
+        return -math.inf, None
+    g, h, shares, shifts = grid.take(rivals, axis=1)
     shifts = shifts * scales[rivals]
     weights = _usual(shifts, settings)
     if not weights.any():
@@ -124,24 +138,35 @@ def _evidence(ordered: Vector, settings: OverlapSettings) -> tuple[float, _Mixtu
     return log_odds, _Mixture(g[best], h[best], shares[best], shifts[best], scales[row])
 
 
-def _fit(shapes: _Shapes, counts: Vector, spacings: Vector) -> tuple[Vector, Vector]:
+def _fit(shapes: _Shapes, shares: Vector, size: int, spacings: Vector) -> tuple[Vector, Vector]:
     """Each shape's log likelihood, up to a constant, and the scale that maximises it.
 
-    A spacing between sample quantiles that holds k values is gamma, with shape k and mean
-    scale·width. So the location drops out, and the scale has a closed form.
+    A spacing between sample quantiles that holds k = share·size values is gamma, with shape k and
+    mean scale·width. So the location drops out, and the scale has a closed form.
     """
-    scales = shapes.inverse_widths @ (counts * spacings) / counts.sum()
-    return -(shapes.log_widths @ counts) - counts.sum() * np.log(scales), scales
+    scales = shapes.inverse_widths @ (shares * spacings / shares.sum())
+    return -size * (_log_widths(shapes, tuple(shares)) + shares.sum() * np.log(scales)), scales
+
+
+@cache
+def _log_widths(shapes: _Shapes, shares: tuple[float, ...]) -> Vector:
+    """Σ share·log width. The shares change only with how far out a sample's quantiles go."""
+    return -np.log(shapes.inverse_widths) @ shares
 
 
 def _usual(shifts: Vector, settings: OverlapSettings) -> Vector:
-    """The prior weight of each shift: a factor's is shared by its two neighbours on the grid."""
+    """The prior weight of each shift."""
+    near = np.interp(np.log(np.abs(shifts)), *_usual_at_knots(settings), left=0, right=0)
+    return near * np.where(shifts > 0, 1, settings.divided)
+
+
+@cache
+def _usual_at_knots(settings: OverlapSettings) -> tuple[Vector, Vector]:
+    """Log shifts and their weights. A factor's is shared by its two neighbours on the grid."""
     factors, weights = np.array(settings.factors).T
     centres, step = np.log(np.log(factors)), _shift_step(settings)
     knots = np.sort(np.concatenate([centres - step, centres, centres + step]))
-    at_knots = np.maximum(1 - np.abs(knots[:, None] - centres) / step, 0) @ weights
-    near = np.interp(np.log(np.abs(shifts)), knots, at_knots, left=0, right=0)
-    return near * np.where(shifts > 0, 1, settings.divided)
+    return knots, np.maximum(1 - np.abs(knots[:, None] - centres) / step, 0) @ weights
 
 
 def _shift_step(settings: OverlapSettings) -> float:
@@ -171,7 +196,9 @@ def _estimate(
     factors, fits, log_posterior = factors[near] ** np.sign(start.shift), [], np.log(weights[near])
     for k, factor in enumerate(factors):
         fit = _em(centres[filled], counts[filled], start._replace(shift=math.log(factor)), settings)
-        log_posterior[k] += counts @ np.logaddexp(*_log_densities(centres, fit, settings))
+        log_posterior[k] += counts @ np.log(
+            _densities(_corrected(centres, fit), fit, settings).sum(0)
+        )
         fits.append(fit)
     fit = fits[best := log_posterior.argmax()]
     corrected, weights = _components(centres, counts, fit, settings)
@@ -180,20 +207,24 @@ def _estimate(
     good, multiplied = np.average(corrected, axis=1, weights=weights)
     if abs(multiplied - good) > settings.tolerance * abs(fit.shift):
         return None
-    return float(factors[best]), float(fit.share), _posterior(centres, fit, settings)[bins]
+    return float(factors[best]), float(fit.share), _posterior(corrected, fit, settings)[1, bins]
 
 
 def _em(values: Vector, counts: Vector, fit: _Mixture, settings: OverlapSettings) -> _Mixture:
     """The share, location and scale. The last two match the moments of the corrected values."""
-    scores = np.linspace(*settings.scores)
-    base, normal = _g_and_h(scores, fit.g, fit.h), np.exp(-(scores**2) / 2)
-    base_mean, base_sd = _moments(base, normal * (np.abs(base) < settings.stray))
+    base = _base(fit.g, fit.h, settings.scores, settings.stray)
     for _ in range(settings.iterations):
         corrected, weights = _components(values, counts, fit, settings)
-        mean, sd = _moments(corrected, weights)
-        scale = max(sd / base_sd, settings.resolution * fit.scale)
-        share = (weights[1].sum() + 1 / 2) / (weights.sum() + 1)  # Jeffreys's prior: never 0 or 1
-        fit = fit._replace(share=share, scale=scale, location=mean - scale * base_mean)
+        mean, sd = _moments(corrected.ravel(), weights.ravel())
+        scale = max(sd / base.sd, settings.resolution * fit.scale)
+        good, multiplied = weights.sum(axis=1).tolist()
+        share = (multiplied + 1 / 2) / (good + multiplied + 1)  # Jeffreys's prior: never 0 or 1
+        location = mean - scale * base.mean
+        moves = abs(scale - fit.scale) + abs(location - fit.location)
+        settled = moves / scale + abs(share - fit.share) < _SETTLED
+        fit = _Mixture(fit.g, fit.h, share, fit.shift, scale, location)
+        if settled:
+            break
     return fit
 
 
@@ -201,33 +232,42 @@ def _components(
     values: Vector, counts: Vector, fit: _Mixture, settings: OverlapSettings
 ) -> tuple[Matrix, Matrix]:
     """The E step: each value as it is and moved back, and the weight of each."""
-    corrected, multiplied = (
-        np.array([values, values - fit.shift]),
-        _posterior(values, fit, settings),
-    )
+    corrected = _corrected(values, fit)
     near = np.abs(corrected - fit.location) < settings.stray * fit.scale
-    return corrected, near * counts * np.array([1 - multiplied, multiplied])
+    return corrected, near * counts * _posterior(corrected, fit, settings)
+
+
+def _corrected(values: Vector, fit: _Mixture) -> Matrix:
+    """If each is good, and if it was multiplied."""
+    return np.array([values, values - fit.shift])
 
 
 def _moments(values: Vector, weights: Vector) -> tuple[float, float]:
-    mean = np.average(values, weights=weights)
-    return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
+    total = float(weights.sum())
+    mean = float(weights @ values) / total
+    return mean, math.sqrt(weights @ (values - mean) ** 2 / total)
 
 
-def _posterior(values: Vector, fit: _Mixture, settings: OverlapSettings) -> Vector:
-    good, multiplied = _log_densities(values, fit, settings)
-    return np.exp(multiplied - np.logaddexp(good, multiplied))
+def _posterior(corrected: Matrix, fit: _Mixture, settings: OverlapSettings) -> Matrix:
+    """The probability that each value is good, and that it was multiplied."""
+    densities = _densities(corrected, fit, settings)
+    return densities / (densities[0] + densities[1])
 
 
-def _log_densities(values: Vector, fit: _Mixture, settings: OverlapSettings) -> list[Vector]:
+def _densities(corrected: Matrix, fit: _Mixture, settings: OverlapSettings) -> Matrix:
     """Of the good and the multiplied component, each times its share, up to a constant."""
-    scores = np.linspace(*settings.scores)
-    quantiles = fit.location + fit.scale * _g_and_h(scores, fit.g, fit.h)
-    log_density = -(scores**2) / 2 - np.log(np.gradient(quantiles))
-    return [
-        math.log(share) + np.interp(values - shift, quantiles, log_density)
-        for share, shift in ((1 - fit.share, 0), (fit.share, fit.shift))
-    ]
+    base = _base(fit.g, fit.h, settings.scores, settings.stray)
+    standard = (corrected - fit.location) / fit.scale
+    densities = np.exp(np.interp(standard, base.quantiles, base.log_density))
+    return densities * np.array([[(1 - fit.share) / fit.scale], [fit.share / fit.scale]])
+
+
+@cache
+def _base(g: float, h: float, scores: Grid, stray: float) -> _Base:
+    z = np.linspace(*scores)
+    quantiles, log_normal = _g_and_h(z, g, h), -(z**2) / 2
+    moments = _moments(quantiles, np.exp(log_normal) * (np.abs(quantiles) < stray))
+    return _Base(quantiles, log_normal - np.log(np.gradient(quantiles)), *moments)
 
 
 def _g_and_h(z: Vector, g: float, h: float) -> Vector:
@@ -262,7 +302,7 @@ def _one_piece_shapes(settings: OverlapSettings) -> _Shapes:
         np.diff(stdtrit(np.geomspace(*settings.students)[:, None], levels)),
     ]
     widths, sizes = np.vstack(families), np.array([len(family) for family in families])
-    return _Shapes(1 / widths, np.log(widths), -np.log(sizes * sizes.size).repeat(sizes))
+    return _Shapes(1 / widths, -np.log(sizes * sizes.size).repeat(sizes))
 
 
 @cache
@@ -280,5 +320,4 @@ def _mixture_shapes(settings: OverlapSettings) -> tuple[_Shapes, Matrix]:
             quantiles.append(np.interp(levels, good + share * (multiplied - good), at))
             grid.append((g, h, share, shift))
             prior.append(weight / shares.size)
-    widths = np.diff(quantiles)
-    return _Shapes(1 / widths, np.log(widths), np.log(prior)), np.array(grid).T
+    return _Shapes(1 / np.diff(quantiles), np.log(prior)), np.array(grid).T.copy()
