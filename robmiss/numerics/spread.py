@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robmiss.numerics.arrays import Number, Vector
+from robmiss.numerics.arrays import Codes, Number, Vector
 
 MAD_TO_SD = 1.482602218505602  # 1/Φ⁻¹(3/4): a normal's SD over its median absolute deviation
 UNIFORM_VARIANCE = 1 / 12  # on an interval of length 1, as of a rounding error or a scaled rank
@@ -21,9 +21,15 @@ def median(values: Vector, weights: Vector | None = None, overwrite: bool = Fals
 def weighted_median(values: Vector, weights: Vector) -> Number:
     """The least value at or below which lies half of the weight, along the last axis."""
     order = values.argsort()
-    below = np.take_along_axis(np.broadcast_to(weights, values.shape), order, -1).cumsum(axis=-1)
-    middle = np.count_nonzero(below < below[..., -1:] / 2, axis=-1)
+    below = _in_order(weights, order).cumsum(axis=-1)
+    middle = (below < below[..., -1:] / 2).sum(axis=-1)
     return _at(values, _at(order, middle))
+
+
+def _in_order(weights: Vector, order: Codes) -> Vector:
+    if weights.ndim == 1:
+        return weights[order]
+    return np.take_along_axis(np.broadcast_to(weights, order.shape), order, -1)
 
 
 class Medians:
@@ -35,7 +41,8 @@ class Medians:
     def __init__(self, weights: Vector) -> None:
         self._weights, counted = weights, weights > 0
         self._equal = bool((weights == weights.max(axis=-1, keepdims=True) * counted).all())
-        self._count = np.count_nonzero(counted, axis=-1)
+        count = counted.sum(axis=-1)
+        self._middles = (count - 1) // 2, count // 2
         self._last_if_uncounted = np.where(counted, 0, np.inf)
 
     def __call__(self, values: Vector) -> Number:
@@ -43,11 +50,14 @@ class Medians:
             return weighted_median(values, self._weights)
         ordered = values + self._last_if_uncounted
         ordered.sort()
-        return (_at(ordered, (self._count - 1) // 2) + _at(ordered, self._count // 2)) / 2
+        lower, upper = self._middles
+        return (_at(ordered, lower) + _at(ordered, upper)) / 2
 
 
 def _at(values: np.ndarray, place: Number) -> Number:
     """Each data set's value at a place of its own, along the last axis."""
+    if not place.ndim:
+        return values[..., place][()]
     return values[(*np.indices(values.shape[:-1], sparse=True), place)]
 
 

@@ -1,6 +1,7 @@
 """The values of a column that are outside its point masses, with what the later steps need."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,6 +64,10 @@ def describe(
 def _evenly(values: Vector, among: Rows, most: int, trim: float) -> Codes:
     """Up to `most` rows at even ranks, symmetric about the middle, less `trim` at each end."""
     ordered = np.arange(values.size)[among][values[among].argsort()]
-    pairs = min(ordered.size, most) // 2
-    lower = (np.linspace(trim, 1 / 2, pairs, endpoint=False) * ordered.size).astype(int)
-    return ordered[np.append(lower, ordered.size - 1 - lower)]
+    return ordered[_even_ranks(ordered.size, most, trim)]
+
+
+@lru_cache(maxsize=1024)
+def _even_ranks(size: int, most: int, trim: float) -> Codes:
+    lower = (np.linspace(trim, 1 / 2, min(size, most) // 2, endpoint=False) * size).astype(int)
+    return np.append(lower, size - 1 - lower)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robmiss.numerics.arrays import Mask, Vector
+from robmiss.numerics.runs import run_lengths, run_starts
 from robmiss.screening.settings import CopySettings
 
 
@@ -27,12 +28,15 @@ class Records(NamedTuple):
 def weigh_copies(expected: Vector, y: Vector, settings: CopySettings) -> Records:
     """Rows are copies if they have the same value and the same expected value."""
     key = expected + math.pi * y
-    distinct = np.unique(key).size
+    distinct = _distinct(key)
     resampled = settings.many_records < distinct < y.size / settings.many_copies
-    if distinct == y.size or (
-        not resampled and np.unique(expected).size <= settings.few_predictions
-    ):
+    if distinct == y.size or (not resampled and _distinct(expected) <= settings.few_predictions):
         return Records(np.ones(y.size))
-    _, record, copies = np.unique(key, return_inverse=True, return_counts=True)
-    usual, once = y.size / distinct / settings.rare, 1 / copies[record]
+    order, once = key.argsort(), np.empty(y.size)
+    copies = run_lengths(run_starts(key[order]), y.size)
+    once[order], usual = (1 / copies).repeat(copies), y.size / distinct / settings.rare
     return Records(np.minimum(once, 1 / usual), once if usual > 1 else None)
+
+
+def _distinct(values: Vector) -> int:
+    return run_starts(np.sort(values)).size

@@ -84,7 +84,7 @@ def _examine(
 
 
 def _has_leverage(column: Examined, logged: bool, settings: Settings) -> Mask:
-    """Outside the range of the kept values; and far from their median, or a plain error.
+    """Suspects outside the range of the kept values; and far from their median, or plain errors.
 
     Any other suspect does little harm, and may well be real. Distance is on the models' scale.
     """
@@ -94,7 +94,9 @@ def _has_leverage(column: Examined, logged: bool, settings: Settings) -> Mask:
     middle, sd = _median_and_sd(values, np.flatnonzero(~np.isnan(column.expected)))
     far = np.abs(values - middle) > settings.covariates.leverage * sd
     outside = (column.y < low) | (column.y > high)
-    return outside & (far | plain_errors(column, UNTRANSFORMED, settings))
+    if (outside & ~far).any():  # since their causes are slow to find
+        far |= plain_errors(column, UNTRANSFORMED, settings)
+    return outside & far
 
 
 def _stray_codes(values: Vector, settings: Settings) -> Examined | None:

@@ -62,6 +62,8 @@ class Examined:
         return self.on_ground(rows & (self.grounds == Ground.NONE), ground)
 
     def on_ground(self, rows: Mask, ground: Ground) -> "Examined":
+        if not np.count_nonzero(rows):
+            return self
         grounds = self.grounds.copy()
         grounds[rows] = ground
         return replace(self, grounds=grounds)
@@ -105,7 +107,9 @@ def refitted(column: Examined, x: Matrix, among: Mask, asked: Mask, settings: Se
     y = column.y.clip(-settings.largest_value, settings.largest_value)
     if every := rows.size // settings.pilot.subsample:  # evenly by residual, which is quick to find
         rows = np.sort(rows[column.residual[rows].argsort()[every // 2 :: every]])
-    wanted = np.union1d(rows, np.flatnonzero(among & asked))
+    needed = among & asked
+    needed[rows] = True
+    wanted = np.flatnonzero(needed)
     guessed = None if column.filled_in is None else column.filled_in[wanted]
     step, x = find_ties(y[rows], settings.ties).step, x.take(wanted, axis=1)
     x = x[independent_columns(x.take(fitted := wanted.searchsorted(rows), axis=1))]

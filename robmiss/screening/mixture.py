@@ -51,7 +51,7 @@ def posterior(
     tempered, filled = temper * counts, counts.nonzero()[0]
 
     def log_posterior(bins: slice) -> tuple[Vector, Vector]:
-        """Of each tail with no errors, over the best: log prior + Σ w·n·log(f / Σ w·f); and Σ w·f."""
+        """Of each tail alone, over the best: log prior + Σ w·n·log(f / Σ w·f). Also Σ w·f."""
         exposure = tails.shares[:, bins] @ temper[bins]
         fit = tails.log_prior + log_tails[:, bins] @ tempered[bins]
         fit -= tempered[bins].sum() * np.log(exposure)

@@ -35,7 +35,7 @@ class Overlap:
 
 @dataclass(frozen=True, eq=False)
 class _Shapes:
-    """For each shape, 1/width of the intervals between its quantiles."""
+    """1/width of each interval between quantiles (rows), in each shape (columns)."""
 
     inverse_widths: Matrix
     log_prior: Vector
@@ -110,48 +110,53 @@ def _is_coarse(values: Vector, settings: OverlapSettings) -> bool:
 def _evidence(ordered: Vector, settings: OverlapSettings) -> tuple[float, _Mixture | None]:
     """The log odds of a mixture against one piece, and the likeliest mixture if any has a case."""
     levels, size = _levels(settings.edges), ordered.size
-    used = np.minimum(levels, 1 - levels) * (size + 1) >= settings.outside
-    between, counted = np.diff(levels) * (used[1:] & used[:-1]), min(size, settings.most)
-    counts = between * counted
-    places = (levels * (size + 1) - 1).clip(0, size - 1)
-    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
-    spacings = np.diff(below + places % 1 * (above - below))
+    (used,) = (np.minimum(levels, 1 - levels) * (size + 1) >= settings.outside).nonzero()
+    if used.size < 2:
+        return -math.inf, None
+    intervals, levels = range(used[0], used[-1]), levels[used]
+    counted, places = min(size, settings.most), (levels * (size + 1) - 1).clip(0, size - 1)
+    below, above = ordered[places.astype(int)], ordered[np.ceil(places).astype(int)]
+    counts, spacings = np.diff(levels) * counted, np.diff(below + places % 1 * (above - below))
     if not counts @ spacings > 0:
         return -math.inf, None
     one_piece, (mixtures, grid) = _one_piece_shapes(settings), _mixture_shapes(settings)
-    null = _log_sum(_fit(one_piece, between, counted, spacings)[0] + one_piece.log_prior)
-    log_likelihood, scales = _fit(mixtures, between, counted, spacings)
-    rivals = np.flatnonzero(log_likelihood > null)  # the others add under 1 to the odds in all
-    if not rivals.size:
-        return -math.inf, None
-    g, h, shares, shifts = grid.take(rivals, axis=1)
-    shifts = shifts * scales[rivals]
+    null = _log_sum(_fit(one_piece, intervals, counts, spacings, settings)[0] + one_piece.log_prior)
+    log_likelihood, scales = _fit(mixtures, intervals, counts, spacings, settings)
+    rivals = (log_likelihood > null).nonzero()[0]  # the others add under 1 to the odds in all
+    shifts = grid[-1][rivals] * scales[rivals]
     weights = _usual(shifts, settings)
-    if not weights.any():
+    if not (usual := weights.nonzero()[0]).size:
         return -math.inf, None
-    with np.errstate(divide="ignore"):
-        joint = log_likelihood[rivals] + mixtures.log_prior[rivals] + np.log(weights)
-    row = rivals[best := joint.argmax()]
-    pearson = counts @ (spacings * mixtures.inverse_widths[row] / scales[row] - 1) ** 2
-    dispersion = max(pearson / (np.count_nonzero(counts) - settings.parameters), 1)
+    rivals, shifts = rivals[usual], shifts[usual]
+    joint = log_likelihood[rivals] + mixtures.log_prior[rivals] + np.log(weights[usual])
+    shape = rivals[best := joint.argmax()]
+    pearson = (
+        counts @ (spacings * mixtures.inverse_widths[intervals, shape] / scales[shape] - 1) ** 2
+    )
+    dispersion = max(pearson / (counts.size - settings.parameters), 1)
     log_odds = float((_log_sum(joint) - null) / dispersion**settings.misfit)
-    return log_odds, _Mixture(g[best], h[best], shares[best], shifts[best], scales[row])
+    g, h, share, _ = grid[:, shape]
+    return log_odds, _Mixture(g, h, share, shifts[best], scales[shape])
 
 
-def _fit(shapes: _Shapes, shares: Vector, size: int, spacings: Vector) -> tuple[Vector, Vector]:
+def _fit(
+    shapes: _Shapes, intervals: range, counts: Vector, spacings: Vector, settings: OverlapSettings
+) -> tuple[Vector, Vector]:
     """Each shape's log likelihood, up to a constant, and the scale that maximises it.
 
-    A spacing between sample quantiles that holds k = share·size values is gamma, with shape k and
-    mean scale·width. So the location drops out, and the scale has a closed form.
+    A spacing between sample quantiles that holds k values is gamma, with shape k and mean
+    scale·width. So the location drops out, and the scale has a closed form.
     """
-    scales = shapes.inverse_widths @ (shares * spacings / shares.sum())
-    return -size * (_log_widths(shapes, tuple(shares)) + shares.sum() * np.log(scales)), scales
+    total = counts.sum()
+    scales = (counts * spacings / total) @ shapes.inverse_widths[intervals.start : intervals.stop]
+    return -total * (_mean_log_width(shapes, intervals, settings.edges) + np.log(scales)), scales
 
 
 @cache
-def _log_widths(shapes: _Shapes, shares: tuple[float, ...]) -> Vector:
-    """Σ share·log width. The shares change only with how far out a sample's quantiles go."""
-    return -np.log(shapes.inverse_widths) @ shares
+def _mean_log_width(shapes: _Shapes, intervals: range, edges: Grid) -> Vector:
+    """Of each shape, with each interval weighted by the share of the values that it holds."""
+    shares = np.diff(_levels(edges))[intervals]
+    return -(shares / shares.sum()) @ np.log(shapes.inverse_widths[intervals])
 
 
 def _usual(shifts: Vector, settings: OverlapSettings) -> Vector:
@@ -302,7 +307,7 @@ def _one_piece_shapes(settings: OverlapSettings) -> _Shapes:
         np.diff(stdtrit(np.geomspace(*settings.students)[:, None], levels)),
     ]
     widths, sizes = np.vstack(families), np.array([len(family) for family in families])
-    return _Shapes(1 / widths, -np.log(sizes * sizes.size).repeat(sizes))
+    return _Shapes(1 / widths.T.copy(), -np.log(sizes * sizes.size).repeat(sizes))
 
 
 @cache
@@ -320,4 +325,4 @@ def _mixture_shapes(settings: OverlapSettings) -> tuple[_Shapes, Matrix]:
             quantiles.append(np.interp(levels, good + share * (multiplied - good), at))
             grid.append((g, h, share, shift))
             prior.append(weight / shares.size)
-    return _Shapes(1 / np.diff(quantiles), np.log(prior)), np.array(grid).T.copy()
+    return _Shapes(1 / np.diff(quantiles).T.copy(), np.log(prior)), np.array(grid).T.copy()

@@ -74,8 +74,10 @@ def _curve(prediction: Vector, ordered: Vector, tie: float, settings: PilotSetti
     rank = ranks[knots[:-1].searchsorted(prediction - tie)]
     low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
     clipped = (prediction.clip(low, high) - (low + high) / 2) / max(high - low, tie)
-    terms = [term for term in (rank, rank**2, clipped) if np.ptp(term) > settings.constant_term]
-    return np.array([np.ones(prediction.size), *terms])
+    terms = np.array([np.ones(prediction.size), rank, rank**2, clipped])
+    needed = terms.max(axis=1) - terms.min(axis=1) > settings.constant_term
+    needed[0] = True
+    return terms if needed.all() else terms[needed]
 
 
 def _first_spread(
@@ -94,9 +96,11 @@ def _fit_mean(residual: Vector, spread: Vector, terms: Matrix, settings: PilotSe
     """The residuals' coefficients by least squares, with weights 1 / (s²·(1 + (r / cs)⁴))."""
     coefficients = np.zeros(len(terms))
     for _ in range(settings.mean_steps):
-        left = residual - predict(terms, coefficients)
+        left = residual - coefficients @ terms
         sizes = np.abs(left) / (settings.half_weight * spread)
-        weights = 1 / ((1 + np.square(sizes.clip(max=settings.largest_residual) ** 2)) * spread**2)
+        weights = 1 / (
+            (1 + np.square(np.minimum(sizes, settings.largest_residual) ** 2)) * spread**2
+        )
         coefficients += newton_step(terms, weights, weights * left, settings.ridge)
     return coefficients
 
@@ -109,14 +113,18 @@ def _fit_log_spread(
     Its slopes are shrunk, as by James and Stein, so that they vanish if the spread is constant.
     """
     slopes, gamma = np.full(sizes.size, settings.clipped_slope), np.zeros(len(terms))
+    log_factor = np.zeros(sizes.size)
     for _ in range(settings.spread_steps):
-        clipped = np.minimum(sizes / np.exp(predict(terms, gamma)), settings.clip)
+        clipped = np.minimum(sizes / np.exp(log_factor), settings.clip)
         gamma += newton_step(terms, slopes, clipped - settings.clipped_mean, settings.ridge)
         if math.isnan(gamma[0]):
             return np.zeros(len(terms))
-    log_factor = predict(terms, gamma)
-    level = log_factor.mean()
-    chi_squared = np.square(log_factor - level).sum() / settings.clipped_variance
+        log_factor = gamma @ terms
+    level = log_factor.sum() / sizes.size
+    log_factor -= level
+    chi_squared = log_factor @ log_factor / settings.clipped_variance
     by_chance = shrinkage * (len(terms) - 1)
     kept = 1 - by_chance / chi_squared if chi_squared > by_chance else 0.0
-    return np.append(kept * gamma[0] + (1 - kept) * level, kept * gamma[1:])
+    gamma *= kept
+    gamma[0] += (1 - kept) * level
+    return gamma

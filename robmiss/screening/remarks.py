@@ -20,7 +20,7 @@ def bonferroni_distance(size: int, level: float) -> float:
 def odd(residual: Vector, settings: RemarkSettings) -> Mask:
     """The most extreme of the standardised residuals that a normal sample would not have."""
     size = np.abs(residual)
-    far = size > bonferroni_distance(int((~np.isnan(size)).sum()), settings.odd_level)
+    far = size > bonferroni_distance(int(np.count_nonzero(size >= 0)), settings.odd_level)
     if np.count_nonzero(far) > settings.most_odd:
         far &= size >= np.sort(size[far])[-settings.most_odd]
     return far
@@ -28,16 +28,17 @@ def odd(residual: Vector, settings: RemarkSettings) -> Mask:
 
 def far_masses(column: Examined, settings: RemarkSettings) -> Mask:
     """The rows in a point mass that the other values do not run on to."""
-    in_mass = ~np.isnan(column.y) & np.isnan(column.expected)
-    others = ~(np.isnan(column.expected) | column.flagged)
-    if not (in_mass.any() and others.any()):
+    unpredicted = np.isnan(column.expected)
+    in_mass = unpredicted & ~np.isnan(column.y)
+    if not (in_mass.any() and (rest := column.y[~(unpredicted | column.flagged)]).size):
         return np.zeros(column.y.size, bool)
-    rest = column.y[others]
-    centre, (low, high) = median(rest), np.quantile(rest, [settings.ends, 1 - settings.ends])
+    centre = median(rest)
     sd = MAD_TO_SD * median(np.abs(rest - centre))
-    gap = np.maximum(low - column.y, column.y - high)
-    far = (np.abs(column.y - centre) > settings.mass_distance * sd) & (gap > settings.mass_gap * sd)
-    return in_mass & far & (sd > 0)
+    far = in_mass & (np.abs(column.y - centre) > settings.mass_distance * sd) & (sd > 0)
+    if not far.any():
+        return far
+    low, high = np.quantile(rest, [settings.ends, 1 - settings.ends])
+    return far & (np.maximum(low - column.y, column.y - high) > settings.mass_gap * sd)
 
 
 def with_groups_in_doubt(column: Examined, settings: Settings) -> Examined:

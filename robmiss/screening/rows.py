@@ -89,6 +89,8 @@ def unblamed(
     (low, high), margin = outcome.kept_range, settings.evidence.ordinary * outcome.spread
     possible = (low - margin < outcome.y) & (outcome.y < high + margin)  # for some real covariates
     suspect, odd = possible & (outcome.grounds == Ground.TAIL), {}
+    if not suspect.any():
+        return outcome
     for name, column in covariates.items():
         rows = suspect & ~column.flagged & (column.grounds != Ground.ANALYST)
         rows[rows] = np.abs(column.residual[rows]) > settings.covariates.odd
@@ -124,6 +126,8 @@ def _with_terms(outcome: Examined, x: Matrix) -> Matrix:
 def one_cell_a_row(covariates: Mapping[str, Examined]) -> dict[str, Examined]:
     """In a row with a covariate set aside, the others were predicted from a wrong value."""
     wrong, cleared = np.any([column.flagged for column in covariates.values()], axis=0), {}
+    if not wrong.any():
+        return dict(covariates)
     for name, column in covariates.items():
         stands = (
             column.flagged | (column.grounds == Ground.ANALYST) | (column.grounds == Ground.MASS)

@@ -13,7 +13,7 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.screening.column import Column, describe
 from robmiss.screening.decision import Verdict, beyond_gap, decide
 from robmiss.screening.likelihood_ratio import given_covariates
-from robmiss.screening.settings import SETTINGS, Settings
+from robmiss.screening.settings import SETTINGS, Settings, ViewSettings
 from robmiss.screening.shapes import Family, empirical_errors
 from robmiss.screening.tails import Component, Tail, both_tails, fit_component
 from robmiss.screening.ties import Ties, behind_errors, find_ties
@@ -92,53 +92,72 @@ def _screen_tails(column: Column, step: float, settings: Settings) -> Verdict:
         both_tails(column.y, np.full(size, step), settings.scale),
         strict=True,
     ):
+        views = _Views(column, residuals, outcomes, settings)
         for _ in range(settings.decision.rounds):
             before = np.count_nonzero(verdict.flagged)
-            verdict, log_odds = _screen_tail(verdict, column, residuals, outcomes, settings)
+            verdict, log_odds = _screen_tail(verdict, views, settings)
             if log_odds < settings.decision.conclusive or verdict.flagged.sum() == before:
                 break
     return verdict
 
 
-def _screen_tail(
-    verdict: Verdict, column: Column, residuals: Tail, outcomes: Tail, settings: Settings
-) -> tuple[Verdict, float]:
+class _Views:
+    """One tail's error components in each view, among the values that are not yet flagged.
+
+    Flags are only ever added, so their number says whether a component has been fitted before.
+    """
+
+    def __init__(self, column: Column, residuals: Tail, outcomes: Tail, settings: Settings) -> None:
+        self.column, self.residuals, self._settings = column, residuals, settings
+        self._outcomes, self._multiples = outcomes, _multiples(column, residuals, settings)
+        self._fitted: dict[tuple[bool, int], Component] = {}
+
+    def among_residuals(self, verdict: Verdict) -> Component:
+        return self._fit(verdict, self.residuals, self._settings.residuals, self._multiples)
+
+    def among_outcomes(self, verdict: Verdict, in_residuals: Component) -> Component:
+        component = self._fit(verdict, self._outcomes, self._settings.outcomes, None)
+        return given_covariates(
+            component, self.column, self.residuals, in_residuals.real_tail, self._settings
+        )
+
+    def _fit(
+        self, verdict: Verdict, tail: Tail, view: ViewSettings, further: Family | None
+    ) -> Component:
+        flags = int(np.count_nonzero(verdict.flagged))
+        if (key := (tail is self.residuals, flags)) not in self._fitted:
+            records = self.column.records.without(verdict.flagged) if flags else self.column.records
+            self._fitted[key] = fit_component(tail, records, view, self._settings, further)
+        return self._fitted[key]
+
+
+def _screen_tail(verdict: Verdict, views: _Views, settings: Settings) -> tuple[Verdict, float]:
     """Examine a tail in the residuals and in the outcomes. Also returns the higher log odds.
 
     The view with more evidence goes first, and the other looks at what it leaves.
     """
-    decision = settings.decision
-    multiples = _multiples(column, residuals, settings)
+    decision, column, residuals = settings.decision, views.column, views.residuals
     log_size = math.log(max(column.y.size / decision.large_sample, 1))
-
-    def among_residuals(verdict: Verdict) -> Component:
-        records = column.records.without(verdict.flagged)
-        return fit_component(residuals, records, settings.residuals, settings, multiples)
-
-    def among_outcomes(verdict: Verdict, in_residuals: Component) -> Component:
-        records = column.records.without(verdict.flagged)
-        component = fit_component(outcomes, records, settings.outcomes, settings)
-        return given_covariates(component, column, residuals, in_residuals.real_tail, settings)
 
     def flag(
         verdict: Verdict, component: Component, penalty: float = decision.size_penalty
     ) -> tuple[Verdict, bool]:
         return decide(verdict, component, penalty * log_size, column, residuals, decision)
 
-    in_residuals = among_residuals(verdict)
+    in_residuals = views.among_residuals(verdict)
     if log_size:
         apart = beyond_gap(in_residuals, residuals, settings.residuals.least, decision.gap_ratio)
         verdict, taken = flag(verdict, apart, decision.gap_penalty)
         if taken:
-            in_residuals = among_residuals(verdict)
-    in_outcomes = among_outcomes(verdict, in_residuals)
+            in_residuals = views.among_residuals(verdict)
+    in_outcomes = views.among_outcomes(verdict, in_residuals)
     if in_residuals.log_odds > in_outcomes.log_odds:
         verdict, taken = flag(verdict, in_residuals)
-        second = among_outcomes(verdict, in_residuals) if taken else in_outcomes
+        second = views.among_outcomes(verdict, in_residuals) if taken else in_outcomes
     else:
         verdict, taken = flag(verdict, in_outcomes)
         stands = not taken or in_residuals.log_odds >= decision.overwhelming
-        second = in_residuals if stands else among_residuals(verdict)
+        second = in_residuals if stands else views.among_residuals(verdict)
     return flag(verdict, second)[0], max(in_residuals.log_odds, in_outcomes.log_odds)
 
 

@@ -26,7 +26,7 @@ class Family(NamedTuple):
     log_prior: Vector
 
     def joined(self, other: "Family") -> "Family":
-        return Family(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+        return Family._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 @cache
@@ -56,9 +56,14 @@ def real_tails(bins: BinSettings, tails: TailSettings) -> tuple[Matrix, Matrix]:
 
 def tail_prior(bend: float, width: float, tails: TailSettings) -> Vector:
     """The log weight of each of `real_tails`: Student's t about `bend`, and flat in log scale."""
-    t, df = (np.array(tails.bends) - bend) / width, tails.bend_df
-    students = np.log([weight for _, weight in tails.student])
-    return np.append(-(df + 1) / 2 * np.log1p(t**2 / df), students).repeat(len(tails.scales))
+    (bends, students), df = _bends_and_students(tails), tails.bend_df
+    of_bends = -(df + 1) / 2 * np.log1p(((bends - bend) / width) ** 2 / df)
+    return np.concatenate((of_bends, students)).repeat(len(tails.scales))
+
+
+@cache
+def _bends_and_students(tails: TailSettings) -> tuple[Vector, Vector]:
+    return np.array(tails.bends), np.log([weight for _, weight in tails.student])
 
 
 @cache
@@ -85,11 +90,13 @@ def empirical_errors(
 ) -> Family:
     """The smoothed histogram of each row of `distances`, if most of it lies in the tail."""
     edges = bin_edges(bins)
-    in_tail = (distances > settings.median_distance).mean(axis=1) > 1 / 2
+    in_tail = 2 * (distances > settings.median_distance).sum(axis=1) > distances.shape[1]
     in_tail &= distances.max(axis=1) > settings.greatest_distance
-    counts = [np.bincount(edges.searchsorted(row), None, edges.size) for row in distances[in_tail]]
-    shares = np.array(counts, float).reshape(-1, edges.size)[:, 1:]
-    shares /= shares.sum(axis=1, keepdims=True)
-    shares[:, 1:-1] += settings.smoothing * np.diff(shares, 2)
+    ordered = distances[in_tail]
+    ordered.sort()
+    below = np.array([row.searchsorted(edges, "right") for row in ordered]).reshape(-1, edges.size)
+    shares = (below[:, 1:] - below[:, :-1]) / (below[:, -1:] - below[:, :1])
+    slopes = shares[:, 1:] - shares[:, :-1]
+    shares[:, 1:-1] += settings.smoothing * (slopes[:, 1:] - slopes[:, :-1])
     uniform = settings.uniform_share
     return Family((1 - uniform) * shares + uniform / shares.shape[1], np.log(odds[in_tail]))

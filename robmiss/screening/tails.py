@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from robmiss.numerics.arrays import Codes, Vector
+from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.screening.copies import Records
 from robmiss.screening.mixture import posterior
@@ -92,7 +93,7 @@ def fit_component(
     further: Family | None = None,
 ) -> Component:
     """Among the rows with a positive weight. The errors are lognormal, or of a `further` shape."""
-    rows = np.flatnonzero((tail.distances > view.least) & (records.weights > 0))
+    rows = ((tail.distances > view.least) & (records.weights > 0)).nonzero()[0]
     if not rows.size:
         return NO_COMPONENT
     counts = _count(tail, records.weights, settings.bins)
@@ -114,8 +115,13 @@ def _count(tail: Tail, weights: Vector, bins: BinSettings) -> Vector:
     """The weight in each bin, with each value spread evenly over its rounding interval."""
     edges = bin_edges(bins)
     parts = bins.rounding_parts if tail.steps.max() > bins.finest_step else 1
-    middles = (np.arange(parts)[:, None] + 1 / 2) / parts - 1 / 2
-    near = np.flatnonzero(tail.distances + tail.steps > bins.start)
-    places = edges.searchsorted((tail.distances[near] + middles * tail.steps[near]).ravel())
+    (near,) = (tail.distances + tail.steps > bins.start).nonzero()
+    places = edges.searchsorted((tail.distances[near] + _middles(parts) * tail.steps[near]).ravel())
     counts = np.bincount(places, np.concatenate([weights[near] / parts] * parts), edges.size)
     return counts[1:].astype(float)
+
+
+@cache
+def _middles(parts: int) -> Matrix:
+    """Of so many equal parts of the interval from −1/2 to 1/2, as a column."""
+    return (np.arange(parts)[:, None] + 1 / 2) / parts - 1 / 2

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.numerics.arrays import Mask, Vector
+from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.runs import run_lengths, run_starts
 from robmiss.numerics.spread import median
 from robmiss.screening.settings import SETTINGS, TieSettings
 
@@ -34,7 +35,7 @@ class _Table:
     """
 
     values: Vector
-    counts: Vector
+    counts: Codes
     share: Vector
     centre: float
     distance: Vector
@@ -46,22 +47,22 @@ class _Table:
 def find_ties(y: Vector, settings: TieSettings = SETTINGS.ties, apart: Mask | None = None) -> Ties:
     """`y` has no NaN. If it is constant, the step is 0. The data do not run on to rows `apart`."""
     ordered, trimmed = np.sort(y), int(settings.bulk_trim * y.size)
-    bulk = ordered[[trimmed, -1 - trimmed]]
-    round_off = settings.tolerance * np.abs(bulk).max()
-    first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > round_off)
+    low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
+    round_off = settings.tolerance * max(abs(low), abs(high))
+    first = run_starts(ordered, round_off)
     nowhere = np.zeros(y.size, bool)
     if not 1 < first.size < y.size:
         return Ties(median(np.diff(ordered)), nowhere, nowhere)
 
-    table = _tabulate(ordered[first], np.diff(first, append=y.size), median(ordered))
+    table = _tabulate(ordered[first], run_lengths(first, y.size), median(ordered))
     zero, heap = np.abs(table.values) <= round_off, _heaps(table, settings)
     attached = table.widest_gap < settings.narrow_gap * table.distance
     if apart is not None:
         attached &= ~np.isin(table.values, y[apart])
     mass = heap & _could_be_mass(table, attached, zero, settings)
-    step = median(np.minimum(table.gap_below, table.gap_above), table.counts * ~mass)
+    step = median(np.minimum(table.gap_below, table.gap_above), np.where(mass, 0.0, table.counts))
     real = mass | (heap & attached) | _short_scale(table, step, settings)
-    real |= _ratings(table, bulk.sum() >= 0, settings)
+    real |= _ratings(table, low + high >= 0, settings)
     if not real.any():
         return Ties(step, nowhere, nowhere)
     place = table.values.searchsorted(y, "right") - 1
@@ -93,8 +94,8 @@ def _last_before(distances: Vector, others: Vector) -> Vector:
     return ordered[ordered.searchsorted(distances) - 1]
 
 
-def _tabulate(values: Vector, counts: Vector, centre: float) -> _Table:
-    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+def _tabulate(values: Vector, counts: Codes, centre: float) -> _Table:
+    gaps = np.concatenate(([np.inf], values[1:] - values[:-1], [np.inf]))
     below, above = gaps[:-1], gaps[1:]
     widest = np.maximum.accumulate(np.where(values > centre, below, 0))
     widest += np.maximum.accumulate(np.where(values < centre, above, 0)[::-1])[::-1]
@@ -104,7 +105,8 @@ def _tabulate(values: Vector, counts: Vector, centre: float) -> _Table:
 
 def _heaps(table: _Table, settings: TieSettings) -> Mask:
     """Values that are much more frequent than both of their neighbours."""
-    neighbours = np.maximum(np.append(table.counts[1:], 0), np.append(0, table.counts[:-1]))
+    padded = np.concatenate(([0], table.counts, [0]))
+    neighbours = np.maximum(padded[2:], padded[:-2])
     return (
         (table.counts > settings.heap_ratio * neighbours)
         & (table.counts >= settings.heap_rows)
@@ -123,7 +125,7 @@ def _could_be_mass(table: _Table, attached: Mask, zero: Mask, settings: TieSetti
 
 def _short_scale(table: _Table, step: float, settings: TieSettings) -> Mask:
     """The unbroken run of values about the median, if it is short and holds most rows."""
-    runs = np.cumsum(table.gap_below > settings.scale_gap * step)
+    runs = (table.gap_below > settings.scale_gap * step).cumsum()
     run = runs == runs[table.values.searchsorted(table.centre, "right") - 1]
     return run & (
         run.sum() - 1 <= settings.scale_steps and table.share @ run > settings.scale_share

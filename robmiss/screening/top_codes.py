@@ -25,8 +25,10 @@ def top_codes(
         heights = side * (outside - centre)
         heap = heights == heights.max()
         value, size = outside[heap][0], np.count_nonzero(heap & flagged)
+        if size < settings.rows:
+            continue
         other_heaps = np.unique(outside[flagged & ~heap & (heights > 0)], return_counts=True)[1]
-        fewest = max(settings.share * outside.size, other_heaps.max(initial=0), settings.rows)
+        fewest = max(settings.share * outside.size, other_heaps.max(initial=0))
         if (
             fewest <= size <= outside.size / 2
             and np.unique(expected[heap]).size >= settings.rows

@@ -113,7 +113,8 @@ def _completed(x: Matrix, y: Vector, kept: Mask, settings: Settings) -> Vector:
 
 def _overlap(column: Examined, sample: Sample, settings: Settings) -> Overlap | None:
     """Among the outcomes that are in no point mass, and that no evidence has cleared."""
-    open_to_doubt = np.isin(column.grounds, (Ground.NONE, Ground.TAIL, Ground.ODD))
+    grounds = column.grounds
+    open_to_doubt = (grounds == Ground.NONE) | (grounds == Ground.TAIL) | (grounds == Ground.ODD)
     y = np.where(open_to_doubt & ~np.isnan(column.expected), column.y, np.nan)
     if np.isnan(recorded := sample.transform.undo(y)).all():
         return None
