@@ -58,7 +58,7 @@ def newton_step(x: Matrix, curvature: Vector, score: Vector, ridge: float = 0.0)
     matrix is nearly singular.
     """
     matrix, vector = _sums(x, curvature, x), np.vecdot(x, score).T
-    return _solve_positive_definite(matrix, vector, ridge)[0].T
+    return _cholesky_solve(matrix, vector, ridge)[0].T
 
 
 def _sums(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
@@ -77,10 +77,10 @@ def _replicates_last(matrix: np.ndarray) -> Matrix:
 
 
 @ufunc("(p,p),(p),()->(p),(p,p)", "f8[:,::1], f8[::1], f8, f8[::1], f8[:,::1]")
-def _solve_positive_definite(
+def _cholesky_solve(
     matrix: Matrix, vector: Vector, ridge: float, solution: Vector, lower: Matrix
 ) -> None:
-    """By Cholesky's L·Lᵀ, whose digits do not depend on the columns' units. L is `lower`.
+    """By the factors L·Lᵀ, whose digits do not depend on the columns' units. L is `lower`.
 
     For a few columns, NumPy takes ten times as long to call LAPACK as this takes in all.
     """
