@@ -49,13 +49,20 @@ def normal_expectation(
                 value[j, i] = above if a[i] >= c[j] else below if a[i] <= -c[j] else inside
                 d_a[j, i], d_s[j, i] = slope if abs(a[i]) < c[j] else 0.0, 0.0
             continue
+        wide = s >= c[j] / 2
         for i in range(a.size):
-            left, right, inside, d_a[j, i], d_s[j, i] = _by_recurrence(a[i], s, c[j], f[j])
-            value[j, i] = below * left + above * right + (inside if s < c[j] / 2 else 0.0)
-        if s >= c[j] / 2:
+            left, right, inside, in_a, in_s = _by_recurrence(a[i], s, c[j], f[j])
+            value[j, i] = below * left + above * right + (0.0 if wide else inside)
+            d_a[j, i], d_s[j, i] = 0.0 if wide else in_a, 0.0 if wide else in_s
+        for node in range(_NODES.size if wide else 0):  # what comes from inside ±c, by quadrature
+            t, width = c[j] * _NODES[node], c[j] * _NODE_WEIGHTS[node] / s
+            inside, slope = _value_and_slope(f[j], t)
             for i in range(a.size):
-                inside, d_a[j, i], d_s[j, i] = _by_quadrature(a[i], s, c[j], f[j])
-                value[j, i] += inside
+                z = (t - a[i]) * (1 / s)
+                mass = width * _density(abs(z))
+                value[j, i] += mass * inside
+                d_a[j, i] += mass * slope
+                d_s[j, i] += mass * slope * z
 
 
 @inlined
@@ -78,17 +85,6 @@ def _by_recurrence(a: float, s: float, c: float, f: Vector) -> tuple[float, ...]
         slope += k * f[k] * previous
         u_slope += k * f[k] * moment
     return left, right, mean, slope, (u_slope - a * slope) * (1 / s)
-
-
-@inlined
-def _by_quadrature(a: float, s: float, c: float, f: Vector) -> tuple[float, float, float]:
-    """What comes from inside ±c of E f(U) and its two derivatives."""
-    mean = d_a = d_s = 0.0
-    for node in range(_NODES.size):
-        z, (value, slope) = (c * _NODES[node] - a) / s, _value_and_slope(f, c * _NODES[node])
-        mass = _NODE_WEIGHTS[node] * c / s * math.exp(-z * z / 2) / _ROOT_TWO_PI
-        mean, d_a, d_s = mean + mass * value, d_a + mass * slope, d_s + mass * slope * z
-    return mean, d_a, d_s
 
 
 @inlined
@@ -119,13 +115,19 @@ def _tail_and_density(z: float) -> tuple[float, float]:
     The processor works out polynomials for several rows at once, which it cannot do for erfc and
     exp. That makes RAIPW's equations five times as fast.
     """
+    near, density = z if z < _NEGLIGIBLE else _NEGLIGIBLE, _density(z)
+    reciprocal = 1 / (near + 3)
+    return density * reciprocal * _polynomial(_MILLS, (5 / 3 * near - 3) * reciprocal), density
+
+
+@inlined
+def _density(z: float) -> float:
+    """φ(z) for z ≥ 0, likewise."""
     near = z if z < _NEGLIGIBLE else _NEGLIGIBLE
     density = _polynomial(_EXP, near * near * (-1 / 128))
     for _ in range(6):  # exp(−z²/2) is exp(−z²/128) to the power 2⁶
         density *= density
-    density = density * (1 / _ROOT_TWO_PI) if z < _NEGLIGIBLE else 0.0
-    reciprocal = 1 / (near + 3)
-    return density * reciprocal * _polynomial(_MILLS, (5 / 3 * near - 3) * reciprocal), density
+    return density * (1 / _ROOT_TWO_PI) if z < _NEGLIGIBLE else 0.0
 
 
 @inlined
