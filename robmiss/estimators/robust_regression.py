@@ -17,6 +17,7 @@ from robmiss.models import HUBER_C
 from robmiss.models.linear import LinearEquations
 from robmiss.models.linear_fit import LinearFit
 from robmiss.numerics.arrays import Matrix
+from robmiss.numerics.linalg import cross
 from robmiss.numerics.psi import Huber, Tukey
 
 
@@ -52,13 +53,14 @@ def saipw(problem: Problem) -> Estimate:
     u = np.clip((np.abs(t) - tuning.screen_start) / width, 0, 1)
     k = (1 - u**2) ** 2
     # −∂log k/∂t. A row with k = 0 has no gradient to pass on.
-    fading = np.divide(4 * u, 1 - u**2, out=np.zeros(u.size), where=u < 1) * np.sign(t) / width
+    fading = np.divide(4 * u, 1 - u**2, out=np.zeros(u.shape), where=u < 1) * np.sign(t) / width
 
     def correction(gradient: Matrix) -> Matrix:
         influence = problem.inverse.correction(gradient)
         for rows, fit in scales:  # ∂t/∂(β, s) = −(x, t)/s
-            d_t = gradient * (fading * rows / fit.scale)
-            influence += fit.influence(np.column_stack([d_t @ fit.x.T, d_t @ t]))
+            slope = fading * rows / fit.scale[..., None]
+            d_fit = cross(gradient, slope, fit.x), cross(gradient, slope, t[None])
+            influence += fit.influence(np.hstack(d_fit))
         return influence
 
     weights = pilot.equations.weights * k
