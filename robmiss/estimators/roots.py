@@ -20,6 +20,7 @@ _LAST_STEP = 1e-6  # Newton's method squares the error, so a step this small end
 _MOST_STEPS, _MOST_HALVINGS = 50, 8
 # After so many steps, a stack no longer waits for so small a share of its replicates.
 _USUAL_STEPS, _STRAGGLERS = 5, 0.1
+_HALVINGS_IN_STACK = 2  # since it evaluates all of its replicates again for the sake of any
 
 
 def find_root(
@@ -30,7 +31,7 @@ def find_root(
     In a stack, the value is NaN for any replicates that need a longer search than the others.
     """
     centre, spread = start
-    for widen in _RESTARTS:
+    for widen in _RESTARTS[:1] if centre.ndim else _RESTARTS:
         root, scores = _newton(g, terms, np.array([centre, spread * widen]))
         mu, sigma = root.value
         near = np.abs(mu - centre) < _FARTHEST * spread
@@ -70,7 +71,7 @@ def _newton(g: Estimand, terms: Sequence[WeightedTerm], theta: Vector) -> tuple[
         if not searching.any() or (steps >= _USUAL_STEPS and searching.mean() < _STRAGGLERS):
             break
         step = np.where(searching, step * (_LONGEST_STEP / np.maximum(size, _LONGEST_STEP)), 0.0)
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_HALVINGS_IN_STACK if searching.ndim else _MOST_HALVINGS):
             scores, sums = evaluate(trial := _moved(theta, step))
             if not (worse := searching & ~(np.hypot(*sums) < np.hypot(u, v))).any():
                 break
