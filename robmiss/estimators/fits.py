@@ -39,6 +39,7 @@ class Fits:
     def __init__(self, sample: Sample, stored: Stored | None = None) -> None:
         self.sample, self.stored = sample, stored or Stored()
         self._samples: dict[Screen | None, Sample] = {None: sample}
+        self._repaired = dict(self._samples)
         self._models: dict[tuple[int, Screen | None], WorkingModels] = {}
 
     def flags(self, screen: Screen) -> SampleFlags:
@@ -48,10 +49,17 @@ class Fits:
             self.stored.flags[screen] = screen_sample(self.sample, screen)
         return self.stored.flags[screen]
 
+    def repaired(self, screen: Screen | None) -> Sample:
+        """With the covariates that the screen leaves, and all the outcomes."""
+        if screen is not None and screen not in self._repaired:
+            repaired = self.flags(screen).repaired(self.sample)
+            self._repaired.setdefault(screen, repaired)  # another thread may have been first
+        return self._repaired[screen]
+
     def screened(self, screen: Screen | None) -> Sample:
         if screen is not None and screen not in self._samples:
-            left = self.flags(screen).applied_to(self.sample)
-            self._samples.setdefault(screen, left)  # another thread may have been first
+            suspects = self.flags(screen).suspects(self.sample.y.shape[-1])
+            self._samples.setdefault(screen, self.repaired(screen).without(suspects))
         return self._samples[screen]
 
     def models(self, group: int, screen: Screen | None = None) -> WorkingModels:

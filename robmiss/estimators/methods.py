@@ -157,6 +157,7 @@ METHODS = {
         regression=True,
         screened=True,
         general=True,
+        stacks=True,
         twin="aipw",
         ours=True,
     ),

@@ -122,9 +122,9 @@ class Problem:
         try:
             return self.models.inverse_weights(*how, self.sample.observed)
         except FitError:
-            if self.sample.has_visits or not (
-                self.estimator.screen or self.sample.erased is not None
-            ):
+            stacked = self.sample.y.ndim > 1  # and then only some of its replicates may have failed
+            set_aside = self.estimator.screen or self.sample.erased is not None
+            if stacked or self.sample.has_visits or not set_aside:
                 raise
         # With little else missing, the covariates can single out the few rows with errors. Those
         # are then taken to strike at random, and only the other gaps are modelled.

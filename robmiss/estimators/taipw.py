@@ -1,6 +1,7 @@
 """Tail-screened AIPW (TAIPW)."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from robmiss.estimators.estimate import Estimate, PossibleErrors
 from robmiss.estimators.problem import Problem
 from robmiss.nuisance.base import Nuisance, Weights
 from robmiss.nuisance.distributions import Observed
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Matrix, Vector, at_rows
+from robmiss.numerics.linalg import combine_few
 from robmiss.options import constant
 
 
@@ -25,34 +27,43 @@ def taipw(problem: Problem) -> Estimate:
     nuisance = replace(nuisance, weights=weights)
     estimate = aipw(nuisance, problem.estimand)
     if problem.estimator.screen != "list":  # the second answer must be there wherever AIPW's is
-        estimate = replace(estimate, failures=_near_zero(estimate))
-    kept = np.ones(problem.seen.size)
-    kept[problem.flags.suspects] = 0
+        estimate = _unless_near_zero(estimate)
+    kept = np.ones(problem.seen.shape)
+    kept.flat[problem.flags.places(problem.seen.shape[-1])] = 0
     possible_errors = _possible_errors(problem, nuisance, estimate)
     return replace(estimate, psi_weights=kept, possible_errors=possible_errors)
 
 
 def normalised(w: Weights, d: Vector) -> Weights:
     """w·Σd/Σw. Both sums are estimates, which adds to the correction."""
-    value = w.value * (d.sum() / w.value.sum())
+    value = w.value * _normaliser(w, d)
 
     def correction(gradient: Matrix) -> Matrix:
-        mean = gradient.sum(axis=-1, keepdims=True) / d.sum()
+        mean = gradient.sum(axis=-1, keepdims=True) / d.sum(axis=-1, keepdims=True)
         return mean * (d - value) + w.correction(gradient - mean * value)
 
     return Weights(value, correction)
 
 
-def _near_zero(estimate: Estimate) -> dict[str, str]:
+def _normaliser(w: Weights, d: Vector) -> Vector:
+    return d.sum(axis=-1, keepdims=True) / w.value.sum(axis=-1, keepdims=True)
+
+
+def _unless_near_zero(estimate: Estimate) -> Estimate:
     """Only the negative weights d − w can bring a positive parameter within an SE of 0."""
-    parameters = zip(estimate.quantities, estimate.value, estimate.influence, strict=True)
-    return {
+    near_zero = np.vecdot(estimate.influence, estimate.influence) > estimate.value**2
+    near_zero[[quantity.kind != "positive" for quantity in estimate.quantities]] = False
+    if near_zero.ndim > 1:  # in a stack, only such replicates go without a standard error
+        return replace(
+            estimate, influence=np.where(near_zero[..., None], np.nan, estimate.influence)
+        )
+    failures = {
         quantity.name: f"its {quantity.word} is under one standard error from 0, as when a row "
         "with a large weight is poorly predicted; check the outcome model, or cap the weights, as "
         f"with {constant('max_weight', 20)}"
-        for quantity, value, influence in parameters
-        if quantity.kind == "positive" and influence @ influence > value**2
+        for quantity in compress(estimate.quantities, near_zero)
     }
+    return replace(estimate, failures=failures)
 
 
 def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -> PossibleErrors:
@@ -61,21 +72,22 @@ def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -
     To first order that is −J⁻¹ times its w·(g − m), plus what it does by moving the outcome model.
     """
     flags, estimand, theta = problem.flags, problem.estimand, estimate.root.at
-    in_arm = problem.subgroup_arm.holds(problem.sample)[flags.rows]
-    rows = flags.rows[in_arm]
-    chances, flagged = flags.chances[in_arm], flags.flagged[in_arm]
+    if problem.arm is not None:
+        flags = flags.where(problem.subgroup_arm.holds(problem.sample)[flags.rows])
+    rows, chances, flagged, *_ = flags
     if not rows.size:
-        return PossibleErrors(rows, chances, flagged, np.zeros((len(estimate.value), 0)))
+        return PossibleErrors(rows, chances, flagged, np.zeros((*estimate.value.shape, 0)))
 
-    y, sampling_weights = problem.with_all_outcomes.sample.y[rows], problem.sample.weights[rows]
+    y = at_rows(problem.with_all_outcomes.sample.y, rows)
+    sampling_weights = at_rows(problem.sample.weights, rows)
     w = sampling_weights * problem.inverse.at(rows)
-    w *= nuisance.population.sum() / problem.weights[-1].value.sum()
-    covariates = {name: x[:, rows] for name, x in nuisance.covariates.items()}
-    g = estimand.scores(WeightedTerm(w, Observed(y, np.ones(y.size, bool)), covariates), theta)
+    w *= _normaliser(problem.weights[-1], nuisance.population)
+    covariates = {name: at_rows(x, rows) for name, x in nuisance.covariates.items()}
+    g = estimand.scores(WeightedTerm(w, Observed(y, np.ones(y.shape, bool)), covariates), theta)
     model = augmented_terms(nuisance)[-2]
     m = estimand.scores(model, theta)
 
-    added = w * (g.value - m.value[:, rows])
+    added = w * (g.value - at_rows(m.value, rows))
     added += model.y.refitted(m.gradient, model.weight, rows, y, sampling_weights)
     assert estimate.bread is not None
-    return PossibleErrors(rows, chances, flagged, estimate.bread @ added)
+    return PossibleErrors(rows, chances, flagged, combine_few(estimate.bread, added))

@@ -154,7 +154,7 @@ def _moves(errors: PossibleErrors, place: int) -> Vector:
     ramp = SETTINGS.remarks.doubt, SETTINGS.remarks.unsure
     wrong = np.where(errors.flagged, 1 - errors.chances, errors.chances)
     share = np.where(errors.flagged, 1, -1) * np.interp(wrong, ramp, (0, 1))
-    return share[share != 0] * errors.effects[place, share != 0]
+    return share * np.where(share != 0, errors.effects[place], 0.0)  # a stack's padding may be NaN
 
 
 def _times(

@@ -9,9 +9,9 @@ from robmiss.models.linear import COLLAPSED, EXACT_FIT, LinearEquations
 from robmiss.nuisance.base import Gradient, no_correction
 from robmiss.nuisance.residuals import MeanPlusResidual
 from robmiss.nuisance.support import Support
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector, at_rows
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, cross, gram, inverse, predict, product
+from robmiss.numerics.linalg import combine, combine_few, cross, gram, inverse, predict, product
 
 _SETTLED = 1e-12  # a relative change in an arm's scale
 _MOST_STEPS = 1000
@@ -76,10 +76,11 @@ class LinearFit:
             influence += self.weights_correction(influence)
         return influence
 
-    def moved_by(self, rows: Codes, y: Vector, weights: Vector) -> Matrix:
-        """To first order, how the coefficients would move if each of these rows joined the fit."""
-        t = (y - self.fitted[rows]) / self.scale
-        return self._bread[:-1, :-1] @ self.x[:, rows] * (weights * self.equations.psi(t))
+    def moved_by(self, gradient: Matrix, rows: Codes, y: Vector, weights: Vector) -> Matrix:
+        """To first order, how quantities with this gradient in β would move if each row joined."""
+        t = (y - at_rows(self.fitted, rows)) / self.scale[..., None]
+        multipliers = product(gradient, self._bread[:-1, :-1])
+        return combine_few(multipliers, at_rows(self.x, rows)) * (weights * self.equations.psi(t))
 
 
 class ArmScale:
@@ -144,7 +145,7 @@ class LinearPrediction(MeanPlusResidual):
     def refitted(
         self, gradient: Gradient, weight: Vector, rows: Codes, y: Vector, sampling_weights: Vector
     ) -> Matrix:
-        return self._d_coefficients(gradient, weight) @ self.fit.moved_by(rows, y, sampling_weights)
+        return self.fit.moved_by(self._d_coefficients(gradient, weight), rows, y, sampling_weights)
 
     def _d_coefficients(self, gradient: Gradient, weight: Vector) -> Matrix:
         """The derivative of Σ weight·E[g(Y) | x] in β, which moves the means and the residuals."""

@@ -8,7 +8,7 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.models.logistic import LogisticFit
 from robmiss.models.multinomial import MultinomialFit
-from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector, at_rows
 from robmiss.numerics.linalg import cross
 
 Propensity: TypeAlias = LogisticFit | MultinomialFit
@@ -61,7 +61,8 @@ class InverseWeights:
 
         They are capped at the largest in use, since observing a row would raise its propensity.
         """
-        return 1 / np.maximum(self._propensity[rows], 1 / self.values.max())
+        largest = self.values.max(axis=-1, keepdims=True)
+        return 1 / np.maximum(at_rows(self._propensity, rows), 1 / largest)
 
     def correction(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the logarithms of w."""

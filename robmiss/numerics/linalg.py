@@ -26,6 +26,12 @@ def combine(matrix: Matrix, x: Matrix) -> Matrix:
     return (_replicates_first(matrix) @ x.swapaxes(0, -2)).swapaxes(0, -2)
 
 
+def combine_few(matrix: Matrix, x: Matrix) -> Matrix:
+    """`combine` for rows that a stack pads. Unlike BLAS's, its digits ignore their number."""
+    products = (matrix[:, j, ..., None] * x[j] for j in range(len(x)))
+    return sum(products, np.zeros(()))
+
+
 def cross(left: Matrix, weights: Vector, right: Matrix) -> Matrix:
     """(left·weights) @ right.T: weighted sums of products over the rows of data."""
     return _replicates_last(_sums(left, weights, right))

@@ -35,6 +35,8 @@ class Ground(IntEnum):
 class Flags(NamedTuple):
     """The values of one column that are set aside or worth a look, in the order of their rows.
 
+    In a stack, each replicate's are padded with rows that are not flagged and have no chance.
+
     Attributes:
         chances: the probability that each is a gross error.
         expected, spread: the pilot's. A covariate that is set aside takes its expected value.
@@ -50,6 +52,10 @@ class Flags(NamedTuple):
     @property
     def suspects(self) -> Codes:
         return self.rows[self.flagged]
+
+    def places(self, size: int) -> Codes:
+        """Of the suspects among so many rows; in a stack, among all its replicates' in turn."""
+        return self.suspects + size * np.atleast_2d(self.flagged).nonzero()[0]
 
     def where(self, chosen: Mask) -> "Flags":
         return Flags._make(column[chosen] for column in self)
@@ -93,7 +99,9 @@ class SampleFlags:
 
     def suspects(self, size: int) -> Codes:
         """The places of the outcomes that are set aside, in a sample of so many rows."""
-        return np.concatenate([k * size + each.suspects for k, each in enumerate(self.outcomes)])
+        return np.concatenate(
+            [k * size + each.places(size) for k, each in enumerate(self.outcomes)]
+        )
 
     @property
     def replaced(self) -> int:
@@ -109,10 +117,13 @@ class SampleFlags:
                 repaired[name][flags.suspects] = flags.expected[flags.flagged]
         return repaired
 
+    def repaired(self, sample: Sample) -> Sample:
+        """Covariates that are set aside have their expected values."""
+        return with_covariates(sample, self.repairs(sample.covariates.values))
+
     def applied_to(self, sample: Sample) -> Sample:
-        """Outcomes that are set aside are missing, and covariates have their expected values."""
-        repaired = with_covariates(sample, self.repairs(sample.covariates.values))
-        return repaired.without(self.suspects(sample.y.size))
+        """Once it is `repaired`, outcomes that are set aside are missing."""
+        return self.repaired(sample).without(self.suspects(sample.y.shape[-1]))
 
     def within(self, rows: Codes | slice) -> "SampleFlags":
         covariates = {name: flags.within(rows) for name, flags in self.covariates.items()}

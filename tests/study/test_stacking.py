@@ -138,7 +138,7 @@ def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
     for others in (
         [Dataset(data.sample, SurveyDesign(clusters=np.arange(203) // 7)) for data in datasets],
         [Dataset(replace(data.sample, arm=arm, arm_labels="01")) for data in datasets],
-        [*datasets[1:], Dataset(replace(datasets[0].sample, terms=fewer))],
+        [datasets[1], Dataset(replace(datasets[0].sample, terms=fewer))],
     ):
         assert estimate_together(fitted(others, asked), asked) == {}
 

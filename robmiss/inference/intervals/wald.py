@@ -48,11 +48,11 @@ class WaldInterval(Interval):
 
     estimate: Number
     se: Number
-    df: float = math.inf
+    df: Number = math.inf
     scale: Scale = identity_scale
-    skewness: float = 0.0
-    below: float = 0.0
-    above: float = 0.0
+    skewness: Number = 0.0
+    below: Number = 0.0
+    above: Number = 0.0
 
     def ends(self, alpha: float) -> tuple[Number, Number]:
         below, above = self.margins(alpha)
@@ -65,9 +65,10 @@ class WaldInterval(Interval):
         skewness·(2z² + 1)/6 standard errors. That is applied as a factor, exp(term/t), so that
         neither end can cross the estimate.
         """
-        t, z = critical_value(alpha, self.df), critical_value(alpha, math.inf)
+        critical = np.vectorize(critical_value) if np.ndim(self.df) else critical_value
+        t, z = critical(alpha, self.df), critical_value(alpha, math.inf)
         exponent = self.skewness * (2 * z * z + 1) / (6 * t)
-        lean = math.exp(min(max(exponent, -_OVERFLOW / 2), _OVERFLOW / 2))
+        lean = np.exp(np.minimum(np.maximum(exponent, -_OVERFLOW / 2), _OVERFLOW / 2))
         return t * self.se / lean + self.below, t * self.se * lean + self.above
 
     def p_value(self, null: float) -> float:
@@ -101,10 +102,16 @@ def after_screening(interval: WaldInterval, totals: Vector, moves: Vector) -> Wa
     `moves` says how far the estimate would move if the screen were wrong about each row. Each end
     goes out by the sum of those on its side.
     """
-    shares = totals / (math.sqrt(totals @ totals) or 1.0)
+    length = np.sqrt(np.vecdot(totals, totals))[..., None]
+    shares = totals / np.where(length == 0, 1.0, length)
     squares = shares * shares
-    excess = float(squares @ squares) - 1 / totals.size
-    df = min(interval.df, max(2 / max(excess, 1e-9), _FEWEST_DF))
-    skewness = 0.0 if interval.scale in (log_scale, logit_scale) else float(squares @ shares)
-    below, above = -float(moves.clip(max=0).sum()), float(moves.clip(min=0).sum())
+    excess = np.vecdot(squares, squares) - 1 / totals.shape[-1]
+    df = np.fmin(interval.df, np.maximum(2 / np.maximum(excess, 1e-9), _FEWEST_DF))
+    skewness = 0.0 if interval.scale in (log_scale, logit_scale) else np.vecdot(squares, shares)
+    below, above = _sum_in_turn(np.maximum(-moves, 0)), _sum_in_turn(np.maximum(moves, 0))
     return replace(interval, df=df, skewness=skewness, below=below, above=above)
+
+
+def _sum_in_turn(values: Vector) -> Number:
+    """So that the zeros that pad a stack change no digit, as they would in a sum by pairs."""
+    return values.cumsum(axis=-1)[..., -1:].sum(axis=-1)

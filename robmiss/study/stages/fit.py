@@ -14,8 +14,8 @@ from robmiss.simulation.source import to_dataset
 from robmiss.study.stages.batches import read_replicates
 from robmiss.study.stages.pieces import write_pieces
 from robmiss.study.stages.stacking import (
+    alike,
     in_stacks,
-    same_columns,
     stackable,
     stacked_samples,
     suit_numpy_to_stacks,
@@ -40,7 +40,7 @@ def fit_outcome(task: Task) -> None:
                 for each in stack
             ]
             fits = [Fits(data.sample, data.stored) for data in datasets]
-            if stackable(datasets):
+            if stackable(datasets[0]):
                 fit_together(fits, models)
             for replicate, each in zip(stack, fits, strict=True):
                 yield from _rows(replicate.number, each, models)
@@ -53,16 +53,16 @@ fit_missingness = fit_outcome  # the two differ only in the models that they are
 
 
 def fit_together(replicates: Sequence[Fits], models: Models) -> None:
-    """Store in each replicate the solutions that can be found for them all as one stack."""
+    """Store in each replicate the solutions that can be found in a stack with others."""
     for screen in {screen for _, screen in models.values()}:
         samples = [each.screened(screen) for each in replicates]
-        if not same_columns(samples):  # a covariate that was replaced can change them
-            continue
-        working = WorkingModels(stacked_samples(samples))
-        for model in (model for model, screened_by in models.values() if screened_by == screen):
-            with suppress(FitError):
-                for each, solution in zip(replicates, working.solution(model).T, strict=True):
-                    each.stored.solutions[0, screen][model] = solution
+        following = [model for model, screened_by in models.values() if screened_by == screen]
+        for places in alike(dict(enumerate(samples))):
+            working = WorkingModels(stacked_samples([samples[place] for place in places]))
+            for model in following:
+                with suppress(FitError):
+                    for place, solution in zip(places, working.solution(model).T, strict=True):
+                        replicates[place].stored.solutions[0, screen][model] = solution
 
 
 def _rows(number: int, fits: Fits, models: Models) -> Iterator[dict[str, Any]]:

@@ -4,16 +4,18 @@ What a stack fails to give for a replicate is then worked out for that replicate
 its result or the reason that it has none.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 
-from robmiss.errors import FitError
-from robmiss.estimators.fits import Stored
+from robmiss.estimators.fits import Fits, Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
+from robmiss.screening.flags import Flags, SampleFlags
+from robmiss.screening.whole import Screen
 from robmiss.study.stages.batches import Replicate
 
 _ENTRIES = 250_000  # rows times columns in a stack; more gain little, and take memory
@@ -37,19 +39,20 @@ def in_stacks(replicates: Iterator[Replicate]) -> Iterator[list[Replicate]]:
         yield [first, *islice(replicates, max(_ENTRIES // entries - 1, 0))]
 
 
-def stackable(datasets: Sequence[Dataset]) -> bool:
-    """Whether there are several, with only an outcome and model matrices of the same columns."""
-    sample, survey, imputed_with, _ = datasets[0]
-    if len(datasets) < 2 or survey.columns() or imputed_with or sample.binary:
+def stackable(data: Dataset) -> bool:
+    """Whether it has only an outcome and model matrices."""
+    sample, survey, imputed_with, _ = data
+    if survey.columns() or imputed_with or sample.binary:
         return False
-    if any(getattr(sample, name) is not None for name in Sample.BY_ROW):
-        return False
-    return same_columns([data.sample for data in datasets])
+    return all(getattr(sample, name) is None for name in Sample.BY_ROW)
 
 
-def same_columns(samples: Sequence[Sample]) -> bool:
-    names = [[terms.names for terms in sample.terms.values()] for sample in samples]
-    return all(each == names[0] for each in names)
+def alike(samples: Mapping[int, Sample]) -> list[tuple[int, ...]]:
+    """Groups of several with the same model columns, which a rare level or a repair can change."""
+    groups = defaultdict(list)
+    for place, sample in samples.items():
+        groups[tuple(tuple(terms.names) for terms in sample.terms.values())].append(place)
+    return [tuple(places) for places in groups.values() if len(places) > 1]
 
 
 def stacked_samples(samples: Sequence[Sample]) -> Sample:
@@ -62,11 +65,26 @@ def stacked_samples(samples: Sequence[Sample]) -> Sample:
     return Sample(np.array([sample.y for sample in samples]), terms)
 
 
-def stacked(datasets: Sequence[Dataset]) -> Dataset:
-    """With their stored solutions. A model that has none in one replicate has none in the stack."""
-    stored, known = Stored(), [(data.stored or Stored()).solutions[0, None] for data in datasets]
+def stacked(replicates: Sequence[Fits], screen: Screen | None) -> Dataset:
+    """For the estimators that follow this screen, with the solutions that all have stored.
+
+    A stack holds no covariates, so those that the screen sets aside have been replaced already.
+    """
+    stored, known = Stored(), [each.stored.solutions[0, screen] for each in replicates]
     for model in known[0]:
-        solutions = [each[model] for each in known]
-        failures = [each for each in solutions if isinstance(each, FitError)]
-        stored.solutions[0, None][model] = failures[0] if failures else np.array(solutions).T
-    return Dataset(stacked_samples([data.sample for data in datasets]), stored=stored)
+        solutions = [each.get(model) for each in known]
+        if all(isinstance(each, np.ndarray) for each in solutions):
+            stored.solutions[0, screen][model] = np.array(solutions).T
+    if screen is not None:
+        outcomes = _padded([each.flags(screen).outcomes[0] for each in replicates])
+        stored.flags[screen] = SampleFlags([outcomes])
+    return Dataset(stacked_samples([each.repaired(screen) for each in replicates]), stored=stored)
+
+
+def _padded(replicates: Sequence[Flags]) -> Flags:
+    sizes = np.array([each.rows.size for each in replicates])
+    listed, columns = np.arange(sizes.max()) < sizes[:, None], []
+    for column in map(np.concatenate, zip(*replicates, strict=True)):
+        columns.append(np.zeros(listed.shape, column.dtype))
+        columns[-1][listed] = column
+    return Flags._make(columns)
