@@ -90,6 +90,12 @@ def overlapping_errors(
     return None
 
 
+def tabulate_shapes(settings: OverlapSettings = SETTINGS.overlap) -> None:
+    """Ahead of their first use, so that forked workers need not each do so."""
+    _one_piece_shapes(settings)
+    _mixture_shapes(settings)
+
+
 def _log_residuals(x: Matrix, y: Vector, kept: Mask, settings: OverlapSettings) -> Vector:
     """By least squares: errors that strike any row alike move only the intercept."""
     logs, weights = np.log(y), kept.astype(float)
