@@ -67,6 +67,10 @@ def import_stage(reference: str) -> Callable[[Task], None]:
     import_module("pandas")  # pyarrow imports it on making its first table
     if stage in FITTING:
         import_module("numba")
+    if stage in ("screen_covariates", "screen", "estimate"):
+        import_module("scipy.special")
+    if stage == "screen":
+        import_module("robmiss.screening.overlap").tabulate_shapes()
     if stage in ("draw", "figures"):
         for kind in ("agg", "pdf", "svg"):
             import_module(f"matplotlib.backends.backend_{kind}")
