@@ -5,6 +5,7 @@ docs/taipw.md gives the steps in the same order.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -46,33 +47,66 @@ def screen_of(scope: Scope, outcome_terms: str, all_terms: Iterable[str]) -> Scr
     return Screen(outcome_terms, tuple(sorted(set(all_terms))) if scope == "all" else ())
 
 
-def screen_sample(
-    sample: Sample,
-    screen: Screen,
-    settings: Settings = SETTINGS,
-    covariates: Mapping[str, Examined] | None = None,
-) -> SampleFlags:
-    """The `covariates` may have been examined already, since the outcomes play no part in that."""
-    if (terms := screen.terms) is None:
-        columns = zip(sample.outcomes, _rulings(sample), strict=True)
-        return SampleFlags([unexamined(y).overruled(ruled).flags() for y, ruled in columns])
+class Weighed(NamedTuple):
+    """Every column, once the evidence on each of its rows has been weighed."""
 
-    if covariates is None:
-        covariates = examine_covariates(sample, screen.covariates_of, settings)
+    covariates: Mapping[str, Examined]
+    visits: Sequence[Examined]
+
+
+def screen_sample(sample: Sample, screen: Screen, settings: Settings = SETTINGS) -> SampleFlags:
+    covariates = examine_covariates(sample, screen.covariates_of, settings)
+    return screen_outcomes([sample], screen, [covariates], settings)[0]
+
+
+def screen_outcomes(
+    samples: Sequence[Sample],
+    screen: Screen,
+    covariates: Sequence[Mapping[str, Examined]],
+    settings: Settings = SETTINGS,
+) -> list[SampleFlags]:
+    """Of each sample, given its examined covariates.
+
+    Each step is taken for all before the next, so that its tables stay in the processor's cache.
+    """
+    if (terms := screen.terms) is None:
+        return [_as_ruled(sample) for sample in samples]
+    weighed = [_weighed(*pair, terms, settings) for pair in zip(samples, covariates, strict=True)]
+    pairs = zip(weighed, samples, strict=True)
+    overlaps = [_overlap(each.visits[-1], sample, settings) for each, sample in pairs]
+    return [
+        _listed(*each, overlap, settings) for each, overlap in zip(weighed, overlaps, strict=True)
+    ]
+
+
+def _as_ruled(sample: Sample) -> SampleFlags:
+    columns = zip(sample.outcomes, _rulings(sample), strict=True)
+    return SampleFlags([unexamined(y).overruled(ruled).flags() for y, ruled in columns])
+
+
+def _weighed(
+    sample: Sample, covariates: Mapping[str, Examined], terms: str, settings: Settings
+) -> Weighed:
     visits = list(_visits(sample, covariates, terms, settings))
     if real := borne_out(covariates, visits, sample.terms[terms].x, settings):
         covariates = {**covariates, **real}
         visits = list(_visits(sample, covariates, terms, settings))
-    if overlap := _overlap(visits[-1], sample, settings):
-        visits[-1] = with_overlap(visits[-1], overlap.probabilities, settings.remarks)
+    return Weighed(covariates, visits)
+
+
+def _listed(
+    covariates: Mapping[str, Examined],
+    visits: Sequence[Examined],
+    overlap: Overlap | None,
+    settings: Settings,
+) -> SampleFlags:
+    if overlap:
+        visits = [*visits[:-1], with_overlap(visits[-1], overlap.probabilities, settings.remarks)]
     listed = {k: with_remarks(c, settings.remarks) for k, c in covariates.items()}
-    flags = {
-        name: column.flags()
-        for name, column in with_culprits(one_cell_a_row(listed), visits, settings).items()
-    }
+    listed = with_culprits(one_cell_a_row(listed), visits, settings)
     return SampleFlags(
         [column.flags() for column in visits],
-        {name: each for name, each in flags.items() if each.rows.size},
+        {name: column.flags() for name, column in listed.items() if column.grounds.any()},
         [Pilot(column.expected, column.spread) for column in visits],
         overlap,
     )
@@ -127,4 +161,4 @@ def _rulings(sample: Sample) -> Sequence[Vector | None]:
 
 def _any(masks: Sequence[Mask | None]) -> Mask | None:
     given = [mask for mask in masks if mask is not None]
-    return np.any(given, axis=0) if given else None
+    return reduce(np.logical_or, given) if given else None
