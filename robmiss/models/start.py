@@ -82,9 +82,9 @@ def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
             kept = _fading(distance * (0.5 / scales[..., None]))
     if np.isinf(smallest := scales.min(axis=0)).any():
         raise FitError(UNDETERMINED)
-    best = np.take_along_axis(coefficients, scales.argmin(axis=0)[None, None], 1)[:, 0]
+    best = scales.argmin(axis=0).choose(coefficients.swapaxes(0, 1))
     best[0] += centre
-    return np.array([*best, smallest])
+    return np.concatenate((best, smallest[None]))
 
 
 def _leverage(covariates: Matrix, median_of: Medians) -> Vector:

@@ -86,7 +86,7 @@ def _covariation(x: Matrix, rows: Codes) -> Matrix:
         block = x.take(rows[start : start + _BLOCK], axis=1)
         block -= origin
         sums += block @ block.T
-    return sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:] / sums[0, 0])
+    return sums[1:, 1:] - sums[0, 1:, None] * (sums[0, 1:] / sums[0, 0])
 
 
 def _unexplained(rest: Matrix, variance: Vector) -> Codes:
@@ -98,5 +98,5 @@ def _unexplained(rest: Matrix, variance: Vector) -> Codes:
     for j in range(len(rest)):
         if rest[j, j] > _ALIASED * variance[j]:
             kept.append(j + 1)
-            rest -= np.outer(rest[j], rest[j] / rest[j, j])
+            rest -= rest[j, :, None] * (rest[j] / rest[j, j])
     return np.array(kept)

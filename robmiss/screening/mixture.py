@@ -14,7 +14,7 @@ from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.compiled import inlined, ufunc
 from robmiss.numerics.logarithm import logarithm
 from robmiss.screening.settings import MixtureSettings
-from robmiss.screening.shapes import Family
+from robmiss.screening.shapes import Family, RealTails
 
 
 class Posterior(NamedTuple):
@@ -36,8 +36,8 @@ def probability(log_odds: float) -> float:
 
 def posterior(
     counts: Vector,
-    tails: Family,
-    log_tails: Matrix,
+    tails: RealTails,
+    log_prior: Vector,
     errors: Family,
     inner: int,
     trust: float,
@@ -45,32 +45,31 @@ def posterior(
 ) -> Posterior:
     """Averaged over every tail, every error component and every size of it.
 
-    `log_tails` is the log of the tails' shares, and the first `inner` bins hold hardly any errors.
+    `log_prior` is of the tails, and the first `inner` bins hold hardly any errors.
     """
     temper = 1 / (1 + counts / trust)
-    tempered, filled = temper * counts, counts.nonzero()[0]
 
-    def log_posterior(bins: slice) -> tuple[Vector, Vector]:
-        """Of each tail alone, over the best: log prior + Σ w·n·log(f / Σ w·f). Also Σ w·f."""
-        exposure = tails.shares[:, bins] @ temper[bins]
-        fit = tails.log_prior + log_tails[:, bins] @ tempered[bins]
-        fit -= tempered[bins].sum() * np.log(exposure)
-        return fit - fit.max(), exposure
-
-    (alone, exposure), (by_inner, _) = log_posterior(slice(None)), log_posterior(slice(inner))
-    likely = (alone > -settings.negligible).nonzero()[0]
-    weights = np.exp(alone[likely])
+    # Each tail with no errors, over the best: log prior + Σ w·n·log(f / Σ w·f). The sums are over
+    # all the bins, and in a second row over the inner ones.
+    tempers = np.array([temper, temper])
+    tempers[1, inner:] = 0
+    tempered, exposures = tempers * counts, tempers @ tails.shares
+    totals = tempered.sum(axis=1, keepdims=True)
+    fits = log_prior + tempered @ tails.log_shares - totals * np.log(exposures)
+    alone, by_inner = fits - fits.max(axis=1, keepdims=True)
+    weights = np.exp(alone, out=np.zeros(alone.size), where=alone > -settings.negligible)
     weight_alone = weights.sum()
-    tail_alone = weights @ tails.shares.take(likely, axis=0) / weight_alone
+    tail_alone = tails.shares @ weights / weight_alone
 
     # Errors cannot mend a misfit in the inner bins, so only tails that fit there are tried with
     # them. The likeliest two go first, and a component that fits neither of them is passed over.
     fitting = (by_inner > -settings.inner_misfit).nonzero()[0]
     tried = np.concatenate(([by_inner.argmax(), alone.argmax()], fitting))
-    shares = tails.shares.take(tried, axis=0)
+    shares = tails.shares.take(tried, axis=1)
+    rarity = exposures[0][tried] / shares
     error_share, tail_weights, _, best, weight = _sum_over_errors(
-        *(counts, tempered, filled, temper @ counts),
-        *(exposure[tried] / shares.T, alone[tried]),
+        *(counts, tempered[0], counts.nonzero()[0], totals[0, 0]),
+        *(rarity, alone[tried]),
         *(errors.shares, errors.log_prior - settings.log_sizes, errors.shares @ temper),
         *(settings.smallest_size, settings.largest_size, settings.reach),
         *(settings.least_overlap, settings.negligible, settings.least_ratio),
@@ -79,7 +78,7 @@ def posterior(
         return Posterior(-math.inf, error_share, tail_alone)
     log_odds, tail_with_errors = (
         best + math.log(weight / weight_alone),
-        tail_weights @ shares / weight,
+        shares @ tail_weights / weight,
     )
     real_tail = tail_alone + probability(log_odds) * (tail_with_errors - tail_alone)
     return Posterior(log_odds, np.minimum(error_share / weight, settings.surest), real_tail)

@@ -36,7 +36,7 @@ def pilot(
     coefficients, scale = _resistant_line(np.ascontiguousarray(x[:, rows]), y[rows], step)
     x = x[: coefficients.size]
     line = predict(x, coefficients)
-    curve = _curve(line, np.sort(line[rows]), settings.tolerance * scale, settings)
+    curve = _curve(line, rows, settings.tolerance * scale, settings)
 
     def refined(spread: Vector, expected: Vector, terms: Matrix, shrinkage: float) -> Vector:
         sizes = np.sqrt((y[rows] - expected[rows]) ** 2 + UNIFORM_VARIANCE * step**2)
@@ -63,15 +63,21 @@ def _resistant_line(x: Matrix, y: Vector, step: float) -> tuple[Vector, float]:
     return start[:-1], start[-1]
 
 
-def _curve(prediction: Vector, ordered: Vector, tie: float, settings: PilotSettings) -> Matrix:
+def _curve(prediction: Vector, rows: Rows, tie: float, settings: PilotSettings) -> Matrix:
     """A constant, the prediction's rank and its square, and the prediction less its extremes.
 
-    Ranks run from −1 to 1, among the `ordered` predictions of the rows that are fitted.
+    Ranks run from −1 to 1, among the predictions of the `rows` that are fitted.
     """
+    ordered = np.sort(prediction[rows])
     size, trimmed = ordered.size, int(settings.curve_trim * ordered.size)
     knots = ordered[:: max(size // settings.rank_knots, 1)] if size < prediction.size else ordered
-    ranks = (ordered.searchsorted(knots - tie) + ordered.searchsorted(knots + tie)) / size - 1
-    rank = ranks[knots[:-1].searchsorted(prediction - tie)]
+    below = ordered.searchsorted(knots - tie)
+    ranks = (below + ordered.searchsorted(knots + tie)) / size - 1
+    if size < prediction.size:
+        rank = ranks[knots[:-1].searchsorted(prediction - tie)]
+    else:  # each row is a knot, whose place is known
+        rank = np.empty(size)
+        rank[prediction.argsort()] = ranks[below]
     low, high = ordered.item(trimmed), ordered.item(-1 - trimmed)
     clipped = (prediction.clip(low, high) - (low + high) / 2) / max(high - low, tie)
     terms = np.array([np.ones(prediction.size), rank, rank**2, clipped])

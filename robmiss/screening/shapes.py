@@ -29,6 +29,13 @@ class Family(NamedTuple):
         return Family._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
+class RealTails(NamedTuple):
+    """A row for each bin, with each tail's share of it; and their logarithms."""
+
+    shares: Matrix
+    log_shares: Matrix
+
+
 @cache
 def bin_edges(bins: BinSettings) -> Vector:
     edges = bins.start + bins.inner_width * np.arange(bins.inner + 1)
@@ -38,8 +45,8 @@ def bin_edges(bins: BinSettings) -> Vector:
 
 
 @cache
-def real_tails(bins: BinSettings, tails: TailSettings) -> tuple[Matrix, Matrix]:
-    """Each tail's shares of the bins, and their logarithms.
+def real_tails(bins: BinSettings, tails: TailSettings) -> RealTails:
+    """Every tail that real values may have.
 
     A tail is that of (exp(gZ) − 1)/g for a normal Z, which is bounded for a bend g < 0, normal for
     g = 0 and lognormal for g > 0; or else Student's. Each comes in every scale.
@@ -50,8 +57,8 @@ def real_tails(bins: BinSettings, tails: TailSettings) -> tuple[Matrix, Matrix]:
     with np.errstate(divide="ignore"):
         bent = [ndtr(-bins.start - np.log(np.maximum(1 + g * excess, 0)) / g) for g in tails.bends]
     survival = np.vstack([*bent, *(stdtr(df, -bins.start - excess) for df, _ in tails.student)])
-    shares = tails.least_share - np.diff(survival / survival[:, :1])
-    return shares, np.log(shares)
+    shares = (tails.least_share - np.diff(survival / survival[:, :1])).T.copy()
+    return RealTails(shares, np.log(shares))
 
 
 def tail_prior(bend: float, width: float, tails: TailSettings) -> Vector:

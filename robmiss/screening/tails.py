@@ -96,29 +96,32 @@ def fit_component(
     rows = ((tail.distances > view.least) & (records.weights > 0)).nonzero()[0]
     if not rows.size:
         return NO_COMPONENT
-    counts = _count(tail, records.weights, settings.bins)
-    if records.once is not None:
-        counts = np.maximum(counts, _count(tail, records.once, settings.bins).clip(max=1))
-    shares, log_shares = real_tails(settings.bins, settings.tails)
-    tails = Family(shares, tail_prior(tail.bend, view.bend_width, settings.tails))
+    counts = _count(tail, records, settings.bins)
+    tails = real_tails(settings.bins, settings.tails)
+    log_prior = tail_prior(tail.bend, view.bend_width, settings.tails)
     errors = lognormal_errors(settings.bins, settings.errors, view)
     if further is not None:
         errors = errors.joined(further)
     log_odds, error_share, real_tail = posterior(
-        counts, tails, log_shares, errors, settings.bins.inner, view.trust, settings.mixture
+        counts, tails, log_prior, errors, settings.bins.inner, view.trust, settings.mixture
     )
     bins = bin_edges(settings.bins).searchsorted(tail.distances[rows]) - 1
     return Component(log_odds, rows, error_share[bins], real_tail)
 
 
-def _count(tail: Tail, weights: Vector, bins: BinSettings) -> Vector:
+def _count(tail: Tail, records: Records, bins: BinSettings) -> Vector:
     """The weight in each bin, with each value spread evenly over its rounding interval."""
     edges = bin_edges(bins)
     parts = bins.rounding_parts if tail.steps.max() > bins.finest_step else 1
     (near,) = (tail.distances + tail.steps > bins.start).nonzero()
     places = edges.searchsorted((tail.distances[near] + _middles(parts) * tail.steps[near]).ravel())
-    counts = np.bincount(places, np.concatenate([weights[near] / parts] * parts), edges.size)
-    return counts[1:].astype(float)
+
+    def totals(weights: Vector) -> Vector:
+        of_parts = np.concatenate([weights[near] / parts] * parts)
+        return np.bincount(places, of_parts, edges.size)[1:].astype(float, copy=False)
+
+    counts = totals(records.weights)
+    return counts if records.once is None else np.maximum(counts, totals(records.once).clip(max=1))
 
 
 @cache

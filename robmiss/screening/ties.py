@@ -65,7 +65,9 @@ def find_ties(y: Vector, settings: TieSettings = SETTINGS.ties, apart: Mask | No
     real |= _ratings(table, low + high >= 0, settings)
     if not real.any():
         return Ties(step, nowhere, nowhere)
-    place = table.values.searchsorted(y, "right") - 1
+    # A row is placed among the few values at which either verdict changes.
+    (changes,) = ((mass[1:] != mass[:-1]) | (real[1:] != real[:-1])).nonzero()
+    place = np.concatenate(([0], changes + 1))[table.values[changes + 1].searchsorted(y, "right")]
     return Ties(step, mass[place], real[place])
 
 
@@ -78,11 +80,14 @@ def behind_errors(y: Vector, real: Mask, flagged: Mask, settings: TieSettings) -
     behind = np.zeros(y.size, bool)
     if not (real.any() and flagged.any()):
         return behind
-    deviation = y - median(y)
+    deviation, kept = y - median(y), ~(real | flagged)
     for distance in (deviation, -deviation):
-        rows = np.flatnonzero(real & (distance > 0))
-        last_kept = _last_before(distance[rows], distance[~real & ~flagged])
-        last_flagged = _last_before(distance[rows], distance[flagged])
+        errors = distance[flagged]
+        (rows,) = (real & (distance > errors.min(where=errors > 0, initial=np.inf))).nonzero()
+        if not rows.size:
+            continue
+        last_kept = _last_before(distance[rows], distance[kept])
+        last_flagged = _last_before(distance[rows], errors)
         wide = distance[rows] - last_kept > settings.error_gap * distance[rows]
         behind[rows] = wide & (last_flagged > last_kept)
     return behind

@@ -186,7 +186,7 @@ def test_the_pilot_on_a_subsample_is_close_to_that_on_all_rows():
 
 def test_the_tails_are_those_that_scipy_knows():
     bins, scale = SETTINGS.bins, SETTINGS.tails.scales.index(1)
-    shares = shapes.real_tails(bins, SETTINGS.tails)[0]
+    shares = shapes.real_tails(bins, SETTINGS.tails).shares.T
     for family, survival in ((4, stats.norm.sf), (19, stats.t(3).sf)):
         expected = -np.diff(survival(shapes.bin_edges(bins))) / survival(bins.start)
         assert_allclose(shares[30 * family + scale], expected, atol=1e-5)
