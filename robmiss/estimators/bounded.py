@@ -8,7 +8,7 @@ They are IPW and AIPW with robust working models, and with a g that is bounded i
 average 0 at the true μ and σ. The two methods differ in where they get them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from robmiss.estimators.aipw import aipw
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.ipw import ipw
 from robmiss.estimators.outcome_regression import outcome_regression
-from robmiss.estimators.roots import find_root
+from robmiss.estimators.roots import Evaluation, find_root
 from robmiss.nuisance.base import Gradient, Nuisance
 from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.linalg import combine
@@ -89,24 +89,40 @@ class BoundedMeanSD(Estimand):
     quantities = MEAN_SD.quantities
 
     def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
-        """(Y − μ)/σ is N(t, s²), where s is 0 for an observed outcome."""
-        (mu, sigma), weight = theta[..., None], term.weight
+        _, with_derivatives = self._expected(term, theta)
+        return with_derivatives()
+
+    def _expected(self, term: WeightedTerm, theta: Vector) -> tuple[Matrix, Callable[[], Scores]]:
+        """E g; and the way to its derivatives, which a search needs only where it stays.
+
+        (Y − μ)/σ is N(t, s²), where s is 0 for an observed outcome.
+        """
+        mu, sigma, weight = theta[0, ..., None], theta[1, ..., None], term.weight
         t, s = (term.y.mean - mu) / sigma, np.sqrt(term.y.variance) / sigma
         value, d_t, d_s = psi_and_square(self.psi_mu, self.psi_sigma, t, s)
         value[0] -= self.a
         value[1] -= self.b
-        # ∂t/∂μ = −1/σ, ∂t/∂σ = −t/σ and ∂s/∂σ = −s/σ.
-        d_mu = np.vecdot(d_t, weight)
-        d_sigma = np.vecdot(d_t, weight * t) + np.vecdot(d_s, weight) * s[..., 0]
-        jacobian = np.array([d_mu, d_sigma]).swapaxes(0, 1) / -sigma[..., 0]
-        d_variance = d_s * (1 / (2 * s * sigma**2)) if s.any() else 0.0
-        return Scores(value, jacobian, Gradient(d_t * (1 / sigma), d_variance))
+
+        def with_derivatives() -> Scores:
+            # ∂t/∂μ = −1/σ, ∂t/∂σ = −t/σ and ∂s/∂σ = −s/σ.
+            d_mu = np.vecdot(d_t, weight)
+            d_sigma = np.vecdot(d_t, weight * t) + np.vecdot(d_s, weight) * s[..., 0]
+            jacobian = np.array([d_mu, d_sigma]).swapaxes(0, 1) / -sigma[..., 0]
+            d_variance = d_s * (1 / (2 * s * sigma**2)) if s.any() else 0.0
+            return Scores(value, jacobian, Gradient(d_t * (1 / sigma), d_variance))
+
+        return value, with_derivatives
 
     def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
         return self.root(terms)[0].value
 
     def root(self, terms: Sequence[WeightedTerm]) -> tuple[Root, list[Scores]]:
-        return find_root(self, terms, self.start)
+        def evaluate(theta: Vector) -> Evaluation:
+            values, scores = zip(*(self._expected(term, theta) for term in terms), strict=True)
+            sums = [np.vecdot(v, term.weight) for v, term in zip(values, terms, strict=True)]
+            return Evaluation(sum(sums[1:], sums[0]), lambda: [each() for each in scores])
+
+        return find_root(evaluate, self.start)
 
     def finished(self, estimate: Estimate, nuisance: Nuisance) -> Estimate:
         """With each outcome's ψ weight, and with influence values that sum to exactly 0.

@@ -5,12 +5,13 @@ true root is on the falling side. There the Jacobian has a negative entry for μ
 equation, and a positive determinant.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from robmiss.errors import FitError
-from robmiss.estimands.base import Estimand, Root, Scores, WeightedTerm
+from robmiss.estimands.base import Root, Scores
 from robmiss.numerics.arrays import Vector
 
 _FARTHEST = 5.0  # a root is believed within this factor of the starting σ, and as many σ in μ
@@ -23,16 +24,24 @@ _USUAL_STEPS, _STRAGGLERS = 5, 0.1
 _HALVINGS_IN_STACK = 2  # since it evaluates all of its replicates again for the sake of any
 
 
-def find_root(
-    g: Estimand, terms: Sequence[WeightedTerm], start: Vector
-) -> tuple[Root, list[Scores]]:
+class Evaluation(NamedTuple):
+    """The two equations' sums at some θ, and the way to each term's scores there."""
+
+    sums: Vector
+    scores: Callable[[], list[Scores]]
+
+
+Evaluate = Callable[[Vector], Evaluation]
+
+
+def find_root(evaluate: Evaluate, start: Vector) -> tuple[Root, list[Scores]]:
     """The root near `start`; and the terms' scores one last, negligible step short of it.
 
     In a stack, the value is NaN for any replicates that need a longer search than the others.
     """
     centre, spread = start
     for widen in _RESTARTS[:1] if centre.ndim else _RESTARTS:
-        root, scores = _newton(g, terms, np.array([centre, spread * widen]))
+        root, scores = _newton(evaluate, np.array([centre, spread * widen]))
         mu, sigma = root.value
         near = np.abs(mu - centre) < _FARTHEST * spread
         near &= (spread / _FARTHEST < sigma) & (sigma < spread * _FARTHEST)
@@ -44,23 +53,15 @@ def find_root(
     )
 
 
-def _newton(g: Estimand, terms: Sequence[WeightedTerm], theta: Vector) -> tuple[Root, list[Scores]]:
+def _newton(evaluate: Evaluate, theta: Vector) -> tuple[Root, list[Scores]]:
     """Newton's method in (μ/σ, log σ), halving each step until it helps. NaN if it finds no root.
 
     A replicate that has stopped `searching` stays where it is while the others go on.
     """
-
-    def evaluate(theta: Vector) -> tuple[list[Scores], Vector]:
-        scores = [g.scores(term, theta) for term in terms]
-        sums = [
-            np.vecdot(each.value, term.weight) for each, term in zip(scores, terms, strict=True)
-        ]
-        return scores, sum(sums[1:], sums[0])
-
     root, searching = np.full(theta.shape, np.nan), np.ones(theta.shape[1:], bool)
-    scores, sums = evaluate(theta)
+    here = evaluate(theta)
     for steps in range(_MOST_STEPS):
-        (mu, sigma), (u, v) = theta, sums
+        (mu, sigma), (u, v), scores = theta, here.sums, here.scores()
         (a, b), (c, d) = sum((each.jacobian for each in scores[1:]), scores[0].jacobian)
         step = np.array([b * v - d * u, c * u - a * v]) / ((a * d - b * c) * sigma)  # by Cramer
         size = np.abs(step).max(axis=0)
@@ -71,12 +72,15 @@ def _newton(g: Estimand, terms: Sequence[WeightedTerm], theta: Vector) -> tuple[
         if not searching.any() or (steps >= _USUAL_STEPS and searching.mean() < _STRAGGLERS):
             break
         step = np.where(searching, step * (_LONGEST_STEP / np.maximum(size, _LONGEST_STEP)), 0.0)
+        misfit = np.hypot(u, v)
         for _ in range(_HALVINGS_IN_STACK if searching.ndim else _MOST_HALVINGS):
-            scores, sums = evaluate(trial := _moved(theta, step))
-            if not (worse := searching & ~(np.hypot(*sums) < np.hypot(u, v))).any():
+            here = evaluate(trial := _moved(theta, step))
+            if not (worse := searching & ~(np.hypot(*here.sums) < misfit)).any():
                 break
             step = np.where(worse, step / 2, step)
         theta, searching = trial, searching & ~worse
+    else:
+        scores = here.scores()
     return Root(root, theta), scores
 
 
