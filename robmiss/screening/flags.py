@@ -55,7 +55,7 @@ class Flags(NamedTuple):
 
     def places(self, size: int) -> Codes:
         """Of the suspects among so many rows; in a stack, among all its replicates' in turn."""
-        return self.suspects + size * np.atleast_2d(self.flagged).nonzero()[0]
+        return self.suspects + (size * self.flagged.nonzero()[0] if self.rows.ndim > 1 else 0)
 
     def where(self, chosen: Mask) -> "Flags":
         return Flags._make(column[chosen] for column in self)

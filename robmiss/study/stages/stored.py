@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,7 @@ def screen_from(fields: Sequence[Any]) -> Screen:
     return Screen(terms, tuple(covariates_of))
 
 
+@cache
 def screen_text(screen: Screen | None) -> str | None:
     return screen and json.dumps(screen)
 
@@ -91,14 +92,19 @@ def _rows_of(file: Path) -> Iterator[dict[str, Any]]:
     """As `to_pylist`, but a list stays an array."""
     table = store.read(file)
     columns = [
-        column.to_numpy() if pa.types.is_list(column.type) else column.to_pylist()
+        _arrays(column.combine_chunks()) if pa.types.is_list(column.type) else column.to_pylist()
         for column in table.columns
     ]
     return (dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True))
 
 
+def _arrays(lists: pa.ListArray) -> list[np.ndarray]:
+    values = lists.values.to_numpy(zero_copy_only=False, writable=True)
+    return [values[start:stop] for start, stop in pairwise(lists.offsets.to_pylist())]
+
+
 def _flags(row: Mapping[str, Any]) -> Flags:
-    return Flags._make(np.array(row[name], kind) for name, kind in _FLAG_TYPES.items())
+    return Flags._make(row[name] for name in Flags._fields)
 
 
 def _with_row(flags: SampleFlags, row: Mapping[str, Any]) -> SampleFlags:
@@ -107,7 +113,7 @@ def _with_row(flags: SampleFlags, row: Mapping[str, Any]) -> SampleFlags:
         return replace(flags, covariates={**flags.covariates, row["covariate"]: column})
     if row["factor"] is None:
         return replace(flags, outcomes=[column])
-    overlap = Overlap(row["factor"], row["share"], row["log_odds"], np.array(row["probabilities"]))
+    overlap = Overlap(row["factor"], row["share"], row["log_odds"], row["probabilities"])
     return replace(flags, outcomes=[column], overlap=overlap)
 
 
@@ -145,10 +151,8 @@ class StoredInputs:
         self._copied = store.read_about(task.input("data")).get("copied")
         for file in task.inputs["screens"]:
             for row in _rows_of(file):
-                flags, screen = (
-                    self._stored[row["replicate"]].flags,
-                    screen_from(json.loads(row["screen"])),
-                )
+                flags, screen = self._stored[row["replicate"]].flags, _named(row["screen"])
+                assert screen is not None
                 flags[screen] = _with_row(flags.get(screen, SampleFlags([])), row)
         for file in task.inputs.get("fits", ()):
             table = store.read(file)
