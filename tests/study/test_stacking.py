@@ -8,8 +8,12 @@ import pytest
 
 from robmiss import Tuning
 from robmiss.errors import FitError
+from robmiss.estimands.base import Root
+from robmiss.estimands.mean_sd import MEAN_SD
+from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.fits import Fits, Stored
 from robmiss.estimators.methods import METHODS, built_in
+from robmiss.estimators.taipw import _unless_near_zero
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
 from robmiss.inference.survey import SurveyDesign
@@ -17,11 +21,12 @@ from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
 from robmiss.models.working import WorkingModels
 from robmiss.screening.whole import Screen
+from robmiss.simulation.source import to_dataset
 from robmiss.study.stages.batches import Replicate
 from robmiss.study.stages.fit import fit_together
 from robmiss.study.stages.stacking import in_stacks
 from robmiss.study.stages.together import estimate_together
-from tests.helpers import draw, load
+from tests.helpers import draw, load, trial
 
 STACKING = {name for name, method in METHODS.items() if method.stacks}
 
@@ -126,6 +131,75 @@ def test_a_replicate_without_a_root_does_not_hold_up_the_others():
     together, sound = estimate_together(replicates, asked), alone(replicates, asked)
     assert together.items() <= sound.items()
     assert {place for key, place in together if key == "ripw"} == set(range(12)) - {5}
+
+
+def screened(seed, spoil=None):
+    """With covariates to screen, of which one has slips, and some errors in the outcome."""
+    frame = trial(400, seed)
+    frame.loc[: seed % 3 - 1, "x"] *= 10
+    frame.loc[20 : 19 + 3 * seed, "y"] += 22
+    if spoil:
+        spoil(frame)
+    columns = {
+        "y": frame["y"].to_numpy(),
+        "x:x": frame["x"].to_numpy(),
+        "x:z": frame["z"].to_numpy(),
+    }
+    return to_dataset(columns, ["x+z"], {})._replace(stored=Stored())
+
+
+def taipw_rows(datasets, scope="all"):
+    """In a stack, and then alone with nothing stored."""
+    taipw = built_in("taipw", {"missingness": "x+z", "outcome": "x+z"}, Tuning(), scope)
+    together, single = estimate_together(datasets, {"taipw": taipw}), {}
+    for place, data in enumerate(datasets):
+        estimation = Estimation(data._replace(stored=None))
+        single["taipw", place] = estimation.rows(estimation.run({"": taipw})[""])
+    return together, single
+
+
+@pytest.mark.parametrize("scope", ["all", "outcome", "list"])
+@pytest.mark.parametrize("size", [2, 3, 8])
+def test_taipw_has_its_own_digits_however_many_values_each_replicate_lists(scope, size):
+    datasets = list(map(screened, range(size)))
+    together, single = taipw_rows(datasets, scope)
+    assert together == single
+    if scope == "all":
+        flags = [each for data in datasets for each in data.stored.flags.values()]
+        assert len({each.outcomes[0].rows.size for each in flags}) > 1
+        assert {each.replaced > 0 for each in flags} == {True, False}
+
+
+def test_a_replicate_with_overlapping_errors_is_left_to_be_run_alone():
+    def in_pounds(frame):
+        frame["y"] = 50 * np.exp((frame["y"] - 10 - frame["x"]) / 20)
+        frame.loc[::4, "y"] *= 2.2046
+
+    together, single = taipw_rows([screened(0, in_pounds), screened(1), screened(2)])
+    assert together == {key: rows for key, rows in single.items() if key != ("taipw", 0)}
+
+
+def test_a_sigma_near_zero_costs_only_its_own_replicate_its_standard_error():
+    value, influence = np.array([[0.1, 0.1], [1.0, 0.1]]), np.full((2, 2, 4), 0.1)
+    checked = _unless_near_zero(Estimate(MEAN_SD.quantities, Root(value, value), influence))
+    assert np.isnan(checked.influence).all(axis=-1).tolist() == [[False, False], [False, True]]
+    assert not checked.failures
+
+
+def test_replicates_are_stacked_with_those_that_have_the_same_columns_and_fits():
+    datasets, asked = list(map(simulated, range(6))), estimators()
+    for place in (1, 4):
+        sample = datasets[place].sample
+        fewer = {key: terms.take(np.arange(2), 0) for key, terms in sample.terms.items()}
+        datasets[place] = Dataset(replace(sample, terms=fewer))
+    replicates = fitted(datasets, asked)
+    replicates[2].stored.solutions[0, None][asked["ror"].models["outcome"]] = FitError("none")
+    together = estimate_together(replicates, asked)
+    assert together == alone(replicates, asked) and ("ror", 2) not in together
+
+    stack = [Fits(data.sample) for data in datasets]
+    fit_together(stack, {model: (model, None) for model in models_of(asked)})
+    assert all(each.stored.solutions[0, None].keys() == models_of(asked) for each in stack)
 
 
 def test_what_a_stack_cannot_hold_is_left_to_be_run_alone():
