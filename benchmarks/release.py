@@ -62,10 +62,10 @@ def versions(release="0.1.0"):
         yield folder, Version(folder / "old", folder / "source"), Version(folder / "new", ROOT)
 
 
-def in_turns(work, target, measure, old, new, turns=3):
+def in_turns(work, target, measure, old, new, turns=3, release="0.1.0"):
     times = [(measure(old), measure(new)) for _ in range(turns)]
     before, now = map(statistics.median, zip(*times, strict=True))
-    return work, f"{now:.2f} s; 0.1.0 {before:.2f} s", before / now, ">=", target
+    return work, f"{now:.2f} s; {release} {before:.2f} s", before / now, ">=", target
 
 
 def table(rows, covariates):
@@ -140,6 +140,22 @@ def screen():
             before, now = map(statistics.median, zip(*times, strict=True))
             measured = f"{now:.2f} s; 0.2.0 {before:.2f} s"
             yield f"TAIPW on a million rows, {case}", measured, now / before, "<=", 3
+
+
+def real_data():
+    """0.2.0's study of 27 real populations, from an empty results folder, once compiled."""
+
+    def measure(version):
+        shutil.rmtree(version.folder / "results", ignore_errors=True)
+        return version.command("snakemake", "--cores", 2, "--configfile", config)
+
+    with versions("0.2.0") as (folder, *both):
+        config = folder / "source/config/real_data.yaml"
+        for version in both:
+            version.command("robmiss", "init", ".")
+            version.call("pass")
+        work = "the study of real data, on 2 cores"
+        yield in_turns(work, 1.5, measure, *both, turns=2, release="0.2.0")
 
 
 def bootstrap():

@@ -1,7 +1,7 @@
 """Measure robmiss beside its peers, one thread each, and beside earlier releases, as ratios.
 
     python benchmarks/run.py [estimators] [taipw] [large] [extras] [workflow] [memory]
-        [reading] [first_fit] [wide] [bootstrap] [rerun] [screen]
+        [reading] [first_fit] [wide] [bootstrap] [rerun] [screen] [real_data]
 
 With no names it runs them all. It exits with 1 if a target is missed.
 """
@@ -227,7 +227,7 @@ def memory():
 
 def main(names):
     beside = release.reading, release.first_fit, release.wide, release.bootstrap, release.rerun
-    beside += (release.screen,)
+    beside += release.screen, release.real_data
     alone = estimators, taipw, large, extras
     parts = {part.__name__: part for part in (*alone, workflow, memory, *beside)}
     if set(names) - set(parts):
