@@ -37,7 +37,7 @@ class MeanSD(Estimand):
         squares = sum(
             np.vecdot(weight, (y.mean - mu[..., None]) ** 2 + y.variance) for weight, y, _ in terms
         )
-        if np.any(squares <= 0):
+        if np.all(squares <= 0):  # in a stack, σ is NaN or 0 in those replicates alone
             raise VarianceError(
                 "the estimated variance is not positive; look for extreme weights or equal outcomes"
             )
