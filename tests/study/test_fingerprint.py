@@ -9,7 +9,7 @@ from robmiss.study.configfiles import read_study
 from robmiss.study.jobs import Jobs
 from tests.helpers import ROOT
 
-FITS = {"screen", "fit_missingness", "fit_outcome"}
+FITS = {"screen_covariates", "screen", "fit_missingness", "fit_outcome"}
 PLAN = """
 import json
 from robmiss.study.configfiles import read_study

@@ -17,7 +17,7 @@ def each(stages, *sources):
 def test_an_edit_reruns_what_depends_on_it_and_nothing_else(tmp_path):
     study = Folder(tmp_path / "edited", analyses={"a": dict(ANALYSIS)})
     config, data = study.config, study.path / ANALYSIS["file"]
-    analysis = each(("ingest", "screen", *STAGES[1:]), "analysis-a")
+    analysis = each(("ingest", "screen_covariates", "screen", *STAGES[1:]), "analysis-a")
     assert study.work()[0] == each(STAGES, "one-n200") | analysis
 
     # The order of keys, a comment, and a file's date
