@@ -79,6 +79,6 @@ def test_a_design_names_a_grid_of_schemes_by_its_entry():
 def test_a_factor_that_the_function_does_not_take_is_refused():
     Path("mine.py").write_text("def draw(rng, n, effect): pass")
     with pytest.raises(
-        robmiss.ConfigError, match="no parameter of draw called 'efect'. Did you mean 'effect'"
+        robmiss.ConfigError, match=r"no parameter of draw called 'efect'\. Did you mean 'effect'"
     ):
         read_study(BASE | {"designs": {"a": {"function": "mine.py:draw", "grid": {"efect": [0]}}}})

@@ -62,4 +62,4 @@ def test_a_limit_that_cannot_be_judged_is_not_said_to_be_met():
     results = run(
         mcse={"coverage": 0.001}, replicates=200, estimators={"a": {"function": "mine.py:f"}}
     )
-    assert findings(results)[-1].endswith("each. There is no coverage to judge for a.")
+    assert findings(results)[-1].endswith("replicates. There is no coverage to judge for a.")

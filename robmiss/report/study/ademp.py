@@ -133,7 +133,7 @@ def _estimands(results: StudyResults) -> Iterator[str]:
     yield (
         "Each is a parameter of the outcome before any value is lost or corrupted: μ is its mean, "
         "and σ its SD."
-        + " An effect compares the potential outcomes under a treatment with those under the control."
+        + " An effect compares the potential outcomes under a treatment and under the control."
         * any(entry.has_treatment for entry in results.study.designs.values())
     )
     for name, entry in results.study.designs.items():
@@ -194,10 +194,7 @@ def _measures(results: StudyResults) -> Iterator[str]:
         f"error and coverage of 95% intervals{tested}; each with its Monte Carlo standard error "
         "(MCSE)."
     )
-    fewest, most = summary["replicates"].agg(["min", "max"])
-    text = (
-        f"Each scenario has {f'{fewest:,} to ' * (fewest < most)}{count(int(most), 'replicate')}."
-    )
+    text = f"Each scenario has {results.replicates_in_words}."
     if study.mcse:
         targets = [f"{MEASURE_TITLES[name]}: {limit:g}" for name, limit in study.mcse.items()]
         text += (

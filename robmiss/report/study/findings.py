@@ -202,7 +202,8 @@ def _failures(results: StudyResults) -> Iterator[str]:
             yield (
                 f"{rows[column].sum():,} of {rows['replicates'].sum():,} {what}. The most are "
                 f"{worst[column]:,} of {worst['replicates']:,}, by {worst['estimator']} for "
-                f"{results.parameter_titles[worst['parameter']]} under {results.scenario_title(*worst[SCENARIO])}."
+                f"{results.parameter_titles[worst['parameter']]} under "
+                f"{results.scenario_title(*worst[SCENARIO])}."
             )
 
 
@@ -248,8 +249,7 @@ def _precision(results: StudyResults) -> Iterator[str]:
         return
     rows = with_power(results.whole_summary, results.rejections)
     short = rows[excess(rows, targets) > 1].drop_duplicates(SCENARIO)
-    fewest, most = rows["replicates"].agg(["min", "max"])
-    text = f"The scenarios have {f'{fewest:,} to ' * (fewest < most)}{most:,} replicates each."
+    text = f"Each scenario has {results.replicates_in_words}."
     if len(short):
         text += (
             f" In {len(short):,} of them the cap came before the Monte Carlo errors were as small "

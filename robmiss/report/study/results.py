@@ -8,6 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from robmiss.errors import count
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.report.study.outline import Outline
 from robmiss.simulation.experiment import Experiment
@@ -53,6 +54,11 @@ class StudyResults(Outline):
         """By design. Any that are worked out by drawing are those of the largest size."""
         by_design = self.whole_summary.groupby("design")
         return {name: dict(zip(r["parameter"], r["truth"], strict=True)) for name, r in by_design}
+
+    @property
+    def replicates_in_words(self) -> str:
+        fewest, most = self.whole_summary["replicates"].agg(["min", "max"]).tolist()
+        return f"{fewest:,} to {most:,} replicates" if fewest < most else count(most, "replicate")
 
     @cached_property
     def measures(self) -> pd.DataFrame:
