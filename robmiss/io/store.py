@@ -17,13 +17,22 @@ FORMAT_VERSION = 1
 _VERSION, _ABOUT = b"robmiss.format_version", b"robmiss.about"
 
 
-def write(path: Path, parts: Iterable[pa.Table], about: Mapping[str, Any] | None = None) -> None:
-    """Each part becomes a row group. `about` goes into the file's metadata."""
+def write(
+    path: Path,
+    parts: Iterable[pa.Table],
+    about: Mapping[str, Any] | None = None,
+    repeats: bool = False,
+) -> None:
+    """Each part becomes a row group. `about` goes into the file's metadata.
+
+    If its real numbers have many `repeats`, they too are stored by dictionary, and read far faster.
+    """
     parts = iter(parts)
     first = next(parts)
     metadata = {_VERSION: str(FORMAT_VERSION), _ABOUT: json.dumps(about or {}, sort_keys=True)}
     options = {
-        "use_dictionary": [f.name for f in first.schema if not pa.types.is_floating(f.type)],
+        "use_dictionary": repeats
+        or [f.name for f in first.schema if not pa.types.is_floating(f.type)],
         "write_page_checksum": True,
         "write_statistics": False,
     }

@@ -19,9 +19,9 @@ def parameters_of(source: DataSource, question: Question) -> Parameters:
     return Parameters(arms, quantities, question.effect)
 
 
-def truth_of(source: DataSource, question: Question) -> Truth:
-    """Those that the source states; and the others from its population, or a very large draw."""
-    stated, parameters = source.true_values(), parameters_of(source, question)
+def truth_of(source: DataSource, question: Question, stated: Truth) -> Truth:
+    """Those that the source has `stated`; the others from its population, or a large draw."""
+    parameters = parameters_of(source, question)
     if (question == PLAIN and stated) or (population := source.population()) is None:
         return stated
     outcomes, treated = population

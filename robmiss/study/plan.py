@@ -120,9 +120,11 @@ class Plan:
     def stamp(self, stage: str) -> Callable[[Wildcards], str]:
         return lambda wildcards: str(self._job(wildcards, stage).stamp)
 
-    def if_analysis(self, priority: int) -> Callable[[Wildcards], int]:
-        """That priority for a data file's job, and none for a simulation's."""
-        return lambda wildcards: priority if "file" in self._job(wildcards, None).load else 0
+    def if_analysis(self, priority: int, otherwise: int) -> Callable[[Wildcards], int]:
+        """That priority for a data file's job, and the other for a simulation's."""
+        return lambda wildcards: (
+            priority if "file" in self._job(wildcards, None).load else otherwise
+        )
 
     def group(self, stage: str | None = None) -> Callable[[Wildcards], str | None]:
         return lambda wildcards: self._job(wildcards, stage).group
@@ -144,7 +146,7 @@ class Plan:
             job = self._job(wildcards, stage)
             files = [f"{role}={file}" for role, file in input.items() if role not in job.inputs]
             files += [f"output={file}" for file in output]
-            return _join([python, "-P", launch.__file__, job.name, *files])
+            return _join([python, "-P", "-S", launch.__file__, job.name, *files])
 
         return command
 

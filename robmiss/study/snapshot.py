@@ -1,9 +1,11 @@
 """The plan as it was when the run began. Jobs read this, and never the config."""
 
+import io
 import json
 import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -67,10 +69,16 @@ def write_snapshot(jobs: Iterable[Job], afresh: bool) -> None:
             archive.writestr(job.name, json.dumps(vars(job) | {"afresh": afresh}, sort_keys=True))
 
 
+@lru_cache(maxsize=1)
+def _archive(*version: int) -> zipfile.ZipFile:
+    """In memory, so that the jobs that are forked from one process need not each open it."""
+    return zipfile.ZipFile(io.BytesIO(_SNAPSHOT.read_bytes()))
+
+
 def planned(name: str) -> Job:
     try:
-        with zipfile.ZipFile(_SNAPSHOT) as archive:
-            return Job(**json.loads(archive.read(name)))
+        status = _SNAPSHOT.stat()
+        return Job(**json.loads(_archive(status.st_ino, status.st_mtime_ns).read(name)))
     except (OSError, KeyError, zipfile.BadZipFile):
         raise CacheError(
             f"The plan in {_SNAPSHOT} has no job {name}, so the run that started it is over. "

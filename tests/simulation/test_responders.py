@@ -25,7 +25,7 @@ def test_with_no_responders_there_is_no_effect():
 
 
 def test_shares_above_a_threshold_are_those_of_a_normal_mixture():
-    truth = truth_of(Responders(), Question(above=[80]))
+    truth = truth_of(Responders(), Question(above=[80]), Responders().true_values())
     control, responding = norm.sf(80, [50, 98], np.hypot(5, 8))
     shares = [value for name, value in truth.items() if not name.startswith(("mu", "sigma"))]
     gained = 0.05 * (responding - control)

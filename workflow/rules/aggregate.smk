@@ -35,6 +35,7 @@ rule aggregate:
         index="results/index.parquet",
     log:
         "results/logs/aggregate.log",
+    priority: BEFORE_DRAWING
     localrule: True
     conda:
         ENVIRONMENT

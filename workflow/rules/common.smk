@@ -7,7 +7,8 @@
 
 ENVIRONMENT = "../../envs/conda.yaml"
 # The short jobs go first, so that a run does not end with one core working through a chain of them.
-EARLY = 1
+# Drawing goes last, since it can keep the other cores busy while the results are gathered.
+EARLY, BEFORE_DRAWING = 2, 1
 
 
 wildcard_constraints:

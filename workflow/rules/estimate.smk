@@ -6,6 +6,7 @@ rule tune:
         "results/cache/tune/{job}.parquet",
     log:
         "results/logs/tune/{job}.log",
+    priority: EARLY
     group:
         plan.group()
     conda:
@@ -32,7 +33,7 @@ rule estimate:
         "results/cache/estimate/{job}.parquet",
     log:
         "results/logs/estimate/{job}.log",
-    priority: plan.if_analysis(EARLY)
+    priority: plan.if_analysis(EARLY, BEFORE_DRAWING)
     group:
         plan.group()
     conda:

@@ -127,10 +127,9 @@ def _loss(results: StudyResults, row: pd.Series) -> str:
     text = (
         f"by {row['against']} under {_where(results, row)}, with an RMSE of {theirs} against {ours}"
     )
-    often_fails = row["its_failures"] > MOST_FAILED
-    return (
-        text + f", though it fails in {row['its_failures']:.0%} of replicates there" * often_fails
-    )
+    if row["its_failures"] > MOST_FAILED:
+        return f"{text}, though it fails in {row['its_failures']:.0%} of replicates there"
+    return text
 
 
 def _coverage(results: StudyResults, ranking: Ranking, name: str) -> Iterator[str]:

@@ -118,18 +118,23 @@ def _tables(
         rows = simulated(scenario := Scenario.from_json(fields))
         yield where, "estimates", rows
         yield where, "summary", summarise(rows, _BY)
-        yield where, "power", rejections(rows, _BY)
         yield where, "screening", _screening(rows)
-        yield where, "failures", _failures(rows)
+        if rows["null"].notna().any():
+            yield where, "power", rejections(rows, _BY)
+        if (rows["status"] != OK).any():
+            yield where, "failures", _failures(rows)
         yield where, "caveats", _caveats(rows, scenario.truth)
         index = pd.DataFrame(scenario.pieces, columns=Piece._fields)
         yield where, "index", index.assign(replicates=scenario.replicates)
 
         # Each estimator is compared with the others, and for its loss with AIPW on clean data.
         errors = squared_errors(rows)
-        for other, its_errors in (baselines[design, n] | {scheme: errors}).items():
-            for ratios in paired_ratios(errors, its_errors):
-                yield where, "comparisons", ratios.assign(against_contamination=other)
+        ratios = (
+            each.assign(against_contamination=other)
+            for other, its_errors in (baselines[design, n] | {scheme: errors}).items()
+            for each in paired_ratios(errors, its_errors)
+        )
+        yield where, "comparisons", pd.concat(ratios)
         if study.contaminations[scheme].clean and not baselines[design, n]:
             aipw = [name for name, each in study.estimators.items() if each.method == "aipw"]
             baselines[design, n][scheme] = errors.loc[:, errors.columns.isin(aipw, "estimator")]

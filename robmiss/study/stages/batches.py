@@ -63,7 +63,8 @@ def write_batch(task: Task, source: DataSource, truth: Truth) -> None:
             yield pa.table({key: np.concatenate([c[key] for c in group]) for key in first})
 
     about = {"n": size, "truth": truth, "terms": {ALL_TERMS: list(prefixed(covariate(""), first))}}
-    store.write(task.output, parts(), about | source.about())
+    about |= source.about()
+    store.write(task.output, parts(), about, repeats="resampled" in about)
 
 
 def stored_truth(path: Path) -> Truth:

@@ -48,7 +48,9 @@ def simulated(scenario: Scenario) -> pd.DataFrame:
         flags = pd.DataFrame({"left_out": left_out, "given": rows["estimate"].notna()})
         ever = flags.groupby([rows["estimator"], rows["parameter"]]).transform("any")
         rows = rows[ever["given"] | ~ever["left_out"]].reset_index(drop=True)
-    truth, nulls = _true_values(json.dumps([scenario.design, scenario.question, scenario.truth]))
+    truth, nulls = _true_values(
+        json.dumps([scenario.design, scenario.question, scenario.truth, scenario.pieces[0].data])
+    )
     codes, names = pd.factorize(rows["parameter"])
     truths, null = (names.map(each).to_numpy(float)[codes] for each in (truth, nulls))
     return rows.assign(truth=truths, null=null)
@@ -56,8 +58,11 @@ def simulated(scenario: Scenario) -> pd.DataFrame:
 
 @cache
 def _true_values(settings: str) -> tuple[Truth, Truth]:
-    design, asked, file = json.loads(settings)
+    design, asked, file, batch = json.loads(settings)
     source: DataSource = KINDS[design.pop("kind")](**design)
     question = Question(**asked)
     nulls = {p.name: float(p.ratio) for p in parameters_of(source, question).each if p.effect}
-    return stored_truth(Path(file)) if file else truth_of(source, question), nulls
+    if file:
+        return stored_truth(Path(file)), nulls
+    stated = store.read_about(Path(batch))["truth"]  # which spares reading a population again
+    return truth_of(source, question, stated), nulls
