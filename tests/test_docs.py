@@ -20,6 +20,7 @@ from robmiss.simulation import experiment
 from robmiss.simulation.user_scheme import UserScheme
 from robmiss.study import config
 from robmiss.study.folder import create_study
+from robmiss.study.scenario import KINDS
 from robmiss.study.schema import keys_of
 from tests.helpers import ROOT
 
@@ -137,7 +138,7 @@ def test_every_config_key_is_described():
         experiment.EstimatorEntry,
         config.AnalysisEntry,
     )
-    kinds = *entries, *config.KINDS.values(), UserScheme, Tuning, FigureView
+    kinds = *entries, *KINDS.values(), UserScheme, Tuning, FigureView
     keys = {key for kind in kinds for key in keys_of(kind)}
     text = (ROOT / "config/README.md").read_text()
     assert not {key for key in keys if f"`{key}`" not in text}

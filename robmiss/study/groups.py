@@ -14,7 +14,7 @@ from robmiss.study.resources import seconds
 from robmiss.study.snapshot import Job, name_of
 
 PARTS = {f"robmiss{parts}": parts for parts in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)}
-_ENOUGH_SECONDS = 120  # of work, beside which the 10 to 15 s of starting hardly count
+_ENOUGH_SECONDS = 120  # of work, beside which some seconds of starting hardly count
 _LONGEST_SECONDS = 900  # a batch with more work is split by scheme, to use more cores
 _MOST_JOBS = 300  # in a submission, since each lengthens its command
 _ON_LOGIN_NODE = ("truth", "look", "draw", "prune")

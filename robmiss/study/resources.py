@@ -15,37 +15,40 @@ from robmiss.errors import RobmissError
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS
 from robmiss.options import Request
+from robmiss.plugins import in_r
 from robmiss.study.snapshot import Job
 
 # Measured on the shipped studies. A screening or fitting stage takes so many for each piece.
-PASSES = {"generate": 2, "ingest": 2, "contaminate": 1, "tune": 500, "examine": 300}
-PASSES |= {"screen_covariates": 30, "screen": 20, "fit_missingness": 2, "fit_outcome": 3}
+PASSES = {"generate": 2, "ingest": 3, "contaminate": 0.3, "tune": 500, "examine": 300}
+PASSES |= {"screen_covariates": 20, "screen": 22, "fit_missingness": 1.2, "fit_outcome": 1.2}
 _STACKED_PASSES, _UNSTACKED_PASSES = 2, 8  # of one estimator
-_USERS_PASSES = 40  # a guess, between a formula in NumPy and a robust regression in R
+_PYTHON_PASSES, _R_PASSES = 10, 100  # guesses for a user's: a few fits in NumPy, and `lmrob`
 
-_BASE_MB = 450  # Python, the libraries and the compiler; and on a node, Snakemake twice
+_BASE_MB = 700  # Python, the libraries and the compiler; any R; and on a node, Snakemake twice
 _BYTES_PER_ROW = 1200  # weights, predictions and influence functions
 _BYTES_PER_ENTRY = 50  # of a model matrix, with its working copies
 _BYTES_PER_BYTE_READ = 10  # of a data file, while it is parsed
-_PASSES_PER_MB = 400  # each leaves results in memory
+# Passes leave results in memory, but a replicate's resamples and imputed copies leave none.
+_PASSES_PER_MB, _MOST_KEPT = 400, 100
 _BYTES_PER_MB = 10**6
 
-_START_SECONDS = 0.2
-_ROWS_PER_SECOND = 2e7  # of one pass
+_START_SECONDS = 0.1
+_ROWS_PER_SECOND = 4e7  # of one pass
 _BYTES_READ_PER_SECOND = 3e7
-_OVERHEAD_ROWS = 1000  # the fixed cost of a pass, as a number of rows
+_OVERHEAD_ROWS = 3000  # the fixed cost of a pass, as a number of rows
 _COLUMN_SCALE = 25  # time grows as (1 + columns / this)², as a least-squares fit's does
 # SLURM kills a job that overruns, so it asks for this many times what is expected; and for this
 # many seconds more for each replicate, if it runs a user's code.
-_MARGIN, _USERS_SECONDS = 8, 0.5
+_MARGIN, _USERS_SECONDS = 10, 0.5
 _ALONE_MINUTES = 3  # to start Snakemake and Python on a busy node
 _FORECASTS: dict[str, tuple[int, int, int]] = {}
 
 
-def estimator_passes(estimator: Estimator, refits: bool) -> float:
+def estimator_passes(estimator: Estimator, refits: bool, stacks: bool) -> float:
     """If it `refits`, its job also screens and fits for it."""
-    method = METHODS.get(estimator.method)
-    passes = (_STACKED_PASSES if method.stacks else _UNSTACKED_PASSES) if method else _USERS_PASSES
+    passes: float = _STACKED_PASSES if stacks else _UNSTACKED_PASSES
+    if estimator.method not in METHODS:
+        passes = _R_PASSES if in_r(estimator.method) else _PYTHON_PASSES
     if refits:
         passes += PASSES["fit_outcome"] * len(estimator.terms)
         passes += PASSES["screen"] + PASSES["screen_covariates"] if estimator.screen else 0
@@ -58,7 +61,7 @@ def memory_mb(job: Job) -> int:
     held = rows * (_BYTES_PER_ROW + _BYTES_PER_ENTRY * columns)
     if "file" in job.inputs:  # it holds the parsed file, with about half of the arrays
         held = max(held, held // 2 + _BYTES_PER_BYTE_READ * read)
-    results = min(job.load["passes"], _USERS_PASSES) * job.load["replicates"] / _PASSES_PER_MB
+    results = min(job.load["passes"], _MOST_KEPT) * job.load["replicates"] / _PASSES_PER_MB
     return _BASE_MB + held // _BYTES_PER_MB + math.ceil(results)
 
 
