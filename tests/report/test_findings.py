@@ -129,3 +129,12 @@ def test_a_trials_findings_speak_of_effects_and_of_type_one_errors():
     text = "\n".join(findings(run(designs={"a": trial}, estimators=estimators, replicates=40)))
     assert text.startswith("For the effect on μ, use AIPW")
     assert re.search("type I errors for the mean are clearly above 5%: CC's reaches [^;]*$", text)
+
+
+def test_designs_with_no_estimator_in_common_get_findings_of_their_own():
+    designs = {
+        "one": NORMAL | {"estimators": ["A", "B"]},
+        "two": NORMAL | {"estimators": ["C", "D"]},
+    }
+    text = said({"A": {}, "B": {"times": 2}, "C": {"times": 3}, "D": {}}, designs=designs)
+    assert "For μ in one, use A" in text and "For μ in two, use D" in text

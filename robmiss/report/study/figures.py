@@ -5,6 +5,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -33,6 +34,7 @@ from robmiss.report.style import (
     wrapped,
 )
 
+_LARGEST_LOSS = 300  # on an axis; a triangle marks any beyond
 _SCHEMES_ACROSS = 4  # examples that fit side by side
 Drawers = dict[str, Callable[[], Figure]]
 
@@ -127,7 +129,9 @@ def _dots(
             axes.set_xlim(min(0.85, values.min() - 0.03), 1.02)
         elif log:
             axes.axvline(1, color=INK, linewidth=0.8, zorder=0)
-            low, high = min(0.7, values.min()) / 1.1, max(10, values.max()) * 1.2
+            low, high = min(0.7, values.min()) / 1.1, np.clip(values.max(), 10, _LARGEST_LOSS) * 1.2
+            beyond = part.loc[x > high, "y"]
+            axes.plot([high] * len(beyond), beyond, ">", color=INK, markersize=3, clip_on=False)
             axes.set(xscale="log", xlim=(low, high))
             axes.xaxis.set(
                 major_locator=LogLocator(subs=(1, 3) if high < 300 * low else (1,)),

@@ -26,7 +26,7 @@ _BIAS_AGREEMENT, SD_AGREEMENT = 4, 0.15
 _FEW_REPLICATES = 300  # below this, an SD often misses that share by chance
 _NOTICEABLE = 0.5  # of the bias's Monte Carlo error; a smaller one adds under 12% to it
 _LARGE = 1.25  # a ratio of RMSEs that is worth a mention even if it may be chance
-_MOST_NAMED = 3  # estimators or losses in a sentence, which then says how many more there are
+_MOST_NAMED = 3  # estimators or losses that a sentence gives in full
 
 
 def findings(results: StudyResults) -> list[str]:
@@ -57,7 +57,7 @@ def _of_ranking(results: StudyResults, ranking: Ranking) -> Iterator[str]:
             f"For {ranking.subject}, {each}" for each in _coverage(results, ranking, names[0])
         )
     elif ranking.regrets.empty:
-        yield f"For {ranking.subject}, no estimator can be recommended."
+        yield f"For {ranking.subject}, no estimator can be recommended for every scenario."
     else:
         safest = ranking.safest()
         losses = (text for name in safest[:_MOST_NAMED] for text in _losses(results, ranking, name))
@@ -162,7 +162,8 @@ def _poor_models(results: StudyResults, ranking: Ranking) -> Iterator[str]:
 
 
 def _left_out(results: StudyResults, ranking: Ranking, names: Sequence[str]) -> Iterator[str]:
-    lacking = {name: ranking.gaps(name) for name in names if name not in ranking.ranked}
+    unranked = ((name, ranking.gaps(name)) for name in names if name not in ranking.ranked)
+    lacking = dict(sorted(unranked, key=lambda pair: len(pair[1])))
     reasons = [
         f"{name} in {count(len(gaps.drop_duplicates(SCENARIO)), 'scenario')}, such as "
         f"{_where(results, gaps.iloc[0])}"

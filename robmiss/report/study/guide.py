@@ -17,6 +17,7 @@ from robmiss.report.style import ORANGE, RED, panels, short, wrapped
 
 _DARKEST = 8  # times the lowest RMSE, at which the colour scale ends
 _LEAST_SHOWN = 0.01  # of a Monte Carlo error, so that a cell has at most two decimals
+_LARGEST = 999  # ratio that fits in a cell
 _UPRIGHT = 7  # letters of the longest name that fits over its column
 _ROW = ["n", "contamination"]
 
@@ -66,6 +67,7 @@ def _cells(axes: Axes, ratios: np.ndarray, errors: np.ndarray, beaten: np.ndarra
     for (row, column), ratio in np.ndenumerate(ratios):
         best = beaten[row, column] == 0
         text = supported(ratio, np.maximum(errors[row, column], _LEAST_SHOWN))
+        text = f"> {_LARGEST}" if ratio > _LARGEST else text
         weight = "bold" if best else "normal"
         axes.text(
             column + 0.5, row + 0.5, text, ha="center", va="center", weight=weight, fontsize=8

@@ -8,11 +8,12 @@ least regret in its worst situation.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from robmiss.errors import first_few
 from robmiss.report.study.results import SCENARIO, StudyResults
 
 SITUATION = [*SCENARIO, "parameter"]
@@ -22,6 +23,7 @@ CLEAR, NEGLIGIBLE = 3, 0.01
 # An estimator that fails in over this share of a scenario's replicates is not ranked, since
 # those that are left may be the easy ones.
 MOST_FAILED = 0.1
+_MOST_DESIGNS = 3  # that are named in a subject
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ class Ranking:
 def rankings(results: StudyResults) -> Iterator[Ranking]:
     """For μ, for σ, and for all other estimands together.
 
-    If no estimator has results in all the designs, those that have the same ones go together.
+    If no estimator was run in all the designs, those that have the same ones go together.
     """
     summary, comparisons = results.summary, results.comparisons
     subjects = {
@@ -120,15 +122,19 @@ def rankings(results: StudyResults) -> Iterator[Ranking]:
     }
     subjects["the other estimands" if len(summary) else "these estimands"] = results.others
     for subject, rows in subjects.items():
-        if (whole := Ranking(subject, rows, comparisons)).ranked or whole.able.empty:
-            yield from [whole] * bool(len(rows))
+        run_in = rows.groupby("design", sort=False)["estimator"].agg(_as_key)
+        everywhere = rows.groupby("estimator")["design"].nunique() == len(run_in)
+        if everywhere.any():
+            yield Ranking(subject, rows, comparisons)
             continue
-        able_in = whole.able.groupby("design", sort=False)["estimator"].agg(frozenset)
-        for _, designs in able_in.groupby(able_in.map(sorted).map(tuple), sort=False):
-            titles = ", ".join(results.title("design", name) for name in designs.index)
-            yield Ranking(
-                f"{subject} in {titles}", rows[rows["design"].isin(designs.index)], comparisons
-            )
+        for _, designs in run_in.groupby(run_in, sort=False):
+            titles = first_few(designs.index, _MOST_DESIGNS, partial(results.title, "design"))
+            of_these = rows[rows["design"].isin(designs.index)]
+            yield Ranking(f"{subject} in {titles}", of_these, comparisons)
+
+
+def _as_key(names: pd.Series) -> tuple[str, ...]:
+    return tuple(names.unique())
 
 
 def _is_clear(ratio: pd.Series, log_error: pd.Series, replicates: pd.Series) -> pd.Series:
