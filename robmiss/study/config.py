@@ -58,7 +58,7 @@ class AnalysisEntry(Request):
 class Study(Experiment):
     """An experiment, what to show of it, and the analyses of some files."""
 
-    batch_size: Count = 500
+    batch_size: Count | None = None
     analyses: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)

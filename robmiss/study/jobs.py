@@ -26,6 +26,9 @@ from robmiss.study.scenario import Piece, Scenario, files_of
 from robmiss.study.snapshot import CACHE, Job, name_of
 from robmiss.study.software import Software, software_of_jobs
 
+# Replicates in a batch: half of them all, within these bounds, so that a long study's jobs are not
+# mostly start-up.
+_USUAL_BATCH = 500, 2000
 _BATCH_ROWS = 2_500_000  # a batch has fewer replicates than `batch_size` rather than more rows
 _TYPICAL_COLUMNS = 10  # of a design's working models, for its jobs' resources
 _TYPICAL_ROW_BYTES = 20  # of a data file, to guess its rows without reading it
@@ -140,7 +143,7 @@ class Jobs:
             sources = {"files": {str(file): settings["checksum"]}}
         self._note(sources)
         folder = f"{design}-n{n}-{_short_digest(settings, self._graph.code(stage))}"
-        cached, size = Path(CACHE, stage, folder), self._batch_size(n)
+        cached, size = Path(CACHE, stage, folder), self._batch_size(n, replicates)
         return [
             self._graph.add(
                 stage,
@@ -218,15 +221,18 @@ class Jobs:
             pieces[label] = []
             folder = f"{label}-{_short_digest(data.name, asdict(scheme), identity)}"
             cached = Path(CACHE, "contaminate", folder_of(data), folder)
-            for a, b in _batches(cached, entry.replicates, self._batch_size(rows)):
+            for a, b in _batches(
+                cached, entry.replicates, self._batch_size(rows, entry.replicates)
+            ):
                 errors = self._graph.contaminate(
                     data, f"{folder}/{a}-{b - 1}", scheme, identity, [a, b]
                 )
                 pieces[label] += self._graph.estimate(data, errors, estimators, constants, asked)
         return {k: Scenario(entry.methods, entry.replicates, each) for k, each in pieces.items()}
 
-    def _batch_size(self, n: int) -> int:
-        return min(self.study.batch_size, max(_BATCH_ROWS // max(n, 1), 1))
+    def _batch_size(self, n: int, replicates: int) -> int:
+        usual = min(max(replicates // 2, _USUAL_BATCH[0]), _USUAL_BATCH[1])
+        return min(self.study.batch_size or usual, max(_BATCH_ROWS // max(n, 1), 1))
 
 
 def _short_digest(*parts: Any) -> str:

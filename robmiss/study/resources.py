@@ -24,7 +24,7 @@ PASSES |= {"screen_covariates": 20, "screen": 22, "fit_missingness": 1.2, "fit_o
 _STACKED_PASSES, _UNSTACKED_PASSES = 2, 8  # of one estimator
 _PYTHON_PASSES, _R_PASSES = 10, 100  # guesses for a user's: a few fits in NumPy, and `lmrob`
 
-_BASE_MB = 700  # Python, the libraries and the compiler; any R; and on a node, Snakemake twice
+_BASE_MB = 1000  # Python, the libraries and the compiler; any R; and on a node, Snakemake twice
 _BYTES_PER_ROW = 1200  # weights, predictions and influence functions
 _BYTES_PER_ENTRY = 50  # of a model matrix, with its working copies
 _BYTES_PER_BYTE_READ = 10  # of a data file, while it is parsed
@@ -40,7 +40,7 @@ _COLUMN_SCALE = 25  # time grows as (1 + columns / this)², as a least-squares f
 # SLURM kills a job that overruns, so it asks for this many times what is expected; and for this
 # many seconds more for each replicate, if it runs a user's code.
 _MARGIN, _USERS_SECONDS = 10, 0.5
-_ALONE_MINUTES = 3  # to start Snakemake and Python on a busy node
+_START_MINUTES = 2  # to start Snakemake and Python on a busy node
 _FORECASTS: dict[str, tuple[int, int, int]] = {}
 
 
@@ -75,14 +75,12 @@ def seconds(job: Job) -> float:
 
 
 def minutes(job: Job) -> int:
-    """A group asks for the sum of its jobs' minutes. So there only the last stage rounds up."""
+    """A group asks for the sum of its jobs' minutes, so not all of those round up or start."""
     allowed = _MARGIN * seconds(job)
     allowed += _USERS_SECONDS * job.load["replicates"] * bool(job.load.get("user_code"))
-    if job.group is None:
-        return _ALONE_MINUTES + math.ceil(allowed / 60)
-    return (
-        1 + math.ceil(allowed / 60) if job.stage in ("estimate", "examine") else round(allowed / 60)
-    )
+    if job.group is None or job.stage in ("generate", "ingest", "examine"):
+        return _START_MINUTES + math.ceil(allowed / 60)
+    return 1 + round(allowed / 60) if job.stage == "estimate" else round(allowed / 60)
 
 
 def _size(load: Mapping[str, Any]) -> tuple[int, int, int]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.workflow.studies import Folder, wait_for
+from tests.workflow.studies import ANALYSIS, SMALL, Folder, wait_for
 
 CONF = Path("/etc/slurm/slurm.conf")
 
@@ -26,6 +26,8 @@ OPTIONS = [
     "--slurm-status-command=squeue",
 ]
 OPTIONS += ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
+TAIPW = {"method": "taipw", "missingness": "X", "outcome": "XV"}
+EVERY_STAGE = {"estimators": SMALL["estimators"] | {"TAIPW": TAIPW}, "analyses": {"a": ANALYSIS}}
 HELD = ["--default-resources", "slurm_extra='--hold'"]
 
 
@@ -33,7 +35,7 @@ HELD = ["--default-resources", "slurm_extra='--hold'"]
 def cluster(tmp_path):
     if not on_the_test_cluster():
         pytest.skip("needs the one-node SLURM cluster that .ci/local-slurm starts")
-    return Folder(tmp_path / "on the cluster")
+    return Folder(tmp_path / "on the cluster", **EVERY_STAGE)
 
 
 def jobs(folder, state):
@@ -59,15 +61,15 @@ def test_after_a_kill_and_an_edit_the_clusters_results_equal_the_local_runs(clus
         (cluster.path / file).write_text("seed: [")
     output = process.communicate()[1]
     assert process.returncode == 0, output
-    assert output.count("has been submitted with SLURM jobid") == 1  # its five jobs go as a group
+    assert output.count("has been submitted with SLURM jobid") == 1  # all go as one group
     assert len(jobs(cluster, "COMPLETED")) == 1
-    local = Folder(tmp_path / "local")
+    local = Folder(tmp_path / "local", **EVERY_STAGE)
     local.work()
     assert cluster.contents() == local.contents()
 
 
 def test_a_failure_on_a_node_shows_its_cause_and_its_log(cluster):
-    cluster.config["estimators"] = {"a": {"function": "mine.py:f"}}
+    cluster.config |= {"estimators": {"a": {"function": "mine.py:f"}}, "analyses": {}}
     (cluster.path / "mine.py").write_text("def f(data):\n    import absent\n")
     output = cluster.run(*cluster.results(), *OPTIONS, "--retries=0", check=False)
     assert "No module named 'absent'" in output and "results/logs/estimate/one-" in output
@@ -76,7 +78,7 @@ def test_a_failure_on_a_node_shows_its_cause_and_its_log(cluster):
 
 def test_the_looks_of_a_cluster_give_the_local_runs_results(cluster, tmp_path):
     config = {"estimators": {"CC": {"method": "cc"}}, "mcse": {"bias": 0.02}, "replicates": 1000}
-    cluster.config |= config
+    cluster.config |= config | {"analyses": {}}
     assert "go on, to at most" in cluster.run(*cluster.results(), *OPTIONS)
     local = Folder(tmp_path / "local", **config)
     local.work()

@@ -8,11 +8,14 @@ rule screen_covariates:
     log:
         "results/logs/screen_covariates/{job}.log",
     priority: EARLY
+    group:
+        plan.group()
     conda:
         ENVIRONMENT
     resources:
         mem_mb=plan.mem_mb(),
         runtime=plan.runtime(),
+        robmiss_turn=1,
     params:
         launch=plan.launch(),
     shell:
