@@ -6,14 +6,17 @@ long enough; `PARTS` tells Snakemake the same. Local runs ignore groups.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from robmiss.study.resources import seconds
 from robmiss.study.snapshot import Job, name_of
 
-PARTS = {f"robmiss{parts}": parts for parts in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)}
+_OF_BATCHES = {f"robmiss{parts}": parts for parts in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)}
+# A data file is examined after its estimates are gathered, so that cannot share their groups.
+_EXAMINING = {f"{name}-examine": parts for name, parts in _OF_BATCHES.items()}
+PARTS = _OF_BATCHES | _EXAMINING
 _ENOUGH_SECONDS = 120  # of work, beside which some seconds of starting hardly count
 _LONGEST_SECONDS = 900  # a batch with more work is split by scheme, to use more cores
 _MOST_JOBS = 300  # in a submission, since each lengthens its command
@@ -28,11 +31,10 @@ def grouped(jobs: Iterable[Job], analyses: bool) -> Iterator[Job]:
         if job.stage in _ON_LOGIN_NODE or not job.load or (of_file and not analyses):
             yield job
         elif job.summary:
-            yield replace(job, group=_group(seconds(job), 1))
+            yield replace(job, group=_group(_EXAMINING, seconds(job), 1))
         else:
-            by_batch[name_of(str(job.inputs["data"])) if "data" in job.inputs else job.name].append(
-                job
-            )
+            data = name_of(str(job.inputs["data"])) if "data" in job.inputs else job.name
+            by_batch[data].append(job)
     for batch in by_batch.values():
         yield from _of_batch(batch)
 
@@ -50,13 +52,11 @@ def _of_batch(batch: list[Job]) -> Iterator[Job]:
     to_run = [job for job in to_run if job.name not in alone] or to_run
     joined = any(job.name in shared for job in to_run)
     parts = 1 if joined else max(sum(job.stage == "estimate" for job in to_run), 1)
-    group = _group(sum(map(seconds, to_run)) / parts, len(to_run) / parts)
+    group = _group(_OF_BATCHES, sum(map(seconds, to_run)) / parts, len(to_run) / parts)
     yield from (job if job.name in alone else replace(job, group=group) for job in batch)
 
 
-def _group(part_seconds: float, part_jobs: float) -> str:
+def _group(groups: Mapping[str, int], part_seconds: float, part_jobs: float) -> str:
     """The least that gives enough work, or else the largest that is allowed."""
-    allowed = [
-        name for name, parts in PARTS.items() if parts == 1 or parts * part_jobs <= _MOST_JOBS
-    ]
-    return next((k for k in allowed if PARTS[k] * part_seconds >= _ENOUGH_SECONDS), allowed[-1])
+    allowed = [k for k, parts in groups.items() if parts == 1 or parts * part_jobs <= _MOST_JOBS]
+    return next((k for k in allowed if groups[k] * part_seconds >= _ENOUGH_SECONDS), allowed[-1])

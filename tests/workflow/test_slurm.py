@@ -44,7 +44,7 @@ def jobs(folder, state):
 
 
 def test_after_a_kill_and_an_edit_the_clusters_results_equal_the_local_runs(cluster, tmp_path):
-    command = cluster.command(*cluster.results(), *OPTIONS)
+    command = cluster.command(*cluster.results(), "results/analyses/a/review.csv", *OPTIONS)
     options = {"cwd": cluster.path, "stderr": subprocess.PIPE, "text": True}
     killed = subprocess.Popen([*command, *HELD], **options)
     try:
@@ -61,8 +61,8 @@ def test_after_a_kill_and_an_edit_the_clusters_results_equal_the_local_runs(clus
         (cluster.path / file).write_text("seed: [")
     output = process.communicate()[1]
     assert process.returncode == 0, output
-    assert output.count("has been submitted with SLURM jobid") == 1  # all go as one group
-    assert len(jobs(cluster, "COMPLETED")) == 1
+    assert output.count("has been submitted with SLURM jobid") == 2  # all but examining go as one
+    assert len(jobs(cluster, "COMPLETED")) == 2
     local = Folder(tmp_path / "local", **EVERY_STAGE)
     local.work()
     assert cluster.contents() == local.contents()

@@ -159,11 +159,11 @@ def _never_exact(summary: pd.DataFrame, power: pd.DataFrame) -> tuple[pd.DataFra
         )
 
     size = summary["replicates"] - summary["failed"] - summary["no_interval"]
-    by = [*SCENARIO, "estimator"]  # a joint test has no parameter of its own in the summary
-    sizes = size.groupby([summary[name] for name in by]).max().rename("its_size")
-    return mended(summary, "coverage", size), mended(
-        power, "rate", power.join(sizes, by)["its_size"]
-    )
+    if not power.empty:
+        by = [*SCENARIO, "estimator"]  # a joint test has no parameter of its own in the summary
+        sizes = size.groupby([summary[name] for name in by]).max().rename("its_size")
+        power = mended(power, "rate", power.join(sizes, by)["its_size"])
+    return mended(summary, "coverage", size), power
 
 
 def _tables(task: Task, study: Study, results: StudyResults) -> Iterator[tuple[str, pd.DataFrame]]:
