@@ -29,8 +29,9 @@ def check_view(study: Experiment, view: V) -> V:
         with at("where", name):
             require(name, levels.keys() - {"measure"}, "factor")
             known = list(map(level_text, levels[name]))
-            for level in (text for text in map(level_text, chosen) if text not in known):
-                raise ConfigError(f"{name} has no level {level!r}. {suggest(level, known)}")
+            for level in map(level_text, chosen):
+                if level not in known:
+                    raise ConfigError(f"{name} has no level {level!r}. {suggest(level, known)}")
     with at("labels"):
         check_labels(study, view.labels)
     if isinstance(view, FigureView) and view.kind == "lines" and len(view.x) > 1:

@@ -18,13 +18,16 @@ from robmiss.options import Request
 from robmiss.plugins import in_r
 from robmiss.study.snapshot import Job
 
-# Measured on the shipped studies. A screening or fitting stage takes so many for each piece.
+# Each stage's passes, measured on the shipped studies. For a screening or fitting stage, they are
+# those of one screen or one working model.
 PASSES = {"generate": 2, "ingest": 3, "contaminate": 0.3, "tune": 500, "examine": 300}
 PASSES |= {"screen_covariates": 20, "screen": 22, "fit_missingness": 1.2, "fit_outcome": 1.2}
 _STACKED_PASSES, _UNSTACKED_PASSES = 2, 8  # of one estimator
 _PYTHON_PASSES, _R_PASSES = 10, 100  # guesses for a user's: a few fits in NumPy, and `lmrob`
 
-_BASE_MB = 1000  # Python, the libraries and the compiler; any R; and on a node, Snakemake twice
+# Room for Python, its libraries and the compiler, for R if an estimator uses it, and for the two
+# Snakemake processes that run a job on a cluster node.
+_BASE_MB = 1000
 _BYTES_PER_ROW = 1200  # weights, predictions and influence functions
 _BYTES_PER_ENTRY = 50  # of a model matrix, with its working copies
 _BYTES_PER_BYTE_READ = 10  # of a data file, while it is parsed
@@ -37,9 +40,8 @@ _ROWS_PER_SECOND = 4e7  # of one pass
 _BYTES_READ_PER_SECOND = 3e7
 _OVERHEAD_ROWS = 3000  # the fixed cost of a pass, as a number of rows
 _COLUMN_SCALE = 25  # time grows as (1 + columns / this)², as a least-squares fit's does
-# SLURM kills a job that overruns, so it asks for this many times what is expected; and for this
-# many seconds more for each replicate, if it runs a user's code.
-_MARGIN, _USERS_SECONDS = 10, 0.5
+_MARGIN = 10  # a job asks for this multiple of its expected time, since SLURM kills an overrun
+_USERS_SECONDS = 0.5  # allowed in addition for each replicate, if the job runs a user's code
 _START_MINUTES = 2  # to start Snakemake and Python on a busy node
 _FORECASTS: dict[str, tuple[int, int, int]] = {}
 
