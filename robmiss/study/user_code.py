@@ -89,8 +89,9 @@ def function_files(reference: str) -> set[Path]:
 
 def watched(reference: str, depends: Iterable[str]) -> dict[str, dict[str, str]]:
     """The digests of a user's function and of the further files that it `depends` on."""
-    for name in (name for name in depends if not Path(name).is_file()):
-        raise ConfigError(f"There is no file {name!r}. Paths start from the study folder.")
+    for name in depends:
+        if not Path(name).is_file():
+            raise ConfigError(f"There is no file {name!r}. Paths start from the study folder.")
     files = {name: file_digest(Path(name)) for name in depends}
     return {"functions": {reference: function_fingerprint(reference)}, "files": files}
 

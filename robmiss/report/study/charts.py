@@ -4,6 +4,7 @@ The nested-loop plot is Rücker and Schwarzer's (2014). Its axis runs through ev
 some factors, as nested loops would, and the steps beneath it show each one's level.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,8 +18,9 @@ from robmiss.report.study.grid import ERROR_BARS
 from robmiss.report.study.selection import NO_LEVEL, Selection, split
 from robmiss.report.study.views import FigureView
 from robmiss.report.style import GREY, INK, line_style, panels, short, wrapped
+from robmiss.simulation.performance import LEVEL
 
-_IDEAL = {"bias": 0, "coverage": 0.95, "power": 0.05, "loss": 1}  # marked by a line
+_IDEAL = {"bias": 0, "coverage": 1 - LEVEL, "power": LEVEL, "loss": 1}  # marked by a line
 _SHARES = ("coverage", "power", "failed")
 _OWN_SCALE = {"measure", "parameter", "design"}  # panels that differ in these share no axis
 _PANEL, _LOOP_PANEL, _LOOP_LINE = (2.7, 2.2), (9.5, 3.0), 0.42  # inches
@@ -70,7 +72,7 @@ def _lines(selection: Selection, x: str, lines: list[str]) -> Figure:
     )
     # Without a factor of their own for the rows, many columns wrap.
     wide = len(in_columns) if down else min(len(in_columns), _MOST_ACROSS)
-    high = -(-len(in_rows) * len(in_columns) // wide)
+    high = math.ceil(len(in_rows) * len(in_columns) / wide)
     shared = "row" if _OWN_SCALE.isdisjoint(across) else False
     figure, grid = panels(high, wide, 0.8 + _PANEL[0] * wide, 0.4 + _PANEL[1] * high, sharey=shared)
     for axes in grid.flat:

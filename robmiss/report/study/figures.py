@@ -1,5 +1,6 @@
 """The figures that span a simulation study's designs."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
@@ -159,8 +160,8 @@ def _schemes(results: StudyResults, examples: pd.DataFrame) -> Figure:
     """Outcomes against a linear predictor, with a histogram of those that are seen."""
     schemes = examples["scheme"].unique()
     shades = {"missing": GREY, "observed": BLUE, "gross error": RED}
-    high = -(-len(schemes) // _SCHEMES_ACROSS)
-    wide = -(-len(schemes) // high)
+    high = math.ceil(len(schemes) / _SCHEMES_ACROSS)
+    wide = math.ceil(len(schemes) / high)
     figure, axes = panels(
         high, 2 * wide, WIDTH, 0.6 + 2.6 * high, sharey=True, width_ratios=[4, 1] * wide
     )

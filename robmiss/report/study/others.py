@@ -1,5 +1,6 @@
 """The figure for estimands other than μ and σ."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def other_coverage(results: StudyResults) -> Figure:
     dots: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
     styles = [line_style(place) | dots for place in range(len(names))]
     parts = list(rows.groupby(["n", "contamination"], sort=False))
-    high, wide = -(-len(parts) // _ACROSS), min(len(parts), _ACROSS)
+    high, wide = math.ceil(len(parts) / _ACROSS), min(len(parts), _ACROSS)
     figure, axes = panels(high, wide, WIDTH, high * (1.2 + 0.28 * len(lines)) + 0.4, sharey=True)
     for panel, ((n, scheme), part) in zip(axes.flat, parts, strict=False):
         panel.axvspan(*COVERAGE_BAND, color=GREY, alpha=0.3, linewidth=0)
