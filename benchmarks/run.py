@@ -2,6 +2,7 @@
 
     python benchmarks/run.py [estimators] [taipw] [large] [extras] [workflow] [memory]
         [reading] [first_fit] [wide] [bootstrap] [rerun] [screen] [real_data]
+        [slopes] [regression_speed] [acic] [surfaces] [curved] [when_linear]
 
 With no names it runs them all. It exits with 1 if a target is missed.
 """
@@ -11,22 +12,21 @@ import platform
 import re
 import resource
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import release
+from learning import acic, curved, surfaces, when_linear
 from peers import delicatessen_aipw, statsmodels_working_models
+from regression import regression_speed, slopes
 from threadpoolctl import threadpool_limits
+from timing import CORES, new_study, seconds
 
 import robmiss
 from robmiss.estimators.methods import built_in
@@ -34,9 +34,8 @@ from robmiss.inference.estimation import Estimation
 from robmiss.simulation.followup import IncompleteCovariate
 from robmiss.simulation.source import to_dataset
 from robmiss.study.configfiles import read_study
-from robmiss.study.folder import create_study
 
-DESIGN, CORES = "moderate_moderate", os.cpu_count() or 1
+DESIGN = "moderate_moderate"
 STUDY, _ = read_study({})
 X, XV = STUDY.covariates["X"], STUDY.covariates["XV"]
 
@@ -46,12 +45,6 @@ def one_core():
     """For work in this process. A study, or a comparison with 0.1.0, has all the cores."""
     with threadpool_limits(1), patch.dict(os.environ, OMP_NUM_THREADS="1"):
         yield
-
-
-def seconds(function, *arguments, **options):
-    start = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - start
 
 
 def data(n, number=0):
@@ -178,20 +171,6 @@ def extras():
             yield f"{method.upper()}, {work}", measured, more / less, "<=", most
 
 
-@contextmanager
-def new_study():
-    """A study folder with nothing compiled, and a function that times Snakemake in it."""
-    with tempfile.TemporaryDirectory() as scratch:
-        create_study(folder := Path(scratch, "study"))
-        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": scratch}}
-
-        def snakemake(*arguments):
-            command = [sys.executable, "-m", "snakemake", "--cores", str(CORES), *arguments]
-            return seconds(subprocess.run, command, check=True, capture_output=True, **options)
-
-        yield folder, snakemake
-
-
 def footprint(folder):
     """The peak GB of its largest job, and the MB of its results."""
     logs = "".join(log.read_text() for log in folder.glob("results/logs/**/*.log"))
@@ -228,7 +207,8 @@ def memory():
 def main(names):
     beside = release.reading, release.first_fit, release.wide, release.bootstrap, release.rerun
     beside += release.screen, release.real_data
-    alone = estimators, taipw, large, extras
+    alone = estimators, taipw, large, extras, regression_speed, acic
+    beside += slopes, surfaces, curved, when_linear
     parts = {part.__name__: part for part in (*alone, workflow, memory, *beside)}
     if set(names) - set(parts):
         sys.exit(__doc__)

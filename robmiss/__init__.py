@@ -1,4 +1,4 @@
-"""Mean and standard deviation of an outcome with missing values and gross errors.
+"""Means, treatment effects and regressions for an outcome with missing values and gross errors.
 
 The names in `__all__` are the public interface; every submodule is private. They load on first
 use, so that the command and the workflow's jobs import only what they need.
@@ -19,7 +19,7 @@ from robmiss.errors import (
 
 if TYPE_CHECKING:
     from robmiss.analysis.result import Result
-    from robmiss.api import compare, contrast, fit, write_report
+    from robmiss.api import compare, contrast, fit, regress, write_report
     from robmiss.estimators.custom import EstimatorInput
     from robmiss.estimators.tuning import Tuning
     from robmiss.io.read import read_table
@@ -47,6 +47,7 @@ __all__ = [
     "fit",
     "load_study",
     "read_table",
+    "regress",
     "replicate",
     "snakefile",
     "synthetic_bmi",
@@ -63,6 +64,7 @@ _MODULES = {
     "fit": "api",
     "load_study": "study.load",
     "read_table": "io.read",
+    "regress": "api",
     "replicate": "study.replay",
     "snakefile": "study.folder",
     "synthetic_bmi": "simulation.bmi",

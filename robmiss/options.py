@@ -23,12 +23,13 @@ MAX_RESAMPLES = 100_000
 _ROWS = "Lines of the file; in Python, index labels."
 _OFTEN_TUNED = ("efficiency", "max_weight", "scale", "psi", "c_mu", "c_sigma")
 Interface: TypeAlias = Literal["python", "command", "config"]
-Family: TypeAlias = Literal["gaussian", "binomial"]
+Family: TypeAlias = Literal["gaussian", "binomial", "poisson"]
 Effect: TypeAlias = Literal["difference", "ratio", "odds_ratio"]
-Target: TypeAlias = Literal["all", "treated"]
+Target: TypeAlias = Literal["all", "treated", "overlap"]
 Incomplete: TypeAlias = Literal["refuse", "drop", "indicator", "impute"]
 Scope: TypeAlias = Literal["all", "outcome", "list"]
 Ranges: TypeAlias = Mapping[str, Sequence[float | None]] | Iterable[str] | None
+Learners: TypeAlias = Any  # a name or a scikit-learn estimator; or a dict of those, by role
 MissingCodes: TypeAlias = str | float | Iterable[str | float] | Mapping[str, Any] | None
 
 _interface: ContextVar[Interface] = ContextVar("interface", default="python")
@@ -105,12 +106,16 @@ class Reading:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
         """From those of a function's arguments that are its fields."""
-        return cls(**{entry.name: arguments[entry.name] for entry in fields(cls)})
+        return cls(**{e.name: arguments[e.name] for e in fields(cls) if e.name in arguments})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """What is to be estimated."""
+    """What is to be estimated.
+
+    `regression` asks for the coefficients of the formula, in place of μ and σ. In a simulated
+    design it names their covariates.
+    """
 
     quantiles: Sequence[float] = _option(
         (), "P", "Also estimate these quantiles, such as 0.5 for the median.", list[float]
@@ -118,11 +123,21 @@ class Question:
     above: Sequence[float] = _option(
         (), "VALUE", "Also estimate the share of outcomes above these values.", list[float]
     )
-    family: Family = _option("gaussian", "NAME", "'binomial' for a yes/no outcome.")
+    family: Family = _option(
+        "gaussian",
+        "NAME",
+        "'binomial' for a yes/no outcome; in a regression, 'poisson' for counts.",
+    )
     effect: Effect = _option(
         "difference", "NAME", "How arms are compared: 'difference', 'ratio' or 'odds_ratio'."
     )
-    target: Target = _option("all", "NAME", "Whom a contrast is about: 'all' or 'treated'.")
+    target: Target = _option(
+        "all",
+        "NAME",
+        "Whom a contrast is about: 'all', the 'treated', or the 'overlap' of those who might have "
+        "had any arm.",
+    )
+    regression: bool | str = False
 
     def __post_init__(self) -> None:
         for name, choices in (("family", Family), ("effect", Effect), ("target", Target)):
@@ -138,6 +153,13 @@ class Question:
             object.__setattr__(self, name, tuple(dict.fromkeys(map(as_decimal, given))))
             if given and self.binary:
                 raise ConfigError(f"A yes/no outcome has only its mean; leave out {option(name)}.")
+            if given and self.regression:
+                raise ConfigError(f"A regression is of the mean; leave out {option(name)}.")
+        if self.family == "poisson" and not self.regression:
+            raise ConfigError(
+                f"{option('family', 'poisson')} is for a regression. The mean and SD of counts "
+                "need no family."
+            )
         if self.effect == "odds_ratio" and not (self.binary or self.above):
             raise ConfigError(
                 f"An odds ratio compares shares. Add {option('family', 'binomial')} for a yes/no "
@@ -166,6 +188,9 @@ class Request(Reading, Question):
     missingness: str | None = _option(
         None, "TERMS", "The terms that explain who is observed. Default: the formula's."
     )
+    auxiliary: str | None = _option(
+        None, "TERMS", "Further terms, which enter only the working models and the screen."
+    )
     treatment: str | None = _option(
         None, "COLUMN", "A column whose levels are contrasted. The formula must include it."
     )
@@ -183,6 +208,18 @@ class Request(Reading, Question):
     )
     fpc: str | None = _option(
         None, "COLUMN", "The column with each stratum's population size, or its sampling fraction."
+    )
+    learner: Learners = _option(
+        None,
+        "NAME",
+        "Cross-fit the working models: by 'auto', a stack of 'linear', 'splines' and 'trees'; by "
+        "one of those; or by a 'forest'. ROLE=NAME is for one model. In Python, also a "
+        "scikit-learn estimator, or a dict by role.",
+        list[str],
+    )
+    folds: int = _option(5, "N", "The number of folds for cross-fitting. Default: 5.", int)
+    targeted: bool = _option(
+        False, "", "Keep AIPW and TAIPW within the outcome's range, as TMLE does.", bool
     )
     visits: Sequence[str] = _option(
         (), "COLUMN", "The earlier outcomes, in time order. The formula names the last.", list[str]
@@ -225,7 +262,7 @@ class Request(Reading, Question):
     imputations: int = _option(20, "N", "The number of imputed copies. Default: 20.", int)
     drop_incomplete: bool = _option(False, "", "The same as setting incomplete to 'drop'.", bool)
     bootstrap: int = _option(0, "N", "Intervals from this many resamples, not the sandwich.", int)
-    seed: int = _option(0, "N", "The seed of the bootstrap and of imputation. Default: 0.", int)
+    seed: int = _option(0, "N", "The seed of resamples, imputations and folds. Default: 0.", int)
 
     def __post_init__(self) -> None:
         Reading.__post_init__(self)
@@ -234,6 +271,13 @@ class Request(Reading, Question):
             raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
         for name in ("keep", "suspect", "visits", "witnesses"):
             object.__setattr__(self, name, tuple(_several(getattr(self, name))))
+        if self.regression not in (True, False):
+            raise ConfigError(f"regression is True or False, not {self.regression!r}.")
+        if self.regression and self.treatment is not None:
+            raise ConfigError(
+                f"A regression takes its treatment as a term of the formula. Leave out "
+                f"{option('treatment')}."
+            )
         self._check_screen()
         for name in ("assignment", "control", "effect", "target"):
             if self.treatment is None and name in self.given():
@@ -254,6 +298,19 @@ class Request(Reading, Question):
 
         self._check_visits()
         self._check_incomplete()
+        self._check_learner()
+
+    def _check_learner(self) -> None:
+        if self.targeted not in (True, False):
+            raise ConfigError(f"targeted is True or False, not {self.targeted!r}.")
+        if isinstance(self.learner, list | tuple | Mapping) and not self.learner:
+            object.__setattr__(self, "learner", None)
+        if self.learner is None and "folds" in self.given():
+            raise ConfigError(f"{option('folds')} goes with {option('learner')}; name one too.")
+        if self.learner is not None and self.repeated:
+            raise ConfigError(
+                f"Learners cannot use earlier visits. Leave out {option('learner')}, or the visits."
+            )
 
     def _check_screen(self) -> None:
         _choose("screen", self.screen, Scope)
@@ -307,6 +364,11 @@ class Request(Reading, Question):
     def handling(self) -> Incomplete:
         """Of rows that lack a covariate."""
         return "drop" if self.drop_incomplete else self.incomplete
+
+    @property
+    def needs_augmentation(self) -> bool:
+        """Whether it asks for something that only AIPW and TAIPW can do."""
+        return self.learner is not None or self.targeted
 
     @property
     def repeated(self) -> bool:

@@ -116,7 +116,7 @@ def test_the_guides_new_estimand_and_new_method(tmp_path, monkeypatch):
     assert "its mean square was" in (tmp_path / "a.html").read_text()
 
     # For a yes/no outcome y² is y, whatever the model.
-    monkeypatch.setattr("robmiss.inference.estimation.estimands_of", lambda _: both)
+    monkeypatch.setattr("robmiss.inference.estimation.estimands_of", lambda *_: both)
     both = [Proportion(), names["MeanSquare"]()]
     data = robmiss.synthetic_bmi().eval("gain = change // 1000 + 1")
     table = robmiss.compare("gain ~ bbmi", data, methods=["aipw", "or"], family="binomial")

@@ -24,6 +24,15 @@ def test_a_function_names_each_option_with_its_default_and_its_help(function):
         assert OPTIONS[name].metadata["help"] in function.__doc__
 
 
+def test_a_regression_has_each_option_but_those_of_other_estimands(command):
+    own, flags = inspect.signature(robmiss.regress).parameters, command("regress", "--help").out
+    lacking = {"quantiles", "above", "effect", "target", "treatment", "control", "assignment"}
+    assert OPTIONS.keys() - own.keys() == lacking
+    for name in OPTIONS.keys() - lacking:
+        assert own[name].default == OPTIONS[name].default
+        assert f"--{name.replace('_', '-')}" in flags.split()
+
+
 def test_the_command_and_the_config_have_each_option(command):
     flags = {f"--{name.replace('_', '-')}" for name in OPTIONS}
     assert flags <= set(command("fit", "--help").out.split())

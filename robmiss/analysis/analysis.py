@@ -1,7 +1,6 @@
 """One analysis of one data set: what the API, the command and the workflow all draw on."""
 
-import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -12,22 +11,31 @@ import pandas as pd
 from robmiss.data.prepare import prepare
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, DataError, FitError
-from robmiss.estimators.engine import inability
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
-from robmiss.estimators.methods import METHODS, RECOMMENDED, built_in, method_name, tuned_by
+from robmiss.estimators.methods import (
+    METHODS,
+    RECOMMENDED,
+    as_requested,
+    method_name,
+    tuned_by,
+    usual_methods,
+)
 from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.inference.bootstrap import bootstrapped
+from robmiss.inference.contrasts import Parameters
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, tune, with_constants
 from robmiss.inference.estimation import Estimation, Procedure, estimating
-from robmiss.inference.imputed import Imputation, flags_before_imputing, guiding_scope, imputing
+from robmiss.inference.imputed import Guide, Imputation, flags_before_imputing, guide_of, imputing
 from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
+from robmiss.learning.learner import as_given, learners_of
 from robmiss.numerics.parallel import cores, in_threads, no_progress, one_blas_thread
 from robmiss.options import Effect, Question, Request, Scope, option
+from robmiss.progress import bar
 from robmiss.screening.flags import SampleFlags
 from robmiss.screening.whole import screen_of
 
@@ -58,13 +66,16 @@ class Analysis:
         if isinstance(methods, str):
             methods = [methods]
         asked = [] if methods is None else list(map(method_name, methods))
-        self.methods = list(dict.fromkeys(asked or METHODS))
+        self.methods = list(dict.fromkeys(asked or usual_methods(request)))
         if request.for_screen and RECOMMENDED not in self.methods:
             raise ConfigError(
                 f"{option(request.for_screen[0])} is for TAIPW's screen, and no other method has "
                 f"one. Ask for {option('method', RECOMMENDED)}."
             )
+        if request.learner is not None:  # with copies of any estimators
+            request = replace(request, learner=as_given(request.learner))
         self.request, self.tuning = request, tuning or Tuning()
+        learners_of(request.learner, request.folds, request.seed)  # to refuse any before reading
         check_scale(request, self.tuning)
         if not isinstance(data, Prepared):
             data = prepare(load(data, request), request, by_line)
@@ -73,8 +84,7 @@ class Analysis:
         if self.data.imputed_with is not None:
             with one_blas_thread():
                 lead = RECOMMENDED if RECOMMENDED in self.methods else self.methods[0]
-                scope = guiding_scope(self.untuned(lead))
-                self.imputation = Imputation(self.data, scope, request.seed)
+                self.imputation = Imputation(self.data, guide_of(self.untuned(lead)), request.seed)
                 complete = self.imputation.copy(0)
         self.estimation = Estimation(complete, request.question)
         self.sample, self.engine = self.estimation.sample, self.estimation.engine
@@ -102,10 +112,11 @@ class Analysis:
     def flags(self) -> SampleFlags:
         """What TAIPW's screen concludes, whether or not any method acts on that."""
         scope: Scope = "outcome" if self.request.screen == "outcome" else "all"
+        learner = self.untuned(RECOMMENDED).learners.get("outcome")
         with one_blas_thread():
             if self.imputation:
-                return flags_before_imputing(self.data, scope)
-            return self.engine.fits.flags(screen_of(scope, "outcome", self.sample.terms))
+                return flags_before_imputing(self.data, Guide(scope, learner))
+            return self.engine.fits.flags(screen_of(scope, "outcome", self.prepared.roles, learner))
 
     @cached_property
     def unscreened(self) -> FitOrError:
@@ -122,7 +133,9 @@ class Analysis:
     def able(self) -> list[str]:
         """Those of the methods that can take this kind of outcome."""
         main = self.estimation.estimands[0]
-        return [name for name in self.methods if not inability(name, main, self.sample)]
+        return [
+            name for name in self.methods if not self.engine.inability(self.untuned(name), main)
+        ]
 
     @cached_property
     def constants(self) -> dict[str, Constants]:
@@ -133,7 +146,7 @@ class Analysis:
 
     def untuned(self, method: str) -> Estimator:
         tuning = replace(self.tuning, efficiency=None)
-        return built_in(method, self.prepared.roles, tuning, self.request.screen)
+        return as_requested(method, self.prepared.roles, tuning, self.request)
 
     def tuned(self, method: str) -> Estimator | FitError:
         return with_constants(self.untuned(method), self.constants.get(tuned_by(method) or ""))
@@ -168,15 +181,25 @@ class Analysis:
 
         return self._run(estimators, estimate)
 
+    def result(self, method: str) -> Inference:
+        if isinstance(result := self.alone(self.estimator(method)), FitError):
+            raise FitError(f"{method.upper()} has no estimate: {result}.")
+        return result
+
+    def asking(self, **changes: Any) -> "Analysis":
+        """The same data, screens and fits, with some other options."""
+        prepared, request = replace(self.prepared, data=self.data), replace(self.request, **changes)
+        return Analysis(prepared, request, self.methods, self.tuning)
+
     def _run(
         self, estimators: Mapping[str, Estimator | FitError], plain: Procedure
     ) -> dict[str, FitOrError]:
         """`plain` is the procedure for complete covariates."""
         request, parameters, procedure = self.request, self.estimation.parameters, plain
         if self.imputation:
-            how = request.imputations, request.seed, no_progress if request.bootstrap else _bar
+            how = request.imputations, request.seed, no_progress if request.bootstrap else bar
             procedure = imputing(request.question, estimators, *how)
-        resampled = bootstrapped(procedure, parameters, request.bootstrap, request.seed, _bar)
+        resampled = bootstrapped(procedure, parameters, request.bootstrap, request.seed, bar)
         try:
             with one_blas_thread():
                 return resampled(self.data)
@@ -187,7 +210,8 @@ class Analysis:
             ) from None
 
     def _sandwiches(self) -> dict[str, FitOrError]:
-        if self.sample.entries > _THREADS_PAY and self.sample.y.size < _THREADS_FIT and cores() > 1:
+        pays = self.sample.entries > _THREADS_PAY and self.sample.y.size < _THREADS_FIT
+        if pays and cores() > 1 and self.request.learner is None:
             # The slowest first; and spare threads, since some wait for a model that they share.
             list(in_threads(self.sandwich, self.methods[::-1], min(3 * cores(), len(METHODS))))
         return {method: self.sandwich(method) for method in self.methods}
@@ -196,11 +220,13 @@ class Analysis:
         return self.tidy(self.results, self.request.bootstrap)
 
     def tidy(self, results: Mapping[str, FitOrError], resamples: int = 0) -> pd.DataFrame:
-        return tidy(self.estimation.names, results, self.tuning, resamples)
+        return tidy(self.estimation.parameters, results, self.tuning, resamples)
 
     def shift(self, method: str, arm: Arm = "treated", effect: Effect | None = None) -> Shift:
         """Of μ and σ alone, whatever else was asked; compared by `effect`, if that is given."""
         request = self.request
+        if request.regression:
+            raise FitError("a shift is for means and effects, and not for a regression")
         if request.binary or self.sample.has_visits or self.imputation:
             raise FitError(NO_SHIFT)
         if isinstance(result := self.sandwich(method), FitError):
@@ -245,8 +271,17 @@ class Analysis:
         if arms:
             how = {"difference": "minus", "ratio": "over", "odds_ratio": "over"}[request.effect]
             odds = ", in the odds of each share" if request.effect == "odds_ratio" else ""
-            among = f", among those given {' or '.join(arms[1:])}" if request.treated else ""
-            yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among}."
+            among = {
+                "all": "",
+                "treated": f", among those given {' or '.join(arms[1:])}",
+                "overlap": ", in the overlap population",
+            }
+            yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among[request.target]}."
+        if learners := self.untuned(RECOMMENDED).learners:
+            kinds = ", ".join(f"{role} by {each.kind}" for role, each in learners.items())
+            yield f"Cross-fitted in {request.folds} folds, with seed {request.seed}: {kinds}."
+        if request.targeted:
+            yield "AIPW and TAIPW are targeted, so they stay in the outcome's range."
         if self.imputation:
             how = f"{request.imputations} times, with seed {request.seed}"
             yield f"Gaps in covariates were imputed {how}."
@@ -255,19 +290,12 @@ class Analysis:
 
 
 def tidy(
-    names: Sequence[str], results: Mapping[str, FitOrError], tuning: Tuning, resamples: int
+    parameters: Parameters, results: Mapping[str, FitOrError], tuning: Tuning, resamples: int
 ) -> pd.DataFrame:
     """A row for each method and parameter."""
     rows = [
-        {"method": method, **row} for method, fit in results.items() for row in rows_of(names, fit)
+        {"method": method, **row}
+        for method, fit in results.items()
+        for row in rows_of(parameters.names, fit, tested=parameters.coefficients)
     ]
     return tidy_table(pd.DataFrame(rows), tuning.max_weight, resamples)
-
-
-def _bar(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(file=sys.stderr)
-    hidden = not (console.is_terminal or console.is_jupyter)
-    return track(steps, title, total, console=console, transient=True, disable=hidden)

@@ -1,4 +1,4 @@
-"""The working models' coefficients, in the data's own units."""
+"""The working models: their coefficients in the data's own units, or their learners' shares."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,6 +8,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
+from robmiss.estimators.methods import RECOMMENDED
 from robmiss.models import Model, Role, WorkingModel
 from robmiss.models.working import WorkingModels
 from robmiss.numerics.arrays import Matrix
@@ -20,16 +21,34 @@ _TITLES = {
     "assignment": "Assignment model: log-odds of each arm against the control",
 }
 
+_SCALES = {"gaussian": "", "binomial": ": log-odds of a yes", "poisson": ": log of the mean"}
+
 
 def kinds_of(analysis: Analysis) -> dict[str, bool]:
     """The kinds of fit that its outcome allows, and whether each is robust."""
-    plain = not analysis.sample.binary and not analysis.sample.has_visits
+    sample, request = analysis.sample, analysis.request
+    plain = not (sample.binary or sample.has_visits or request.regression or request.learner)
     return {"classical": False, "robust": True} if plain else {"classical": False}
 
 
+def learners(analysis: Analysis, method: str) -> pd.DataFrame:
+    """For each cross-fitted model and subgroup: each member's share, and its out-of-fold R²."""
+    estimator, rows = analysis.untuned(method), []
+    for group, label in enumerate(analysis.sample.group_labels or [""]):
+        models = analysis.engine.fits.models(group, estimator.screened_by)
+        for role in estimator.learners:
+            _, members, shares, explained = models.cross_fit(estimator.models[role])
+            each = list(zip([*members, "stack"], [*shares, 1.0], explained, strict=True))
+            if role != "missingness" or not models.sample.observed.all():
+                rows += [(label, role, *row) for row in (each if len(members) > 1 else each[:1])]
+    table = pd.DataFrame(rows, columns=["subgroup", "model", "learner", "share", "r_squared"])
+    return table if analysis.sample.group_labels else table.drop(columns="subgroup")
+
+
 def working_models(analysis: Analysis) -> Iterator[Shown]:
-    """For each model and subgroup, classical beside robust coefficients."""
-    for role in analysis.prepared.roles:
+    """For each model without a learner, and each subgroup: classical beside robust coefficients."""
+    learned = analysis.untuned(RECOMMENDED).learners
+    for role in (role for role in analysis.prepared.roles if role not in learned):
         for group, label in enumerate(analysis.sample.group_labels or [""]):
             models, where = analysis.engine.fits.models(group), label and f", {label}"
             if role == "missingness" and models.sample.observed.all():
@@ -42,8 +61,8 @@ def working_models(analysis: Analysis) -> Iterator[Shown]:
                 yield from _dropout(analysis, group, models, where)
             else:
                 table, notes = _both_kinds(analysis, group, models, role)
-                odds = ": log-odds of a yes" if role == "outcome" and models.sample.binary else ""
-                yield _TITLES[role] + odds + where, table, notes + _divergence(models, role)
+                scale = _SCALES[models.sample.family] if role == "outcome" else ""
+                yield _TITLES[role] + scale + where, table, notes + _divergence(models, role)
 
 
 def _both_kinds(
@@ -51,7 +70,7 @@ def _both_kinds(
 ) -> tuple[pd.DataFrame, list[str]]:
     terms, arms = list(models.terms(Model(role, role, False)).names), models.sample.arm_labels
     names, kinds, notes = terms, kinds_of(analysis), []
-    if role == "outcome" and not models.sample.binary:
+    if role == "outcome" and models.sample.family == "gaussian":
         names = [*terms, "residual SD"]
     elif role == "assignment" and len(arms) > 2:
         names = [f"{arm}: {name}" for arm in arms[1:] for name in terms]
@@ -87,7 +106,8 @@ def _restored(
     analysis: Analysis, group: int, fit: WorkingModel, role: Role, terms: Sequence[str]
 ) -> Matrix:
     """The coefficients with their origins put back, and their standard errors."""
-    origin = analysis.prepared.origins[role].reindex(terms, fill_value=0).to_numpy()
+    origins = analysis.sample.terms[role].origins
+    origin = np.array([origins.get(name, 0.0) for name in terms])
     restore = np.eye(size := fit.solution.size)
     for start in range(0, size if role == "assignment" else 1, origin.size):
         restore[start, start : start + origin.size] -= origin

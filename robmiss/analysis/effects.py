@@ -1,6 +1,7 @@
 """How far the main result would move if one cell were treated in the opposite way.
 
-The main result is the mean, or with arms the effect on it, in the cell's own subgroup.
+The main result is the mean, or with arms the effect on it, or a regression's coefficients; in the
+cell's own subgroup.
 """
 
 from contextlib import suppress
@@ -12,6 +13,8 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import DataError, FitError
+from robmiss.estimands.mean_sd import SIGMA
+from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
 from robmiss.estimators.methods import RECOMMENDED
 from robmiss.inference.contrasts import Parameter
@@ -22,37 +25,62 @@ from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.screening.flags import COVARIATE, SampleFlags
 
-EFFECTS = ["effect", "effect_sigma"]
 _NEGLIGIBLE = 1e-12  # times a row's weight, so that even a wild covariate has no leverage
 _MOST_WORK, _OVERHEAD = 2_000_000, 3000  # rows to fit again in all, and what a fit costs besides
 
 
+def effect_columns(analysis: Analysis) -> list[str]:
+    """The first is the effect on μ; in a regression, the largest on any slope, in its SEs."""
+    quantities = analysis.estimation.estimands[0].quantities
+    if analysis.request.regression:
+        return ["effect", *(f"effect[{quantity.name}]" for quantity in quantities)]
+    return ["effect", "effect_sigma"][: len(quantities)]
+
+
 def effects_of(cells: pd.DataFrame, analysis: Analysis, flags: SampleFlags) -> Matrix:
-    """On μ and on σ, for each cell. As many as time allows come from a refit, the largest first."""
-    sample, effects = analysis.sample, np.full((len(cells), len(EFFECTS)), np.nan)
+    """For each cell, those columns.
+
+    Learners are too slow to fit again for each cell. With them, an outcome's effect is to first
+    order, and any other is that under linear working models.
+    """
+    estimator, sample = analysis.untuned(RECOMMENDED), analysis.sample
+    cost = len(sample.outcomes) * (sample.y.size / len(sample.subgroups) + _OVERHEAD)
+    by_learners = ((cells["visit"] != COVARIATE) & ~cells["edited"]).to_numpy() & bool(
+        estimator.learners
+    )
+    effects = np.empty((len(cells), len(effect_columns(analysis))))
+    effects[by_learners] = _effects(cells[by_learners], analysis, estimator, flags, refits=0)
+    linear, refits = replace(estimator, learners={}), int(_MOST_WORK / cost)
+    effects[~by_learners] = _effects(cells[~by_learners], analysis, linear, flags, refits)
+    return effects
+
+
+def _effects(
+    cells: pd.DataFrame, analysis: Analysis, estimator: Estimator, flags: SampleFlags, refits: int
+) -> Matrix:
+    """So many come from a refit, the largest first, and the rest are to first order."""
+    sample, effects = analysis.sample, np.full((len(cells), len(effect_columns(analysis))), np.nan)
     groups = np.zeros(sample.y.size, np.intp) if sample.group is None else sample.group
     subgroups, units = {}, cells["unit"].to_numpy()
-    cost = len(sample.outcomes) * (sample.y.size / len(sample.subgroups) + _OVERHEAD)
-    refits = int(_MOST_WORK / cost)
     for group in np.unique(groups[units]):
         with suppress(FitError):
-            subgroups[group] = _Subgroup(analysis, flags, group)
+            subgroups[group] = _Subgroup(analysis, estimator, flags, group)
             if len(cells) > refits:
-                effects[groups[units] == group] = subgroups[group].first_order(
-                    cells[groups[units] == group]
-                )
+                here = groups[units] == group
+                effects[here] = subgroups[group].first_order(cells[here])
     for place in np.argsort(-np.nan_to_num(np.abs(effects[:, 0]), nan=np.inf))[:refits]:
         if subgroup := subgroups.get(groups[units[place]]):
             with suppress(FitError, DataError):  # as when a value is outside a logarithm's domain
-                moved = subgroup.refitted(cells.iloc[place])
-                effects[place, : moved.size] = moved
+                effects[place] = subgroup.refitted(cells.iloc[place])
     return effects
 
 
 class _Subgroup:
     """TAIPW's estimate of the main results in one subgroup, from the screen's flags as given."""
 
-    def __init__(self, analysis: Analysis, flags: SampleFlags, group: int) -> None:
+    def __init__(
+        self, analysis: Analysis, estimator: Estimator, flags: SampleFlags, group: int
+    ) -> None:
         sample, asked = analysis.sample, analysis.request.question
         rows, _ = sample.subgroups[group]
         self._rows = np.arange(sample.y.size)[rows]
@@ -60,10 +88,11 @@ class _Subgroup:
             sample = replace(sample, group=None, group_labels=()).take(self._rows)
         effect = asked.effect if asked.binary or asked.effect == "ratio" else "difference"
         self._question = replace(asked, quantiles=(), above=(), effect=effect)
-        self._estimator = analysis.untuned(RECOMMENDED)
+        self._estimator = estimator
         self._sample, self._flags = sample, flags.within(rows)
         self._estimation = self._with(sample, self._flags)
         self._result = self._estimation.of(self._estimator)
+        self._quantities = self._estimation.estimands[0].quantities
 
     def refitted(self, cell: Any) -> Vector:
         row = self._rows.searchsorted([cell.unit])
@@ -75,39 +104,48 @@ class _Subgroup:
             flags = flags.changed(cell.visit, cell.column, lambda f: f.reversed_at(row))
         result = self._with(sample, flags).of(self._estimator)
         main = self._main(None if sample.arm is None else sample.arm[row[0]])
-        return np.array([result[each.name].value - self._result[each.name].value for each in main])
+        moves = [result[each.name].value - self._result[each.name].value for each in main]
+        return self._as_columns(np.array([moves]))[0]
 
     def first_order(self, cells: pd.DataFrame) -> Matrix:
         """NaN for earlier visits, and for what the analyst changed."""
-        rows = self._rows.searchsorted(cells["unit"])
-        effects, by_screen = (
-            np.full((len(cells), len(EFFECTS)), np.nan),
-            ~cells["edited"].to_numpy(),
-        )
+        rows, by_screen = self._rows.searchsorted(cells["unit"]), ~cells["edited"].to_numpy()
+        moves = np.full((len(cells), len(self._quantities)), np.nan)
         last = by_screen & (cells["visit"] == len(self._sample.outcomes) - 1).to_numpy()
         if last.any() and not self._sample.binary:
-            effects[last] = self._of_outcomes()[rows[last]]
+            moves[last] = self._of_outcomes(rows[last])
         for name in cells.loc[by_screen & (cells["visit"] == COVARIATE), "column"].unique():
             here = by_screen & (cells["column"] == name).to_numpy()
             with suppress(FitError, DataError):
-                effects[here, 0] = self._of_covariate(name, rows[here])
-        return effects
+                moves[here] = self._of_covariate(name, rows[here])
+        return self._as_columns(moves)
 
-    def _of_outcomes(self) -> Matrix:
-        """For every row that is listed, from what including it adds to its arm's μ and σ."""
-        effects = np.full((self._rows.size, len(EFFECTS)), np.nan)
+    def _as_columns(self, moves: Matrix) -> Matrix:
+        if not self._question.regression:
+            return moves
+        in_errors = moves / self._result.standard_errors
+        of_slopes = in_errors[:, 1:] if len(self._quantities) > 1 else in_errors
+        largest = np.abs(of_slopes).argmax(axis=1, keepdims=True)
+        return np.hstack([np.take_along_axis(of_slopes, largest, axis=1), moves])
+
+    def _of_outcomes(self, wanted: Codes) -> Matrix:
+        """From what including each of these rows adds to its arm's parameters."""
+        effects = np.full((wanted.size, len(self._quantities)), np.nan)
         for place, estimate in enumerate(self._result.estimates):
             assert estimate.possible_errors is not None
             rows, _, flagged, added = estimate.possible_errors
-            on_mu, linear = np.where(flagged, added, -added)
-            sigma = estimate.value[estimate.place("sigma")]
-            with np.errstate(over="ignore", invalid="ignore"):  # it is σ² that moves linearly
-                on_sigma = np.sqrt(np.maximum(sigma**2 + 2 * sigma * linear - on_mu**2, 0)) - sigma
+            moves = np.where(flagged, added, -added)
+            if SIGMA in self._quantities:  # it is σ² that moves linearly
+                (on_mu, linear), sigma = moves, estimate.value[estimate.place(SIGMA.name)]
+                with np.errstate(over="ignore", invalid="ignore"):
+                    variance = np.maximum(sigma**2 + 2 * sigma * linear - on_mu**2, 0)
+                moves[1] = np.sqrt(variance) - sigma
             main = self._main(self._estimation.engine.subgroup_arms[place].arm)
-            effects[rows] = np.c_[on_mu, on_sigma] * [self._slope(each, place) for each in main]
+            _, here, there = np.intersect1d(wanted, rows, return_indices=True)
+            effects[here] = moves.T[there] * [self._slope(each, place) for each in main]
         return effects
 
-    def _of_covariate(self, name: str, rows: Codes) -> Vector:
+    def _of_covariate(self, name: str, rows: Codes) -> Matrix:
         """The influence of each row with its other value, less the influence that it has.
 
         The former is read from a copy of the row, whose weight is too small to move the fit.
@@ -120,11 +158,11 @@ class _Subgroup:
         weights = sample.weights * np.where(np.arange(values.size) < size, 1, _NEGLIGIBLE)
         sample = replace(with_covariates(sample, {name: values}), sampling_weights=weights)
         result = self._with(sample, self._flags.as_kept()).of(self._estimator)
-        effects, arms = np.empty(rows.size), sample.arm
+        effects, arms = np.empty((rows.size, len(self._quantities))), sample.arm
         for place, row in enumerate(rows):
-            main = self._main(None if arms is None else arms[row])[0]
-            influence = result[main.name].influence.values
-            effects[place] = influence[size + place] / _NEGLIGIBLE - influence[row]
+            main = self._main(None if arms is None else arms[row])
+            influences = (result[each.name].influence.values for each in main)
+            effects[place] = [each[size + place] / _NEGLIGIBLE - each[row] for each in influences]
         return effects
 
     def _slope(self, main: Parameter, place: int) -> float:
@@ -134,7 +172,7 @@ class _Subgroup:
     def _main(self, arm: int | None) -> list[Parameter]:
         """The results that a row of this arm bears on. A control row has the first arm's."""
         parameters, arm = self._estimation.parameters, None if arm is None else max(arm, 1)
-        return [parameters.main(q.name, 0, arm) for q in self._estimation.estimands[0].quantities]
+        return [parameters.main(quantity.name, 0, arm) for quantity in self._quantities]
 
     def _with(self, sample: Sample, flags: SampleFlags) -> Estimation:
         stored = Stored(fixed=replace(flags, overlap=None))

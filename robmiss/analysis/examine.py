@@ -1,20 +1,32 @@
 """Work out an analysis's findings."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robmiss.analysis import coefficients, diagnostics, distributions, sensitivity, visits, wording
+from robmiss.analysis import (
+    balance,
+    coefficients,
+    confounding,
+    diagnostics,
+    distributions,
+    sensitivity,
+    visits,
+    wording,
+)
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.findings import Findings
+from robmiss.analysis.hypotheses import usual_tests
 from robmiss.analysis.provenance import call, checksum
-from robmiss.analysis.review import audit_trail, besides_suspects, suspects
+from robmiss.analysis.review import audit_trail, besides_suspects, on_each_coefficient, suspects
 from robmiss.analysis.screen_words import no_suspects
 from robmiss.analysis.unscreened import MATERIAL, decided, movements, screen_acts, unscreened_table
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
+from robmiss.errors import RobmissError
 from robmiss.estimators.methods import METHODS, RECOMMENDED
 from robmiss.inference.inference import Inference
 from robmiss.io.cells import label
@@ -31,7 +43,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     robust = next((method for method in ranked if METHODS[method].robust), None)
     weights = diagnostics.row_weights(analysis, robust) if robust else None
     details = diagnostics.row_details(analysis, weights)
-    problems = diagnostics.weighting_problems(analysis)
+    weighting = balance.weightings(analysis, [*ranked, *analysis.able])
     models, covariate = list(coefficients.working_models(analysis)), _covariate(analysis, details)
 
     tables = {"tidy": tidy, "titled": diagnostics.titled(analysis.estimation, tidy)}
@@ -40,7 +52,15 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     tables["constants"], tipping = sensitivity.over_constants(analysis), ""
     if lead and not sample.observed.all():
         tables["shifts"], tipping = sensitivity.over_shifts(analysis, lead)
-    tables["joint"] = diagnostics.arms_alike(analysis)
+    tests = usual_tests(analysis.estimation.parameters, sample, lambda: analysis.results)
+    tables |= {f"joint-{place}": table for place, table in enumerate(tests.values())}
+    tables["ratios"] = wording.ratios(analysis, tidy)
+    if lead and analysis.untuned(lead).learners:
+        tables["learners"] = coefficients.learners(analysis, lead)
+    if lead and sample.arm_labels:
+        tables |= _confounding(
+            analysis.asking(bootstrap=0) if analysis.request.bootstrap else analysis, lead
+        )
     general = next((method for method in ranked if METHODS[method].general), None)
     if general and (analysis.request.quantiles or analysis.request.above):
         tables["distributions"] = distributions.beside_completers(analysis, general)
@@ -51,10 +71,11 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         tables["patterns"] = patterns.rename(columns="missing {}".format).reset_index(names="rows")
     if robust:
         tables["downweighted"] = diagnostics.most_downweighted(analysis, details)
-    if problems:
-        tables["sizes"] = diagnostics.effective_sizes(problems)
-        tables["propensities"] = diagnostics.propensities([*problems.values()][-1])
-        tables["balance"] = diagnostics.balance(problems).reset_index()
+    if weighting:
+        tables["sizes"] = balance.effective_sizes(weighting)
+        tables["propensities"] = balance.propensity_densities(next(iter(weighting.values())))
+        each = (balance.balance(problems).assign(method=k) for k, problems in weighting.items())
+        tables["balance"] = pd.concat(each, ignore_index=True)
     if prepared.edits is not None or sample.overruled is not None:
         tables["audit"] = audit_trail(analysis)
     if RECOMMENDED in analysis.methods:
@@ -89,20 +110,39 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "visits": sample.has_visits,
         "imputed": bool(analysis.imputation),
         "effect": analysis.request.effect,
-        "treated": analysis.request.treated,
+        "target": analysis.request.target,
+        "regression": sample.regression and wording.REGRESSIONS[sample.family],
+        "ratio": wording.RATIOS.get(sample.family),
+        "normal_theory": any(METHODS[method].robust for method in analysis.able),
+        "lead": lead,
+        "slopes": [
+            p.name for p in analysis.estimation.parameters.basic if p.quantity.kind == "slope"
+        ],
+        "questions": list(tests),
         "general": general,
         "resamples": analysis.request.bootstrap,
-        "decimals": decimals(tidy),
+        "decimals": None if sample.regression else decimals(tidy),
         "covariate": covariate,
         "thinned": len(details) > MOST_POINTS,
         "models": [(title, notes) for title, _, notes in models],
-        "propensity_kind": next(reversed(problems), None),
+        "weighted_by": next(iter(weighting), None),
         "tipping": tipping,
         "described": analysis.describe(),
         "call": call(analysis, page),
         "checksum": checksum(analysis),
     }
     return Findings(words, {name: table for name, table in tables.items() if table is not None})
+
+
+def _confounding(analysis: Analysis, method: str) -> dict[str, pd.DataFrame]:
+    """Whichever the method allows. They have sandwich intervals, so no bootstrap is repeated."""
+    tables = {}
+    if isinstance(result := analysis.results[method], Inference):
+        for name, table in (("e_values", confounding.e_values), ("bounds", confounding.bounds)):
+            with suppress(RobmissError):
+                found = table(analysis, method, result).reset_index()
+                tables[name] = diagnostics.titled(analysis.estimation, found)
+    return tables
 
 
 def _widths(analysis: Analysis, method: str) -> list[str]:
@@ -121,6 +161,9 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     residual = (rows["value"] - rows["expected"]) / rows["spread"]
     rows["rank"] = (residual.rank(method="first") - 0.5) / len(rows)
     tables = {"suspects": suspects(analysis), "also": besides_suspects(analysis)}
+    if analysis.request.regression:
+        tables["suspects"] = tables["suspects"].filter(regex=r"^(?!effect\[)")
+        tables["on_coefficients"] = on_each_coefficient(analysis)
     if prepared.table.path is None:
         labels = prepared.table.frame.index
         tables = {
@@ -152,7 +195,8 @@ def _screened_outcomes(analysis: Analysis) -> pd.DataFrame:
 def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dict[str, Any]:
     """What the screen did to the main means or effects on them, for a study of many files."""
     parameters, flags = analysis.estimation.parameters.each, analysis.flags
-    main = [p.name for p in parameters if p.contrast.group is not None and p.quantity.name == "mu"]
+    means = [p for p in parameters if p.quantity.name == "mu" or p.quantity.kind == "slope"]
+    main = [p.name for p in means if p.contrast.group is not None]
     moved = [move for name, move in movements(analysis, tidy).items() if name in main]
     return {
         "rows": analysis.sample.y.size,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from robmiss import shell
 from robmiss.analysis.analysis import Analysis
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import usual_methods
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.files import file_digest
 from robmiss.options import option, speaking
@@ -35,7 +35,7 @@ def call(analysis: Analysis, page: str) -> str:
     tuning = {
         f.name: v for f in fields(Tuning) if (v := getattr(analysis.tuning, f.name)) != f.default
     }
-    methods = [] if analysis.methods == list(METHODS) else analysis.methods
+    methods = [] if analysis.methods == usual_methods(analysis.request) else analysis.methods
     labels = table.frame.index if table.path is None else pd.Index(table.numbers())
     for name, sign in (("keep", -1), ("suspect", 1)):
         if name in options:
@@ -52,13 +52,16 @@ def call(analysis: Analysis, page: str) -> str:
             settings = ", ".join(f"{k}={v!r}" for k, v in tuning.items())
             words.append(f"tuning=robmiss.Tuning({settings})")
         return f"robmiss.write_report({', '.join(words)})"
+    command = "regress" if options.pop("regression", False) else "fit"
+    if command == "regress":  # which has other defaults, and only one constant
+        methods, options["max_weight"], tuning = analysis.methods, tuning.get("max_weight"), {}
     options |= {
         "method": methods,
         "tuning": [f"{k}={v}" for k, v in tuning.items()],
         "report": page,
     }
     file = table.name or str(table.path)
-    start = shell.join(["robmiss", "fit", f"./{file}" if file.startswith("-") else file, formula])
+    start = shell.join(["robmiss", command, f"./{file}" if file.startswith("-") else file, formula])
     with speaking("command"):
         flags = [option(name, value) for name, value in options.items() if value not in ([], None)]
     return " ".join([start, *flags])

@@ -7,14 +7,24 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from robmiss.analysis import confounding
 from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
+from robmiss.analysis.balance import balance
+from robmiss.analysis.coefficients import learners
 from robmiss.analysis.detach import detached
-from robmiss.analysis.diagnostics import joint_table, row_weights
+from robmiss.analysis.diagnostics import row_weights
+from robmiss.analysis.hypotheses import (
+    arms_table,
+    each_term,
+    named_terms,
+    subgroups_table,
+    terms_table,
+)
 from robmiss.analysis.review import review, suspects
 from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
-from robmiss.analysis.wording import answer, joint_text
+from robmiss.analysis.wording import answer, further_tables
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, printable
 from robmiss.estimators.methods import METHODS
@@ -35,7 +45,7 @@ class _Listed(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `robmiss.fit` and `robmiss.contrast` return.
+    """What `robmiss.fit`, `robmiss.contrast` and `robmiss.regress` return.
 
     It is frozen data: it pickles, copies and comes back from another process, and it does not
     change when the DataFrame that it came from does. It holds its own copy of the columns that
@@ -79,7 +89,7 @@ class Result:
         """The estimates, indexed "mu" and "sigma".
 
         Quantiles and shares add entries such as "q0.5" and "p>30", and arms and subgroups
-        "mu[sex=1]".
+        "mu[sex=1]". A regression has its coefficients instead.
         """
         return self._series(self._inference.value, "estimate")
 
@@ -119,20 +129,40 @@ class Result:
         low, high = self._inference.interval(alpha)
         return pd.DataFrame({"ci_low": low, "ci_high": high}, self._parameters.names)
 
-    def joint_test(self) -> pd.DataFrame:
-        """For each parameter, a Wald test that it is the same in all arms: `F`, its df, and `p`.
+    def joint_test(self, terms: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """Wald tests of several parameters at once: `F`, its df, and `p`.
 
-        It is scaled to the intervals of the pairs of arms, so with two arms `p` is that of
-        `pvalues`. An effect on σ that the model fixes at 0 has no row.
+        In a contrast, it tests for each parameter that it is the same in all arms. An effect on σ
+        that the model fixes at 0 has no row. In a regression, it tests that all the coefficients of
+        `terms` are 0, such as "age + C(clinic)"; or by default, those of each term in turn.
+
+        It is scaled to the intervals, so for one effect or coefficient `p` is that of `pvalues`.
         """
-        if not self._inputs.sample.arm_labels:
+        sample = self._inputs.sample
+        if regression := sample.regression:
+            sets = each_term(regression) if terms is None else named_terms(regression, terms)
+            return _tests(terms_table(self._parameters, sample, self._results, sets))
+        if terms is not None:
+            raise ConfigError("Only a regression has terms to test. Fit one with robmiss.regress.")
+        if not sample.arm_labels:
             raise ConfigError("A joint test compares arms. Name a treatment.")
-        return self._joint_table().drop(columns="method").set_index("parameter")
+        return _tests(arms_table(self._parameters, sample, self._results))
+
+    def heterogeneity_test(self) -> pd.DataFrame:
+        """With `by`, a Wald test that each parameter is the same in all subgroups.
+
+        In a contrast that is each effect, on the scale of `effect`: so it tests for interaction.
+        The columns are those of `joint_test`.
+        """
+        if not self._inputs.sample.group_labels:
+            raise ConfigError(
+                "A test of heterogeneity compares subgroups. Name their column as by."
+            )
+        return _tests(subgroups_table(self._parameters, self._inputs.sample, self._results))
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each parameter, with its 95% interval."""
-        results = {self.method: self._inference}
-        return tidy(self._parameters.names, results, self.tuning, self._request.bootstrap)
+        """A row for each parameter, with its 95% interval; and in a regression, its p-value."""
+        return tidy(self._parameters, self._results, self.tuning, self._request.bootstrap)
 
     def summary(self) -> str:
         """The estimates, any suspects, what was read, and any warnings, as text."""
@@ -141,11 +171,10 @@ class Result:
         if self.fmi is not None:
             kind += ", each imputed anew" if resamples else ", pooled over imputed copies"
         title = f"{self.method.upper()}, {METHODS[self.method].title}; 95% intervals from {kind}"
-        parts = [title, to_text(table)]
-        if len(self._inputs.sample.arm_labels) > 2:
-            parts += joint_text(self._joint_table())
+        analysis = self._analysis()
+        parts = [title, to_text(table), *further_tables(analysis, self._results)]
         if METHODS[self.method].screened:
-            parts += [answer(self._analysis(), table, self.method), self._listed.text]
+            parts += [answer(analysis, table, self.method), self._listed.text]
         notes = [*width_notes(self._inference), *self._described]
         notes += [f"Warning: {warning}" for warning in self._warnings]
         return Text(printable("\n\n".join([*parts, "\n".join(notes)])))
@@ -177,8 +206,9 @@ class Result:
 
         Each has its `line` in the file (or its row, from 1), its `column`, its `value` as recorded
         and what was `expected`. The `action` is "set aside" or "kept", for a `reason`, and `effect`
-        is how far the opposite action would move TAIPW's μ. Fill in `decision` with "keep", "drop"
-        or the corrected value, and pass the table back as `decisions`.
+        is how far the opposite action would move TAIPW's μ; in a regression, the slope that it
+        moves most, in standard errors. Fill in `decision` with "keep", "drop" or the corrected
+        value, and pass the table back as `decisions`.
         """
         return self._labelled(self._listed.review)
 
@@ -189,7 +219,8 @@ class Result:
         Each has its `line` in the file (or its row, from 1), its `value`, what was `expected` and
         the likely `cause`. `effect` and `effect_sigma` are how far TAIPW's μ and σ would move if
         that value alone were kept. With very many suspects or rows, they are approximate.
-        With earlier visits, `visit` says which is meant.
+        With earlier visits, `visit` says which is meant. In a regression, `effect` is as in the
+        `review`, and `effect[NAME]` is the effect on each coefficient.
         """
         return self._labelled(self._listed.suspects)
 
@@ -204,6 +235,55 @@ class Result:
         values = self._inference.influence.T
         values *= self.nobs
         return self._on_input(pd.DataFrame(values, columns=self._parameters.names, copy=False))
+
+    @property
+    def learners(self) -> pd.DataFrame:
+        """For each cross-fitted `model`: each `learner`, its `share`, and its out-of-fold `r_squared`.
+
+        The last row of several is their "stack". With imputation, it is of the first copy.
+        """
+        analysis = self._analysis()
+        return analysis.once("learners", lambda: learners(analysis, self.method))
+
+    def balance(self) -> pd.DataFrame:
+        """Each term's standardised mean difference, `before` and `after` this method's weighting.
+
+        In a contrast it is an arm's mean less the control's, over the root of their mean variance
+        before weighting. Under 0.1 is usually thought small. Without a treatment it compares the
+        observed rows with all rows. With imputation, it is of the first copy.
+        """
+        if not METHODS[self.method].weighted:
+            raise ConfigError(f"{self.method.upper()} uses no weights. Use IPW, AIPW or TAIPW.")
+        analysis, sample = self._analysis(), self._inputs.sample
+        problems = analysis.engine.problems(analysis.untuned(self.method))
+        needed = {"subgroup": sample.group_labels, "arm": sample.arm_labels[2:], "term": True}
+        table = analysis.once("balance", lambda: balance(problems))
+        return table.set_index([name for name in needed if needed[name]])[["before", "after"]]
+
+    def e_value(self, alpha: float = 0.05) -> pd.DataFrame:
+        """For each effect on a mean or a share, or each slope, VanderWeele and Ding's E-value.
+
+        To explain the `risk_ratio` away, an unmeasured confounder would need a risk ratio of at
+        least `e_value` with both the treatment and the outcome. `e_value_interval` is the same for
+        bringing its interval to 1. A difference of d SDs counts as a risk ratio of exp(0.91·d).
+        """
+        return confounding.e_values(self._analysis(), self.method, self._inference, alpha)
+
+    def confounding_bounds(
+        self, cf_y: float = 0.03, cf_d: float = 0.03, rho: float = 1.0, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Bounds on each difference in means if a confounder was omitted, as DoubleML gives them.
+
+        The confounder explains a share `cf_y` of the outcome's residual variance and `cf_d` of the
+        weights' variance, and `rho` is the correlation of those two parts; 1 is the worst. `low`
+        and `high` are the bounds, and `ci_low` and `ci_high` their one-sided confidence limits.
+        `robustness_value` is the cf_y = cf_d at which a bound reaches 0, and
+        `robustness_value_interval` that at which its limit does.
+        """
+        analysis, how = self._analysis(), (cf_y, cf_d, rho, alpha)
+        return analysis.once(
+            "bounds", lambda: confounding.bounds(analysis, self.method, self._inference, *how)
+        )
 
     def shift(
         self, deltas: Iterable[float], arm: Arm = "treated", alpha: float = 0.05
@@ -258,9 +338,9 @@ class Result:
             raise FitError(NO_SHIFT)
         return self._analysis().shift(self.method, arm, effect)
 
-    def _joint_table(self) -> pd.DataFrame:
-        labels = self._inputs.sample.group_labels
-        return joint_table(self._parameters, labels, {self.method: self._inference})
+    @property
+    def _results(self) -> dict[str, Inference]:
+        return {self.method: self._inference}
 
     def _series(self, values: Iterable[float | None], name: str) -> pd.Series:
         return pd.Series(list(values), list(self._parameters.names), name=name, dtype=float)
@@ -269,6 +349,10 @@ class Result:
         """On the input's index, with NaN in any row that was dropped or stands for no subject."""
         index = self._inputs.table.frame.index
         return frame.set_axis(self._inputs.rows).reindex(range(len(index))).set_axis(index.copy())
+
+
+def _tests(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="method").set_index("parameter")
 
 
 def result_of(analysis: Analysis, warnings: Iterable[str], described: Iterable[str]) -> Result:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.effects import EFFECTS, effects_of
+from robmiss.analysis.effects import effect_columns, effects_of
 from robmiss.analysis.other_columns import found_witness
 from robmiss.data.decisions import DROP, KEEP
 from robmiss.data.edits import INVALID
@@ -27,6 +27,7 @@ _REASONS = {
     Ground.MASS: "one of many equal values far from the rest: a cap, or a code for missing",
     Ground.OVERLAP: "probably in another unit, or a slipped decimal, but among real values",
     Ground.ARM: "such values gather in its arm, so they are probably real",
+    Ground.LEARNER: "far from its expected value, but the learner finds rows like it unusual too",
     Ground.WITNESS: "a witness accounts for it",
     Ground.SUBGROUP: "its subgroup accounts for it",
     Ground.COVARIATE: "an odd covariate in its row accounts for it; check that one",
@@ -55,6 +56,13 @@ def besides_suspects(analysis: Analysis) -> pd.DataFrame:
     return _as_review(cells[~suspect & (cells["decision"] == "")]).drop(columns="decision")
 
 
+def on_each_coefficient(analysis: Analysis) -> pd.DataFrame:
+    """For a regression: each value that the screen set aside, with all that keeping it would do."""
+    cells = _cells(analysis, analysis.screens)
+    cells = cells[cells["flagged"] & (cells["decision"] == "")].sort_values(["line", "visit"])
+    return cells[["line", "column", "value", *effect_columns(analysis)]].astype({"column": str})
+
+
 def audit_trail(analysis: Analysis) -> pd.DataFrame:
     """What the analyst ruled, by valid ranges, decisions, `keep` and `suspect`, in line order."""
     cells = _cells(analysis, analysis.screens)
@@ -80,7 +88,7 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
         cause=table["cause"].astype(str),
     )
     visit = ["visit"] if sample.has_visits else []
-    return table[["line", *visit, "value", "expected", "cause", *EFFECTS[: 2 - sample.binary]]]
+    return table[["line", *visit, "value", "expected", "cause", *effect_columns(analysis)]]
 
 
 def _cells(analysis: Analysis, acting: bool) -> pd.DataFrame:
@@ -92,7 +100,8 @@ def _cells(analysis: Analysis, acting: bool) -> pd.DataFrame:
         cells = pd.concat(parts, ignore_index=True).drop_duplicates(["unit", "visit", "column"])
         if not acting:
             cells["flagged"] &= cells["ground"] == Ground.ANALYST
-        cells[EFFECTS] = effects_of(cells, analysis, flags if acting else flags.as_kept())
+        effects = effects_of(cells, analysis, flags if acting else flags.as_kept())
+        cells = cells.join(pd.DataFrame(effects, cells.index, effect_columns(analysis)))
         cells["line"] = prepared.table.numbers()[cells["row"]]
         return cells.set_axis(cells["row"].to_numpy())
 

@@ -102,12 +102,15 @@ def no_suspects(analysis: Analysis, warned: bool) -> str:
 
 def values_to_check(analysis: Analysis, warned: bool) -> str:
     """For the terminal: the suspects with most effect, and then the rest of the review."""
-    parts = [no_suspects(analysis, warned)]
+    parts, first, second = [no_suspects(analysis, warned)], "μ, or to σ", "μ"
+    if analysis.request.regression:
+        first = second = "the slope that it moves most, in standard errors"
     if len(aside := suspects(analysis)):
-        note = "an effect is what keeping one would add to μ, or to σ"
+        aside = aside.loc[:, ~aside.columns.str.startswith("effect[")]
+        note = f"an effect is what keeping one would add to {first}"
         parts = [_table("Values to check", note, most_effective(aside, _MOST_SHOWN), aside)]
     if len(rest := besides_suspects(analysis)):
-        note = "an effect is what the opposite action would add to μ"
+        note = f"an effect is what the opposite action would add to {second}"
         parts.append(_table("Worth a look", note, rest.head(_MOST_SHOWN), rest))
     return "\n\n".join(parts)
 

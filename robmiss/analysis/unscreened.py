@@ -47,14 +47,16 @@ def by_parameter(tidy: pd.DataFrame) -> dict[str, Any]:
 
 
 def movements(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, Movement]:
-    """For each effect and mean that TAIPW estimates, by name."""
+    """For each effect, mean and slope that TAIPW estimates, by name."""
     screened = by_parameter(tidy)
     acts = screened and screen_acts(analysis)
     unscreened = by_parameter(unscreened_table(analysis)) if acts else screened
     return {
         each.name: _movement(screened[each.name], unscreened.get(each.name), float(each.ratio))
         for each in analysis.estimation.parameters.each
-        if each.effect or each.quantity.name == "mu" or each.quantity.kind == "probability"
+        if each.effect
+        or each.quantity.name == "mu"
+        or each.quantity.kind in ("probability", "slope")
         if each.name in screened
     }
 

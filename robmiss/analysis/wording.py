@@ -1,6 +1,6 @@
 """What an analysis found, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.hypotheses import Results, named_terms, terms_table, usual_tests
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
 from robmiss.analysis.unscreened import by_parameter, decided, unscreened_table
 from robmiss.errors import count, listed
@@ -19,6 +20,9 @@ from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
 _MOST_GROUPS = 4  # results to put into words
+_AMONG = {"all": "", "treated": ", among the treated,", "overlap": ", in the overlap population,"}
+REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
+RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}  # that exp(coefficient) is
 
 
 def ranked(tidy: pd.DataFrame) -> list[str]:
@@ -82,7 +86,10 @@ def _second_answer(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> 
 def _headline(analysis: Analysis) -> list[Parameter]:
     parameters = analysis.estimation.parameters
     main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
-    return [parameter for parameter in parameters.each if parameter.contrast in main[:_MOST_GROUPS]]
+    shown = [
+        parameter for parameter in parameters.each if parameter.contrast in main[:_MOST_GROUPS]
+    ]
+    return [each for each in shown if each.quantity.kind == "slope"][:_MOST_GROUPS] or shown
 
 
 def _headline_first(analysis: Analysis, moved: list[str]) -> list[str]:
@@ -147,17 +154,20 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
     subject = f"of {analysis.prepared.outcome}"
     if sample.group_labels:
         subject += f" where {sample.group_labels[contrast.group or 0]}"
-    plain = rows[~are_shares(rows)]
+    plain = rows.iloc[:0] if analysis.request.regression else rows[~are_shares(rows)]
     for parameter in parameters:
         like = rows.loc[[parameter.name]] if parameter.name not in plain.index else plain
         word, kind = parameter.quantity.word, parameter.effect.replace("_", " ")
-        if not contrast.arm:
+        if analysis.request.regression:
+            model = f"in the {REGRESSIONS[sample.family]} regression {subject} the {word}"
+            lead = f"that of {parameter.quantity.name}" if said else model
+        elif not contrast.arm:
             lead = f"its {word}" if said else f"the {word} {subject}"
         elif said:
             lead = f"the {kind} for its {word}" if parameter.ratio else f"on its {word}"
         else:
             arms = f"{sample.arm_labels[contrast.arm]} against {sample.arm_labels[0]}"
-            arms += ", among the treated," if analysis.request.treated else ""
+            arms += _AMONG[analysis.request.target]
             lead = f"the {kind} of {arms} for" if parameter.ratio else f"the effect of {arms} on"
             lead += f" the {word} {subject}"
         said.append(f"{lead} was {_with_interval(rows.loc[parameter.name], decimals(like))}")
@@ -178,12 +188,33 @@ def failures_in(tidy: pd.DataFrame) -> list[str]:
     return lines
 
 
-def joint_text(table: pd.DataFrame | None) -> list[str]:
-    """Any tests that all arms are alike, for the terminal."""
-    if table is None or table.empty:
-        return []
+def further_tables(analysis: Analysis, results: Results, terms: Sequence[str] = ()) -> list[str]:
+    """For the terminal: any odds or rate ratios, the usual joint tests, and those of `terms`."""
+    sample, parameters, parts = analysis.sample, analysis.estimation.parameters, []
+    if (table := ratios(analysis, analysis.tidy(results))) is not None:
+        text = table.to_string(index=False, float_format=number)
+        parts.append(f"As {RATIOS[sample.family]}s:\n{text}")
+    tests = usual_tests(parameters, sample, lambda: results)
+    if sample.regression and terms:
+        sets = {k: v for each in terms for k, v in named_terms(sample.regression, each).items()}
+        tests["Do these terms matter?"] = terms_table(parameters, sample, results, sets)
     formats = {"F": "{:.2f}".format, "df_denominator": "{:.0f}".format, "p": p_value}
-    return [f"Are all arms alike? Wald's test:\n{table.to_string(index=False, formatters=formats)}"]
+    return parts + [
+        f"{question} Wald's test:\n{table.to_string(index=False, formatters=formats)}"
+        for question, table in tests.items()
+        if len(table)
+    ]
+
+
+@np.errstate(over="ignore")
+def ratios(analysis: Analysis, tidy: pd.DataFrame) -> pd.DataFrame | None:
+    """The exponentials of a logistic or Poisson regression's slopes, with their intervals."""
+    slopes = [p.name for p in analysis.estimation.parameters.each if p.quantity.kind == "slope"]
+    rows = tidy[tidy["parameter"].isin(slopes) & (tidy["status"] == OK)]
+    if analysis.sample.family not in RATIOS or rows.empty:
+        return None
+    numbers = np.exp(rows[["estimate", "ci_low", "ci_high"]])
+    return rows[["method", "parameter"]].join(numbers).rename(columns={"estimate": "ratio"})
 
 
 def comparison(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.data.formula import Vocabulary, aliases
-from robmiss.data.matrices import Evaluator
+from robmiss.data.matrices import Evaluator, parsed
 from robmiss.models.terms import Terms, reduced
 from robmiss.numerics.arrays import Codes, Vector
 
@@ -51,8 +51,8 @@ class FormulaBuilder:
 
     def matrices(
         self, frame: pd.DataFrame, places: Callable[[Codes], str]
-    ) -> tuple[dict[str, Terms], dict[Any, pd.Series]]:
-        """Each model's matrix and its columns' centres. Models with equal terms share them."""
+    ) -> tuple[dict[str, Terms], dict[str, formulaic.ModelSpec]]:
+        """Each model's matrix and its structure. Models with equal terms share them."""
         vocabulary, alias = Vocabulary(), self.treatment
         vocabulary.names, vocabulary.texts = dict(self.names), dict(self.texts)
         evaluator = Evaluator(frame, vocabulary, places)
@@ -62,17 +62,21 @@ class FormulaBuilder:
             code: evaluator.terms(code, arms if alias in aliases(code) else ())
             for code in dict.fromkeys(self.models.values())
         }
-        origins = {code: pd.Series(origin, terms.names) for code, (terms, origin) in built.items()}
         return (
             {key: built[code][0] for key, code in self.models.items()},
-            {key: origins[code] for key, code in self.models.items()},
+            {key: built[code][1] for key, code in self.models.items()},
         )
 
     def plain(self) -> set[str]:
         """The numeric covariates that are only ever a term by themselves, untransformed."""
-        terms = {str(term) for code in self.models.values() for term in formulaic.Formula(code)}
+        terms = {str(term) for code in self.models.values() for term in parsed(code)}
         elsewhere = {alias for term in terms for alias in aliases(term) if term != alias}
         return {self.names[alias] for alias in set(self._aliases) - elsewhere - set(self.levels)}
+
+    def recorded(self, name: str, value: float) -> Any:
+        """A covariate's value; for a factor, the level that has that code."""
+        levels = {self.names[alias]: each for alias, each in self.levels.items()}
+        return levels[name][int(value)] if name in levels else value
 
     @property
     def _aliases(self) -> list[str]:

@@ -12,6 +12,7 @@ from robmiss.inference.survey import SurveyDesign
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_COLUMNS
 from robmiss.io.table import EXCERPT
+from robmiss.models.regression import REGRESSION
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms, independent_columns
 from robmiss.numerics.arrays import Codes, Mask, Vector
@@ -50,6 +51,25 @@ def check_outcome_and_factors(y: Vector, outcome: str, covariates: Columns) -> N
             )
 
 
+def check_counts(y: Vector, outcome: str, places: Callable[[Codes], str]) -> None:
+    if (rows := np.flatnonzero(y < 0)).size:
+        raise DataError(
+            f"With {option('family', 'poisson')} the outcome cannot be negative, but {outcome!r} "
+            f"is in {count(rows.size, 'row')} ({places(rows)}). Correct those values, or declare "
+            f"them missing with {option('na')}."
+        )
+
+
+def check_regression(terms: Terms, kept: Codes) -> None:
+    """A redundant column can be left out, but not an offset, since its coefficient is fixed."""
+    for place, name in enumerate(terms.names):
+        if place not in kept and name.startswith("offset("):
+            raise DataError(
+                f"{name} is constant or determined by the other terms, so it would only shift "
+                "their coefficients. Leave it out."
+            )
+
+
 def check_identified(
     full: Sample, sample: Sample, covariates: Columns, by: str | None, warnings: list[str]
 ) -> None:
@@ -59,7 +79,7 @@ def check_identified(
     """
     if full.arm is not None and not full.terms["outcome"].changes.any():
         raise DataError("No term of the formula changes with the treatment. Add it as it is.")
-    reported: set[str] = set()
+    reported, models = set[str](), "models" if REGRESSION in full.terms else "working models"
     within = re.compile(rf"(?<![\w.]){re.escape(by)}(?![\w.])" if by else "$^")
     for index, (rows, part) in enumerate(sample.subgroups):
         where = f" where {sample.group_labels[index]}" if sample.group_labels else ""
@@ -78,6 +98,11 @@ def check_identified(
                 _check_observed_rank(terms, part.observed, where)
             all_terms = full.terms[role]
             dropped = [name for name in all_terms.names if name not in terms.names]
+            if role == REGRESSION and (lost := set(sample.terms[role].names) & set(dropped)):
+                raise DataError(
+                    f"The coefficient of {min(lost)} has no estimate{where}: there the term is "
+                    "constant, or determined by the others. Leave it out, or merge levels."
+                )
             if dropped and all_terms.arms:
                 stacked = np.hstack([x[:, rows] for x in (all_terms.x, *all_terms.arms)])
                 if independent_columns(stacked).size > len(terms.names):
@@ -90,7 +115,7 @@ def check_identified(
             if dropped:
                 reported.update(dropped)
                 warnings.append(
-                    f"Dropped {', '.join(dropped)} from the working models{where}: constant, or "
+                    f"Dropped {', '.join(dropped)} from the {models}{where}: constant, or "
                     "determined by earlier terms to 5 digits. For powers of a large number, "
                     "use poly()."
                 )

@@ -15,7 +15,7 @@ from robmiss.io.limits import MAX_COLUMNS, MAX_FORMULA
 from robmiss.io.table import column_named, tidy_name
 
 ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "arcsinh")
-FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr")
+FUNCTIONS = (*ELEMENTWISE, "C", "Treatment", "center", "scale", "poly", "bs", "cr", "offset")
 _BASES = ("poly", "bs", "cr")
 _KEYWORDS = ("df", "degree", "knots", "reference")
 _LARGEST_BASIS = 50  # columns of one spline or polynomial
@@ -58,6 +58,7 @@ class Vocabulary:
         self._columns = None if columns is None else [tidy_name(name) for name in columns]
         self.names: dict[str, str] = {}  # the column of each alias
         self.texts: dict[str, str] = {}  # quoted labels have aliases too
+        self._typed: dict[str, str] = {}  # how the formula spelt a function or an alias
 
     def alias(self, name: str) -> str:
         name = column_named(name, self._columns or ()) or tidy_name(name)
@@ -78,6 +79,12 @@ class Vocabulary:
         """Aliases back to names, leaving alone the level names that follow in brackets."""
         known = self.names | {alias: repr(text) for alias, text in self.texts.items()}
         return re.sub(r"\[T\..*?\]|\b_[vt]\d+\b", lambda m: known.get(m[0], m[0]), code)
+
+    def as_typed(self, code: str) -> str:
+        """The same, but as the formula spelt them: np.log(Q('body mass')), and not log(body mass)."""
+        known = self.names | self._typed
+        pattern = r"\[T\..*?\](?=:|$)|\b_[vt]\d+\b|\b\w+(?=\()"
+        return re.sub(pattern, lambda m: known.get(m[0], m[0]), code)
 
     def outcome(self, text: str) -> str:
         code = f"I({self._translate(text)})"
@@ -109,7 +116,7 @@ class Vocabulary:
     def _piece(self, token: re.Match[str]) -> str:
         if token["string"]:
             alias = f"_t{len(self.texts)}"
-            self.texts[alias] = token["string"][1:-1]
+            self.texts[alias], self._typed[alias] = token["string"][1:-1], token["string"]
             return alias
         if token["use"]:
             name, use = re.sub(r"^(np|numpy)\.", "", token["name"]), token["use"].strip()
@@ -120,11 +127,14 @@ class Vocabulary:
                     f"A formula cannot use {token['name'] + use!r}. "
                     f"It may use {', '.join(allowed)}.{hint}"
                 )
+            self._typed[name] = token["name"]
             return name + use
         if quoted := token["quoted"]:
-            if quoted.startswith("Q"):
-                quoted = quoted.partition("(")[2].removesuffix(")").strip()
-            return self.alias(quoted[1:-1])
+            if not quoted.startswith("Q"):
+                return self.alias(quoted[1:-1])
+            quoted = quoted.partition("(")[2].removesuffix(")").strip()
+            self._typed[alias := self.alias(quoted[1:-1])] = f"Q({quoted})"
+            return alias
         if token["name"]:
             return self.alias(token["name"])
         return token["number"] or token["operator"].replace("^", "**")
@@ -236,6 +246,11 @@ def factor_width(code: str, levels: Mapping[str, int]) -> float:
         case ast.Call(func=ast.Name(id=name)) as call if name in _BASES:
             return _basis_width(call)
     return 1
+
+
+def is_comparison(code: str) -> bool:
+    """Whether one factor of a term is true or false, as I(x > 0) is."""
+    return _is_logical(ast.parse(code, mode="eval").body)
 
 
 def _quoting_hint(column: str) -> str:

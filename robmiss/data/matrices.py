@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 
 import formulaic
 import numpy as np
@@ -17,6 +18,7 @@ from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.parallel import cores, in_threads
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("log1p", "log2", "sqrt", "abs", "arcsinh")}
+_FUNCTIONS["offset"] = np.positive  # a term like any other, to the working models
 _WRAPPED = re.compile(r"\bC\( ?(_v\d+) ?[,)]")
 _HUGE = 1e150  # larger values would overflow when squared
 _THREADS_PAY = 1_000_000  # entries of a matrix, from which threads save time
@@ -45,8 +47,10 @@ class Evaluator:
             self._require_finite(np.where(missing, 0, y), code[2:-1])
         return np.where(missing, np.nan, y)
 
-    def terms(self, code: str, arms: Sequence[pd.DataFrame] = ()) -> tuple[Terms, Vector]:
-        """The model matrix, centred near its medians to avoid rounding error, and those centres.
+    def terms(
+        self, code: str, arms: Sequence[pd.DataFrame] = ()
+    ) -> tuple[Terms, formulaic.ModelSpec]:
+        """The model matrix, centred near its medians to avoid rounding error, and its structure.
 
         `arms` are copies of the frame with the treatment set to each level in turn.
         """
@@ -62,7 +66,7 @@ class Evaluator:
             del matrix
             each = (spec.get_model_matrix(arm, context=self._context) for arm in arms)
             under_arms = tuple(self._centred_transpose(arm_matrix, origin) for arm_matrix in each)
-        return Terms(x, [self._name(name) for name in spec.column_names], under_arms), origin
+        return Terms(x, [self._name(name) for name in spec.column_names], under_arms, origin), spec
 
     def _centred_transpose(self, matrix: formulaic.ModelMatrix, origin: Vector) -> Matrix:
         x = np.empty(matrix.shape[::-1])
@@ -78,14 +82,14 @@ class Evaluator:
 
     def _matrix(self, code: str, frame: pd.DataFrame) -> formulaic.ModelMatrix:
         return formulaic.model_matrix(
-            code, frame, context=self._context, na_action="ignore", output="pandas"
+            parsed(code), frame, context=self._context, na_action="ignore", output="pandas"
         )
 
     def _name(self, code: str) -> str:
-        return self.vocabulary.restore(re.sub(r"(?<=\d)\.0\]", "]", code.replace(" ** ", "**")))
+        return self.vocabulary.restore(without_decimals(code.replace(" ** ", "**")))
 
     def _check_size(self, code: str) -> None:
-        if "1" not in map(str, formulaic.Formula(code)):
+        if "1" not in map(str, parsed(code)):
             raise FormulaError("The working models need their intercept; remove '- 1' or '0 +'.")
         width = model_width(code, self.frame)
         if width > MAX_COLUMNS or width * len(self.frame) > MAX_ENTRIES:
@@ -135,6 +139,17 @@ class Evaluator:
             ) from None
 
 
+@lru_cache(maxsize=16)
+def parsed(code: str) -> formulaic.Formula:
+    """Cached, since parsing many terms takes longer than fitting them."""
+    return formulaic.Formula(code)
+
+
+def without_decimals(name: str) -> str:
+    """A level that is a whole number is named as one."""
+    return re.sub(r"(?<=\d)\.0\]", "]", name)
+
+
 def model_width(code: str, frame: pd.DataFrame) -> float:
     """About how many model columns translated terms make."""
     levels = {
@@ -144,7 +159,7 @@ def model_width(code: str, frame: pd.DataFrame) -> float:
     }
     return sum(
         math.prod(factor_width(factor.expr, levels) for factor in term.factors)
-        for term in formulaic.Formula(code)
+        for term in parsed(code)
     )
 
 
@@ -161,7 +176,7 @@ def bare_aliases(code: str) -> list[str]:
 def without_column(code: str, alias: str) -> str:
     """Translated terms, without those that use one column."""
     try:
-        terms = [":".join(f.expr for f in term.factors) for term in formulaic.Formula(code)]
+        terms = [":".join(f.expr for f in term.factors) for term in parsed(code)]
     except formulaic.errors.FormulaicError:
         raise FormulaError(
             "Cannot expand the formula's terms. Write them out with + and :."

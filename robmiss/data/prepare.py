@@ -1,11 +1,13 @@
 """From a table and a request to the arrays of a Sample."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from formulaic import ModelSpec
+from pandas.api.types import is_bool_dtype
 
 from robmiss.data import cells, checks, incomplete, yes_no
 from robmiss.data.builder import PARSING, FormulaBuilder
@@ -14,6 +16,7 @@ from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
 from robmiss.data.groups import arms_and_groups
 from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
 from robmiss.data.prepared import Prepared
+from robmiss.data.regression import regression_of
 from robmiss.data.rulings import overruled
 from robmiss.data.sampling import design_of, fraction_warnings
 from robmiss.data.translate import take_frame, translate
@@ -24,11 +27,12 @@ from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
 from robmiss.io.limits import MAX_ARMS, MAX_ROWS
 from robmiss.io.table import Table
-from robmiss.models import Role
+from robmiss.learning.folds import split_order
 from robmiss.models.covariates import Covariates
 from robmiss.models.indicators import with_indicators
+from robmiss.models.regression import REGRESSION, Regression
 from robmiss.models.sample import Sample
-from robmiss.models.terms import reduced
+from robmiss.models.terms import independent_columns, reduced
 from robmiss.models.transform import transform_of
 from robmiss.numerics.arrays import Codes, Mask
 from robmiss.options import Request, option
@@ -159,14 +163,16 @@ class _Preparation:
         ):
             frame[treatment] = frame[treatment].astype("category")  # arms, not a numeric dose
         filled = incomplete.filled(frame, self.covariates)
+        if request.family == "poisson":
+            checks.check_counts(outcomes[-1], text, self.places)
         covariates = self.named(self.covariates, filled)
         checks.check_outcome_and_factors(outcomes[-1], text, covariates)
         settings, arms = arms_and_groups(filled, self.design, vocabulary, request.control)
 
         builder = self._builder(arms)
-        built, origins = builder.matrices(filled, self.places)
+        built, specs = builder.matrices(filled, self.places)
         sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
-        sample = replace(sample.with_outcomes(outcomes), binary=request.binary)
+        sample = replace(sample.with_outcomes(outcomes), family=request.family)
         if sample.has_visits:
             kept = useful_visits(sample, self.units.names, self.warnings)
             sample, self.units = sample.with_outcomes(outcomes[kept]), self.units.visits(kept)
@@ -174,17 +180,21 @@ class _Preparation:
         full = replace(sample, terms=built)
         by = vocabulary.names.get(self.design.get("by", ""))
         checks.check_identified(full, sample, covariates, by, self.warnings)
+        if request.regression:
+            sample = replace(sample, regression=self._regression(specs[REGRESSION], full))
         self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
         units, transform = self.units, transform_of(self.units.codes[-1])
         sources = units.rows if units.sources is None else units.sources
         sources = np.broadcast_to(sources, sample.outcomes.shape)
         witnesses = by_visit([witness_terms(k, c, sources) for k, c in self._witnesses.items()])
-        recorded = self._recorded(builder, sample, origins)
+        recorded = self._recorded(builder, sample)
         sample = replace(sample, covariates=recorded, witnesses=witnesses, transform=transform)
         if (edits := self._located_edits()) is not None:
             gaps_allowed = request.handling in ("indicator", "impute")
             sample = cells.with_edits(sample, edits, gaps_allowed)
             self.warnings += cells.edit_warnings(edits, table, sample.y.size, gaps_allowed)
+        if request.learner is not None:
+            sample = replace(sample, split_order=self._split_order(sample))
         data = self._with_gaps(sample)
         self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
         self.warnings += [] if request.binary else outcome_warnings(sample.y)
@@ -203,7 +213,6 @@ class _Preparation:
             computed=self._computed,
             edits=edits,
             covariates=self.named(self.covariates),
-            origins=origins,
             warnings=self.warnings,
             design=self.named(self.design.values()),
             left_out=self.left_out,
@@ -214,16 +223,35 @@ class _Preparation:
         frame, vocabulary = self.units.frame, self.vocabulary
         factors = frame[self.covariates].select_dtypes("category")
         levels = {alias: column.cat.categories.tolist() for alias, column in factors.items()}
-        models = {str(role): code for role, code in self.models.items()}
-        treatment = self.design.get("treatment")
-        return FormulaBuilder(models, vocabulary.names, vocabulary.texts, levels, treatment, arms)
+        names, texts, treatment = vocabulary.names, vocabulary.texts, self.design.get("treatment")
+        return FormulaBuilder(self.models, names, texts, levels, treatment, arms)
 
-    def _recorded(
-        self, builder: FormulaBuilder, sample: Sample, origins: Mapping[Role, pd.Series]
-    ) -> Covariates:
+    def _regression(self, spec: ModelSpec, full: Sample) -> Regression:
+        """`full` still has any redundant model columns."""
+        kept = independent_columns(full.terms[REGRESSION].x)
+        checks.check_regression(full.terms[REGRESSION], kept)
+        dtypes = dict(zip(self.table.names, self.table.frame.dtypes, strict=True))
+        logical = [
+            a for a in self.covariates if is_bool_dtype(dtypes.get(self.vocabulary.names[a]))
+        ]
+        return regression_of(spec, kept, self.vocabulary, logical)
+
+    def _split_order(self, sample: Sample) -> Codes:
+        """Each fold gets its share of each subgroup and arm, and of the observed outcomes."""
+        kinds = [each for each in (sample.group, sample.arm, sample.observed) if each is not None]
+        values = np.array([*sample.covariates.values.values(), sample.y])
+        order = split_order(values, np.array(kinds), self.survey.clusters, self.request.seed)
+        if (units := int(order.max()) + 1) < self.request.folds:
+            raise DataError(
+                f"{count(units, 'row' if self.survey.clusters is None else 'cluster')} cannot fill "
+                f"{self.request.folds} folds. Use {option('folds', units)}, or no learner."
+            )
+        return order
+
+    def _recorded(self, builder: FormulaBuilder, sample: Sample) -> Covariates:
         columns, names = self.named(self.covariates), self.vocabulary.names
         uses = {key: list(self.named(aliases(code))) for key, code in builder.models.items()}
-        pairs = [(name, role) for role in origins for name in uses[role]]
+        pairs = [(name, role) for role in uses for name in uses[role]]
         plain = builder.plain() - {
             k for k, role in pairs if [*sample.terms[role].names].count(k) != 1
         }
@@ -233,7 +261,7 @@ class _Preparation:
             factors=[names[alias] for alias in builder.levels],
             grouping=[names[a] for role, a in self.design.items() if role in ("treatment", "by")],
             logged=self._logged,
-            centres={name: float(origins[role][name]) for name, role in pairs if name in plain},
+            centres={k: sample.terms[role].origins[k] for k, role in pairs if k in plain},
             build=builder,
         )
 
@@ -245,6 +273,11 @@ class _Preparation:
             sample = replace(sample, filled_in=np.any(list(gaps.values()), axis=0))
         if self.request.handling == "impute":
             return Dataset(sample, self.survey, imputed_with="outcome")
+        if lacking := sample.covariates.gaps(REGRESSION):
+            raise DataError(
+                f"{min(lacking)!r} has gaps, and a missing indicator in the regression would change "
+                f"what its coefficients mean. Use {option('incomplete', 'impute')}."
+            )
         incomplete.check_indicators(sample)
         self.warnings += incomplete.confounding_warnings(sample)
         return Dataset(with_indicators(sample), self.survey)

@@ -13,6 +13,7 @@ from robmiss.inference.dataset import Dataset
 from robmiss.io.cells import label
 from robmiss.io.table import Table
 from robmiss.models import Role
+from robmiss.models.regression import REGRESSION
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Matrix
 
@@ -34,7 +35,6 @@ class Prepared:
     computed: bool  # whether the outcome is made from several columns
     edits: pd.DataFrame | None  # from valid ranges and decisions; see `cells.located`
     covariates: dict[str, pd.Series]  # as numbers or as factors, with any gaps
-    origins: dict[Role, pd.Series]  # the centre that was subtracted from each model column
     warnings: list[str]
     design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
     left_out: list[str]  # rows, and why
@@ -46,7 +46,7 @@ class Prepared:
 
     @property
     def roles(self) -> dict[Role, str]:
-        return {role: role for role in self.sample.terms}  # type: ignore[misc]
+        return {role: role for role in self.sample.terms if role != REGRESSION}  # type: ignore[misc]
 
     def describe(self) -> list[str]:
         """What was read, what was left out, and how each column was taken."""

@@ -7,17 +7,18 @@ import pandas as pd
 from robmiss.data.columns import take_columns
 from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
 from robmiss.data.matrices import bare_aliases, without_column
+from robmiss.data.regression import has_offset
 from robmiss.errors import FormulaError
 from robmiss.inference.survey import SurveyDesign
 from robmiss.io.table import Table
-from robmiss.models import Role
+from robmiss.models.regression import REGRESSION
 from robmiss.options import Request
 
 
 def take_frame(
     table: Table,
     vocabulary: Vocabulary,
-    models: dict[Role, str],
+    models: dict[str, str],
     design: dict[str, str],
     others: Mapping[str, str],
 ) -> pd.DataFrame:
@@ -39,18 +40,23 @@ def take_frame(
     return pd.DataFrame(dict(zip(kinds, columns.values(), strict=True)), copy=False)
 
 
-def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[Role, str]]:
-    """The outcome and each working model's terms, checked and in aliases."""
+def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[str, str]]:
+    """The outcome, and the terms of each working model and any regression, checked and in aliases."""
     left, right = split_formula(request.formula)
     try:
-        outcome, terms = vocabulary.outcome(left), vocabulary.terms(right)
-        models: dict[Role, str] = {"outcome": terms, "missingness": terms}
+        outcome, asked = vocabulary.outcome(left), vocabulary.terms(right)
+        more = "" if request.auxiliary is None else f" + ({vocabulary.terms(request.auxiliary)})"
+        models = dict.fromkeys(("outcome", "missingness"), terms := asked + more)
         if request.missingness is not None:
-            models["missingness"] = vocabulary.terms(request.missingness)
+            models["missingness"] = vocabulary.terms(request.missingness) + more
         if request.assignment is not None:
             models["assignment"] = vocabulary.terms(request.assignment)
     except RecursionError:
         raise FormulaError("The formula is nested too deeply. Write it more simply.") from None
+    if request.regression:
+        models[REGRESSION] = asked
+    elif has_offset(" ".join(models.values())):
+        raise FormulaError("An offset is for a regression. Here, give it as an ordinary term.")
     if request.treatment is not None:
         treatment = vocabulary.alias(request.treatment)
         if treatment not in aliases(terms):

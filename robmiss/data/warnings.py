@@ -82,7 +82,7 @@ def _outlier_warnings(values: Vector, logged: bool, name: str, places: Places) -
         yield (
             f"{name!r} has {count(wild.size, 'value')} far from the rest, out to "
             f"{values[distance.argmax()]:g} ({places(wild)}). Unless TAIPW's screen sets them "
-            "aside, such values still enter the mean of the predictions, and so μ and σ. Correct "
+            "aside, such values still enter the models, and so can sway the estimates. Correct "
             f"any errors, or give the column's range with {option('valid')}."
         )
 

@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from robmiss.estimands.distribution import Inversion
+from robmiss.models.terms import Terms
 from robmiss.nuisance.base import ConditionalDistribution, Gradient
 from robmiss.numerics.arrays import Matrix, Number, Vector
 
@@ -25,7 +26,7 @@ class Quantity(NamedTuple):
     name: str
     symbol: str
     word: str
-    kind: Literal["real", "positive", "probability", "quantile"] = "real"
+    kind: Literal["real", "positive", "probability", "quantile", "intercept", "slope"] = "real"
 
 
 class WeightedTerm(NamedTuple):
@@ -86,6 +87,10 @@ class Estimand(ABC):
         """The solution, and each term's scores there."""
         theta = self.solve(terms)
         return Root(theta, theta), [self.scores(term, theta) for term in terms]
+
+    def on(self, matrices: Mapping[str, Terms]) -> "Estimand":
+        """For data with these model matrices, if g depends on one. It may raise FitError."""
+        return self
 
     def small_sample(self, observed: Number) -> Vector:
         """What complete-case estimates from this many outcomes are multiplied by."""

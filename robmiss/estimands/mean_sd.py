@@ -8,6 +8,7 @@ from robmiss.errors import VarianceError
 from robmiss.estimands.base import Estimand, Quantity, Scores, WeightedTerm
 from robmiss.nuisance.base import Gradient
 from robmiss.numerics.arrays import Number, Vector
+from robmiss.options import option
 
 MU, SIGMA = Quantity("mu", "μ", "mean"), Quantity("sigma", "σ", "SD", "positive")
 SYMBOLS = {quantity.name: quantity.symbol for quantity in (MU, SIGMA)}
@@ -39,7 +40,8 @@ class MeanSD(Estimand):
         )
         if np.all(squares <= 0):  # in a stack, σ is NaN or 0 in those replicates alone
             raise VarianceError(
-                "the estimated variance is not positive; look for extreme weights or equal outcomes"
+                "the estimated variance is not positive; look for equal outcomes, or for extreme "
+                f"weights, which AIPW and TAIPW withstand with {option('targeted', True)}"
             )
         return np.array([mu, np.sqrt(squares / total)])
 

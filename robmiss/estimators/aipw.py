@@ -36,9 +36,11 @@ def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     root, m = estimand.root(terms)
 
     scores = nuisance.population * m[0].value
+    scores += nuisance.population_correction(scores)
     for w, (before, after) in zip(nuisance.weights, pairwise(m), strict=True):
         augmentation = w.value * (after.value - before.value)
-        scores += augmentation + w.correction(augmentation)
+        scores += augmentation
+        scores += w.correction(augmentation)
     for term, m_k in zip(terms[:-1], m, strict=False):
         scores += term.y.correction(m_k.gradient, term.weight)
     return m_estimate(estimand, root, scores, np.sum([m_k.jacobian for m_k in m], axis=0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from robmiss.errors import FitError, VarianceError
 from robmiss.estimands.base import Estimand
+from robmiss.estimands.coefficients import Coefficients
 from robmiss.estimands.mean import Mean
 from robmiss.estimands.mean_sd import MEAN_SD, SIGMA
 from robmiss.estimators.estimate import Estimate
@@ -15,7 +16,7 @@ from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
 from robmiss.estimators.problem import Problem
 from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.models.sample import Sample
-from robmiss.options import option
+from robmiss.options import Target, option
 
 _NOT_FINITE = "its result is not a finite number; look for astronomically large values"
 
@@ -23,16 +24,18 @@ _NOT_FINITE = "its result is not a finite number; look for astronomically large 
 class Engine:
     """One sample with its screens and working models, and the subgroups and arms to estimate in."""
 
-    def __init__(self, sample: Sample, stored: Stored | None = None, treated: bool = False) -> None:
-        self.sample, self.treated, self.fits = sample, treated, Fits(sample, stored)
-        self.subgroup_arms = subgroup_arms_of(sample, treated)
+    def __init__(
+        self, sample: Sample, stored: Stored | None = None, target: Target = "all"
+    ) -> None:
+        self.sample, self.target, self.fits = sample, target, Fits(sample, stored)
+        self.subgroup_arms = subgroup_arms_of(sample, target)
 
     def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
         return [Problem(self.fits, each, estimator, estimand) for each in self.subgroup_arms]
 
     def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
         """For each subgroup and arm. Raises FitError unless all have an estimate."""
-        if reason := inability(estimator.method, estimand, self.sample):
+        if reason := self.inability(estimator, estimand):
             raise FitError(reason)
         estimates = []
         for problem in self.problems(estimator, estimand):
@@ -59,22 +62,25 @@ class Engine:
 
     def capped(self, estimator: Estimator) -> int:
         """The rows whose inverse-propensity weight was capped."""
-        if "missingness" not in estimator.terms or estimator.tuning.max_weight is None:
+        has_cap = estimator.tuning.max_weight is not None or estimator.learners
+        if "missingness" not in estimator.terms or not has_cap:
             return 0
         return sum(p.inverse.capped for p in self.problems(estimator) if not p.arm)
 
-
-def inability(name: str, estimand: Estimand, sample: Sample) -> str | None:
-    """Why a method cannot give an estimand whatever the values, if it cannot."""
-    if METHODS[name].general:
-        return None
-    if sample.binary or sample.has_visits:
-        lack = "take a yes/no outcome" if sample.binary else "use earlier visits"
-    elif estimand is not MEAN_SD:
-        lack = f"estimate {', '.join(quantity.name for quantity in estimand.quantities)}"
-    else:
-        return None
-    return f"{CANNOT} {lack}; TAIPW can ({option('method', RECOMMENDED)})"
+    def inability(self, estimator: Estimator, estimand: Estimand) -> str | None:
+        """Why a method cannot give an estimand whatever the values, if it cannot."""
+        method, names = METHODS[estimator.method], [each.name for each in estimand.quantities]
+        needs = {
+            "use learners": (estimator.learners, method.augmented),
+            "be targeted": (estimator.targeted, method.augmented),
+            "estimate a regression": (isinstance(estimand, Coefficients), method.general),
+            "take a yes/no outcome": (self.sample.binary, method.general),
+            "use earlier visits": (self.sample.has_visits, method.general),
+            "take the overlap population": (self.target == "overlap", method.general),
+            f"estimate {', '.join(names)}": (estimand is not MEAN_SD, method.general),
+        }
+        lack = next((what for what, (asked, can) in needs.items() if asked and not can), None)
+        return lack and f"{CANNOT} {lack}; TAIPW can ({option('method', RECOMMENDED)})"
 
 
 def check_observed(problem: Problem) -> None:

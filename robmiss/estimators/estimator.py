@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from robmiss.estimators.tuning import Tuning
+from robmiss.learning.learner import Learner
 from robmiss.models import Model, Role
 from robmiss.numerics.lazy import lazy
 from robmiss.options import Scope
@@ -24,6 +25,8 @@ class Estimator:
         options, seed: a user's function's keyword arguments, and the seed of its random numbers.
         columns, origins: the order of its table's columns, and what was subtracted from each.
         by_arm: whether it is called for each arm of a contrast. It is, if the config does not say.
+        learners: for the working models that are cross-fitted.
+        targeted: whether it takes the form that stays in the outcome's range.
     """
 
     method: str
@@ -37,11 +40,19 @@ class Estimator:
     origins: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
     by_arm: bool | None = None
+    learners: Mapping[Role, Learner] = field(default_factory=dict)
+    targeted: bool = False
 
     @lazy
     def models(self) -> dict[Role, Model]:
-        return {role: Model(role, terms, self.robust) for role, terms in sorted(self.terms.items())}
+        return {
+            role: Model(role, terms, self.robust, self.learners.get(role))
+            for role, terms in sorted(self.terms.items())
+        }
 
     @property
     def screened_by(self) -> Screen | None:
-        return self.screen and screen_of(self.screen, self.terms["outcome"], self.terms.values())
+        if self.screen is None:
+            return None
+        learner = self.learners.get("outcome")
+        return screen_of(self.screen, self.terms["outcome"], self.terms.values(), learner)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from robmiss.errors import ConfigError, suggest
-from robmiss.estimators.aipw import aipw
 from robmiss.estimators.bounded import model_centring, raipw, ripw
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
@@ -14,9 +13,11 @@ from robmiss.estimators.outcome_regression import outcome_regression
 from robmiss.estimators.problem import Problem
 from robmiss.estimators.robust_regression import ror, rwor, saipw
 from robmiss.estimators.taipw import taipw
+from robmiss.estimators.targeted import augmented
 from robmiss.estimators.tuning import Tuning, psi_functions
+from robmiss.learning.learner import Learner, learners_of
 from robmiss.models import Role
-from robmiss.options import Scope
+from robmiss.options import Request, Scope, Target
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Method:
         robust: whether those models are the robust ones, which take residuals to be normal.
         screened: whether it is given only the values that pass the screen.
         general: whether it can estimate any estimand and use earlier visits.
+        augmented: whether it is AIPW in some form, and so can be targeted or use learners.
         from_model: whether its μ and σ are the outcome model's moments.
         stacks: whether it can be given a stack of replicates; see `numerics/arrays.py`.
         twin: the classical method that it is compared with.
@@ -43,6 +45,7 @@ class Method:
     robust: bool = False
     screened: bool = False
     general: bool = False
+    augmented: bool = False
     from_model: bool = False
     stacks: bool = False
     twin: str | None = None
@@ -79,11 +82,12 @@ METHODS = {
         stacks=True,
     ),
     "aipw": Method(
-        lambda problem: aipw(problem.nuisance, problem.estimand),
+        lambda problem: augmented(problem, problem.nuisance),
         "augmented IPW",
         weighted=True,
         regression=True,
         general=True,
+        augmented=True,
         stacks=True,
     ),
     "or": Method(
@@ -157,6 +161,7 @@ METHODS = {
         regression=True,
         screened=True,
         general=True,
+        augmented=True,
         stacks=True,
         twin="aipw",
         ours=True,
@@ -178,6 +183,14 @@ def method_name(name: str) -> str:
     return str(name).lower()
 
 
+def usual_methods(request: Request) -> list[str]:
+    """Those that are run if none is named. Complete cases are there for comparison."""
+    if request.needs_augmentation:
+        return [name for name, method in METHODS.items() if method.augmented or name == "cc"]
+    any_method = not request.regression and request.target != "overlap"
+    return [name for name, method in METHODS.items() if method.general or any_method]
+
+
 def tuned_by(method: str) -> str | None:
     """The method whose efficiency sets this one's constants. RIPW borrows RAIPW's."""
     constants = METHODS[method].constants
@@ -186,13 +199,32 @@ def tuned_by(method: str) -> str | None:
 
 
 def built_in(
-    name: str, terms: Mapping[Role, str], tuning: Tuning, screen: Scope = "all"
+    name: str,
+    terms: Mapping[Role, str],
+    tuning: Tuning,
+    screen: Scope = "all",
+    target: Target = "all",
+    learners: Mapping[Role, Learner] = {},
+    targeted: bool = False,
 ) -> Estimator:
-    """The method `name`, with those of the terms that it uses."""
+    """The method `name`, with those of the terms, learners and options that it uses."""
     method = METHODS[name]
-    used = {
-        role: value
-        for role, value in terms.items()
-        if (method.regression if role == "outcome" else method.weighted)
-    }
-    return Estimator(name, used, method.robust, tuning, screen=screen if method.screened else None)
+    uses = {"outcome": method.regression, "missingness": method.weighted}
+    uses["assignment"] = method.weighted or (method.regression and target == "overlap")
+    used = {role: value for role, value in terms.items() if uses[role]}
+    return Estimator(
+        name,
+        used,
+        method.robust,
+        tuning,
+        screen=screen if method.screened else None,
+        learners={role: learners[role] for role in used if role in learners},
+        targeted=targeted and bool(used),
+    )
+
+
+def as_requested(
+    name: str, terms: Mapping[Role, str], tuning: Tuning, request: Request
+) -> Estimator:
+    learners = learners_of(request.learner, request.folds, request.seed)
+    return built_in(name, terms, tuning, request.screen, request.target, learners, request.targeted)

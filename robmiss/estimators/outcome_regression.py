@@ -16,5 +16,6 @@ def outcome_regression(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     d, model = nuisance.population, nuisance.predictions[0]
     root, (m,) = estimand.root([WeightedTerm(d, model, nuisance.covariates)])
 
-    scores = d * m.value + model.correction(m.gradient, d)
+    scores = d * m.value
+    scores += nuisance.population_correction(scores) + model.correction(m.gradient, d)
     return m_estimate(estimand, root, scores, m.jacobian)

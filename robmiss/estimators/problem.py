@@ -13,6 +13,7 @@ from robmiss.estimators.fits import Fits
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.models import OutcomeModel
 from robmiss.models.linear_fit import LinearFit
+from robmiss.models.targets import overlap_population
 from robmiss.models.weighting import InverseWeights
 from robmiss.models.working import WorkingModels
 from robmiss.nuisance.base import ConditionalDistribution, Nuisance, Weights
@@ -27,7 +28,6 @@ class Problem:
 
     Attributes:
         models, sample: after any screen, so that an outcome that it set aside is missing.
-        population: each row's sampling weight in the target population.
         seen: the rows that show the outcome in question: observed, and in this arm.
     """
 
@@ -39,11 +39,24 @@ class Problem:
         estimand: Estimand,
     ) -> None:
         self._fits, self.subgroup_arm = fits, subgroup_arm
-        self.estimator, self.estimand = estimator, estimand
+        self.estimator, self._estimand = estimator, estimand
         self.models = fits.models(subgroup_arm.group, estimator.screened_by)
         self.sample, self.arm, self.tuning = self.models.sample, subgroup_arm.arm, estimator.tuning
-        self.population = subgroup_arm.population(self.sample)
         self.seen = self.sample.observed & subgroup_arm.holds(self.sample)
+
+    @lazy
+    def estimand(self) -> Estimand:
+        return self._estimand.on(self.sample.terms)
+
+    @lazy
+    def population(self) -> Weights:
+        """Each row's weight in the target population. Complete cases take no notice of it."""
+        target, sample, models = self.subgroup_arm.target, self.sample, self.estimator.models
+        if target == "overlap" and "assignment" in models:
+            return overlap_population(sample.weights, self.models.propensity(models["assignment"]))
+        return Weights(
+            sample.weights * (sample.arm != 0) if target == "treated" else sample.weights
+        )
 
     @lazy
     def nuisance(self) -> Nuisance:
@@ -51,11 +64,12 @@ class Problem:
         weights, outcome_model = self.weights, self.estimator.models.get("outcome")
         predictions = self.predictions(self.models.outcome(outcome_model)) if outcome_model else ()
         covariates = {name: terms.under(self.arm) for name, terms in self.sample.terms.items()}
-        return Nuisance(self.population, weights, predictions, self._outcome, covariates)
+        d = self.population
+        return Nuisance(d.value, weights, predictions, self._outcome, covariates, d.correction)
 
     def nuisance_with(self, fit: OutcomeModel) -> Nuisance:
         """For outcome regression under another fit."""
-        return Nuisance(self.population, (), self.predictions(fit), self._outcome)
+        return Nuisance(self.population.value, (), self.predictions(fit), self._outcome)
 
     @lazy
     def weights(self) -> list[Weights]:
@@ -77,7 +91,10 @@ class Problem:
     def residual_scales(self, fit: OutcomeModel) -> list[tuple[Mask | bool, Any]]:
         """The rows that share a residual scale, each with the fit that has that scale."""
         arms = self.sample.arm
-        if arms is None or not (self.tuning.scale == "arm" or self.estimator.screen):
+        estimator = self.estimator
+        if arms is None or not (
+            self.tuning.scale == "arm" or estimator.screen or estimator.learners
+        ):
             return [(True, fit)]
         masks = [arms == arm for arm in range(len(self.sample.arm_labels))]
         return self.models.once(
@@ -86,12 +103,17 @@ class Problem:
 
     @property
     def linear_fit(self) -> LinearFit:
-        return self.models.linear(self.estimator.models["outcome"])
+        return self.models.linear(self.estimator.models["outcome"]._replace(learner=None))
 
     @property
     def inverse(self) -> InverseWeights:
         """1/π at the last visit for all observed rows, each in its own arm."""
         return self._inverses[-1]
+
+    @property
+    def weighting_models(self) -> WorkingModels:
+        """Those that the weights come from, which are nearly always `models`."""
+        return self._weighting[0] or self.models
 
     @property
     def flags(self) -> Flags:
@@ -111,16 +133,21 @@ class Problem:
             ("outcome", self.arm), lambda: Observed(self.sample.filled, self.seen)
         )
 
-    @lazy
+    @property
     def _inverses(self) -> list[InverseWeights]:
+        return self._weighting[1]
+
+    @lazy
+    def _weighting(self) -> tuple[WorkingModels | None, list[InverseWeights]]:
         models = self.estimator.models
         key = models["missingness"], models.get("assignment"), self.tuning.max_weight
-        return self.models.once((*key, self.subgroup_arm.treated), self._fit_weights)
+        return self.models.once((*key, self.subgroup_arm.target), self._fit_weights)
 
-    def _fit_weights(self) -> list[InverseWeights]:
-        how = self.estimator.models, self.tuning.max_weight, self.subgroup_arm.treated
+    def _fit_weights(self) -> tuple[WorkingModels | None, list[InverseWeights]]:
+        """With the models that they come from, if those are not the usual ones."""
+        how = self.estimator.models, self.tuning.max_weight, self.subgroup_arm.target
         try:
-            return self.models.inverse_weights(*how, self.sample.observed)
+            return None, self.models.inverse_weights(*how, self.sample.observed)
         except FitError:
             stacked = self.sample.y.ndim > 1  # and then only some of its replicates may have failed
             set_aside = self.estimator.screen or self.sample.erased is not None
@@ -132,4 +159,4 @@ class Problem:
         if sample.erased is not None:
             recorded = replace(sample, y=np.where(sample.erased, sample.filled, sample.y))
             models = models.once("as recorded", lambda: WorkingModels(recorded))
-        return models.inverse_weights(*how, self.sample.observed)
+        return models, models.inverse_weights(*how, self.sample.observed)

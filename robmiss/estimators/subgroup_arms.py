@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes, Mask, Vector
+from robmiss.numerics.arrays import Codes, Mask
+from robmiss.options import Target
 
 
 @dataclass(frozen=True, eq=False)
 class SubgroupArm:
     """The outcome of a subgroup's rows; if there is an arm, their potential outcome under it.
 
-    If `treated`, the target population is only those who were given any arm but the control (ATT).
+    `target` says whom that is about; see models/targets.py.
     """
 
     group: int
@@ -20,7 +21,7 @@ class SubgroupArm:
     arm: int | None = None
     group_label: str = ""
     arm_label: str = ""
-    treated: bool = False
+    target: Target = "all"
 
     @property
     def label(self) -> str:
@@ -36,16 +37,12 @@ class SubgroupArm:
         """The same rows, by their places in the whole sample."""
         return np.arange(whole.y.size)[self.rows][self.holds(whole.subgroups[self.group][1])]
 
-    def population(self, subgroup: Sample) -> Vector:
-        """The weight of each of the subgroup's rows in the target population."""
-        return subgroup.weights * (subgroup.arm != 0) if self.treated else subgroup.weights
 
-
-def subgroup_arms_of(sample: Sample, treated: bool = False) -> list[SubgroupArm]:
+def subgroup_arms_of(sample: Sample, target: Target = "all") -> list[SubgroupArm]:
     arms = list(enumerate(sample.arm_labels)) or [(None, "")]  # type: ignore[list-item]
     groups = zip(sample.subgroups, sample.group_labels or [""], strict=True)
     return [
-        SubgroupArm(group, rows, arm, group_label, arm_label, treated)
+        SubgroupArm(group, rows, arm, group_label, arm_label, target)
         for group, ((rows, _), group_label) in enumerate(groups)
         for arm, arm_label in arms
     ]

@@ -6,14 +6,15 @@ from itertools import compress
 import numpy as np
 
 from robmiss.estimands.base import WeightedTerm
-from robmiss.estimators.aipw import aipw, augmented_terms
+from robmiss.estimators.aipw import augmented_terms
 from robmiss.estimators.estimate import Estimate, PossibleErrors
 from robmiss.estimators.problem import Problem
-from robmiss.nuisance.base import Nuisance, Weights
+from robmiss.estimators.targeted import augmented
+from robmiss.nuisance.base import Nuisance, Weights, no_correction
 from robmiss.nuisance.distributions import Observed
 from robmiss.numerics.arrays import Matrix, Vector, at_rows
 from robmiss.numerics.linalg import combine_few
-from robmiss.options import constant
+from robmiss.options import option
 
 
 def taipw(problem: Problem) -> Estimate:
@@ -23,10 +24,11 @@ def taipw(problem: Problem) -> Estimate:
     decisions as given; the interval allows for them by way of `possible_errors`.
     """
     nuisance = problem.nuisance
-    weights = [normalised(w, nuisance.population) for w in nuisance.weights]
+    weights = [normalised(w, problem.population) for w in nuisance.weights]
     nuisance = replace(nuisance, weights=weights)
-    estimate = aipw(nuisance, problem.estimand)
-    if problem.estimator.screen != "list":  # the second answer must be there wherever AIPW's is
+    estimate = augmented(problem, nuisance)
+    # The second answer must be there wherever AIPW's is, and a targeted one has no negative weights.
+    if problem.estimator.screen != "list" and not problem.estimator.targeted:
         estimate = _unless_near_zero(estimate)
     kept = np.ones(problem.seen.shape)
     kept.flat[problem.flags.places(problem.seen.shape[-1])] = 0
@@ -34,13 +36,18 @@ def taipw(problem: Problem) -> Estimate:
     return replace(estimate, psi_weights=kept, possible_errors=possible_errors)
 
 
-def normalised(w: Weights, d: Vector) -> Weights:
-    """w·Σd/Σw. Both sums are estimates, which adds to the correction."""
+def normalised(w: Weights, population: Weights) -> Weights:
+    """w·Σd/Σw, for the population's weights d. Both sums are estimates, and need a correction."""
+    d = population.value
     value = w.value * _normaliser(w, d)
 
     def correction(gradient: Matrix) -> Matrix:
         mean = gradient.sum(axis=-1, keepdims=True) / d.sum(axis=-1, keepdims=True)
-        return mean * (d - value) + w.correction(gradient - mean * value)
+        influence = mean * (d - value)
+        influence += w.correction(mean * -value + gradient)
+        if population.correction is not no_correction:
+            influence += population.correction(mean * d)
+        return influence
 
     return Weights(value, correction)
 
@@ -59,8 +66,8 @@ def _unless_near_zero(estimate: Estimate) -> Estimate:
         )
     failures = {
         quantity.name: f"its {quantity.word} is under one standard error from 0, as when a row "
-        "with a large weight is poorly predicted; check the outcome model, or cap the weights, as "
-        f"with {constant('max_weight', 20)}"
+        f"with a large weight is poorly predicted; use {option('targeted', True)}, which stays in "
+        "the outcome's range, or check the outcome model"
         for quantity in compress(estimate.quantities, near_zero)
     }
     return replace(estimate, failures=failures)

@@ -166,6 +166,7 @@ class Parameters:
         self.each = self.computed[:size]
         self.names = [parameter.name for parameter in self.each]
         self.basic = [parameter for parameter in self.each if parameter.basic]
+        self.coefficients = quantities[0].kind == "intercept"  # whether they are a regression's
         self._basic = {(p.contrast.places[0], p.quantity): p for p in self.basic}
 
     def parts(self, parameter: Parameter) -> list[Parameter]:

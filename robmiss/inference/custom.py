@@ -69,8 +69,9 @@ def _answers(engine: Engine, estimator: Estimator, parameters: Parameters) -> di
         check_observed(problem)
     if len(problems) == 1 or estimator.by_arm is False:
         return asking(problems, {name: name for name in parameters.names})
-    if engine.treated:
-        raise FitError(f"{CANNOT} estimate an effect on the treated by arm; say by_arm: false")
+    if engine.target != "all":
+        whom = "the treated" if engine.target == "treated" else "the overlap population"
+        raise FitError(f"{CANNOT} estimate an effect on {whom} by arm; say by_arm: false")
     given: dict[str, Answer] = {}
     for place, problem in enumerate(problems):
         of_arm = (each for each in parameters.basic if each.contrast.places == (place,))

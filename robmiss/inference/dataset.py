@@ -29,7 +29,9 @@ class Dataset(NamedTuple):
     def resampled(self, rng: np.random.Generator) -> "Dataset":
         """For point estimates alone, so it goes without the design."""
         rows, multipliers = self.survey.resample(self.sample.y.size, rng)
-        sample = self.sample
+        sample = replace(self.sample, cross_fits={})
+        if sample.split_order is None:  # the copies of a row must share a fold
+            sample = replace(sample, split_order=np.arange(sample.y.size))
         if multipliers is not None:
             sample = replace(sample, sampling_weights=sample.weights * multipliers)
         return Dataset(sample.take(rows), imputed_with=self.imputed_with)

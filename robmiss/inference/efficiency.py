@@ -14,7 +14,7 @@ import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.estimands.mean_sd import MEAN_SD
-from robmiss.estimators.engine import inability
+from robmiss.estimators.engine import Engine
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in, tuned_by
 from robmiss.estimators.tuning import LEAST_TUKEY_C, Tuning
@@ -35,7 +35,7 @@ class Population:
     """The population that a sample's robust working models describe."""
 
     def __init__(self, sample: Sample, terms: Mapping[Role, str]) -> None:
-        if reason := inability("raipw", MEAN_SD, sample):
+        if reason := Engine(sample).inability(built_in("raipw", terms, Tuning()), MEAN_SD):
             raise FitError(reason)
         sample = replace(sample, group=None, group_labels=(), overruled=None)
         models = WorkingModels(sample)

@@ -51,8 +51,8 @@ class Estimation:
 
     def __init__(self, data: Dataset, question: Question = PLAIN) -> None:
         self.sample, self.survey, self.question = data.sample, data.survey, question
-        self.estimands = estimands_of(question)
-        self.engine = Engine(self.sample, data.stored, question.treated)
+        self.estimands = estimands_of(question, self.sample.regression)
+        self.engine = Engine(self.sample, data.stored, question.target)
         self.data = data._replace(stored=self.engine.fits.stored)
         quantities = tuple(each for estimand in self.estimands for each in estimand.quantities)
         labels = tuple(

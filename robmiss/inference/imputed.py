@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Procedure, estimating
 from robmiss.inference.inference import FitOrError
 from robmiss.inference.pooling import Pool, slimmed
+from robmiss.learning.learner import Learner
 from robmiss.models.imputation import Imputer
 from robmiss.models.indicators import with_indicators
 from robmiss.models.rebuild import with_covariates
@@ -24,6 +26,13 @@ from robmiss.screening.flags import SampleFlags
 from robmiss.screening.whole import screen_of
 
 
+class Guide(NamedTuple):
+    """The screen that comes before imputation: its columns, and any learner of the outcome."""
+
+    scope: Scope
+    learner: Learner | None = None
+
+
 def imputing(
     question: Question,
     estimators: Mapping[str, Estimator | FitError],
@@ -32,31 +41,33 @@ def imputing(
     progress: Progress = no_progress,
 ) -> Procedure:
     """Estimators share their imputed copies if they screen the same columns."""
-    alike: dict[Scope, dict[str, Estimator | FitError]] = defaultdict(dict)
+    alike: dict[Guide, dict[str, Estimator | FitError]] = defaultdict(dict)
     for name, estimator in estimators.items():
-        alike[guiding_scope(estimator)][name] = estimator
+        alike[guide_of(estimator)][name] = estimator
 
     def run(data: Dataset) -> dict[str, FitOrError]:
         results: dict[str, FitOrError] = {}
-        for scope, some in alike.items():
-            results |= imputed(estimating(question, some), scope, copies, seed, progress)(data)
+        for guide, some in alike.items():
+            results |= imputed(estimating(question, some), guide, copies, seed, progress)(data)
         return {name: results[name] for name in estimators}
 
     return run
 
 
-def guiding_scope(estimator: Estimator | FitError) -> Scope:
+def guide_of(estimator: Estimator | FitError) -> Guide:
     """Even for a method with no screen, an outcome that is a gross error guides no imputation."""
-    return estimator.screen if isinstance(estimator, Estimator) and estimator.screen else "outcome"
+    if isinstance(estimator, FitError):
+        return Guide("outcome")
+    return Guide(estimator.screen or "outcome", estimator.learners.get("outcome"))
 
 
 def imputed(
-    estimate: Procedure, scope: Scope, copies: int, seed: int, progress: Progress = no_progress
+    estimate: Procedure, guide: Guide, copies: int, seed: int, progress: Progress = no_progress
 ) -> Procedure:
     """Pools its estimates over the copies. An estimator that fails in any copy has none."""
 
     def run(data: Dataset) -> dict[str, FitOrError]:
-        imputation, pools, failures = Imputation(data, scope, seed), dict[str, Pool](), {}
+        imputation, pools, failures = Imputation(data, guide, seed), dict[str, Pool](), {}
 
         def in_copy(number: int) -> dict[str, FitOrError]:
             results = estimate(imputation.copy(number))
@@ -87,8 +98,8 @@ class Imputation:
     So no value that is set aside guides an imputation, and all copies have the same suspects.
     """
 
-    def __init__(self, data: Dataset, scope: Scope, seed: int) -> None:
-        self._data, self._seed, self._flags = data, seed, flags_before_imputing(data, scope)
+    def __init__(self, data: Dataset, guide: Guide, seed: int) -> None:
+        self._data, self._seed, self._flags = data, seed, flags_before_imputing(data, guide)
         self.imputer = Imputer(self._flags.applied_to(data.sample))
 
     def copy(self, number: int) -> Dataset:
@@ -96,14 +107,14 @@ class Imputation:
         drawn = self.imputer.draw(np.random.default_rng([self._seed, number]))
         recorded = self._data.sample.covariates.values
         filled = {k: np.where(np.isnan(recorded[k]), v, recorded[k]) for k, v in drawn.items()}
-        sample = replace(with_covariates(self._data.sample, filled), filled_in=None)
+        sample = replace(with_covariates(self._data.sample, filled), filled_in=None, cross_fits={})
         return Dataset(sample, self._data.survey, stored=Stored(fixed=self._flags))
 
 
-def flags_before_imputing(data: Dataset, scope: Scope) -> SampleFlags:
+def flags_before_imputing(data: Dataset, guide: Guide) -> SampleFlags:
     """The screen takes the gaps as missing indicators do."""
     assert data.imputed_with is not None
-    screen = screen_of(scope, data.imputed_with, data.sample.terms)
+    screen = screen_of(guide.scope, data.imputed_with, data.sample.terms, guide.learner)
     if data.stored and screen in data.stored.flags:
         return data.stored.flags[screen]
     return Fits(with_indicators(data.sample), data.stored).flags(screen)

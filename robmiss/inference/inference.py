@@ -139,10 +139,15 @@ def influence_matrix(influences: Sequence[Influence]) -> Matrix:
     return matrix
 
 
-def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
-    """A table's row for each parameter. A failure has its reason as the status, and no numbers."""
+def rows_of(
+    names: Sequence[str], result: FitOrError, alpha: float = 0.05, tested: bool = False
+) -> list[dict[str, Any]]:
+    """A table's row for each parameter. A failure has its reason as the status, and no numbers.
+
+    If `tested`, each has a p-value too.
+    """
     check_alpha(alpha)
-    no_numbers = dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), math.nan)
+    no_numbers = dict.fromkeys(["estimate", "se", "ci_low", "ci_high"] + ["p"] * tested, math.nan)
     if isinstance(result, FitError):
         status = {"status": f"failed: {result}", "capped": 0, "failed_resamples": 0}
         return [{"parameter": name} | no_numbers | status for name in names]
@@ -152,8 +157,9 @@ def rows_of(names: Sequence[str], result: FitOrError, alpha: float = 0.05) -> li
         if each.failure:
             row |= no_numbers | {"status": f"failed: {each.failure}"}
         else:
-            numbers = map(float, (each.value, each.se, *each.interval.ends(alpha)))
-            row |= dict(zip(no_numbers, numbers, strict=True))
+            numbers = [each.value, each.se, *each.interval.ends(alpha)]
+            numbers += [each.p_value()] if tested else []
+            row |= dict(zip(no_numbers, map(float, numbers), strict=True))
             row["status"] = f"{NO_INTERVAL}: {each.why_no_interval}" if each.why_no_interval else OK
         row |= {"capped": result.capped, "failed_resamples": result.failed_resamples}
         if each.missing_information is not None:

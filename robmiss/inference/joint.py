@@ -1,4 +1,4 @@
-"""Test that all arms are alike."""
+"""Tests of several parameters at once: of arms, of subgroups, or of a regression's terms."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ _AS_INFINITE = 1e8  # degrees of freedom; beyond them, SciPy 1.14's F distributi
 
 
 class JointTest(NamedTuple):
-    """Of one quantity's effects in one subgroup, of which `first` is the first."""
+    """Of some parameters, of which `first` is the first."""
 
     first: Parameter
     F: float = math.nan
@@ -25,36 +25,54 @@ class JointTest(NamedTuple):
 
 
 def joint_tests(parameters: Parameters, result: Inference) -> Iterator[JointTest]:
-    """An effect on σ that the model fixes has none. Others that cannot be tested give NaN."""
+    """That all arms are alike, for each quantity and subgroup."""
     sets = defaultdict(list)
     for parameter in parameters.computed:
         if parameter.contrast.arm and parameter.contrast.group is not None:
             sets[parameter.contrast.group, parameter.quantity].append(parameter)
-    for (_, quantity), pairs in sets.items():
-        control = pairs[0].contrast.places[0]
-        effects = [pair for pair in pairs if control in pair.contrast.places]
+    return _tests(list(sets.values()), result)
+
+
+def heterogeneity_tests(parameters: Parameters, result: Inference) -> Iterator[JointTest]:
+    """That all subgroups are alike in each quantity; or with arms, in each arm's effect on it."""
+    sets = defaultdict(list)
+    for parameter in parameters.each:
+        if parameter.contrast.group is None and not parameter.basic:
+            sets[parameter.contrast.arm, parameter.quantity].append(parameter)
+    return _tests(list(sets.values()), result)
+
+
+def _tests(sets: Sequence[Sequence[Parameter]], result: Inference) -> Iterator[JointTest]:
+    """Each set compares pairs. Those with the first arm or subgroup determine the others.
+
+    An effect on σ that the model fixes has no test. Others that cannot be tested give NaN.
+    """
+    for pairs in sets:
+        reference = pairs[0].contrast.places[0]
+        effects = [pair for pair in pairs if reference in pair.contrast.places]
         estimates = [result[effect.name] for effect in effects]
         if all(each.se > 0 and not np.isnan(each.influence.values).any() for each in estimates):
-            yield _wald_test(effects, pairs, result)
-        elif quantity.kind != "positive" and not any(each.failure for each in estimates):
+            yield wald_test(effects, result, pairs)
+        elif pairs[0].quantity.kind != "positive" and not any(each.failure for each in estimates):
             yield JointTest(effects[0])
 
 
-def _wald_test(
-    effects: Sequence[Parameter], pairs: Sequence[Parameter], result: Inference
+def wald_test(
+    effects: Sequence[Parameter], result: Inference, pairs: Sequence[Parameter] = ()
 ) -> JointTest:
-    """F = c²·zᵀR⁻¹z/k, for k effects against the control; or χ²/k if the df are infinite.
+    """F = c²·zᵀR⁻¹z/k, for k effects being 0; or χ²/k if the df are infinite.
 
     z holds the effects over their standard errors, and R is their correlation matrix. c makes the
-    test agree with the intervals. Over all `pairs` of arms, it is the largest t statistic that
-    their intervals imply, divided by the largest z. So it is 1 for plain Wald intervals; with two
-    arms this is the interval's own test; and F is the same whichever arm is the control.
+    test agree with the intervals. Over the effects and any further `pairs` of arms, it is the
+    largest t statistic that their intervals imply, divided by the largest z. So it is 1 for plain
+    Wald intervals; for one effect this is the interval's own test; and F is the same whichever arm
+    is the control.
     """
     from scipy.special import chdtrc, fdtrc
 
     estimates = [result[effect.name] for effect in effects]
     denominator = min(each.df for each in estimates)
-    varying = [each for pair in pairs if (each := result[pair.name]).se > 0]
+    varying = [each for pair in pairs or effects if (each := result[pair.name]).se > 0]
     largest_t = max(abs(each.interval.t_statistic(each.null, denominator)) for each in varying)
     c = largest_t / (max(abs(_z(each)) for each in varying) or 1.0)
 

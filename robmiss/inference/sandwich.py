@@ -63,7 +63,7 @@ class Sandwich:
             quantile = self._estimate(value, *_times(woodruff.sparsity(), influence, moves), df)
             return replace(quantile, interval=woodruff)
         if kind == "probability" and math.isnan(value):
-            reason = f"extreme weights take {name} outside 0 to 1; cap them, or use IPW or OR"
+            reason = f"extreme weights take {name} outside 0 to 1; use {option('targeted', True)}"
             return no_estimate(reason, influence.size)
         if kind == "probability" and value in (0, 1):
             members = where.members(self.sample)

@@ -119,7 +119,7 @@ class Shift:
 
 def _unseen(problem: Problem) -> _Unseen:
     """With u = 1 − π(x) and the prediction h: q = mean u, and C = mean (u − q)·(h − mean h)."""
-    name, share = problem.estimator.terms["missingness"], problem.population
+    name, share = problem.estimator.terms["missingness"], problem.population.value
     share = share / share.sum()
     # An outcome that the screen flags was seen, so its true value is not shifted.
     fit = problem.with_all_outcomes.logistic(Model("missingness", name, robust=False))
@@ -130,7 +130,8 @@ def _unseen(problem: Problem) -> _Unseen:
     rows = np.array([u, excess * h])
     value = rows @ share
     d_log_odds = -np.array([share, share * h]) * u * (1 - u)
-    influence = share * (rows - value[:, None]) + fit.influence(d_log_odds @ x.T)
+    influence = share * (rows - value[:, None])
+    influence += problem.population.correction(influence) + fit.influence(d_log_odds @ x.T)
     influence[1:] += model.correction(Gradient(d_mean=excess[None]), share)
     return _Unseen(value, influence)
 

@@ -26,11 +26,15 @@ _SMALLEST_P = 0.001  # that is printed as a number
 def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> pd.DataFrame:
     """The tidy columns, plus counts of capped weights and failed resamples where they apply.
 
-    With multiple imputation, `fmi` is the fraction of missing information.
+    With multiple imputation, `fmi` is the fraction of missing information. A regression's
+    coefficients have p-values.
     """
     counts = {"capped": max_weight is not None, "failed_resamples": bootstrap}
     counts["fmi"] = "fmi" in rows and rows["fmi"].notna().any()
-    return rows[TIDY + [name for name, wanted in counts.items() if wanted]].reset_index(drop=True)
+    columns = [*TIDY[:-1], "p", TIDY[-1]] if "p" in rows else TIDY
+    return rows[columns + [name for name, wanted in counts.items() if wanted]].reset_index(
+        drop=True
+    )
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -56,6 +60,11 @@ def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:
     """The `most` suspects that would move μ furthest if kept, in their original order."""
     ranks = suspects["effect"].abs().fillna(0).rank(method="first", ascending=False)
     return suspects.loc[ranks <= most]
+
+
+def by_units(table: pd.DataFrame) -> pd.Series:
+    """Equal for the rows that are in the same units. Each coefficient has units of its own."""
+    return table["parameter"] if "p" in table else are_shares(table)
 
 
 def are_shares(table: pd.DataFrame) -> pd.Series:
@@ -87,10 +96,12 @@ def to_text(table: pd.DataFrame) -> str:
         shown = solved.drop(columns="status").assign(parameter=solved["parameter"].map(printable))
         if "fmi" in shown:
             shown["fmi"] = shown["fmi"].map("{:.2f}".format)
-        numbers, shares = shown.select_dtypes(float), are_shares(solved)
+        if "p" in shown:
+            shown["p"] = shown["p"].map(p_value)
+        numbers = shown.select_dtypes(float)
         shown[numbers.columns] = pd.concat(
             part.map(f"{{:.{decimals(solved.loc[part.index])}f}}".format)
-            for _, part in numbers.groupby(shares)
+            for _, part in numbers.groupby(by_units(solved))
         )
         widths = {name: len(name) + 1 for name in numbers}
         lines = shown.to_string(index=False, col_space=widths).splitlines()

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
+from robmiss.learning.learner import Learner
 from robmiss.nuisance.base import ConditionalDistribution
 from robmiss.nuisance.support import Support
 from robmiss.numerics.arrays import Mask, Matrix, Vector
@@ -19,23 +20,26 @@ class Model(NamedTuple):
     role: Role
     terms: str
     robust: bool
+    learner: Learner | None = None
 
 
 class WorkingModel(Protocol):
-    """A fitted model of any kind. `working.py` says which kind each role has, and fits it."""
+    """A fitted model with coefficients. `working.py` says which kind each role has, and fits it."""
 
     x: Matrix
     solution: Vector  # the coefficients, and then any scale
-
-    def predict(self, x: Matrix) -> Vector:
-        """The mean of what it explains, or each level's probability, for rows with these terms."""
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the solution."""
 
 
-class OutcomeModel(WorkingModel, Hashable, Protocol):
-    """A linear model, an MMRM, or a logistic model."""
+class OutcomeModel(Hashable, Protocol):
+    """A linear, logistic or Poisson model, an MMRM, or a learner's predictions."""
+
+    x: Matrix
+
+    def predict(self, x: Matrix) -> Vector:
+        """The outcome's mean, for rows with these terms."""
 
     def predictions(self, x: Matrix, support: Support) -> Sequence[ConditionalDistribution]:
         """The last outcome's distribution given x, and then given each further visit as well."""

@@ -39,4 +39,5 @@ def _indicated(terms: Terms, marks: Mapping[str, Mask], sample: Sample) -> Terms
     x, *arms = map(np.vstack, stacks)
     added = independent_columns(x, sample.observed)
     kept_columns = np.union1d(np.arange(len(terms.names)), added)
-    return Terms(x, names, tuple(arms)).take(kept_columns, axis=0)
+    origin = None if terms.origin is None else np.pad(terms.origin, (0, len(x) - len(terms.x)))
+    return Terms(x, names, tuple(arms), origin).take(kept_columns, axis=0)

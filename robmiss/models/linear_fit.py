@@ -70,7 +70,8 @@ class LinearFit:
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients and s."""
         multipliers, (psi_score, chi_score) = product(gradient, self._bread), self._scores
-        influence = combine(multipliers[:, :-1], self.x) * psi_score
+        influence = combine(multipliers[:, :-1], self.x)
+        influence *= psi_score
         influence += multipliers[:, -1, ..., None] * chi_score
         if self.weights_correction is not no_correction:
             influence += self.weights_correction(influence)

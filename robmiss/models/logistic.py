@@ -16,7 +16,7 @@ import numpy as np
 from robmiss.errors import FitError
 from robmiss.numerics.arrays import Matrix, Number, Vector
 from robmiss.numerics.lazy import lazy
-from robmiss.numerics.linalg import combine, divide, gram, newton_step, predict
+from robmiss.numerics.linalg import combine, cross, divide, gram, newton_step, predict
 
 # Where a group of rows is wholly observed its coefficient diverges, and the curvature in that
 # direction vanishes. The ridge keeps the steps defined there; it does not move the root.
@@ -163,7 +163,13 @@ class LogisticFit:
 
     def influence(self, gradient: Matrix) -> Matrix:
         """Each row's influence on quantities with this gradient in the coefficients."""
-        return combine(divide(gradient, self._information), self.x) * self._score
+        influence = combine(divide(gradient, self._information), self.x)
+        influence *= self._score
+        return influence
+
+    def correction(self, gradient: Matrix, slopes: Matrix) -> Matrix:
+        """The same for a gradient in some quantity of each row, with these slopes in its log-odds."""
+        return self.influence(cross(gradient, slopes[0], self.x))
 
     def d_event(self, gradient: Matrix) -> Matrix:
         """Their derivatives in each row's event, under maximum likelihood."""

@@ -54,6 +54,10 @@ class MultinomialFit:
         levels = zip(multipliers, self.residuals, strict=True)
         return self.weights * sum(level @ self.x * residual for level, residual in levels)
 
+    def correction(self, gradient: Matrix, slopes: Matrix) -> Matrix:
+        """The same for a gradient in some quantity of each row, with these slopes in its log-odds."""
+        return self.influence(np.hstack([cross(gradient, slope, self.x) for slope in slopes]))
+
 
 def solve_multinomial(x: Matrix, event: Codes, weights: Vector, levels: int) -> Vector:
     """By Newton's method, from the model without covariates."""

@@ -37,4 +37,6 @@ def _patched(terms: Terms, columns: Mapping[str, Vector], covariates: Covariates
         if place and name in columns:  # a design may call a covariate "Intercept"
             for x in (copy.x, *copy.arms):
                 x[place] = columns[name]
+            if copy.origin is not None:
+                copy.origin[place] = covariates.centres[name]
     return copy

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
+from robmiss.learning.task import CrossFit
 from robmiss.models.covariates import Covariates
+from robmiss.models.regression import Regression
 from robmiss.models.terms import Terms, reduced
 from robmiss.models.transform import UNTRANSFORMED, Transform
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
+from robmiss.options import Family
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,22 @@ class Sample:
         overruled: for each of `outcomes`, 1 where the analyst suspects it and −1 to keep it.
         earlier: the outcomes of any earlier visits, in time order.
         filled_in: the rows in which a covariate was filled in, so that they are poorly predicted.
-        binary: whether the outcome is yes or no, and has a logistic model.
+        family: whether the outcome has a linear, a logistic or a Poisson model.
         covariates: what the model matrices were made from. Subgroups and stacks go without.
         witnesses: further model columns, NaN where unknown, which only the screen uses.
             They come in equal blocks, one for each visit.
         erased: the rows whose last outcome is missing because the analyst called it an error.
         transform: what the formula did to the recorded outcome.
+        regression: the one whose coefficients may be asked for.
+        split_order: modulo the number of folds, each row's fold. By default it is the row's number.
+        cross_fits: what learners have found. The samples that are made from this one share it, so
+            that the screen and both of TAIPW's answers learn nothing twice.
     """
 
-    BY_ROW: ClassVar = ("arm", "group", "overruled", "earlier", "filled_in", "witnesses", "erased")
+    BY_ROW: ClassVar = (
+        *("arm", "group", "overruled", "earlier"),
+        *("filled_in", "witnesses", "erased", "split_order"),
+    )
 
     y: Vector
     terms: Mapping[str, Terms]
@@ -44,11 +54,18 @@ class Sample:
     group_labels: Sequence[str] = ()
     earlier: Matrix | None = None
     filled_in: Mask | None = None
-    binary: bool = False
+    family: Family = "gaussian"
     covariates: Covariates = field(default_factory=Covariates)
     witnesses: Matrix | None = None
     erased: Mask | None = None
     transform: Transform = UNTRANSFORMED
+    regression: Regression | None = None
+    split_order: Codes | None = None
+    cross_fits: dict[Hashable, CrossFit] = field(default_factory=dict)
+
+    @property
+    def binary(self) -> bool:
+        return self.family == "binomial"
 
     @lazy
     def outcomes(self) -> Matrix:

@@ -17,11 +17,24 @@ _BLOCK = 2048  # rows at a time, rather than a copy of them all
 
 @dataclass(frozen=True)
 class Terms:
-    """A model matrix, one row of `x` for each coefficient, the intercept first."""
+    """A model matrix, one row of `x` for each coefficient, the intercept first.
+
+    Attributes:
+        arms: x with everyone's treatment set to each arm.
+        origin: if the columns were centred, what was subtracted from each.
+    """
 
     x: Matrix
     names: Sequence[str]
-    arms: tuple[Matrix, ...] = ()  # x with everyone's treatment set to each arm
+    arms: tuple[Matrix, ...] = ()
+    origin: Vector | None = None
+
+    @property
+    def origins(self) -> dict[str, float]:
+        """The same by name; empty if the columns were not centred."""
+        if self.origin is None:
+            return {}
+        return dict(zip(self.names, self.origin.tolist(), strict=True))
 
     @lazy
     def changes(self) -> Mask:
@@ -44,7 +57,9 @@ class Terms:
     def take(self, index: Codes, axis: int = 1) -> Terms:
         """Some rows of data (axis 1), or some coefficients (axis 0)."""
         names = self.names if axis else [self.names[j] for j in index]
-        return Terms(self.x.take(index, axis), names, tuple(x.take(index, axis) for x in self.arms))
+        origin = self.origin if axis or self.origin is None else self.origin[index]
+        arms = tuple(x.take(index, axis) for x in self.arms)
+        return Terms(self.x.take(index, axis), names, arms, origin)
 
     def independent(self) -> Terms:
         """Without the columns that earlier ones determine."""

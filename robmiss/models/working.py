@@ -1,30 +1,37 @@
 """The working models of one sample, each fitted at most once."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from robmiss.errors import FitError
+from robmiss.learning.task import CrossFit
 from robmiss.models import HUBER_C, TUKEY_C, Model, OutcomeModel, Role, WorkingModel
 from robmiss.models.dropout import Dropout
 from robmiss.models.history import History
+from robmiss.models.learned import LEARN, LearnedOutcome, LearnedPropensity, weight_cap
 from robmiss.models.linear import LinearEquations
 from robmiss.models.linear_fit import LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
 from robmiss.models.mmrm import MMRM
 from robmiss.models.multinomial import MultinomialFit, solve_multinomial
+from robmiss.models.poisson import PoissonFit
 from robmiss.models.sample import Sample
 from robmiss.models.sequential import SequentialLogistic
 from robmiss.models.start import resistant_start
+from robmiss.models.targets import Propensity
 from robmiss.models.terms import Terms
-from robmiss.models.weighting import InverseWeights, Propensity
+from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 from robmiss.numerics.psi import Huber, Tukey
+from robmiss.options import Target
 
 T = TypeVar("T")
-Solutions = dict[Model, Vector | FitError]
+Solutions = dict[Model, Vector | CrossFit | FitError]
 
 
 class WorkingModels:
@@ -45,18 +52,37 @@ class WorkingModels:
         """The coefficients, followed for an outcome model by the residual scale."""
         return self._remembered(self._solutions, model, lambda: self._solve(model))
 
+    def cross_fit(self, model: Model) -> CrossFit:
+        """What stands in for the solution of a model that has a learner."""
+
+        def learn() -> CrossFit:
+            assert model.learner is not None
+            try:
+                return LEARN[model.role](self.sample, self.terms(model), model.learner)
+            except FitError as error:
+                raise _no_fit(model, error) from None
+
+        return self._remembered(self._solutions, model, learn)
+
     def terms(self, model: Model) -> Terms:
         """What changes with the treatment cannot explain who is given it."""
         terms = self.sample.terms[model.terms]
         return terms.before_treatment if model.role == "assignment" else terms
 
     def fit(self, model: Model) -> WorkingModel:
-        return self.outcome(model) if model.role == "outcome" else self.propensity(model)
+        """Of a model without a learner."""
+        fit = self.outcome(model) if model.role == "outcome" else self.propensity(model)
+        return cast(WorkingModel, fit)
 
     def outcome(self, model: Model) -> OutcomeModel:
+        if model.learner:
+            data = self.sample, self.terms(model), self.cross_fit(model)
+            return self.once(("fit", model), lambda: LearnedOutcome(*data))
         if self.sample.binary:
             return self._over_visits(SequentialLogistic, model)
-        return self._over_visits(MMRM, model) if self.sample.has_visits else self.linear(model)
+        if self.sample.has_visits:
+            return self._over_visits(MMRM, model)
+        return self._poisson(model) if self.sample.family == "poisson" else self.linear(model)
 
     def linear(self, model: Model) -> LinearFit:
         return self.once(
@@ -64,6 +90,8 @@ class WorkingModels:
         )
 
     def propensity(self, model: Model) -> Propensity:
+        if model.learner:
+            return self._learned_propensity(model)
         if not self._multinomial(model):
             return self.logistic(model)
         return self.once(
@@ -78,18 +106,22 @@ class WorkingModels:
     def dropout(self, model: Model) -> Dropout:
         return self._over_visits(Dropout, model)
 
-    def responses(self, model: Model) -> list[LogisticFit]:
+    def responses(self, model: Model) -> Sequence[LogisticFit | LearnedPropensity]:
         """For each visit, the model of still being in the study."""
+        if model.learner:
+            return [self._learned_propensity(model)]
         return self.dropout(model).steps if self.sample.has_visits else [self.logistic(model)]
 
     def inverse_weights(
-        self, models: Mapping[Role, Model], cap: float | None, treated: bool, seen: Mask
+        self, models: Mapping[Role, Model], cap: float | None, target: Target, seen: Mask
     ) -> list[InverseWeights]:
         """For each visit. Those of the last go to the rows `seen`."""
         arms = self.propensity(models["assignment"]) if "assignment" in models else None
         responses = self.responses(models["missingness"])
+        if cap is None and any(model.learner for k, model in models.items() if k != "outcome"):
+            cap = weight_cap(self.sample)
         return [
-            InverseWeights(arms, responses[: visit + 1], rows, cap, treated)
+            InverseWeights(arms, responses[: visit + 1], rows, cap, target)
             for visit, rows in enumerate([*self._history.present[:-1], seen])
         ]
 
@@ -110,9 +142,18 @@ class WorkingModels:
         return known[key]
 
     def _over_visits(self, kind: Callable[[Matrix, History, Vector], T], model: Model) -> T:
+        return self._fitted(kind, model, self._history, self.sample.weights)
+
+    def _poisson(self, model: Model) -> PoissonFit:
+        sample = self.sample
+        return self._fitted(PoissonFit, model, sample.filled, sample.weights * sample.observed)
+
+    def _fitted(self, kind: Callable[..., T], model: Model, *data: Any) -> T:
+        """For a kind of model that solves its own equations, and so has no stored solution."""
+
         def fit() -> T:
             try:
-                return kind(self.terms(model).x, self._history, self.sample.weights)
+                return kind(self.terms(model).x, *data)
             except FitError as error:
                 raise _no_fit(model, error) from None
 
@@ -137,19 +178,24 @@ class WorkingModels:
         except FitError as error:
             raise _no_fit(model, error) from None
 
+    def _learned_propensity(self, model: Model) -> LearnedPropensity:
+        event, fit = self._event(model).astype(np.intp), self.cross_fit(model)
+        return self.once(("fit", model), lambda: LearnedPropensity(event, fit))
+
+    def _event(self, model: Model) -> np.ndarray:
+        event = self.sample.observed if model.role == "missingness" else self.sample.arm
+        assert event is not None
+        return event
+
     def _multinomial(self, model: Model) -> bool:
         return model.role == "assignment" and len(self.sample.arm_labels) > 2
 
     def _choice(self, model: Model) -> tuple[Matrix, Codes, Vector]:
-        assert self.sample.arm is not None
-        return self.terms(model).x, self.sample.arm, self.sample.weights
+        return self.terms(model).x, self._event(model), self.sample.weights
 
     def _logistic(self, model: Model) -> tuple[Matrix, Vector, Vector, float]:
-        sample = self.sample
-        event = sample.observed if model.role == "missingness" else sample.arm
-        assert event is not None
         c = HUBER_C if model.robust else math.inf
-        return self.terms(model).x, event.astype(float), sample.weights, c
+        return self.terms(model).x, self._event(model).astype(float), self.sample.weights, c
 
     def _linear(self, model: Model) -> LinearEquations:
         sample = self.sample

@@ -114,6 +114,7 @@ class Nuisance:
         predictions: the last outcome's distribution, given the covariates and the visits before.
         outcome: the last outcome itself, as a distribution with all its mass at the value seen.
         covariates: model matrices by name, for an estimand whose g depends on them.
+        population_correction: as that of `Weights`, if the population is itself estimated.
     """
 
     population: Vector
@@ -121,3 +122,4 @@ class Nuisance:
     predictions: Sequence[ConditionalDistribution]
     outcome: ConditionalDistribution
     covariates: Mapping[str, Matrix] = field(default_factory=dict)
+    population_correction: Callable[[Matrix], Matrix | float] = no_correction

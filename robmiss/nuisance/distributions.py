@@ -29,22 +29,52 @@ class Observed(ConditionalDistribution):
 
 
 class Bernoulli(ConditionalDistribution):
-    """A yes/no outcome, whose mean is its probability of being 1."""
+    """A yes/no outcome, which is `high` with some probability and otherwise `low`."""
 
-    def __init__(self, probability: Vector) -> None:
-        self.mean, self.variance = probability, probability * (1 - probability)
-        self.support = Support(np.array([0.0, 1.0]), np.ones(2, bool))
+    def __init__(self, probability: Vector, low: float = 0.0, high: float = 1.0) -> None:
+        self._probability, self._low, self._high = probability, low, high
+        self.mean = low + (high - low) * probability
+        self.variance = (high - low) ** 2 * probability * (1 - probability)
+        self.support = Support(np.array([low, high]), np.ones(2, bool))
 
     def above(self, thresholds: Vector) -> Matrix:
         t = thresholds[:, None]
-        return self.mean * (t < 1) + (1 - self.mean) * (t < 0)
+        return self._probability * (t < self._high) + (1 - self._probability) * (t < self._low)
 
     def above_gradient(self, thresholds: Vector, weight: Vector) -> Gradient:
         t = thresholds[:, None]
-        return Gradient(d_mean=1.0 * (t < 1) - (t < 0))
+        return Gradient(d_mean=((self._low <= t) & (t < self._high)) / (self._high - self._low))
 
     def cumulative(self, weight: Vector) -> Vector:
-        return np.array([weight @ (1 - self.mean), weight.sum()])
+        return np.array([weight @ (1 - self._probability), weight.sum()])
+
+
+class Poisson(ConditionalDistribution):
+    """Counts, whose variance is their mean."""
+
+    def __init__(self, mean: Vector, support: Support) -> None:
+        self.mean, self.variance, self.support = mean, mean, support
+
+    def above(self, thresholds: Vector) -> Matrix:
+        return self._tail(np.floor(thresholds), self.mean)
+
+    def above_gradient(self, thresholds: Vector, weight: Vector) -> Gradient:
+        """The derivative of Pr(Y > k) in the mean is Pr(Y = k)."""
+        counts = np.floor(thresholds)
+        return Gradient(self._tail(counts - 1, self.mean) - self._tail(counts, self.mean))
+
+    def cumulative(self, weight: Vector) -> Vector:
+        means = Bins(self.mean)
+        totals = means.totals(weight)
+        return self.support.cumulative(
+            totals.sum(), lambda cuts: self._tail(np.floor(cuts), means.points) @ totals
+        )
+
+    @staticmethod
+    def _tail(counts: Vector, means: Vector) -> Matrix:
+        from scipy.special import pdtrc
+
+        return np.where(counts[:, None] < 0, 1.0, pdtrc(counts[:, None].clip(min=0), means))
 
 
 class Normal(ConditionalDistribution):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import CANNOT, METHODS, OK
+from robmiss.io.output import decimals_for
 
 
 def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
@@ -42,6 +43,18 @@ def side_by_side(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
     if (first["status"] != OK).any():
         table["status"] = first["status"]
     return table.iloc[np.argsort(pd.factorize(order)[0], kind="stable")]
+
+
+def coefficient_table(tidy: pd.DataFrame) -> pd.DataFrame:
+    """A regression's. Each coefficient has the `decimals` that its own standard error needs."""
+    rows = tidy.dropna(subset="estimate")
+    rows = rows.iloc[np.argsort(pd.factorize(rows["parameter"])[0], kind="stable")]
+    titles = {"parameter": "term", "method": "method", "estimate": "coefficient", "se": "s.e."}
+    titles |= {"ci_low": "low", "ci_high": "high", "p": "p"}
+    table = rows[list(titles)].rename(columns=titles).assign(method=rows["method"].str.upper())
+    if "fmi" in rows:
+        table["fmi"] = rows["fmi"].map("{:.2f}".format)
+    return table.assign(decimals=rows.groupby("parameter")["se"].transform("min").map(decimals_for))
 
 
 def _full_name(method: str) -> str:

@@ -41,11 +41,16 @@ class Column:
 
 
 def describe(
-    x: Matrix, y: Vector, ties: Ties, filled_in: Mask | None, settings: Settings
+    x: Matrix,
+    y: Vector,
+    ties: Ties,
+    filled_in: Mask | None,
+    settings: Settings,
+    learned: Vector | None = None,
 ) -> Column:
-    """`x`, `y` and `filled_in` are of the rows outside the point masses of `ties`."""
+    """All the arrays are of the rows outside the point masses of `ties`."""
     rows = subsample(x, y, ties.step, settings.pilot)
-    expected, spread = pilot(x, y, ties.step, filled_in, settings.pilot, rows)
+    expected, spread = pilot(x, y, ties.step, filled_in, settings.pilot, rows, learned)
     residual, centred = (y - expected) / spread, y - median(y[rows])
     deviation = centred / max(MAD_TO_SD * median(np.abs(centred[rows])), ties.step)
     return Column(

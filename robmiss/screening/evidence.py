@@ -76,7 +76,10 @@ def gathered_in_an_arm(
             in_arm, plain = tail & (arm == code), plain_errors(column, transform, settings)
             if plain[in_arm & doubtful].mean() > evidence.plain_errors:
                 continue
-            if p_values[code] <= evidence.arm_level:
+            shared = (
+                np.count_nonzero(tail & (arm != code) & column.flagged & ~plain) >= evidence.shared
+            )
+            if p_values[code] <= (evidence.shared_level if shared else evidence.arm_level):
                 column = column.acquitted(in_arm & ~plain, Ground.ARM)
             else:
                 unsure = in_arm & ~plain & column.flagged

@@ -92,10 +92,15 @@ def unexamined(y: Vector) -> Examined:
 
 
 def examine(
-    x: Matrix, y: Vector, filled_in: Mask | None, least: float, settings: Settings
+    x: Matrix,
+    y: Vector,
+    filled_in: Mask | None,
+    least: float,
+    settings: Settings,
+    learned: Vector | None = None,
 ) -> Examined:
     """By the column's own tails, before any other evidence. A chance under `least` is no doubt."""
-    verdict = screen(x, y, filled_in, settings)
+    verdict = screen(x, y, filled_in, settings, learned)
     chances, flagged = verdict.chances, verdict.flagged
     grounds = (flagged | (chances > least)) * np.int8(Ground.TAIL)
     return Examined(x, y, filled_in, verdict.expected, verdict.spread, chances, flagged, grounds)

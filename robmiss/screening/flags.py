@@ -30,6 +30,7 @@ class Ground(IntEnum):
     IN_RANGE = 9  # this covariate lies among or near the values that are kept
     OVERLAP = 10  # it is probably one of the errors that cannot be told row by row
     ANALYST = 11
+    LEARNER = 12  # a learner misses it, but finds its row unusual too
 
 
 class Flags(NamedTuple):

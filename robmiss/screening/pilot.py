@@ -21,21 +21,24 @@ def pilot(
     filled_in: Mask | None = None,
     settings: PilotSettings = SETTINGS.pilot,
     rows: Rows | None = None,
+    learned: Vector | None = None,
 ) -> tuple[Vector, Vector]:
     """Each row's expected value and residual SD. `step` is how finely y is recorded.
 
-    A resistant regression gives a first prediction. The mean then gets a curve in that prediction,
-    and the log of the SD gets such a curve and a term for each covariate, as far as the data show
-    a need for them. Rows that are `filled_in` start from an SD of their own. All this is fitted to
-    `rows`: by default every row, or a subsample of very many.
+    A resistant regression, on x or else on a `learned` prediction, gives a first one. The mean then
+    gets a curve in that prediction, and the log of the SD gets such a curve and a term for each
+    covariate, as far as the data show a need for them. Rows that are `filled_in` start from an SD
+    of their own. All this is fitted to `rows`: by default every row, or a subsample of very many.
     """
     if rows is None:
         rows = subsample(x, y, step, settings)
     centre = median(y[rows])
     y = y - centre
-    coefficients, scale = _resistant_line(np.ascontiguousarray(x[:, rows]), y[rows], step)
-    x = x[: coefficients.size]
-    line = predict(x, coefficients)
+    terms = x if learned is None else np.array([x[0], learned - centre])
+    coefficients, scale = _resistant_line(np.ascontiguousarray(terms[:, rows]), y[rows], step)
+    line = predict(terms[: coefficients.size], coefficients)
+    if coefficients.size == 1 or 2 * len(x) >= y[rows].size:
+        x = x[:1]
     curve = _curve(line, rows, settings.tolerance * scale, settings)
 
     def refined(spread: Vector, expected: Vector, terms: Matrix, shrinkage: float) -> Vector:

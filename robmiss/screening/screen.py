@@ -38,13 +38,20 @@ class Screening:
 
 
 def screen(
-    x: Matrix, y: Vector, filled_in: Mask | None = None, settings: Settings = SETTINGS
+    x: Matrix,
+    y: Vector,
+    filled_in: Mask | None = None,
+    settings: Settings = SETTINGS,
+    learned: Vector | None = None,
 ) -> Screening:
-    """`y` is NaN where missing. In the rows that are `filled_in`, some of x is only a guess."""
+    """`y` is NaN where missing. In the rows that are `filled_in`, some of x is only a guess.
+
+    A `learned` prediction takes the place of the linear one.
+    """
     chances, flagged = np.zeros(y.size), np.zeros(y.size, bool)
     expected, spread = np.full((2, y.size), np.nan)
     y = y.clip(-settings.largest_value, settings.largest_value)
-    if screened := _screen_observed(x, y, filled_in, settings):
+    if screened := _screen_observed(x, y, filled_in, settings, learned):
         rows, column, verdict = screened
         chances[rows], flagged[rows] = verdict
         expected[rows], spread[rows] = column.expected, column.spread
@@ -52,7 +59,7 @@ def screen(
 
 
 def _screen_observed(
-    x: Matrix, y: Vector, filled_in: Mask | None, settings: Settings
+    x: Matrix, y: Vector, filled_in: Mask | None, settings: Settings, learned: Vector | None
 ) -> tuple[Codes, Column, Verdict] | None:
     """The observed rows outside any point mass, and the verdict on them. None if they are few."""
     seen = np.flatnonzero(~np.isnan(y))
@@ -66,8 +73,9 @@ def _screen_observed(
     def outside_masses(ties: Ties) -> tuple[Codes, Column, Verdict]:
         rows = seen[~ties.mass]
         guessed = None if filled_in is None else filled_in[rows]
+        predicted = None if learned is None else learned[rows]
         terms = x if rows.size == y.size else x.take(rows, axis=1)
-        column = describe(terms, y[rows], ties, guessed, settings)
+        column = describe(terms, y[rows], ties, guessed, settings, predicted)
         return rows, column, _screen_tails(column, ties.step, settings)
 
     # The flags say more about the ties: which heaps lie among errors, and which are top codes.

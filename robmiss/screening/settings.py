@@ -269,11 +269,28 @@ class EvidenceSettings:
     doubtful: float = 0.2  # a kept value this likely to be an error counts among an arm's suspects
     fewest_in_arm: int = 3  # one or two suspects share an arm too often to mean anything
     arm_level: float = 0.05  # the usual level, at which an arm's suspects are kept
+    # If the other arms have this many suspects in that tail, such errors are known to occur. To keep
+    # one arm's and not the others' would then bias a contrast most of all, so it takes this level.
+    shared: int = 2
+    shared_level: float = 0.002
     arm_doubt_level: float = 0.3  # up to this they widen the interval: three of three give 0.25
     plain_errors: float = 0.25  # if more of an arm's suspects are plainly errors, all may be
     term_rows: int = 5  # a witness's term that marks fewer rows could fit a suspect exactly
     ordinary: float = 3.5  # residual SDs: a value this near its prediction needs no explaining
     nearer: float = 0.6  # times its former distance, so that chance alone clears no borderline one
+
+
+@dataclass(frozen=True)
+class LearnerSettings:
+    """How a learner's prediction is used. Distances are in the linear pilot's residual SDs."""
+
+    pulled_in: float = 6  # a suspect is learned from as if this far out: plainly, but not harmfully
+    departure: float = 2.5  # from the linear prediction, which ordinary curvature seldom reaches
+    fewest: int = 3  # suspects that must be so borne out to learn again; fewer may be by chance
+    let_out: float = 3  # times their median distance, so that an error among them is still held
+    blur: float = 3  # times its departure: how far a learner may miss at the edge of a peak
+    far: float = 3.5  # a value this far out that the linear screen kept is in a real tail...
+    outer: float = 0.1  # ...if its prediction is in this share at that end, as few errors' are
 
 
 @dataclass(frozen=True)
@@ -413,6 +430,7 @@ class Settings:
     evidence: EvidenceSettings = EvidenceSettings()
     causes: CauseSettings = CauseSettings()
     overlap: OverlapSettings = OverlapSettings()
+    learner: LearnerSettings = LearnerSettings()
     search: SearchSettings = SearchSettings()
     remarks: RemarkSettings = RemarkSettings()
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robmiss.learning.learner import Learner
 from robmiss.models.rebuild import with_covariates
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Mask, Matrix, Vector
@@ -20,6 +21,7 @@ from robmiss.screening.covariates import examine_covariates
 from robmiss.screening.evidence import with_evidence
 from robmiss.screening.examined import Examined, examine, unexamined
 from robmiss.screening.flags import Ground, Pilot, SampleFlags
+from robmiss.screening.learned import against_learner
 from robmiss.screening.overlap import Overlap, overlapping_errors
 from robmiss.screening.remarks import (
     odd_in_subgroups,
@@ -34,17 +36,21 @@ from robmiss.screening.settings import SETTINGS, Settings
 class Screen(NamedTuple):
     """The model matrix that predicts the outcome, and those whose covariates are screened.
 
-    With neither, it sets aside only what the analyst does.
+    With neither, it sets aside only what the analyst does. A `learner` predicts the outcome in place
+    of a linear model.
     """
 
     terms: str | None = None
     covariates_of: tuple[str, ...] = ()
+    learner: Learner | None = None
 
 
-def screen_of(scope: Scope, outcome_terms: str, all_terms: Iterable[str]) -> Screen:
+def screen_of(
+    scope: Scope, outcome_terms: str, all_terms: Iterable[str], learner: Learner | None = None
+) -> Screen:
     if scope == "list":
         return Screen()
-    return Screen(outcome_terms, tuple(sorted(set(all_terms))) if scope == "all" else ())
+    return Screen(outcome_terms, tuple(sorted(set(all_terms))) if scope == "all" else (), learner)
 
 
 class Weighed(NamedTuple):
@@ -69,9 +75,9 @@ def screen_outcomes(
 
     Each step is taken for all before the next, so that its tables stay in the processor's cache.
     """
-    if (terms := screen.terms) is None:
+    if screen.terms is None:
         return [_as_ruled(sample) for sample in samples]
-    weighed = [_weighed(*pair, terms, settings) for pair in zip(samples, covariates, strict=True)]
+    weighed = [_weighed(*pair, screen, settings) for pair in zip(samples, covariates, strict=True)]
     pairs = zip(weighed, samples, strict=True)
     overlaps = [_overlap(each.visits[-1], sample, settings) for each, sample in pairs]
     return [
@@ -85,12 +91,15 @@ def _as_ruled(sample: Sample) -> SampleFlags:
 
 
 def _weighed(
-    sample: Sample, covariates: Mapping[str, Examined], terms: str, settings: Settings
+    sample: Sample, covariates: Mapping[str, Examined], screen: Screen, settings: Settings
 ) -> Weighed:
+    terms = screen.terms
+    assert terms is not None
     visits = list(_visits(sample, covariates, terms, settings))
     if real := borne_out(covariates, visits, sample.terms[terms].x, settings):
         covariates = {**covariates, **real}
-        visits = list(_visits(sample, covariates, terms, settings))
+    if real or screen.learner:
+        visits = list(_visits(sample, covariates, terms, settings, screen.learner))
     return Weighed(covariates, visits)
 
 
@@ -113,7 +122,11 @@ def _listed(
 
 
 def _visits(
-    sample: Sample, covariates: Mapping[str, Examined], terms: str, settings: Settings
+    sample: Sample,
+    covariates: Mapping[str, Examined],
+    terms: str,
+    settings: Settings,
+    learner: Learner | None = None,
 ) -> Iterator[Examined]:
     """Each visit in turn, given the covariates and what was kept of the visits before."""
     repairs = {k: c.replaced(c.flagged) for k, c in covariates.items() if c.flagged.any()}
@@ -126,6 +139,8 @@ def _visits(
             column = unexamined(y)
         else:
             column = examine(x, y, filled_in, settings.remarks.doubt, settings)
+            if learner:
+                column = against_learner(column, repaired, terms, learner, settings)
             column = with_groups_in_doubt(column, settings)
             column = in_wrong_rows(replace(column, visit=visit), replaced, settings)
             column = unblamed(column, covariates, repaired, terms, settings)

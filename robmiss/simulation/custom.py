@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from robmiss.errors import ConfigError
 from robmiss.io.limits import MAX_ARMS
+from robmiss.options import Question
 from robmiss.plugins import load_function
 from robmiss.simulation.design import USUAL_ROLES, Design
 from robmiss.simulation.source import Columns, Truth
@@ -45,6 +46,9 @@ class Custom(Design):
         return self.incomplete
 
     def population(self) -> None:
+        return None
+
+    def regression_population(self, question: Question) -> None:
         return None
 
     @property

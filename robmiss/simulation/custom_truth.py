@@ -1,6 +1,7 @@
 """The true values of a user's design: worked out from its `y_true`, or checked against that."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from robmiss.errors import ConfigError, listed
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.inference.contrasts import Parameter
+from robmiss.models.terms import Terms
 from robmiss.numerics.arrays import Matrix
 from robmiss.options import PLAIN, Question
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.design import POPULATION_ROWS
 from robmiss.simulation.source import Truth
-from robmiss.simulation.truth import basic_values, parameters_of
+from robmiss.simulation.truth import basic_values, coefficient_values, parameters_of
 
 _BLOCKS = 20  # independent parts of the draw, whose spread gives its Monte Carlo error
 _MOST_CALLS = 1000  # of the function for a block, so that a small n does not take minutes
@@ -36,17 +38,32 @@ def true_values(design: Custom, question: Question, n: int) -> dict[str, TrueVal
     """By parameter. The draws have the study's own n, since a design may change with it."""
     parameters, stated = parameters_of(design, question), design.truth
     values = {name: TrueValue(value) for name, value in stated.items()}
-    if (blocks := _blocks(design, n)) is None:
+    regression = design.regression(question)
+    columns = [*_columns(design), *(regression.names[1:] if regression else ())]
+    if regression:  # a scheme may need the outcome's SD
+        with suppress(ConfigError):
+            values = true_values(design, PLAIN, n)
+    if question.target == "overlap" and (
+        lacking := [k for k in parameters.names if k not in stated]
+    ):
+        raise ConfigError(
+            f"The true {listed(lacking)} in the overlap population of {design.function} cannot be "
+            "worked out. Give truth."
+        )
+    if question.target == "overlap" or (blocks := _blocks(design, n, columns)) is None:
         needed = list(SYMBOLS) if question == PLAIN and design.arms < 3 else parameters.names
         if lacking := [name for name in needed if name not in stated]:
             raise ConfigError(
                 f"The true {listed(lacking)} of {design.function} cannot be worked out. Have it "
-                f"return {listed(_columns(design))}, with no value missing; or give truth."
+                f"return {listed(columns)}, with no value missing; or give truth."
             )
         return values
 
     def values_in(block: Matrix) -> Truth:
         weights, arm, outcomes = block[0], block[1], block[2:]
+        if regression:
+            terms = Terms(np.vstack([np.ones(arm.size), block[3:]]), regression.names)
+            return coefficient_values(design, question, terms, block[2], weights)
         return parameters.values(basic_values(outcomes, weights, arm > 0, parameters, question))
 
     drawn, in_blocks = values_in(whole := np.hstack(blocks)), list(map(values_in, blocks))
@@ -66,11 +83,10 @@ def _columns(design: Custom) -> list[str]:
     return [f"y_true@{arm}" for arm in range(design.arms)] or ["y_true"]
 
 
-def _blocks(design: Custom, n: int) -> list[Matrix] | None:
-    """In each: the sampling weights, the arms, and then the outcomes under each arm."""
-    rng, names = np.random.default_rng(0), _columns(design)
-    size = min(n, POPULATION_ROWS // _BLOCKS)
-    if not set(names) <= design.draw(rng, size).keys():
+def _blocks(design: Custom, n: int, names: list[str]) -> list[Matrix] | None:
+    """In each: the sampling weights, the arms, and then the columns so named."""
+    rng, size = np.random.default_rng(0), min(n, POPULATION_ROWS // _BLOCKS)
+    if not set(names) <= design.draw(rng, size).keys() - set(design.incomplete):
         return None
 
     def draw() -> Matrix:
@@ -84,6 +100,7 @@ def _blocks(design: Custom, n: int) -> list[Matrix] | None:
 
 def _check(design: Custom, parameter: Parameter, found: TrueValue, sd: float) -> None:
     unit = 1.0 if parameter.ratio or parameter.quantity.kind == "probability" else sd
+    unit = abs(found.value) if parameter.quantity.kind == "slope" else unit
     stated = design.truth[parameter.name]
     if abs(stated - found.value) > _WRONG * found.mcse + _ROUNDING * unit:
         raise ConfigError(

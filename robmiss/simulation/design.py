@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from robmiss.models.terms import Terms
 from robmiss.numerics.arrays import Mask, Matrix, Vector
-from robmiss.simulation.source import VISIT, Columns, DataSource, Truth, covariate
+from robmiss.options import Question
+from robmiss.simulation.source import VISIT, Columns, DataSource, Truth, covariate, on_columns
 
 USUAL_ROLES = {"treatment": "treated", "weights": "weight", "cluster": "cluster"}
 POPULATION_ROWS = 2_000_000  # to stand for the population where no formula gives a true value
@@ -66,6 +68,13 @@ class Design(DataSource):
 
     def population(self) -> tuple[Matrix, Mask] | None:
         return self.potential_outcomes(np.random.default_rng(0), POPULATION_ROWS)
+
+    def regression_population(self, question: Question) -> tuple[Terms, Vector, Vector] | None:
+        names = on_columns(str(question.regression)).names
+        drawn = self.draw(np.random.default_rng(0), POPULATION_ROWS)
+        ones = np.ones(drawn["y_true"].size)
+        terms = Terms(np.array([ones, *(drawn[name] for name in names[1:])]), names)
+        return terms, drawn["y_true"], drawn.get(self.roles["weights"] or "", ones)
 
     @staticmethod
     def with_contrasts(arms: Sequence[Truth]) -> Truth:

@@ -14,6 +14,7 @@ from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import built_in
 from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.io.limits import MAX_ROWS
+from robmiss.learning.learner import learners_of
 from robmiss.models import Role
 from robmiss.options import PLAIN, Incomplete, Question, Scope
 from robmiss.plugins import in_r
@@ -83,6 +84,9 @@ class EstimatorEntry:
     outliers: str | dict[str, float] | None = None  # once validated, a rule with its constant
     depends: list[str] = field(default_factory=list)
     by_arm: bool | None = None
+    learner: str | dict[str, str] | None = None
+    folds: int = 5
+    targeted: bool = False
 
     @property
     def sets(self) -> dict[Role, str]:
@@ -126,13 +130,16 @@ class Experiment:
             # An estimator's constants take precedence, even over its design's efficiency.
             fixed = spec.tuning.keys() - NOT_FROM_EFFICIENCY
             tuning = replace(entry.tuning, **spec.tuning, **({"efficiency": None} if fixed else {}))
+            learners = learners_of(spec.learner, spec.folds, seed=0)
             if spec.function:
                 columns = [c for each in spec.sets.values() for c in self.columns_of(design, each)]
                 estimator = Estimator(spec.function, terms, bool(spec.robust), tuning, spec.options)
                 by_arm = False if in_r(spec.function) else spec.by_arm
-                estimator = replace(estimator, columns=columns, by_arm=by_arm)
+                learners = {role: learners[role] for role in terms if role in learners}
+                estimator = replace(estimator, columns=columns, by_arm=by_arm, learners=learners)
             else:
-                estimator = built_in(spec.method, terms, tuning, spec.screen)
+                how = spec.screen, entry.estimands.target, learners, spec.targeted
+                estimator = built_in(spec.method, terms, tuning, *how)
             estimators[name] = replace(estimator, partial=True)
         return estimators
 
@@ -159,6 +166,8 @@ class Experiment:
         columns = {role: sorted(set(self.columns_of(design, name))) for role, name in sets.items()}
         if not entry.has_treatment:
             columns.pop("assignment", None)
+        elif entry.estimands.target == "overlap" and columns.keys() == {"outcome"}:
+            columns["assignment"] = columns["outcome"]
         elif "missingness" in columns and "assignment" not in columns:
             # The propensity score's fit leaves out any columns that depend on the treatment.
             columns["assignment"] = columns["missingness"]

@@ -1,8 +1,8 @@
 """Real data as a source: an analyst's file as it is, or a population to draw samples from."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError
 from robmiss.io.read import load
 from robmiss.models.covariates import Covariates
+from robmiss.models.regression import Regression
+from robmiss.models.terms import Terms
 from robmiss.numerics.arrays import Mask, Matrix, Vector
-from robmiss.options import Family, Reading, Request
+from robmiss.options import Family, Question, Reading, Request
 from robmiss.simulation.source import (
     ALL_TERMS,
     BY_ROW,
@@ -34,6 +36,8 @@ from robmiss.simulation.source import (
 from robmiss.simulation.targets import by_strength
 
 _MAX_Z = 2.5  # keeps the probability of being observed away from 0, so that positivity holds
+_CURVED = 2.0, -3.2  # about 70% are observed again: 88% in the middle, and 23% at each end
+_TIED = 9  # decimals of z, so that equal rows have equal ranks despite rounding error
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,18 @@ class DataFile(DataSource):
         # Its model columns have other names here, so a changed covariate needs the formulas.
         recorded = _about(replace(sample.covariates, centres={}), {role: role for role in terms})
         recorded["transform"] = sample.transform
-        return {"terms": terms, "copied": True, "binary": sample.binary, **labels, **recorded}
+        recorded["origins"] = {
+            name: origin
+            for role, names in terms.items()
+            for name, origin in zip(names, sample.terms[role].origin[1:].tolist(), strict=True)  # type: ignore[index]
+        }
+        return {
+            "terms": terms,
+            "copied": True,
+            "regression": sample.regression,
+            **labels,
+            **recorded,
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,19 +95,24 @@ class Population(Reading, DataSource):
     """The complete rows of a real data set, drawn with replacement, so that the truth is known.
 
     Outcomes are MAR: the log-odds of being observed are response·(1, z), where z is the
-    population's least-squares prediction, standardised and clipped to ±2.5.
+    population's least-squares prediction, standardised and clipped to ±2.5. If the response is
+    "curved" they are 2 − 3.2·(2r − 1)², with r that prediction's rank in (0, 1], so that a logistic
+    model that is linear in the covariates is wrong.
     """
 
     file: str
     formula: str
-    response: tuple[float, float] = (0.85, -0.6)  # about 70% are observed
+    response: tuple[float, float] | Literal["curved"] = (0.85, -0.6)  # about 70% are observed
     binary: bool = False
+    regressed: bool = field(default=False, metadata={"key": False})  # as its estimands say
 
     @cached_property
     def _complete_cases(self) -> tuple[Prepared, Vector]:
-        """The complete rows, and the z of each."""
+        """The complete rows, and each one's least-squares prediction."""
         family: Family = "binomial" if self.binary else "gaussian"
-        request = Request(formula=self.formula, incomplete="drop", family=family)
+        request = Request(
+            formula=self.formula, incomplete="drop", family=family, regression=self.regressed
+        )
         table = load(self.file, self)
         first = prepare(table, request)
         complete = first.rows[first.sample.observed]
@@ -104,17 +124,26 @@ class Population(Reading, DataSource):
         if len(x) == 1:
             raise ConfigError("A population's formula needs a covariate for missingness to follow.")
         x = x / np.abs(x).max(axis=1, keepdims=True)
-        prediction = np.linalg.lstsq(x.T, y)[0] @ x
-        return prepared, ((prediction - prediction.mean()) / prediction.std()).clip(-_MAX_Z, _MAX_Z)
+        return prepared, np.linalg.lstsq(x.T, y)[0] @ x
+
+    @cached_property
+    def log_odds(self) -> Vector:
+        """Of each row's being observed."""
+        prediction = self._complete_cases[1]
+        z = (prediction - prediction.mean()) / prediction.std()
+        if self.response == "curved":
+            rank = pd.Series(z.round(_TIED)).rank(pct=True).to_numpy()
+            return _CURVED[0] + _CURVED[1] * (2 * rank - 1) ** 2
+        return self.response[0] + self.response[1] * z.clip(-_MAX_Z, _MAX_Z)
 
     @property
     def prepared(self) -> Prepared:
         return self._complete_cases[0]
 
     def replicate(self, rng: Generator, n: int) -> Columns:
-        (prepared, z), (level, slope) = self._complete_cases, self.response
-        terms, rows = prepared.sample.terms["outcome"], rng.integers(z.size, size=n)
-        y, observed = prepared.sample.y[rows], rng.logistic(size=n) < level + slope * z[rows]
+        prepared, log_odds = self.prepared, self.log_odds
+        terms, rows = prepared.sample.terms["outcome"], rng.integers(log_odds.size, size=n)
+        y, observed = prepared.sample.y[rows], rng.logistic(size=n) < log_odds[rows]
         x = {covariate(k): v[rows] for k, v in zip(terms.names[1:], terms.x[1:], strict=True)}
         x |= _recorded(prepared.sample.covariates.take(rows))
         return x | {"y": np.where(observed, y, np.nan), "y_true": y, "row": rows}
@@ -126,6 +155,18 @@ class Population(Reading, DataSource):
     def population(self) -> tuple[Matrix, Mask]:
         return self.prepared.sample.outcomes, self.prepared.sample.observed
 
+    def regression(self, question: Question) -> Regression | None:
+        return self._regression if question.regression else None
+
+    def regression_population(self, question: Question) -> tuple[Terms, Vector, Vector]:
+        sample = self.prepared.sample
+        return sample.terms["outcome"], sample.y, sample.weights
+
+    @property
+    def _regression(self) -> Regression | None:
+        regression = self.prepared.sample.regression
+        return regression and regression._replace(matrix=ALL_TERMS)
+
     @cached_property
     def _measured(self) -> list[str]:
         return by_strength(self.prepared.sample.covariates, self.prepared.sample.y)
@@ -134,7 +175,8 @@ class Population(Reading, DataSource):
         names = self.prepared.sample.terms["outcome"].names[1:]
         recorded = _about(self.prepared.sample.covariates, {ALL_TERMS: "outcome"})
         terms, recorded["transform"] = {ALL_TERMS: names}, self.prepared.sample.transform
-        recorded["origins"] = self.prepared.origins["outcome"].to_dict()
+        recorded["origins"] = self.prepared.sample.terms["outcome"].origins
+        recorded["regression"] = self._regression
         return {"terms": terms, "resampled": True, "measured": self._measured, **recorded}
 
     def table(self, columns: Columns) -> pd.DataFrame:

@@ -7,7 +7,7 @@ after "x:", so none of them can mean anything by chance.
     x:NAME                         a covariate
     visit:NAME                     the outcome of an earlier visit; these are in time order
     x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
-    arm, group, filled_in, erased  as in a `Sample`
+    arm, group, filled_in, erased  as in a `Sample`; and so is split_order
     overruled:NUMBER               likewise, for each visit
     witness:NUMBER                 likewise, for each of the screen's further columns
     recorded:NAME, trusted:NAME    in real data, as in `Covariates`; x:NAME is then a model column
@@ -30,14 +30,20 @@ from robmiss.inference.dataset import Dataset
 from robmiss.inference.survey import SurveyDesign
 from robmiss.models.covariates import Covariates
 from robmiss.models.rebuild import with_covariates
+from robmiss.models.regression import Regression
 from robmiss.models.sample import Sample
 from robmiss.models.terms import Terms
 from robmiss.models.transform import UNTRANSFORMED, Transform
 from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.options import Question
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
-BY_ROW, VISIT, OVERRULED = ("arm", "group", "filled_in", "erased"), "visit:", "overruled:"
+BY_ROW, VISIT, OVERRULED = (
+    ("arm", "group", "filled_in", "erased", "split_order"),
+    "visit:",
+    "overruled:",
+)
 WITNESS, RECORDED, TRUSTED, STRUCK = "witness:", "recorded:", "trusted:", "struck:"
 ALL_TERMS = "*"  # the name of the set of all a design's columns, or all a population's terms
 
@@ -57,6 +63,14 @@ class DataSource(ABC):
         """If it is known: each row's outcome in each arm, and whether it was treated."""
         return None
 
+    def regression(self, question: Question) -> Regression | None:
+        """The one that a question asks of it, if any."""
+        return on_columns(question.regression) if isinstance(question.regression, str) else None
+
+    def regression_population(self, question: Question) -> tuple[Terms, Vector, Vector] | None:
+        """If it is known: that regression's model matrix, the outcome, and each row's weight."""
+        return None
+
     @property
     def arms(self) -> int:
         return 0
@@ -68,6 +82,12 @@ class DataSource(ABC):
     def about(self) -> dict[str, Any]:
         """What `to_dataset` needs besides the columns, as JSON: `terms` by name, and labels."""
         return {"arm_labels": self.arm_labels}
+
+
+def on_columns(terms: str) -> Regression:
+    """The regression on a design's columns, which are joined by "+"."""
+    names = "Intercept", *columns_of(terms, {})
+    return Regression(terms, names, names)
 
 
 def stream(seed: int, design: str, n: int, replicate: int, use: str) -> Generator:
@@ -109,7 +129,9 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
         names = columns_of(key, about)
         varies = arms and any(covariate(name, 1) in columns for name in names)
         under = tuple(matrix(names, arm) for arm in range(len(arms))) if varies else ()
-        built[key] = Terms(matrix(names), ["Intercept", *names], under)
+        origins = about.get("origins")
+        origin = origins and np.array([0.0, *(origins[name] for name in names)])
+        built[key] = Terms(matrix(names), ["Intercept", *names], under, origin)
         if about.get("resampled"):  # a rare level may be absent
             built[key] = built[key].independent()
 
@@ -120,7 +142,13 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
     survey = SurveyDesign.of(columns)
     fields = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
     fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
-    fields |= {"group_labels": about.get("group_labels", ()), "binary": about.get("binary", False)}
+    fields |= {
+        "group_labels": about.get("group_labels", ()),
+        "family": about.get("family", "gaussian"),
+    }
+    fields["regression"] = about.get("regression") and Regression(*about["regression"])
+    if fields["split_order"] is None:  # simulated units are in a random order already
+        fields["split_order"] = survey.clusters
     fields["witnesses"] = stacked(WITNESS)
     fields["transform"] = Transform(*about.get("transform", UNTRANSFORMED))
     fields["covariates"] = _covariates(columns, built, about)

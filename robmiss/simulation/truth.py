@@ -6,6 +6,7 @@ from robmiss.estimands.asked import estimands_of
 from robmiss.estimands.base import WeightedTerm
 from robmiss.estimators.subgroup_arms import SubgroupArm
 from robmiss.inference.contrasts import Parameters
+from robmiss.models.terms import Terms
 from robmiss.nuisance.distributions import Observed
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.options import PLAIN, Question
@@ -15,18 +16,36 @@ from robmiss.simulation.source import DataSource, Truth
 def parameters_of(source: DataSource, question: Question) -> Parameters:
     labels = [*enumerate(source.arm_labels)] or [(None, "")]  # type: ignore[list-item]
     arms = [SubgroupArm(0, slice(None), arm, arm_label=label) for arm, label in labels]
-    quantities = [each for estimand in estimands_of(question) for each in estimand.quantities]
+    estimands = estimands_of(question, source.regression(question))
+    quantities = [each for estimand in estimands for each in estimand.quantities]
     return Parameters(arms, quantities, question.effect)
 
 
 def truth_of(source: DataSource, question: Question, stated: Truth) -> Truth:
     """Those that the source has `stated`; the others from its population, or a large draw."""
+    if question.regression:
+        drawn = source.regression_population(question)
+        return stated if drawn is None else coefficient_values(source, question, *drawn)
     parameters = parameters_of(source, question)
     if (question == PLAIN and stated) or (population := source.population()) is None:
         return stated
     outcomes, treated = population
     basic = basic_values(outcomes, np.ones(treated.size), treated, parameters, question)
     return parameters.values(basic if question.treated else basic | stated)
+
+
+def coefficient_values(
+    source: DataSource, question: Question, terms: Terms, y: Vector, weights: Vector
+) -> Truth:
+    """Of the regression that is asked for, in a population with nothing missing."""
+    regression = source.regression(question)
+    assert regression is not None
+    estimand = estimands_of(question, regression)[0].on({regression.matrix: terms})
+    everyone = WeightedTerm(
+        weights, Observed(y, np.ones(y.size, bool)), {regression.matrix: terms.x}
+    )
+    names = (quantity.name for quantity in estimand.quantities)
+    return dict(zip(names, estimand.solve([everyone]).tolist(), strict=True))
 
 
 def basic_values(

@@ -42,6 +42,8 @@ def check_design(study: Experiment, name: str, key_in_config: str) -> None:
             if not {"missingness", "outcome"} <= entry.tuning_terms.keys():
                 raise ConfigError("Give a covariate set for both missingness and outcome.")
             used.append(study.terms_of(name, entry.tuning_terms))
+    if isinstance(entry.estimands.regression, str):
+        used.append({"outcome": entry.estimands.regression})
     moved = [column for scheme in study.schemes_of(name).values() for column in scheme.move]
     asked = [c for terms in used for joined in terms.values() for c in joined.split("+") if c]
     with at("designs", key_in_config):
@@ -74,6 +76,17 @@ def _check_columns(study: Experiment, name: str, asked: list[str]) -> None:
         outcome = estimator.terms.get("outcome")
         if entry.has_treatment and outcome is not None and treated not in outcome.split("+"):
             raise ConfigError(f"It has a treatment, so {label}'s outcome set needs {treated!r}.")
+        if estimator.learners and design.earlier_visits and study.estimators[label].visits:
+            raise ConfigError(
+                f"Learners cannot use earlier visits, so {label} needs visits: false."
+            )
+        regressors = str(entry.estimands.regression or "").split("+")
+        gaps_in_regression = set(regressors) & set(design.incomplete_covariates)
+        if gaps_in_regression and study.estimators[label].incomplete not in ("drop", "impute"):
+            raise ConfigError(
+                f"The regression's {min(gaps_in_regression)!r} has missing values, so {label} needs "
+                "incomplete: drop or impute."
+            )
         incomplete = set("+".join(estimator.terms.values()).split("+")) & set(
             design.incomplete_covariates
         )

@@ -7,9 +7,10 @@ from typing import Any
 
 from robmiss.data.formula import Vocabulary
 from robmiss.errors import ConfigError, count, listed
-from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name
+from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name, usual_methods
 from robmiss.estimators.tuning import Tuning, check_scale
 from robmiss.io.packaged import locate
+from robmiss.learning.learner import learners_of
 from robmiss.options import Request
 from robmiss.report.study.views import FigureView, View
 from robmiss.simulation.experiment import (
@@ -40,7 +41,9 @@ class AnalysisEntry(Request):
     suspect: tuple[int, ...] = ()
     valid: dict[str, tuple[float | None, float | None]] | list[str] | tuple[str, ...] = ()  # type: ignore[assignment]
     decisions: str | None = None
-    methods: list[str] = field(default_factory=lambda: list(METHODS))
+    regression: bool = False
+    learner: str | dict[str, str] | None = None
+    methods: list[str] = field(default_factory=list)
     tuning: Tuning = field(default_factory=Tuning)
     contaminations: dict[str, Any] = field(default_factory=dict)
     replicates: Count = 50
@@ -87,7 +90,9 @@ def validate(config: Mapping[str, Any]) -> Study:
     study = replace(
         study,
         sizes=sorted(set(study.sizes)),
-        designs=made("designs", designs, lambda given: design_from(given, schemes)),
+        designs=made(
+            "designs", designs, lambda given: design_from(given, schemes, study.covariates)
+        ),
         contaminations=schemes_from(schemes),
         factors=factors_of({"design": designs, "contamination": schemes}),
         estimators=estimators_from(study.estimators),
@@ -122,11 +127,13 @@ def _check_decisions(file: Path) -> None:
 def validate_analysis(given: Any) -> AnalysisEntry:
     entry = build(AnalysisEntry, given)
     check_file(entry.file, entry.formula)
-    for key in ("missingness", "assignment"):
+    with at("learner"):
+        learners_of(entry.learner, entry.folds, entry.seed)
+    for key in ("missingness", "auxiliary", "assignment"):
         with at(key):
             Vocabulary().terms(getattr(entry, key) or "1")
     with at("methods"):
-        asked = set(map(method_name, entry.methods or METHODS))
+        asked = set(map(method_name, entry.methods or usual_methods(entry)))
         if entry.for_screen and RECOMMENDED not in asked:
             raise ConfigError(f"{entry.for_screen[0]} is for TAIPW's screen; add taipw.")
     if entry.decisions is not None:

@@ -11,6 +11,8 @@ from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS, method_name
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.packaged import locate
+from robmiss.learning.learner import learners_of
+from robmiss.options import Question
 from robmiss.plugins import in_r
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.custom import Custom
@@ -107,7 +109,9 @@ def keys_of_design(given: Any) -> Iterable[str]:
     return [*keys_of(KINDS[_kind_of_design(given)]), "tuning"]
 
 
-def design_from(given: Any, schemes: list[Expanded]) -> DesignEntry:
+def design_from(
+    given: Any, schemes: list[Expanded], covariates: Mapping[str, list[str]]
+) -> DesignEntry:
     entry_keys, kind = keys_of(DesignEntry), _kind_of_design(given)
     design: Any = build(KINDS[kind], given, also_known=[*entry_keys, "grid"])
     if isinstance(design, Custom):
@@ -121,8 +125,15 @@ def design_from(given: Any, schemes: list[Expanded]) -> DesignEntry:
             if not hasattr(design, "binary"):
                 raise ConfigError(f"A design of the kind {kind} has no yes/no form.")
             design = replace(design, binary=True)
-        if not design.arms and (entry.estimands.treated or entry.estimands.effect != "difference"):
+        asked = entry.estimands
+        if not design.arms and (asked.target != "all" or asked.effect != "difference"):
             raise ConfigError("effect and target are for a design with a treatment.")
+        if asked.target == "overlap" and not isinstance(design, Custom):
+            raise ConfigError("The overlap population is for a design of your own, with its truth.")
+    if asked.regression:
+        with at("estimands", "regression"):
+            design, terms = _regressed(design, asked, {**covariates, **entry.covariates})
+        entry = replace(entry, estimands=replace(asked, regression=terms))
     if isinstance(design, Custom):
         for name in design.truth:
             with at("truth", name):
@@ -135,6 +146,33 @@ def design_from(given: Any, schemes: list[Expanded]) -> DesignEntry:
         ]
         entry = replace(entry, contaminations=names)
     return replace(entry, design=design, kind=kind)
+
+
+def _regressed(
+    design: Any, asked: Question, covariates: Mapping[str, list[str]]
+) -> tuple[Any, bool | str]:
+    """The design, and its regression's terms: a population's own, or columns joined by "+"."""
+    if isinstance(design, Population):
+        if asked.regression is not True:
+            raise ConfigError("A population's regression is its formula, so this is true or false.")
+        return replace(design, regressed=True), True
+    if asked.regression is True:
+        raise ConfigError("Give the name of the covariate set that the outcome is regressed on.")
+    require(asked.regression, covariates, "covariate set")
+    columns = list(dict.fromkeys(covariates[str(asked.regression)]))
+    if design.arms:
+        raise ConfigError(
+            "A design with a treatment has its effects as estimands, and no regression."
+        )
+    if asked.family == "poisson" and not isinstance(design, Custom):
+        raise ConfigError(
+            "This design's outcome is no count. Use a population, or your own design."
+        )
+    if set(columns) & set(design.incomplete_covariates) and not isinstance(design, Custom):
+        raise ConfigError("The true coefficient of a covariate with gaps cannot be worked out.")
+    if not columns:
+        raise ConfigError("That covariate set is empty. A regression on nothing is the mean.")
+    return design, "+".join(columns)
 
 
 def _quantities(design: Custom, entry: DesignEntry) -> list[str]:
@@ -171,7 +209,16 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
     if entry.outliers is not None:
         with at("outliers"):
             entry = replace(entry, outliers=_rule(entry.outliers))
+    with at("learner"):
+        learners_of(entry.learner, folds=2, seed=0)
+    with at("folds"):
+        learners_of(None, entry.folds, seed=0)
+        if entry.learner is None and entry.folds != EstimatorEntry.folds:
+            raise ConfigError("folds goes with learner; name one too.")
     if entry.function is not None:
+        if entry.targeted:
+            with at("targeted"):
+                raise ConfigError("Only aipw and taipw can be targeted; remove this key.")
         _check_function(entry.function, entry.depends, python_only=False)
         if entry.by_arm and in_r(entry.function):
             with at("by_arm"):
@@ -185,6 +232,7 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
         if wanted and getattr(entry, key) is None:
             raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")
     unused = [key for key, wanted in needed.items() if not wanted and getattr(entry, key)]
+    unused += [k for k in ("learner", "targeted") if getattr(entry, k) and not method.augmented]
     for key in unused + [
         key
         for key in ("robust", "options", "depends", "by_arm")

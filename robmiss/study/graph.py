@@ -10,7 +10,7 @@ in an earlier file of its folder.
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,13 +18,14 @@ from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.methods import METHODS, built_in
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.efficiency import awaits_tuning_by
+from robmiss.learning.learner import Learner
 from robmiss.models import Role
 from robmiss.options import Question
 from robmiss.simulation.contamination import Scheme
 from robmiss.simulation.user_scheme import UserScheme, kind_of_scheme
 from robmiss.simulation.variants import Variant
 from robmiss.study.fingerprint import digest
-from robmiss.study.resources import PASSES, estimator_passes
+from robmiss.study.resources import LEARNER_PASSES, PASSES, estimator_passes
 from robmiss.study.rules import code_of, function_of
 from robmiss.study.scenario import Piece
 from robmiss.study.snapshot import Job
@@ -129,14 +130,21 @@ class Graph:
         wanted: set[Any],
         source: Job,
         inputs: Mapping[str, Job | list[Job]],
+        family: str,
     ) -> tuple[list[Job], dict[Any, str]]:
         """The job for these screens or models of `source`, if any; and each one's digest."""
         code = self.code(stage), self.code("screen")  # a model may be one of screened data
-        keys = {piece: digest(source.name, piece, code) for piece in sorted(wanted, key=repr)}
-        settings = {"pieces": {key: piece for piece, key in keys.items()}}
+        keys = {
+            piece: digest(source.name, piece, family, code) for piece in sorted(wanted, key=repr)
+        }
+        settings = {"pieces": {key: piece for piece, key in keys.items()}, "family": family}
         if not wanted:
             return [], keys
         load, passes = {**source.load, "user_code": False}, PASSES[stage] * len(wanted)
+        if stage != "screen_covariates":
+            passes += LEARNER_PASSES * sum(
+                isinstance(f, Learner) for piece in wanted for f in piece
+            )
         return [self.add(stage, folder_of(source), settings, inputs, load, passes)], keys
 
     def estimate(
@@ -150,7 +158,12 @@ class Graph:
         """Add the jobs that screen, fit and estimate one batch, and say what is whose in them."""
         # Each estimator's working models. Each begins with its role and ends with its screen.
         needs = {k: [(*m, e.screened_by) for m in e.models.values()] for k, e in estimators.items()}
-        refits = estimators if asked.self_contained or asked.question.binary else asked.variants
+        family = asked.question.family
+        refits = [
+            name
+            for name, estimator in estimators.items()
+            if asked.self_contained or name in asked.variants or not _is_stored(estimator, family)
+        ]
         needs |= {name: [] for name in refits}
         models = {model for needed in needs.values() for model in needed}
         # Errors in the outcome change neither the covariates' screen nor a logistic model of
@@ -160,18 +173,15 @@ class Graph:
         of_covariates: dict[str, Job | list[Job]] = {"data": data, "errors": moved}
         screens = {model[-1] for model in models} - {None}
         with_covariates = {screen for screen in screens if screen and screen.covariates_of}
-        examined, _ = self._pieces("screen_covariates", with_covariates, source, of_covariates)
+        add = partial(self._pieces, family=family)
+        examined, _ = add("screen_covariates", with_covariates, source, of_covariates)
         inputs: dict[str, Job | list[Job]] = {"data": data, "errors": errors}
-        inputs["screens"], keys = self._pieces(
-            "screen", screens, errors, inputs | {"covariates": examined}
-        )
+        inputs["screens"], keys = add("screen", screens, errors, inputs | {"covariates": examined})
 
         unscreened = {model for model in models if model[0] != "outcome" and model[-1] is None}
         logistic_inputs: dict[str, Job | list[Job]] = of_covariates | {"screens": []}
-        logistic, logistic_keys = self._pieces(
-            "fit_missingness", unscreened, source, logistic_inputs
-        )
-        others, other_keys = self._pieces("fit_outcome", models - unscreened, errors, inputs)
+        logistic, logistic_keys = add("fit_missingness", unscreened, source, logistic_inputs)
+        others, other_keys = add("fit_outcome", models - unscreened, errors, inputs)
         keys |= logistic_keys | other_keys
 
         pieces, piece_of, sources = {}, {}, {"functions": {}, "files": dict(asked.files)}
@@ -197,7 +207,8 @@ class Graph:
         inputs |= {"fits": logistic + others, "constants": list(constants.values())}
         settings = {"pieces": dict(sorted(pieces.items())), **shared}
         passes = sum(
-            asked.repeats(name) * estimator_passes(estimator, name in refits, asked.stacks)
+            asked.repeats(name)
+            * estimator_passes(estimator, name in refits or bool(asked.bootstrap), asked.stacks)
             for name, estimator in estimators.items()
         )
         load = {**errors.load, "user_code": bool(sources["functions"])}
@@ -213,6 +224,11 @@ class Graph:
                     Piece(upstream.stage, data.path, upstream.path, name, key) for key in held
                 ]
         return found
+
+
+def _is_stored(estimator: Estimator, family: str) -> bool:
+    """Whether earlier jobs can fit for it. They store no logistic or Poisson outcome model."""
+    return family == "gaussian" or "outcome" in estimator.learners
 
 
 def _scheme_of(errors: Job) -> Scheme:

@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from robmiss.estimators.methods import built_in
+from robmiss.estimators.methods import as_requested
 from robmiss.io.files import file_digest
 from robmiss.io.packaged import locate
 from robmiss.models import Role
@@ -187,7 +187,8 @@ class Jobs:
 
     def _analyse(self, name: str, entry: AnalysisEntry) -> dict[str, Scenario]:
         """The estimates by scheme. The scheme named "" is the file with no errors added."""
-        request = replace(entry.request, bootstrap=0, seed=0).given()
+        seed = entry.seed if entry.learner else 0  # which then decides the folds
+        request = replace(entry.request, bootstrap=0, seed=seed).given()
         read, checksum = {"file": entry.file, "request": request}, file_digest(entry.path)
         settings, files = read | {"checksum": checksum}, {str(entry.path): checksum}
         inputs = {"file": entry.path}
@@ -205,7 +206,7 @@ class Jobs:
         terms: dict[Role, str] = {"outcome": "outcome", "missingness": "missingness"}
         if entry.treatment:
             terms["assignment"] = "assignment"
-        estimators = {m: built_in(m, terms, entry.tuning, entry.screen) for m in entry.methods}
+        estimators = {m: as_requested(m, terms, entry.tuning, entry) for m in entry.methods}
         constants = self._graph.tune(data, terms, entry.tuning, estimators)
         identity = [entry.seed, name, 0]
         errors = self._graph.contaminate(data, "as-read", Scheme(), identity, [0, 1])

@@ -34,6 +34,8 @@ class StudyTables:
             and `row`.
         coefficients: of the working models, by `replicate`, `model` and `term`. `fits` is another
             name for it.
+        predictions: of the working models that have a learner, out of fold, by `replicate`,
+            `model` and `row`.
 
     Examples:
         >>> import robmiss
@@ -64,6 +66,11 @@ class StudyTables:
     def coefficients(self) -> pd.DataFrame:
         columns = ["replicate", "model", "term", "coefficient", "status"]
         return self._of_stages(["fit_missingness", "fit_outcome"], _coefficient_rows, columns)
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        columns = ["replicate", "model", "row", "arm", "prediction"]
+        return self._of_stages(["fit_missingness", "fit_outcome"], _prediction_rows, columns)
 
     @property
     def fits(self) -> pd.DataFrame:
@@ -146,7 +153,8 @@ def _flag_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
 
 
 def _coefficient_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
-    """A fit that failed has one row, with its reason."""
+    """A fit that failed has one row, with its reason. A learner has none."""
+    stored = stored[stored["solution"].notna() | stored["failure"].notna()]
     rows, origins = list[tuple[Any, ...]](), about.get("origins", {})
     columns = ["replicate", "role", "names", "solution", "failure"]
     for number, role, names, solution, failure in stored[columns].itertuples(False, None):
@@ -156,6 +164,19 @@ def _coefficient_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFra
             pairs = _named(role, list(names), solution, origins)
             rows += [(number, role, term, value, "ok") for term, value in pairs]
     return pd.DataFrame(rows, columns=["replicate", "model", "term", "coefficient", "status"])
+
+
+def _prediction_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
+    """An outcome's under each arm, each arm's probability, and the probability of being observed."""
+    parts = [pd.DataFrame(columns=["replicate", "model", "row", "arm", "prediction"])]
+    learned = stored.dropna(subset="predictions")[["replicate", "role", "predictions"]]
+    for number, role, each in learned.itertuples(False, None):
+        by_arm = dict(enumerate(each[role == "outcome" :])) if role != "missingness" else {}
+        for arm, values in (by_arm or {pd.NA: each[-1]}).items():
+            columns = {"row": np.arange(values.size), "arm": arm, "prediction": values}
+            parts.append(pd.DataFrame({"replicate": number, "model": role, **columns}))
+    types = {"replicate": int, "model": str, "row": int, "arm": "Int64", "prediction": float}
+    return pd.concat([part.astype(types) for part in parts], ignore_index=True)
 
 
 def _named(

@@ -22,6 +22,7 @@ from robmiss.study.snapshot import Job
 # those of one screen or one working model.
 PASSES = {"generate": 2, "ingest": 3, "contaminate": 0.3, "tune": 500, "examine": 300}
 PASSES |= {"screen_covariates": 20, "screen": 22, "fit_missingness": 1.2, "fit_outcome": 1.2}
+LEARNER_PASSES = 2500  # in addition, for a screen or a working model that has a learner
 _STACKED_PASSES, _UNSTACKED_PASSES = 2, 8  # of one estimator
 _PYTHON_PASSES, _R_PASSES = 10, 100  # guesses for a user's: a few fits in NumPy, and `lmrob`
 
@@ -54,6 +55,7 @@ def estimator_passes(estimator: Estimator, refits: bool, stacks: bool) -> float:
     if refits:
         passes += PASSES["fit_outcome"] * len(estimator.terms)
         passes += PASSES["screen"] + PASSES["screen_covariates"] if estimator.screen else 0
+        passes += LEARNER_PASSES * len(estimator.learners) * (2 if estimator.screen else 1)
     return passes
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from robmiss.study.folder import snakefile
 
-_NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy")
+_NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy", "scikit-learn")
 
 
 class Software(NamedTuple):

@@ -1,7 +1,7 @@
 import numpy as np
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.diagnostics import balance, twin_tests, weighting_problems
+from robmiss.analysis.diagnostics import twin_tests
 from robmiss.options import Request
 from tests.helpers import XV, X, draw, load
 
@@ -16,9 +16,3 @@ def test_the_test_of_robust_against_classical_holds_its_level_and_has_power():
     assert (abs((p < 0.3).mean(axis=0) - 0.3) < 0.13).all()
     assert ((p < 0.05).mean() >= 0.01) and ((p < 0.05).mean(axis=0) < 0.11).all()
     assert (twin_tests(analyse(load("sample")))["p"] < 0.001).all()
-
-
-def test_weighting_restores_balance():
-    gaps = balance(weighting_problems(analyse(draw(20_000))))
-    assert gaps.loc[("", "x1"), "unweighted"] > 0.2
-    assert gaps[["classical weights", "robust weights"]].max(axis=None) < 0.03

@@ -99,7 +99,7 @@ def test_a_collapsed_scale_is_not_passed_off_as_an_estimate(fit):
 
 
 def test_wild_covariates_are_said_to_enter_the_mean(fit):
-    assert "still enter the mean of the predictions" in fit("bad_leverage.csv").err
+    assert "can sway the estimates" in fit("bad_leverage.csv").err
 
 
 def test_a_binary_outcome_has_classical_results_only(fit):

@@ -28,12 +28,19 @@ CASES = {
     "on the treated": ({"treatment": "arm", "target": "treated"}, Tuning()),
 }
 VISITS, YES_NO = {"visits": ["y1", "y2"]}, {"family": "binomial", "treatment": "arm"}
+REGRESSION = {"regression": True, "auxiliary": "I(x2**2)"}
 FURTHER = {
     "yes or no": YES_NO | {"effect": "odds_ratio"},
     "three arms, on the treated": {"treatment": "region", "target": "treated"},
     "visits": VISITS,
     "visits by arm": VISITS | {"treatment": "region", "target": "treated", "above": 2},
     "yes or no at visits": VISITS | YES_NO,
+    "overlap": {"treatment": "arm", "target": "overlap", "assignment": XV},
+    "three arms, in the overlap": {"treatment": "region", "target": "overlap"},
+    "linear regression": REGRESSION,
+    "logistic regression": REGRESSION | {"family": "binomial"},
+    "Poisson regression": REGRESSION | {"family": "poisson"},
+    "regression at visits": REGRESSION | VISITS,
 }
 
 
@@ -44,11 +51,14 @@ def data_for(options):
         data = data.assign(**draw(1000, design=design)[["y1", "y2", "y", "x"]])
         data.loc[::9, "y1"] = np.nan
         return data.assign(x1=data["x"])
+    if options.get("family") == "poisson":
+        return data.assign(y=data["y"].clip(0).round())
     return data.assign(y=(data["y"] > 2) + 0 * data["y"]) if "family" in options else data
 
 
-def check(case, method, evaluate):
+def check(case, method, evaluate, exact=lambda name: True, **more):
     options, tuning = CASES.get(case) or (FURTHER[case], Tuning())
+    options = options | more
     formula = f"y ~ {XV} + {options.get('treatment', 'arm')} * x1"
     request = Request(formula=formula, missingness=X, weights="w", **options)
     analysis = Analysis(data_for(options), request, [method], tuning)
@@ -62,10 +72,11 @@ def check(case, method, evaluate):
         data = Dataset(replace(sample, sampling_weights=weights))
         return evaluate(Estimation(data, request.question), estimator)
 
-    influence = reweighted(0).influence
+    wanted = np.array([exact(name) for name in reweighted(0).names])
+    influence = reweighted(0).influence[wanted]
     assert_allclose(influence.sum(axis=1), 0, atol=1e-7)
     for direction in np.random.default_rng(0).normal(size=(3, sample.y.size)):
-        up, down = (reweighted(step * direction).value for step in (h, -h))
+        up, down = (reweighted(step * direction).value[wanted] for step in (h, -h))
         assert_allclose(influence @ direction, (up - down) / (2 * h), rtol=2e-3, atol=2e-4)
 
 
@@ -79,6 +90,13 @@ def test_of_each_method(case, method):
 @pytest.mark.parametrize("method", GENERAL)
 def test_of_the_general_methods(case, method):
     check(case, method, Estimation.of)
+
+
+@pytest.mark.parametrize("case", ["plain", "capped", "subgroups", *FURTHER])
+@pytest.mark.parametrize("method", ["aipw", "taipw"])
+def test_of_targeted_estimates(case, method):
+    """σ's leave out its dependence on μ, and a share's rest on a density."""
+    check(case, method, Estimation.of, lambda k: not k.startswith(("sigma", "p>")), targeted=True)
 
 
 @pytest.mark.parametrize("case", ["plain", "contrast", "three arms", "on the treated"])

@@ -31,6 +31,12 @@ def test_the_same_values_in_both_arms_are_set_aside():
     assert taipw(data=data, **ARMS).suspects.index.equals(rows)
 
 
+def test_errors_in_both_arms_are_set_aside_even_if_chance_gives_one_most_of_them():
+    data = trial(2000)
+    data.loc[rows := some_of(data, 0, 7).union(some_of(data, 1, 20)), "y"] += 60  # p is about 0.02
+    assert taipw(data=data, **ARMS).suspects.index.equals(rows)
+
+
 @pytest.mark.parametrize("factor", [10, 0.1])
 def test_slipped_decimals_in_one_arm_are_set_aside(factor):
     data = trial()

@@ -38,7 +38,7 @@ def jobs(folder):
 @pytest.mark.parametrize(
     ("file", "stages"),
     [
-        ("cli.py", set()),
+        ("cli/results.py", set()),
         ("report/study/figures.py", {"figures"}),
         ("report/study/zips.py", {"draw"}),
         ("simulation/performance.py", {"aggregate"}),

@@ -21,6 +21,7 @@ DESIGNS = {
     | {"covariates": {"X": ["x1", "x2", "treated", "treated_2"]}, "contaminations": ["clean"]},
     "strata": STRATA | DESIGN | {"estimands": {"quantiles": [0.5], "above": [3]}},
     "visits": {"kind": "visits", "missed": 0.1, "covariates": {"X": ["x"]}},
+    "slopes": DESIGN | {"estimands": {"regression": "X"}},
     "gaps": {"kind": "incomplete", "covariates": {"X": ["x1", "x2"]}},
 }
 SHARED = {"methods": ["ipw", "taipw"], "treatment": "treated", "quantiles": [0.5], "above": [3]}
@@ -31,6 +32,8 @@ ANALYSES = {
     "imputed": SHARED | {"formula": "y ~ x + z + treated", "incomplete": "impute", "seed": 3},
     "indicator": {"formula": "I(y > 2) ~ x + z", "incomplete": "indicator", "family": "binomial"}
     | {"methods": ["or", "taipw"]},
+    "regression": {"formula": "y ~ treated + C(region)", "regression": True, "auxiliary": "x"}
+    | {"learner": {"outcome": "auto"}, "cluster": "site", "seed": 3, "targeted": True},
 }
 
 
@@ -92,6 +95,7 @@ def test_an_analysis_gives_what_the_functions_give(study, name):
         ("analyses/visits/report.html", "the mean among those observed at the last visit"),
         ("analyses/imputed/report.html", "patterns of missing values"),
         ("analyses/indicator/report.html", "z missing"),
+        ("analyses/regression/report.html", "Does each term matter?"),
     ],
 )
 def test_the_pages_show_them(study, page, words):

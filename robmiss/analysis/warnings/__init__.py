@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.warnings.curves import curve_warnings
 from robmiss.analysis.warnings.misfit import misfit_warnings
 from robmiss.analysis.warnings.models import model_warnings, pooled_scale_warnings
 from robmiss.analysis.warnings.screen import HEAP, screen_warnings
@@ -29,6 +30,7 @@ def warnings_of(analysis: Analysis, table: pd.DataFrame) -> list[str]:
         ),
         *weight_warnings(analysis),
         *misfit_warnings(analysis),
+        *curve_warnings(analysis),
         *pooled_scale_warnings(analysis),
         *_count_warnings(table, analysis.tuning.max_weight, analysis.request.bootstrap),
     ]

@@ -11,6 +11,7 @@ from robmiss.analysis.screen_words import evidence, rows_on, suspects_counted
 from robmiss.analysis.unscreened import MATERIAL, decided
 from robmiss.analysis.wording import both_answers
 from robmiss.errors import FitError, count
+from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.methods import RECOMMENDED
 from robmiss.inference.inference import Inference
 from robmiss.io.output import number
@@ -53,14 +54,13 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         places = np.arange(sample.y.size)[subgroup_arm.rows]
         seen = np.count_nonzero(sample.observed[subgroup_arm.members(sample)])
         where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
-        squares = estimate.influence[estimate.place("mu")] ** 2
-        listed = places[squares.argmax()] in analysis.flags.outcomes[-1].suspects
-        if squares.max() > _ALONE * squares.sum() and not (too_few or listed):
-            row = prepared.rows[places[squares.argmax()]]
+        main = [k for k, each in enumerate(estimate.quantities) if each.kind == "slope"] or [0]
+        share, unit, place = max(_largest_share(estimate, k) for k in main)
+        if share > _ALONE and not (too_few or places[unit] in analysis.flags.outcomes[-1].suspects):
             yield (
-                f"One row that TAIPW kept ({prepared.table.place(row)}) makes "
-                f"{squares.max() / squares.sum():.0%} of the variance of its mean{where}. Check "
-                "it: the screen cannot judge a row that is alone of its kind."
+                f"One row that TAIPW kept ({prepared.table.place(prepared.rows[places[unit]])}) "
+                f"makes {share:.0%} of the variance of its {estimate.quantities[place].word}"
+                f"{where}. Check it: the screen cannot judge a row that is alone of its kind."
             )
         if flagged.sum() > _MANY * seen:
             yield (
@@ -68,11 +68,10 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
                 f"be a real group: if so, add the term that marks it, or use {option('keep')}."
             )
         close = np.where(flagged, 1 - chances, chances) > SETTINGS.remarks.unsure
-        se = np.linalg.norm(estimate.influence, axis=1)
+        se = np.sqrt(np.vecdot(estimate.influence, estimate.influence))
         if (np.abs(effects[:, close]).sum(axis=1) > se).any():
-            order = np.argsort(-np.abs(effects[estimate.place("sigma"), close]))
-            unsure += places[rows[close][order]].tolist()
-        weighty = np.abs(effects[estimate.place("mu")]) > MATERIAL * se[estimate.place("mu")]
+            unsure += places[rows[close][np.argsort(-np.abs(effects[-1, close]))]].tolist()
+        weighty = (np.abs(effects[main]) > MATERIAL * se[main, None]).any(axis=0)
         odd += np.intersect1d(places[rows[weighty]], odd_rows).tolist()
     if unsure:
         yield (
@@ -81,11 +80,18 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
             f"in {review_name()}. Check the source, and settle it with {option('decisions')}."
         )
     if odd:
+        what = "a slope" if analysis.request.regression else "a mean"
         yield (
             f"TAIPW kept {count(len(odd), 'odd outcome')} "
-            f"({prepared.table.places(prepared.sources[-1, odd])}) that by itself moves a mean by "
+            f"({prepared.table.places(prepared.sources[-1, odd])}) that by itself moves {what} by "
             f"over half a standard error. See {review_name()}."
         )
+
+
+def _largest_share(estimate: Estimate, place: int) -> tuple[float, int, int]:
+    """Of one parameter's variance, from any one row; that row; and the parameter's place."""
+    squares = estimate.influence[place] ** 2
+    return squares.max() / (squares.sum() or 1.0), int(squares.argmax()), place
 
 
 def _mass_warnings(analysis: Analysis) -> Iterator[str]:

@@ -9,7 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from robmiss.report.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, colour, panels, short
+from robmiss.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    colour,
+    line_style,
+    panels,
+    short,
+    wrapped,
+)
 
 _WIDTH = 5.0  # inches
 _BORDERLINE = 0.1  # the probability of being an error, from which a kept value is highlighted
@@ -51,6 +63,29 @@ def forest(rows: pd.DataFrame) -> Figure:
     axes.set_yticks(range(len(rows)), rows["method"].str.upper())
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(rows["parameter"].iloc[0], 60))
     axes.grid(axis="x")
+    return figure
+
+
+def coefficients(rows: pd.DataFrame, names: Sequence[str]) -> Figure:
+    """A forest plot. Terms have different units, so each has its own axis, with 0 in its middle."""
+    series = list(dict.fromkeys(rows["series"]))
+    height = 0.5 + len(names) * (0.3 + 0.1 * len(series))
+    figure, axes = panels(len(names), 1, _WIDTH, height)
+    for panel, name in zip(axes[:, 0], names, strict=True):
+        own = rows[rows["parameter"] == name]
+        for row in own.itertuples():
+            place = series.index(row.series)
+            style = line_style(place) | {"linestyle": "none"}
+            panel.hlines(place, row.ci_low, row.ci_high, style["color"])
+            panel.plot(row.estimate, place, label=row.series if name == names[0] else None, **style)
+        reach = 1.08 * np.nanmax(own[["estimate", "ci_low", "ci_high"]].abs()) or 1.0
+        panel.axvline(0, color=GREY, linewidth=0.8)
+        panel.set(xlim=(-reach, reach), ylim=(len(series) - 0.3, -0.7))
+        panel.set_yticks([(len(series) - 1) / 2], [wrapped(name, 22)])
+        panel.tick_params("x", labelsize=7)
+        panel.tick_params("y", length=0)
+        panel.spines["left"].set_visible(False)
+    legend(figure)
     return figure
 
 
@@ -183,34 +218,26 @@ def weights(details: pd.DataFrame) -> Figure:
     return figure
 
 
-def overlap(bins: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
-    """Mirrored histograms of a propensity score: rows with the event above, the others below."""
+def overlap(densities: pd.DataFrame, labels: Sequence[str], axis: str) -> Figure:
+    """Of a propensity score, in the rows without the event and in those with it."""
     figure, axes = one_panel()
-    edges = [*bins["low"], bins["high"].iloc[-1]]
-    for counts, shade, label in (
-        (bins["with"], BLUE, labels[1]),
-        (-bins["without"], ORANGE, labels[0]),
-    ):
-        axes.stairs(counts, edges, fill=True, color=shade, label=short(label))
-    axes.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,g}")
-    axes.set(xlabel=axis, ylabel="rows")
+    for column, shade, label in zip(("without", "with"), (ORANGE, BLUE), labels, strict=True):
+        axes.fill_between(densities["score"], densities[column], color=shade, alpha=0.25, lw=0)
+        axes.plot(densities["score"], densities[column], color=shade, label=short(label))
+    axes.set(xlabel=axis, ylabel="density", ylim=(0, None))
     legend(figure)
     return figure
 
 
 def balance(differences: pd.DataFrame) -> Figure:
     figure, axes = one_panel(max(2.2, 1.1 + 0.2 * len(differences)))
-    looks = {
-        "unweighted": (GREY, "o"),
-        "classical weights": (ORANGE, "s"),
-        "robust weights": (BLUE, "+"),
-    }
-    for kind in differences:
+    looks = (GREY, "o"), (BLUE, "s"), (ORANGE, "+")
+    for kind, (shade, marker) in zip(differences, looks, strict=False):
         axes.plot(
             differences[kind],
             range(len(differences)),
-            looks[kind][1],
-            color=looks[kind][0],
+            marker,
+            color=shade,
             label=kind,
             markersize=5,
             clip_on=False,

@@ -14,12 +14,13 @@ from robmiss.report.analysis import figures as draw
 from robmiss.report.analysis import shapes
 from robmiss.report.page import write_page
 from robmiss.report.style import house_style, render, short
-from robmiss.report.tidy_tables import side_by_side
+from robmiss.report.tidy_tables import coefficient_table, side_by_side
 
 Figures = Iterator[tuple[str, Figure]]  # each with its caption
 _CONSTANTS = {"c_mu": "cμ", "c_sigma": "cσ"}
 # Limits that keep the page readable and small.
 _MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS, _MOST_PANELS = 24, 25, 1000, 12
+_MOST_SLOPES = 4 * _MOST_PANELS
 _THINNED = " Where rows are many, only a sample of them is drawn."
 
 
@@ -36,18 +37,23 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
                 _visit_means,
                 _gaps,
                 _forests,
+                _coefficients,
                 _rows,
                 _overlap,
+                _balance,
                 _tuning,
                 _shift,
             )
         }
-    tables = {
-        **findings.tables,
-        "estimates": side_by_side(findings.tables["tidy"], findings.words["effect"]),
-    }
+    tables, regression = dict(findings.tables), findings.words["regression"]
     titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
-    for name in tables.keys() & {"suspects", "also", "audit"}:
+    if regression:
+        tables["estimates"] = coefficient_table(tables["tidy"])
+        titles["effect"] = "largest effect, in s.e."
+        titles |= {k: k[len("effect[") : -1] for k in tables.get("on_coefficients", ()) if "[" in k}
+    else:
+        tables["estimates"] = side_by_side(tables["tidy"], findings.words["effect"])
+    for name in tables.keys() & {"suspects", "also", "audit", "on_coefficients"}:
         largest = most_effective(tables[name], _MOST_SUSPECTS)
         recorded = largest["value"].map("{:.10g}".format)  # in full, to be found in the file
         tables[f"{name}_shown"] = (
@@ -103,7 +109,23 @@ def _gaps(findings: Findings) -> Figures:
         )
 
 
+def _coefficients(findings: Findings) -> Figures:
+    if not findings.words["regression"]:
+        return
+    rows = findings.tables["tidy"].dropna(subset="estimate")
+    rows = rows.assign(series=rows["method"].str.upper())
+    if (both := findings.tables.get("with_and_without")) is not None:
+        kept = both[both["suspects"] == "kept"].dropna(subset="estimate")
+        rows = pd.concat([rows, kept.assign(series="TAIPW, nothing set aside")])
+    names = [name for name in findings.words["slopes"] if name in set(rows["parameter"])]
+    for start in range(0, min(len(names), _MOST_SLOPES), _MOST_PANELS):
+        caption = "Each coefficient with its 95% interval, on a scale of its own. The line marks 0."
+        yield caption, draw.coefficients(rows, names[start : start + _MOST_PANELS])
+
+
 def _forests(findings: Findings) -> Figures:
+    if findings.words["regression"]:
+        return
     tidy = findings.tables["titled"]
     tidy = tidy[~tidy["status"].str.startswith(f"failed: {CANNOT}")]
     titles = sorted(
@@ -116,7 +138,7 @@ def _forests(findings: Findings) -> Figures:
 
 def _rows(findings: Findings) -> Figures:
     rows, words = findings.tables["rows"], findings.words
-    if words["binary"] or words["visits"]:
+    if not words["normal_theory"]:
         return
     outcome, thinned = words["outcome"], _THINNED if words["thinned"] else ""
     if rows["predicted"].notna().any():
@@ -136,7 +158,7 @@ def _rows(findings: Findings) -> Figures:
 
 
 def _overlap(findings: Findings) -> Figures:
-    if (kind := findings.words["propensity_kind"]) is None:
+    if (method := findings.words["weighted_by"]) is None:
         return
     words = findings.words
     for arm, bins in findings.tables["propensities"].groupby("arm", sort=False):
@@ -150,19 +172,22 @@ def _overlap(findings: Findings) -> Figures:
                 "staying for a visit" if words["visits"] else "being observed"
             )
         caption = (
-            f"Propensity scores from the {kind} {role} model. Under positivity, the two histograms "
-            "cover the same range."
+            f"Propensity scores from {method.upper()}'s {role} model. Under positivity, the two "
+            "densities cover the same range."
         )
         yield caption, draw.overlap(bins, labels, short(axis, 60))
-    if not len(table := findings.tables["balance"]):
+
+
+def _balance(findings: Findings) -> Figures:
+    if (table := findings.tables.get("balance")) is None:
         return
-    for arm, rows in table.groupby("arm", sort=False):
-        differences = rows.drop(columns="arm").set_index("term")
-        population = "the treated" if words["treated"] else "all rows"
-        weighted = f"the observed rows of {arm}" if arm else "the observed rows"
-        caption = (
-            f"Balance: each term's standardised mean difference between {weighted} and {population}"
-        )
+    words, sizes = findings.words, table[["before", "after"]].abs()
+    for arm, rows in table.assign(**sizes).groupby("arm", sort=False):
+        differences = rows.pivot_table("after", "term", "method", "max", sort=False)
+        differences = differences.rename(columns=lambda method: f"{method.upper()}'s weights")
+        differences.insert(0, "unweighted", rows.groupby("term")["before"].max())
+        pair = f"{arm} and {words['arms'][0]}" if arm else "the observed rows and all rows"
+        caption = f"Balance: each term's absolute standardised mean difference between {pair}"
         caption += ", in the worst subgroup" if words["subgroups"] else ""
         caption += ". Under 0.1 is usually thought small."
         if len(differences) > _MOST_TERMS:

@@ -35,6 +35,7 @@ _MECHANISMS = {
     "log-odds of an outcome's being observed are linear in its least-squares prediction",
     "custom": "drawn by a function",
 }
+_AMONG = {"all": "", "treated": ", among the treated", "overlap": ", in the overlap population"}
 _ROLES = {"outcome": "outcome model", "missingness": "missingness model"}
 _ROLES |= {"assignment": "propensity score"}
 
@@ -135,6 +136,8 @@ def _estimands(results: StudyResults) -> Iterator[str]:
         "and σ its SD."
         + " An effect compares the potential outcomes under a treatment and under the control."
         * any(entry.has_treatment for entry in results.study.designs.values())
+        + " A regression's coefficients are those of its fit to the whole population."
+        * any(entry.estimands.regression for entry in results.study.designs.values())
     )
     for name, entry in results.study.designs.items():
         rows = results.whole_summary.query("design == @name").dropna(subset="truth")
@@ -149,7 +152,7 @@ def _estimands(results: StudyResults) -> Iterator[str]:
             entry.kind == "custom" and not rows["parameter"].isin(list(entry.design.truth)).all()
         )
         yield (
-            f"In {results.title('design', name)}{', among the treated' * entry.estimands.treated}, "
+            f"In {results.title('design', name)}{_AMONG[entry.estimands.target]}, "
             f"{listed(values)}." + " They come from a very large draw at each sample size." * drawn
         )
 

@@ -19,6 +19,8 @@ def other_coverage(results: StudyResults) -> Figure:
     rows = results.others
     line = rows["design"] + ": " + rows["title"]
     line = line if line.nunique() <= _MOST_ROWS else rows["title"]
+    if line.nunique() > _MOST_ROWS:
+        line = line.mask(rows["quantity"].isin(["intercept", "slope"]), rows["quantity"] + "s")
     lines = list(line.unique())
     rows = rows.assign(place=line.map({name: place for place, name in enumerate(lines)}))
     names = [name for name in results.estimators if name in set(rows["estimator"])]

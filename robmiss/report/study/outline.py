@@ -31,7 +31,7 @@ class Outline:
             for name, entry in self.study.designs.items()
             if entry.design.arms < 3
             and entry.estimands.effect != "ratio"
-            and not entry.estimands.binary
+            and not (entry.estimands.binary or entry.estimands.regression)
         ]
         return sorted(plain, key=lambda name: name != "moderate_moderate")
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from robmiss.errors import count
@@ -39,14 +40,14 @@ class StudyResults(Outline):
     def others(self) -> pd.DataFrame:
         """The summary's rows for all other main results: quantiles, shares, ratios, and so on."""
         wanted = [
-            (name, parameter.name, parameter.title)
+            (name, parameter.name, parameter.title, parameter.quantity.kind)
             for name, entry in self.study.designs.items()
             for parameter in parameters_of(entry.design, entry.estimands).each
             if parameter.contrast.group is not None
             and not (name in self.designs and parameter.name in SYMBOLS)
         ]
         return self.whole_summary.merge(
-            pd.DataFrame(wanted, columns=["design", "parameter", "title"], dtype=str)
+            pd.DataFrame(wanted, columns=["design", "parameter", "title", "quantity"], dtype=str)
         )
 
     @cached_property
@@ -87,6 +88,18 @@ class StudyResults(Outline):
     @cached_property
     def overall(self) -> pd.DataFrame:
         return over_designs(self.losses, self.screening)
+
+    @cached_property
+    def slopes(self) -> pd.DataFrame:
+        """The same for regressions. A design has the geometric mean of its slopes' losses."""
+        rows = self._losses(self.others[self.others["quantity"] == "slope"])
+        rows = rows.assign(loss=np.log(rows["loss"]), loss_mcse=rows["loss_mcse"] / rows["loss"])
+        measures = ["loss", "loss_mcse", "coverage", "coverage_mcse"]
+        # A mean of Monte Carlo errors is an upper bound, whatever the slopes' correlations.
+        means = rows.groupby(KEYS[:-1], sort=False)[measures].mean().reset_index()
+        loss = np.exp(means["loss"])
+        means = means.assign(loss=loss, loss_mcse=loss * means["loss_mcse"], parameter="slopes")
+        return over_designs(means, self.screening) if len(means) else means
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -134,7 +147,10 @@ class StudyResults(Outline):
 
 
 def _baselines(study: Experiment, design: str) -> dict[str, str]:
-    """For each estimator that has one, an AIPW with its working models and no rule for outliers."""
+    """For each estimator that has one, an AIPW with its covariates and no rule for outliers.
+
+    If there are several, it is one with the same learners.
+    """
     variants, estimators = study.variants_of(design), study.estimators_of(design)
     if not study.designs[design].has_gaps:
         variants = {}
@@ -146,4 +162,8 @@ def _baselines(study: Experiment, design: str) -> dict[str, str]:
         if estimator.method == "aipw" and not study.estimators[name].outliers
     ]
     matches = {name: [a for a in aipw if needed <= uses[a]] for name, needed in uses.items()}
-    return {name: candidates[0] for name, candidates in matches.items() if candidates}
+    return {
+        name: min(candidates, key=lambda a: estimators[a].learners != estimators[name].learners)
+        for name, candidates in matches.items()
+        if candidates
+    }

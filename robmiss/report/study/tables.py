@@ -39,6 +39,8 @@ def study_tables(
         keys = [*SCENARIO, *factors, "parameter", "estimator", "truth"]
         rows = results.others.sort_values([*SCENARIO, "parameter"], kind="stable")
         yield "estimands", rows[[*keys, *_titled(), "failed"]].rename(columns=_titled())
+        if len(results.slopes):
+            yield "slopes", results.slopes
     if results.designs and len(results.losses):
         titles = {name: _with_symbol(name) for name in results.overall}
         yield "loss", results.overall.rename(columns=titles)

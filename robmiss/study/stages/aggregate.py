@@ -171,6 +171,7 @@ def aggregate_analysis(task: Task) -> None:
     )
     rows = rows.drop(columns=[*SCREEN_COUNTS, "joint_p"])
     rows = rows if entry.handling == "impute" else rows.drop(columns="fmi")
+    rows = rows if entry.regression else rows.drop(columns="p")
     store.write(parquet_file, [pa.Table.from_pandas(rows, preserve_index=False)])
     table = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
     write_text(csv_file, to_csv(table))

@@ -20,12 +20,21 @@ from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.efficiency import Constants, with_constants
 from robmiss.inference.estimation import Estimation, estimating
-from robmiss.inference.imputed import flags_before_imputing, imputing
-from robmiss.inference.inference import FitOrError, Inference
+from robmiss.inference.imputed import flags_before_imputing, guide_of, imputing
+from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.joint import joint_tests
 from robmiss.io import store
+from robmiss.learning.learner import Learner
+from robmiss.models.regression import Regression
 from robmiss.options import PLAIN, Question, Request
-from robmiss.simulation.source import ALL_TERMS, outcome_keys, stream, to_dataset, with_struck
+from robmiss.simulation.source import (
+    ALL_TERMS,
+    on_columns,
+    outcome_keys,
+    stream,
+    to_dataset,
+    with_struck,
+)
 from robmiss.simulation.variants import Variant
 from robmiss.study.stages.batches import Replicate, read_replicates
 from robmiss.study.stages.pieces import write_pieces
@@ -39,7 +48,7 @@ _SCHEMA = pa.schema(
     | dict.fromkeys(NUMBERS, pa.float64())
     | {"status": pa.string()}
     | dict.fromkeys(("capped", "failed_resamples", *SCREEN_COUNTS), pa.int64())
-    | dict.fromkeys(("fmi", "joint_p"), pa.float64())
+    | dict.fromkeys(("fmi", "joint_p", "p"), pa.float64())
 )
 _LOG_EVERY = 100  # replicates
 
@@ -62,7 +71,9 @@ class _Batch:
     def __init__(self, task: Task) -> None:
         self._task, self._question = task, Question(**task.settings["question"])
         self._about = store.read_about(task.input("data"))
-        self._about["binary"] = self._question.binary
+        self._about["family"] = self._question.family
+        if isinstance(terms := self._question.regression, str):
+            self._about["regression"] = on_columns(terms)
         self._stored, self._imputing = StoredInputs(task), task.settings["imputing"]
         self._file = None
         if "file" in self._imputing:
@@ -72,6 +83,9 @@ class _Batch:
 
     def rows(self, pieces: Mapping[str, Any]) -> Iterator[Row]:
         sets = _sets(pieces)
+        if self._question.regression:
+            matrix = Regression(*self._about["regression"]).matrix
+            sets = [each._replace(terms=sorted({*each.terms, matrix})) for each in sets]
         terms = {name for each in sets for name in each.terms}
         for stack in in_stacks(read_replicates(self._task, terms)):
             for each in sets:
@@ -100,7 +114,7 @@ class _Batch:
         data = to_dataset(replicate.columns, of.terms, self._about)
         if self._file:  # the batch has only the model matrices, which each imputation makes anew
             whole = self._file.prepared.data
-            sample = whole.sample.with_outcomes(data.sample.outcomes)
+            sample = replace(whole.sample.with_outcomes(data.sample.outcomes), cross_fits={})
             data = whole._replace(sample=with_struck(sample, replicate.columns))
         return self._stored.attached(data, replicate.number)
 
@@ -115,7 +129,8 @@ class _Batch:
         procedure = bootstrapped(
             procedure, estimation.parameters, **self._task.settings["bootstrap"]
         )
-        return {key: _rows(estimation, result) for key, result in procedure(data).items()}
+        tested = estimation.parameters.coefficients and "copied" in self._about  # a file's table
+        return {key: _rows(estimation, result, tested) for key, result in procedure(data).items()}
 
     def _in_replicate(self, estimator: Estimator | FitError, number: int) -> Estimator | FitError:
         """A user's function has random numbers of its own in each replicate."""
@@ -154,8 +169,8 @@ def _sets(pieces: Mapping[str, Any]) -> list[_Set]:
     ]
 
 
-def _rows(estimation: Estimation, result: FitOrError) -> list[Row]:
-    rows = {row["parameter"]: row for row in estimation.rows(result)}
+def _rows(estimation: Estimation, result: FitOrError, tested: bool) -> list[Row]:
+    rows = {row["parameter"]: row for row in rows_of(estimation.names, result, tested=tested)}
     if len(estimation.sample.arm_labels) > 2 and isinstance(result, Inference):
         for test in joint_tests(estimation.parameters, result):
             rows[test.first.name]["joint_p"] = test.p
@@ -165,6 +180,7 @@ def _rows(estimation: Estimation, result: FitOrError) -> list[Row]:
 def _estimator(settings: Mapping[str, Any]) -> Estimator | FitError:
     fields = {name: settings[name] for name in Estimator.__dataclass_fields__}
     fields["tuning"] = Tuning(**fields["tuning"])
+    fields["learners"] = {role: Learner(*each) for role, each in fields["learners"].items()}
     file = settings["constants"]
     return with_constants(Estimator(**fields), file and _constants(Path(file)))
 
@@ -191,7 +207,7 @@ def _screen_counts(
         if data.imputed_with is None:
             flags = Fits(data.sample, data.stored).flags(estimator.screened_by)
         else:
-            flags = flags_before_imputing(data, estimator.screen)
+            flags = flags_before_imputing(data, guide_of(estimator))
         struck.flat[flags.suspects(data.sample.y.size)] = True
     errors, caught = replicate.errors.size, struck.flat[replicate.errors].sum()
     counts = errors, caught, np.isfinite(recorded).sum() - errors, struck.sum() - caught

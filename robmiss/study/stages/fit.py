@@ -20,7 +20,15 @@ from robmiss.study.stages.stacking import (
     stacked_samples,
     suit_numpy_to_stacks,
 )
-from robmiss.study.stages.stored import FITS, StoredInputs, screen_from, screen_text
+from robmiss.study.stages.stored import (
+    FITS,
+    StoredInputs,
+    cross_fit_row,
+    learner_from,
+    learner_text,
+    screen_from,
+    screen_text,
+)
 from robmiss.study.stages.task import Task
 
 Models = Mapping[str, tuple[Model, Screen | None]]  # by piece, each with the screen that it follows
@@ -29,11 +37,12 @@ Models = Mapping[str, tuple[Model, Screen | None]]  # by piece, each with the sc
 def fit_outcome(task: Task) -> None:
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         models = {
-            key: (Model(*fields), screen and screen_from(screen))
-            for key, (*fields, screen) in pieces.items()
+            key: (Model(role, terms, robust, learner_from(learner)), screen and screen_from(screen))
+            for key, (role, terms, robust, learner, screen) in pieces.items()
         }
         terms = list({model.terms for model, _ in models.values()})
         stored, about = StoredInputs(task), store.read_about(task.input("data"))
+        about["family"] = task.settings["family"]
         for stack in in_stacks(read_replicates(task, terms)):
             datasets = [
                 stored.attached(to_dataset(each.columns, terms, about), each.number)
@@ -41,7 +50,7 @@ def fit_outcome(task: Task) -> None:
             ]
             fits = [Fits(data.sample, data.stored) for data in datasets]
             if stackable(datasets[0]):
-                fit_together(fits, models)
+                fit_together(fits, {k: each for k, each in models.items() if not each[0].learner})
             for replicate, each in zip(stack, fits, strict=True):
                 yield from _rows(replicate.number, each, models)
 
@@ -71,8 +80,11 @@ def _rows(number: int, fits: Fits, models: Models) -> Iterator[dict[str, Any]]:
             row = {"piece": key, "replicate": number, "group": group, **model._asdict()}
             try:
                 working = fits.models(group, screen)
-                row["solution"] = working.solution(model).tolist()
+                if model.learner:
+                    row |= cross_fit_row(working.cross_fit(model))
+                else:
+                    row["solution"] = working.solution(model).tolist()
                 row["names"] = list(working.terms(model).names)
             except FitError as error:
                 row["failure"] = str(error)
-            yield row | {"screened_by": screen_text(screen)}
+            yield row | {"screened_by": screen_text(screen), "learner": learner_text(model.learner)}

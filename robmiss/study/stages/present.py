@@ -26,7 +26,7 @@ from robmiss.report.study.selection import NO_LEVEL, Selection
 from robmiss.report.study.tables import study_tables
 from robmiss.report.study.views import level_text
 from robmiss.report.style import house_style, render_all
-from robmiss.report.tidy_tables import movement, side_by_side
+from robmiss.report.tidy_tables import coefficient_table, movement, side_by_side
 from robmiss.simulation.example import example
 from robmiss.simulation.performance import share_error
 from robmiss.study.config import Study, validate
@@ -180,6 +180,9 @@ def _tables(task: Task, study: Study, results: StudyResults) -> Iterator[tuple[s
         tidy = tidy_table(
             rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap
         )
-        yield f"analysis-{name}", side_by_side(tidy, entry.effect)
+        if entry.regression:
+            yield f"analysis-{name}", coefficient_table(tidy).drop(columns="decimals")
+        else:
+            yield f"analysis-{name}", side_by_side(tidy, entry.effect)
         if (moved := movement(rows)) is not None:
             yield f"analysis-{name}.contaminated", moved

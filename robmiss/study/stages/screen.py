@@ -59,6 +59,7 @@ def _write(
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         screens = {key: screen_from(fields) for key, fields in pieces.items()}
         terms, about = terms_of(screens.values()), store.read_about(task.input("data"))
+        about["family"] = task.settings["family"]
         for stack in in_stacks(read_replicates(task, terms)):
             samples = {each.number: to_dataset(each.columns, terms, about).sample for each in stack}
             for key, each in screens.items():

@@ -42,7 +42,7 @@ def in_stacks(replicates: Iterator[Replicate]) -> Iterator[list[Replicate]]:
 def stackable(data: Dataset) -> bool:
     """Whether it has only an outcome and model matrices."""
     sample, survey, imputed_with, _ = data
-    if survey.columns() or imputed_with or sample.binary:
+    if survey.columns() or imputed_with or sample.family != "gaussian":
         return False
     return all(getattr(sample, name) is None for name in Sample.BY_ROW)
 

@@ -16,8 +16,11 @@ from robmiss.errors import FitError
 from robmiss.estimators.fits import Stored
 from robmiss.inference.dataset import Dataset
 from robmiss.io import store
+from robmiss.learning.learner import Learner
+from robmiss.learning.task import CrossFit
 from robmiss.models import Model
 from robmiss.models.sample import Sample
+from robmiss.numerics.arrays import Vector
 from robmiss.screening.condensed import Condensed, condensed
 from robmiss.screening.examined import Examined
 from robmiss.screening.flags import Flags, SampleFlags
@@ -34,7 +37,7 @@ _WHERE = {"piece": pa.string(), "replicate": pa.int64()}
 _FLAG_TYPES = dict(zip(Flags._fields, (np.intp, float, bool, np.int8, float, float), strict=True))
 _FLAGS = {name: _list_of(pa.from_numpy_dtype(kind)) for name, kind in _FLAG_TYPES.items()}
 # A row for the outcome, whose `covariate` is null, and one for each covariate that has flags. A
-# screen is named in JSON: its outcome model's terms, and the terms whose covariates it reads.
+# screen is named in JSON: its outcome model's terms, those whose covariates it reads, any learner.
 SCREENS = pa.schema(
     _WHERE
     | {"screen": pa.string(), "covariate": pa.string()}
@@ -47,20 +50,35 @@ SCREENS = pa.schema(
 COVARIATES = pa.schema(
     _WHERE | {"screen": pa.string(), "covariate": pa.string()} | _FLAGS | {"typical": pa.float64()}
 )
-# A solution is the coefficients, and then any scale. `names` has the model's columns.
+# A solution is the coefficients, and then any scale. `names` has the model's columns. A model with a
+# `learner`, which is named in JSON, has the fields of a `CrossFit` in place of a solution.
 FITS = pa.schema(
     _WHERE
     | {"group": pa.int64(), "terms": pa.string()}
     | {"role": pa.string(), "robust": pa.bool_(), "screened_by": pa.string()}
     | {"solution": _list_of(pa.float64()), "failure": pa.string()}
-    | {"names": _list_of(pa.string())}
+    | {"names": _list_of(pa.string()), "learner": pa.string()}
+    | {"predictions": _list_of(_list_of(pa.float64())), "members": _list_of(pa.string())}
+    | dict.fromkeys(("shares", "explained"), _list_of(pa.float64()))
 )
+
+
+def learner_from(fields: Sequence[Any] | None) -> Learner | None:
+    return None if fields is None else Learner(*fields)
+
+
+def learner_text(learner: Learner | None) -> str | None:
+    return learner and json.dumps(learner)
+
+
+def cross_fit_row(fit: CrossFit) -> dict[str, Any]:
+    return fit._asdict() | {"predictions": list(fit.predictions)}
 
 
 def screen_from(fields: Sequence[Any]) -> Screen:
     """From JSON, in which its tuples have become lists."""
-    terms, covariates_of = fields
-    return Screen(terms, tuple(covariates_of))
+    terms, covariates_of, learner = fields
+    return Screen(terms, tuple(covariates_of), learner_from(learner))
 
 
 @cache
@@ -143,6 +161,17 @@ class StoredCovariates:
         return {k: each.restored(sample.covariates.values[k]) for k, each in columns.items()}
 
 
+def _solution(
+    coefficients: Vector, failure: str | None, learner: str | None, *learned: Any
+) -> tuple[Learner | None, Vector | CrossFit | FitError]:
+    """From the last columns of a row of fits."""
+    named = learner_from(json.loads(learner)) if learner else None
+    if failure or not named:
+        return named, FitError(failure) if failure else coefficients
+    predictions, members, shares, explained = learned
+    return named, CrossFit(np.stack(predictions), tuple(members), shares, explained)
+
+
 class StoredInputs:
     """The screens and fits among a task's inputs."""
 
@@ -155,15 +184,14 @@ class StoredInputs:
                 assert screen is not None
                 flags[screen] = _with_row(flags.get(screen, SampleFlags([])), row)
         for file in task.inputs.get("fits", ()):
-            table = store.read(file)
-            columns = (table[name].to_numpy(zero_copy_only=False) for name in FITS.names[1:-1])
-            for number, group, terms, role, robust, screened_by, solution, failure in zip(
+            table = store.read(file).drop_columns(["piece", "names"])
+            columns = (column.to_numpy(zero_copy_only=False) for column in table.columns)
+            for number, group, terms, role, robust, screened_by, *fitted in zip(
                 *columns, strict=True
             ):
+                learner, solution = _solution(*fitted)
                 solutions = self._stored[number].solutions[group, _named(screened_by)]
-                solutions[Model(role, terms, bool(robust))] = (
-                    FitError(failure) if failure else solution
-                )
+                solutions[Model(role, terms, bool(robust), learner)] = solution
 
     def attached(self, data: Dataset, replicate: int) -> Dataset:
         """With a copy of what is stored, so that what is added is forgotten with the replicate."""

@@ -46,7 +46,8 @@ def estimate_together(
 
 def _takes_stack(estimator: Estimator) -> bool:
     method = METHODS.get(estimator.method)
-    return method is not None and method.stacks and estimator.tuning.max_weight is None
+    plain = estimator.tuning.max_weight is None and not (estimator.learners or estimator.targeted)
+    return method is not None and method.stacks and plain
 
 
 def _ready(replicate: Fits, estimator: Estimator) -> bool:
