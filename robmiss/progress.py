@@ -1,4 +1,4 @@
-"""A progress bar on a terminal or in a notebook. Elsewhere, and inside another bar, it is silent."""
+"""A progress bar on a terminal or in a notebook. Elsewhere, or in another bar, it is silent."""
 
 import sys
 import threading

@@ -238,7 +238,7 @@ class Result:
 
     @property
     def learners(self) -> pd.DataFrame:
-        """For each cross-fitted `model`: each `learner`, its `share`, and its out-of-fold `r_squared`.
+        """For each cross-fitted `model`: each `learner`'s `share` and out-of-fold `r_squared`.
 
         The last row of several is their "stack". With imputation, it is of the first copy.
         """

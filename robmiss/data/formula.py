@@ -81,7 +81,7 @@ class Vocabulary:
         return re.sub(r"\[T\..*?\]|\b_[vt]\d+\b", lambda m: known.get(m[0], m[0]), code)
 
     def as_typed(self, code: str) -> str:
-        """The same, but as the formula spelt them: np.log(Q('body mass')), and not log(body mass)."""
+        """The same, but as the formula spelt them: np.log(Q('body mass')), not log(body mass)."""
         known = self.names | self._typed
         pattern = r"\[T\..*?\](?=:|$)|\b_[vt]\d+\b|\b\w+(?=\()"
         return re.sub(pattern, lambda m: known.get(m[0], m[0]), code)

@@ -275,8 +275,8 @@ class _Preparation:
             return Dataset(sample, self.survey, imputed_with="outcome")
         if lacking := sample.covariates.gaps(REGRESSION):
             raise DataError(
-                f"{min(lacking)!r} has gaps, and a missing indicator in the regression would change "
-                f"what its coefficients mean. Use {option('incomplete', 'impute')}."
+                f"{min(lacking)!r} has gaps, and a missing indicator in the regression would "
+                f"change what its coefficients mean. Use {option('incomplete', 'impute')}."
             )
         incomplete.check_indicators(sample)
         self.warnings += incomplete.confounding_warnings(sample)

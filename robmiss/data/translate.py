@@ -41,7 +41,7 @@ def take_frame(
 
 
 def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[str, str]]:
-    """The outcome, and the terms of each working model and any regression, checked and in aliases."""
+    """The outcome, and the terms of each model and any regression, checked and in aliases."""
     left, right = split_formula(request.formula)
     try:
         outcome, asked = vocabulary.outcome(left), vocabulary.terms(right)

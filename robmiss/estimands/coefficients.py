@@ -66,7 +66,7 @@ class Coefficients(Estimand):
         return root, [self.scores(term, root.at) for term in terms]
 
     def _root(self, terms: Sequence[WeightedTerm]) -> Root:
-        """g is linear in y, so the terms add up to one fit. For AIPW its outcome is h + w(y − h)."""
+        """g is linear in y, so the terms add up to one fit. For AIPW, it is of h + w(y − h)."""
         m, offset = self._terms_and_offset(terms[0])
         weights = np.sum([term.weight for term in terms], axis=0)
         weighted_y = np.sum([term.weight * term.y.mean for term in terms], axis=0)

@@ -27,7 +27,7 @@ def taipw(problem: Problem) -> Estimate:
     weights = [normalised(w, problem.population) for w in nuisance.weights]
     nuisance = replace(nuisance, weights=weights)
     estimate = augmented(problem, nuisance)
-    # The second answer must be there wherever AIPW's is, and a targeted one has no negative weights.
+    # The second answer must exist wherever AIPW's does. A targeted one has no negative weights.
     if problem.estimator.screen != "list" and not problem.estimator.targeted:
         estimate = _unless_near_zero(estimate)
     kept = np.ones(problem.seen.shape)

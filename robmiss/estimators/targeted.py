@@ -4,9 +4,9 @@ For the mean of f(y), scale f to [0, 1] by its observed range. With the predicti
 
     h* = expit(logit h + ε),    where ε solves Σ w·(f(y) − h*) = 0
 
-The estimate is the mean of h*. AIPW with h* in place of h adds nothing to that, so this is AIPW too,
-and doubly robust (Gruber and van der Laan, 2010). With visits, each prediction in turn is shifted
-towards the next, from the last one back.
+The estimate is the mean of h*. AIPW with h* in place of h adds nothing to that, so this is AIPW
+too, and doubly robust (Gruber and van der Laan, 2010). With visits, each prediction in turn is
+shifted towards the next, from the last one back.
 """
 
 from dataclasses import dataclass, replace

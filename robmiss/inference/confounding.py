@@ -95,7 +95,7 @@ def _mean_square_weight(problem: Problem, arm: int) -> tuple[float, Vector]:
     """ν² = E α², where α = ±h/e_a in this arm and in the control, and h has mean 1.
 
     Its estimate is the mean of 2·d·(α under the arm − α under the control) − α², for the target
-    population's d, since that does not move with e to first order. If that is negative, it is of α².
+    population's d, since that does not move with e to first order. If negative, it is of α².
     """
     sample, d = problem.sample, problem.population.value
     assignment = problem.weighting_models.propensity(problem.estimator.models["assignment"])

@@ -1,7 +1,7 @@
 """Penalised generalised linear models: a ridge regression, and an additive model.
 
-Both maximise  log likelihood − Σ_g λ_g·‖β_g‖²/2φ,  over groups g of coefficients. Each λ_g maximises
-the marginal likelihood, by the update of MacKay (1992), or Fellner and Schall:
+Both maximise  log likelihood − Σ_g λ_g·‖β_g‖²/2φ,  over groups g of coefficients. Each λ_g
+maximises the marginal likelihood, by the update of MacKay (1992), or Fellner and Schall:
 
     λ_g = φ·(the effective degrees of freedom of β_g) / ‖β_g‖²
 
@@ -71,7 +71,7 @@ def additive_basis(task: LearningTask) -> list[Group]:
     for feature, values in enumerate(task.x):
         groups.append(line := _line(values, feature, ends[feature] if curved[feature] else None))
         if not task.treatment[feature]:
-            groups += [_in_arm(line, arm, share) for arm, share in shares.items()]
+            groups += [_in_arm(line, arm, float(share)) for arm, share in shares.items()]
         if curved[feature]:
             groups.append(_curve(np.unique(np.quantile(values, levels, method="nearest")), feature))
     return groups
@@ -123,7 +123,9 @@ class PenalisedGLM:
 
     def predict(self, fold: int, rows: Codes) -> Matrix:
         x, arm = self._task.versions(rows)
-        return self._task.link.mean(sum(self._parts(fold, x, arm))).reshape(-1, rows.size)
+        return self._task.link.mean(sum(self._parts(fold, x, arm), np.zeros(1))).reshape(
+            -1, rows.size
+        )
 
     def fitted(self, fold: int) -> tuple[Vector, Vector]:
         """Every row's mean by that fold's fit; and the variance that each feature adds to it."""
@@ -187,7 +189,9 @@ class PenalisedGLM:
         return coefficients
 
     def _update_penalties(self, groups: Codes, df: Vector, squares: Vector) -> None:
-        df, squares = (np.bincount(groups, each, len(self._groups)) for each in (df, squares))
+        df, squares = np.array(
+            [np.bincount(groups, each, len(self._groups)) for each in (df, squares)]
+        )
         updated = np.where(df > _NO_DF, df / (squares + _TINY), _LEFT_OUT)
         self._penalties[1:] = updated[1:].clip(_LEAST, _LEFT_OUT)
 

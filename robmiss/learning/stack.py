@@ -71,7 +71,9 @@ def _members(task: LearningTask, learner: Learner) -> dict[str, Member]:
     if kind == "trees":
         return {kind: BoostedTrees(task, seed)}
     if kind != "auto":
-        return {kind: PenalisedGLM(task, (linear_basis if kind == "linear" else additive_basis)(task))}
+        return {
+            kind: PenalisedGLM(task, (linear_basis if kind == "linear" else additive_basis)(task))
+        }
     splines = PenalisedGLM(task, additive_basis(task))
     members: dict[str, Member] = {"linear": PenalisedGLM(task, linear_basis(task))}
     members |= {"splines": splines, "trees": BoostedTrees(task, seed, splines)}

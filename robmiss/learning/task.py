@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
-from robmiss.numerics.lazy import lazy
 from robmiss.numerics.glm import Link
+from robmiss.numerics.lazy import lazy
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def weight_cap(sample: Sample) -> float:
 
 
 class LearnedPropensity:
-    """Of being observed, or of each arm. It serves as a `LogisticFit` or a `MultinomialFit` does."""
+    """Of being observed, or of each arm. It stands in for a `LogisticFit` or `MultinomialFit`."""
 
     def __init__(self, event: Codes, fit: CrossFit) -> None:
         self.event, self.probabilities = event, fit.predictions.clip(min=np.finfo(float).eps)

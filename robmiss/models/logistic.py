@@ -168,7 +168,7 @@ class LogisticFit:
         return influence
 
     def correction(self, gradient: Matrix, slopes: Matrix) -> Matrix:
-        """The same for a gradient in some quantity of each row, with these slopes in its log-odds."""
+        """The same for a gradient in a quantity of each row, with these slopes in its log-odds."""
         return self.influence(cross(gradient, slopes[0], self.x))
 
     def d_event(self, gradient: Matrix) -> Matrix:

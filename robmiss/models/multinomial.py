@@ -55,7 +55,7 @@ class MultinomialFit:
         return self.weights * sum(level @ self.x * residual for level, residual in levels)
 
     def correction(self, gradient: Matrix, slopes: Matrix) -> Matrix:
-        """The same for a gradient in some quantity of each row, with these slopes in its log-odds."""
+        """The same for a gradient in a quantity of each row, with these slopes in its log-odds."""
         return self.influence(np.hstack([cross(gradient, slope, self.x) for slope in slopes]))
 
 

@@ -17,7 +17,7 @@ _LEAST = 1e-100  # a propensity score that counts as 0
 class InverseWeights:
     """w = R·h/π, where π is the probability of a row's own arm (if any) and of being observed.
 
-    The latter is a product, with a model for each visit so far. h is the `target`'s; see targets.py.
+    The latter is a product, with a model for each visit so far. h is the `target`'s (targets.py).
 
     Attributes:
         of_assignment, of_response: for every row, the two factors of its 1/w.

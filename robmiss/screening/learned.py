@@ -26,7 +26,9 @@ def against_learner(
     prediction = _without_errors(linear, learn, settings.learner)
     least = settings.remarks.doubt
     column = examine(linear.x, linear.y, linear.filled_in, least, settings, prediction)
-    column = column.acquitted(_hard_to_predict(linear, prediction, settings.learner), Ground.LEARNER)
+    column = column.acquitted(
+        _hard_to_predict(linear, prediction, settings.learner), Ground.LEARNER
+    )
     return replace(column, x=np.vstack([linear.x, prediction - median(prediction)]))
 
 
@@ -61,4 +63,6 @@ def _hard_to_predict(linear: Examined, prediction: Vector, settings: LearnerSett
     at_a_peak &= np.abs(linear.y - prediction) < settings.blur * departure
     low, high = np.quantile(prediction, [settings.outer, 1 - settings.outer])
     in_a_tail = ~linear.flagged & (np.abs(linear.residual) > settings.far)
-    return at_a_peak | (in_a_tail & np.where(linear.residual > 0, prediction > high, prediction < low))
+    return at_a_peak | (
+        in_a_tail & np.where(linear.residual > 0, prediction > high, prediction < low)
+    )

@@ -269,8 +269,8 @@ class EvidenceSettings:
     doubtful: float = 0.2  # a kept value this likely to be an error counts among an arm's suspects
     fewest_in_arm: int = 3  # one or two suspects share an arm too often to mean anything
     arm_level: float = 0.05  # the usual level, at which an arm's suspects are kept
-    # If the other arms have this many suspects in that tail, such errors are known to occur. To keep
-    # one arm's and not the others' would then bias a contrast most of all, so it takes this level.
+    # If the other arms have this many suspects in that tail, such errors are known to occur. To
+    # keep one arm's alone would then bias a contrast most of all, so it takes this level.
     shared: int = 2
     shared_level: float = 0.002
     arm_doubt_level: float = 0.3  # up to this they widen the interval: three of three give 0.25

@@ -36,8 +36,8 @@ from robmiss.screening.settings import SETTINGS, Settings
 class Screen(NamedTuple):
     """The model matrix that predicts the outcome, and those whose covariates are screened.
 
-    With neither, it sets aside only what the analyst does. A `learner` predicts the outcome in place
-    of a linear model.
+    With neither, it sets aside only what the analyst does. A `learner` predicts the outcome in
+    place of a linear model.
     """
 
     terms: str | None = None

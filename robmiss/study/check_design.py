@@ -84,8 +84,8 @@ def _check_columns(study: Experiment, name: str, asked: list[str]) -> None:
         gaps_in_regression = set(regressors) & set(design.incomplete_covariates)
         if gaps_in_regression and study.estimators[label].incomplete not in ("drop", "impute"):
             raise ConfigError(
-                f"The regression's {min(gaps_in_regression)!r} has missing values, so {label} needs "
-                "incomplete: drop or impute."
+                f"The regression's {min(gaps_in_regression)!r} has missing values, so {label} "
+                "needs incomplete: drop or impute."
             )
         incomplete = set("+".join(estimator.terms.values()).split("+")) & set(
             design.incomplete_covariates

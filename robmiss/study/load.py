@@ -167,7 +167,7 @@ def _coefficient_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFra
 
 
 def _prediction_rows(stored: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
-    """An outcome's under each arm, each arm's probability, and the probability of being observed."""
+    """An outcome's under each arm, each arm's probability, and that of being observed."""
     parts = [pd.DataFrame(columns=["replicate", "model", "row", "arm", "prediction"])]
     learned = stored.dropna(subset="predictions")[["replicate", "role", "predictions"]]
     for number, role, each in learned.itertuples(False, None):

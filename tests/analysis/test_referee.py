@@ -49,7 +49,9 @@ def test_several_arms_and_subgroups_each_have_their_rows():
 
 def test_overlap_is_drawn_as_densities_of_the_scores_that_were_used():
     data = trial().assign(arm=lambda d: d["arm"] | (d["x"] > 50))
-    data.loc[data.index[data["arm"] == 0][:2], "x"] = 4000  # which would flatten an unscreened model
+    data.loc[data.index[data["arm"] == 0][:2], "x"] = (
+        4000  # which would flatten an unscreened model
+    )
     analysis = Analysis(data, Request(formula="y ~ x + arm", treatment="arm"), ["taipw"])
     table = examine(analysis, analysis.table(), "").tables["propensities"].query("arm == 'arm=1'")
     areas = table[["with", "without"]].sum() * table["score"].diff().mean()
@@ -75,7 +77,11 @@ def test_a_risks_e_value_is_from_its_risk_ratio_whatever_the_scale(effect):
     ratio = robmiss.contrast(*asked, method="aipw", family="binomial", effect="ratio")
     risks = load("nhefs").groupby("qsmk")["death"].mean()
     found = robmiss.contrast(*asked, method="aipw", family="binomial", effect=effect).e_value()
-    expected = risks[1] / risks[0], e_value(risks[1] / risks[0]), e_value(ratio.conf_int()["ci_low"]["mu"])
+    expected = (
+        risks[1] / risks[0],
+        e_value(risks[1] / risks[0]),
+        e_value(ratio.conf_int()["ci_low"]["mu"]),
+    )
     assert_allclose(found.loc["mu"], expected)
 
 
@@ -83,7 +89,9 @@ def test_a_means_e_value_is_from_its_difference_in_sds():
     result = robmiss.contrast(FORMULA, load("nhefs"), "qsmk", method="aipw", control=1)
     sd = math.sqrt((result.params.filter(like="sigma[") ** 2).mean())
     ends = result.params["mu"], result.conf_int()["ci_high"]["mu"]
-    assert_allclose(result.e_value().loc["mu"][1:], [e_value(math.exp(0.91 * v / sd)) for v in ends])
+    assert_allclose(
+        result.e_value().loc["mu"][1:], [e_value(math.exp(0.91 * v / sd)) for v in ends]
+    )
     assert robmiss.contrast("y ~ arm", trial(), "arm", method="aipw").e_value().iloc[0, 2] == 1
     with pytest.raises(robmiss.ConfigError, match="for an effect"):
         robmiss.fit("y ~ x", trial(), method="aipw").e_value()
@@ -91,7 +99,9 @@ def test_a_means_e_value_is_from_its_difference_in_sds():
 
 def test_a_common_outcomes_odds_ratio_counts_as_its_square_root():
     result = robmiss.regress("death ~ qsmk + age", load("nhefs"), family="binomial")
-    assert result.e_value()["risk_ratio"]["age"] == pytest.approx(math.exp(result.params["age"] / 2))
+    assert result.e_value()["risk_ratio"]["age"] == pytest.approx(
+        math.exp(result.params["age"] / 2)
+    )
 
 
 def test_the_bounds_hold_a_known_confounder_at_about_its_strength():
@@ -100,7 +110,8 @@ def test_the_bounds_hold_a_known_confounder_at_about_its_strength():
     data["arm"] = 1 * (rng.logistic(size=20_000) < 0.5 * data["u"])
     data["y"] += 2 * data["u"]
     result = robmiss.contrast("y ~ x + arm", data, "arm", method="taipw")
-    # u explains 4/20 of the residual variance, and 1 − exp(−1/8) of half the weights' second moment.
+    # u explains 4/20 of the residual variance,
+    # and 1 − exp(−1/8) of half the weights' second moment.
     bounds = result.confounding_bounds(cf_y=0.2, cf_d=1 - 2 / (1 + math.exp(1 / 8))).loc["mu"]
     assert bounds["estimate"] > 0.8 and bounds["ci_low"] < 0 and abs(bounds["low"]) < 0.25
     none = result.confounding_bounds(cf_y=0).loc["mu"]

@@ -33,7 +33,9 @@ def dropouts(n=20_000, seed=0):
     rng = np.random.default_rng(seed)
     x, z = rng.normal(size=(2, n))
     y = x + z + rng.normal(size=n) / 2
-    return pd.DataFrame({"x": x, "z": z, "y": np.where(rng.logistic(size=n) < x + z + 1, y, np.nan)})
+    return pd.DataFrame(
+        {"x": x, "z": z, "y": np.where(rng.logistic(size=n) < x + z + 1, y, np.nan)}
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,9 @@ def test_with_nothing_missing_it_is_statsmodels_with_hc0_errors(visits, family, 
 
 
 def test_an_offset_has_the_coefficient_1(visits):
-    ours = robmiss.regress("visits ~ male + offset(log(age))", visits, method="or", family="poisson")
+    ours = robmiss.regress(
+        "visits ~ male + offset(log(age))", visits, method="or", family="poisson"
+    )
     offset = np.log(visits["age"])
     theirs = smf.glm("visits ~ male", visits, family=FAMILIES["poisson"], offset=offset)
     assert_allclose(ours.params, theirs.fit(tol=1e-12).params, rtol=1e-7)
@@ -89,9 +93,11 @@ def test_terms_are_tested_together_as_statsmodels_tests_them(visits):
 def test_a_survey_is_as_by_svyglm(data, design, options, tmp_path):
     models = {"api00": "gaussian", "I(api00 > 700)": "binomial", "enroll": "poisson"}
     quasi = {"binomial": "quasibinomial", "poisson": "quasipoisson"}
-    script = f"data(api); write.csv({data}, 'api.csv'); d = svydesign({design}, weights=~pw, data={data})"
+    script = f"data(api); write.csv({data}, 'api.csv'); "
+    script += f"d = svydesign({design}, weights=~pw, data={data})"
     for outcome, family in models.items():
-        fit = f"svyglm({outcome} ~ ell + meals + mobility, d, family={quasi.get(family, family)}, epsilon=1e-13)"
+        fit = f"svyglm({outcome} ~ ell + meals + mobility, d, "
+        fit += f"family={quasi.get(family, family)}, epsilon=1e-13)"
         script += f"\nwrite.table(coef(summary({fit}))[, 1:2], col.names=FALSE)"
     printed = io.StringIO(run_r(script, "survey", folder=tmp_path))
     theirs = pd.read_csv(printed, sep=" ", header=None, index_col=0).to_numpy().reshape(3, 4, 2)
@@ -121,7 +127,9 @@ def test_auxiliary_terms_remove_the_bias_of_complete_cases():
 
 def test_errors_in_the_outcome_and_in_a_term_are_set_aside_and_their_effects_listed():
     clean = trial()
-    data = clean.assign(y=clean["y"].mask(clean.index == 3, 900), x=clean["x"].mask(clean.index == 5, 400))
+    data = clean.assign(
+        y=clean["y"].mask(clean.index == 3, 900), x=clean["x"].mask(clean.index == 5, 400)
+    )
     result, expected = (robmiss.regress("y ~ x + site", each) for each in (data, clean))
     assert set_aside(result) == {(3, "y"), (5, "x")}
     assert ((result.params - expected.params).abs() < 0.2 * expected.bse).all()
@@ -207,7 +215,9 @@ def test_the_command_prints_a_table_and_writes_a_page_that_its_call_repeats(comm
     data, page = trial(), tmp_path / "page.html"
     data.loc[3, "y"], data["site"] = 900, data["site"].replace("c", "<b>")
     data.to_csv(file := tmp_path / "trial.csv", index=False)
-    run = command("regress", file, "y ~ x + site", "--auxiliary", "z", "--test", "x + site", "--report", page)
+    run = command(
+        "regress", file, "y ~ x + site", "--auxiliary", "z", "--test", "x + site", "--report", page
+    )
     assert run.code == 0 and "Do these terms matter?" in run.out and "< 0.001" in run.out
     text = page.read_text()
     assert "Linear regression of y" in text and "What each would do to each coefficient" in text

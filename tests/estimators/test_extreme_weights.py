@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
 import robmiss
-from tests.helpers import compare, load, trial, warnings_of
+from tests.helpers import compare, trial, warnings_of
 
 PSID = "re78 ~ trt + age + educ + re75", "rdatasets:DAAG/nswpsid1", "trt"
 
@@ -21,7 +21,9 @@ def confounded(n=2000, seed=0, strength=1.0):
     rng = np.random.default_rng(seed)
     x, z = rng.normal(size=(2, n))
     arm = 1 * (rng.logistic(size=n) < strength * x - 1)
-    return pd.DataFrame({"y": x + z + arm * (1 + x) + rng.normal(size=n), "x": x, "z": z, "arm": arm})
+    return pd.DataFrame(
+        {"y": x + z + arm * (1 + x) + rng.normal(size=n), "x": x, "z": z, "arm": arm}
+    )
 
 
 def test_the_targeted_mean_is_gruber_and_van_der_laans():
@@ -32,7 +34,13 @@ def test_the_targeted_mean_is_gruber_and_van_der_laans():
     h = h.clip(middle / 100, 1 - (1 - middle) / 100)
     weights = 1 / smf.logit("seen ~ x", data.assign(seen=1 * seen)).fit(disp=0).predict(data)
     y = (data["y"][seen] - low) / (high - low)
-    model = sm.GLM(y, np.ones(seen.sum()), sm.families.Binomial(), offset=logit(h[seen]), var_weights=weights[seen])
+    model = sm.GLM(
+        y,
+        np.ones(seen.sum()),
+        sm.families.Binomial(),
+        offset=logit(h[seen]),
+        var_weights=weights[seen],
+    )
     expected = low + (high - low) * expit(logit(h) + model.fit(tol=1e-12).params.item()).mean()
     ours = robmiss.fit("y ~ z", data, "x", "aipw", targeted=True)
     assert ours.params["mu"] == pytest.approx(expected, rel=1e-8)
@@ -40,7 +48,9 @@ def test_the_targeted_mean_is_gruber_and_van_der_laans():
 
 def test_with_mild_weights_it_is_close_to_aipw():
     options = {"methods": ["aipw", "taipw"], "treatment": "arm", "quantiles": [0.5], "above": [50]}
-    plain, targeted = (compare("y ~ x + arm", trial(), targeted=k, **options) for k in (False, True))
+    plain, targeted = (
+        compare("y ~ x + arm", trial(), targeted=k, **options) for k in (False, True)
+    )
     assert ((plain["estimate"] - targeted["estimate"]).abs() <= 0.1 * plain["se"]).all()
     assert_allclose(targeted["se"], plain["se"], rtol=0.05)
 
@@ -58,7 +68,9 @@ def test_where_extreme_weights_leave_no_estimate_the_failure_points_to_it(method
 def test_it_never_leaves_the_range(seed):
     rng = np.random.default_rng(seed)
     x = rng.lognormal(size=200)
-    y = np.where(rng.logistic(size=200) < 3 - 2 * x, np.minimum(x + rng.exponential(size=200), 4), np.nan)
+    y = np.where(
+        rng.logistic(size=200) < 3 - 2 * x, np.minimum(x + rng.exponential(size=200), 4), np.nan
+    )
     y[x.argsort()[-8]] = 0.5
     data = pd.DataFrame({"x": x, "y": y})
     table = compare("y ~ x", data, methods=["aipw", "taipw"], targeted=True, above=[1, 3.9])
@@ -90,12 +102,16 @@ def test_a_positivity_warning_names_the_level_and_says_what_it_is_about():
     assert "nearly fails for the treatment" in said and "target='overlap'" in said
     assert f"Of the {len(rare)} rows with site=c, only 3 had arm=1." in said
     assert f"row {rare[0] + 1}" in said
-    said = warnings_of("y ~ x + site + arm", data.assign(y=data["y"].mask(data.index.isin(rare[3:]))))
+    said = warnings_of(
+        "y ~ x + site + arm", data.assign(y=data["y"].mask(data.index.isin(rare[3:])))
+    )
     assert "nearly fails for the response" in said and "only 3 showed the outcome" in said
     none = data.assign(arm=data["arm"].mask(data["site"] == "c", 0))
     said = warnings_of("y ~ x + site + arm", none, treatment="arm")
     assert "Positivity fails for the treatment" in said and "site=c, none had arm=1" in said
-    assert "ositivity" not in warnings_of("y ~ x + site + arm", none, treatment="arm", target="treated")
+    assert "ositivity" not in warnings_of(
+        "y ~ x + site + arm", none, treatment="arm", target="treated"
+    )
 
 
 @pytest.mark.parametrize("target", ["all", "treated", "overlap"])

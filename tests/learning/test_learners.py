@@ -66,14 +66,19 @@ def spied():
 def test_the_stack_finds_a_curve_and_prefers_a_line_to_none(link):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(5, 3000))
-    for predictor, best in ((np.sin(2 * x[0]) + (x[1] > 0.5), "splines"), (x.sum(axis=0) / 3, "linear")):
+    for predictor, best in (
+        (np.sin(2 * x[0]) + (x[1] > 0.5), "splines"),
+        (x.sum(axis=0) / 3, "linear"),
+    ):
         mean = link.mean(predictor)
         draw = {IDENTITY: rng.normal, LOGIT: lambda p: rng.binomial(1, p), LOG: rng.poisson}[link]
         task = LearningTask(x, 1.0 * draw(mean), np.ones(3000), link, np.arange(3000) % 5)
         fit = cross_fit(task, Learner("auto"), "")
         assert np.mean((fit.predictions[0] - mean) ** 2) < 0.15 * mean.var()
         assert fit.explained[fit.members.index(best)] > fit.explained.max() - 0.005
-        assert fit.shares.sum() == pytest.approx(1) and fit.explained[-1] >= fit.explained.max() - 1e-9
+        assert (
+            fit.shares.sum() == pytest.approx(1) and fit.explained[-1] >= fit.explained.max() - 1e-9
+        )
 
 
 def test_learners_remove_the_bias_of_two_wrong_linear_models_and_a_warning_points_to_them():
@@ -97,7 +102,9 @@ def test_right_linear_models_get_no_such_warning():
 @pytest.mark.parametrize("target", ["all", "treated", "overlap"])
 @pytest.mark.parametrize("method", ["aipw", "taipw"])
 def test_an_effect_is_found_for_each_target(target, method):
-    result = robmiss.contrast(f"{FORMULA} + arm", curved(), "arm", method=method, learner="auto", target=target)
+    result = robmiss.contrast(
+        f"{FORMULA} + arm", curved(), "arm", method=method, learner="auto", target=target
+    )
     assert abs(result.params["mu"] - 1) < 3 * result.bse["mu"] < 0.15
     assert result.balance()["after"].abs().max() < 0.1
 
@@ -118,18 +125,28 @@ def test_with_the_same_predictions_it_is_doubleml_and_so_are_its_bounds(target):
     from doubleml import DoubleMLData, DoubleMLIRM
 
     data = curved().assign(y=lambda d: d["full"])
-    ours = robmiss.contrast(f"{FORMULA} + arm", data, "arm", method="aipw", learner="auto", target=target)
+    ours = robmiss.contrast(
+        f"{FORMULA} + arm", data, "arm", method="aipw", learner="auto", target=target
+    )
     fits = {model.role: fit for model, fit in ours._inputs.data.stored.solutions[0, None].items()}
     _, untreated, treated = fits["outcome"].predictions[:, :, None]
-    given = {"ml_g0": untreated, "ml_g1": treated, "ml_m": fits["assignment"].predictions[1, :, None]}
+    given = {
+        "ml_g0": untreated,
+        "ml_g1": treated,
+        "ml_m": fits["assignment"].predictions[1, :, None],
+    }
     score = "ATE" if target == "all" else "ATTE"
     theirs = DoubleMLIRM(DoubleMLData(data, "y", "arm", ["x", "z"]), *PLAIN.values(), score=score)
     theirs.fit(external_predictions={"arm": given})
     assert_allclose([ours.params["mu"], ours.bse["mu"]], [theirs.coef[0], theirs.se[0]], rtol=1e-6)
     found = theirs.sensitivity_analysis(cf_y=0.1, cf_d=0.05, rho=0.8).sensitivity_params
-    low, high, ci_low, ci_high = (found[k][end].item() for k in ("theta", "ci") for end in ("lower", "upper"))
+    low, high, ci_low, ci_high = (
+        found[k][end].item() for k in ("theta", "ci") for end in ("lower", "upper")
+    )
     bounds = ours.confounding_bounds(cf_y=0.1, cf_d=0.05, rho=0.8).loc["mu"]
-    assert_allclose(bounds[["low", "high", "robustness_value"]], [low, high, *found["rv"]], rtol=1e-5)
+    assert_allclose(
+        bounds[["low", "high", "robustness_value"]], [low, high, *found["rv"]], rtol=1e-5
+    )
     # DoubleML 0.11's score is minus the influence, so each bound gets the other's standard error.
     margins = bounds["low"] - bounds["ci_low"], bounds["ci_high"] - bounds["high"]
     assert_allclose(sorted(margins), sorted([low - ci_low, ci_high - high]), rtol=1e-5)
@@ -143,7 +160,15 @@ def test_no_row_is_predicted_by_a_fit_to_its_own_cluster_even_in_a_resample(spie
         os_environ = {"OMP_NUM_THREADS": "1"}  # so that no resample is in another process
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(os, "environ", os.environ | os_environ)
-            robmiss.fit(f"y ~ x + {last}", data, method="aipw", learner=Spy(), folds=4, bootstrap=20, **options)
+            robmiss.fit(
+                f"y ~ x + {last}",
+                data,
+                method="aipw",
+                learner=Spy(),
+                folds=4,
+                bootstrap=20,
+                **options,
+            )
         assert len(spied) == 21 * 2 * 4
         assert not any(model.seen_ & asked for model, asked in spied)
 
@@ -166,7 +191,9 @@ def test_errors_are_out_before_a_learner_trains(spied):
     options = {"learner": {"outcome": Spy()}, "method": "taipw"}
     assert robmiss.fit(FORMULA, data, **options).suspects.index.tolist() == [3, 4]
     screened, unscreened = spied[:10], spied[10:]
-    assert max(model.largest_ for model, _ in screened) < 100 < max(m.largest_ for m, _ in unscreened)
+    assert (
+        max(model.largest_ for model, _ in screened) < 100 < max(m.largest_ for m, _ in unscreened)
+    )
 
 
 def test_the_screen_keeps_a_real_peak_and_finds_errors_that_only_the_curve_shows():
@@ -201,9 +228,22 @@ def test_it_is_seeded_and_ignores_units_and_the_order_of_rows():
 
 def test_the_number_of_cores_changes_no_digit(tmp_path):
     curved().to_csv(file := tmp_path / "data.csv")
-    command = [sys.executable, "-m", "robmiss", "fit", file, FORMULA, "--learner", "auto", "--format", "csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "robmiss",
+        "fit",
+        file,
+        FORMULA,
+        "--learner",
+        "auto",
+        "--format",
+        "csv",
+    ]
     printed = {
-        subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": cores}, capture_output=True, cwd=ROOT).stdout
+        subprocess.run(
+            command, env=os.environ | {"OMP_NUM_THREADS": cores}, capture_output=True, cwd=ROOT
+        ).stdout
         for cores in "14"
     }
     assert set(pd.read_csv(io.BytesIO(*printed))["method"]) == {"cc", "aipw", "taipw"}
@@ -231,10 +271,16 @@ def test_a_learners_weights_are_capped_and_that_is_said():
 
 def test_the_page_shows_shares_and_fit_and_the_command_names_roles(command, tmp_path):
     trial().to_csv(file := tmp_path / "trial.csv")
-    run = command("fit", file, FORMULA, "--learner", "outcome=auto", "--report", tmp_path / "a.html")
+    run = command(
+        "fit", file, FORMULA, "--learner", "outcome=auto", "--report", tmp_path / "a.html"
+    )
     text = (tmp_path / "a.html").read_text()
     assert run.code == 0 and "out-of-fold R²" in text and "splines + trees" in text
-    assert "Missingness model" in text and "Outcome model" not in text and "--learner outcome=auto" in text
+    assert (
+        "Missingness model" in text
+        and "Outcome model" not in text
+        and "--learner outcome=auto" in text
+    )
 
 
 @pytest.mark.parametrize(

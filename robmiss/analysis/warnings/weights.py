@@ -104,7 +104,8 @@ def _thin_overlap(
     yield (
         f"Overlap is thin, so positivity nearly fails for {_about(treatment)}: "
         f"{'; '.join(spreads)}. Weighted estimates lean on "
-        f"{_rows(analysis, problem, heavy)}, whose chance of {_event(problem, treatment)} was small."
+        f"{_rows(analysis, problem, heavy)}, whose chance of "
+        f"{_event(problem, treatment)} was small."
         f"{_level(analysis, problem, heavy, treatment)} {_remedies(analysis, problem, treatment)}"
     )
 
@@ -143,8 +144,9 @@ def _capped_by_default(problems: Sequence[Problem]) -> Iterator[str]:
         caps = listed([f"{cap:g}" for cap in sorted({each.cap or 0 for each in inverses})], "or")
         yield (
             f"A learner's inverse probability weights are capped, here at {caps}, which touched "
-            f"{count(sum(each.capped for each in inverses), 'row')}. That trades variance for bias. "
-            f"To choose the cap, give {constant('max_weight', math.ceil(inverses[0].cap or 0) // 2)}."
+            f"{count(sum(each.capped for each in inverses), 'row')}. "
+            "That trades variance for bias. To choose the cap, give "
+            f"{constant('max_weight', math.ceil(inverses[0].cap or 0) // 2)}."
         )
 
 

@@ -50,7 +50,7 @@ SCREENS = pa.schema(
 COVARIATES = pa.schema(
     _WHERE | {"screen": pa.string(), "covariate": pa.string()} | _FLAGS | {"typical": pa.float64()}
 )
-# A solution is the coefficients, and then any scale. `names` has the model's columns. A model with a
+# A solution is the coefficients, and then any scale. `names` has the model's columns. One with a
 # `learner`, which is named in JSON, has the fields of a `CrossFit` in place of a solution.
 FITS = pa.schema(
     _WHERE
