@@ -44,13 +44,15 @@ def test_the_guides_command_prints_its_table(tmp_path):
     assert shell(script, tmp_path) == printed
 
 
-@pytest.mark.parametrize(
-    "page", ["../README", "analysis", "contrasts", "estimands", "followup", "review"]
-)
+WORKED = ["../README", "analysis", "contrasts", "estimands", "followup", "review"]
+WORKED += ["learners", "observational", "regression"]
+
+
+@pytest.mark.parametrize("page", WORKED)
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(f"docs/{page}.md", "python")), {})
-    assert "sigma" in capsys.readouterr().out
+    assert re.search("sigma|Intercept", capsys.readouterr().out)
 
 
 @pytest.mark.workflow
