@@ -353,17 +353,13 @@ class Request(Reading, Question):
 
     def _check_incomplete(self) -> None:
         _choose("incomplete", self.incomplete, Incomplete)
-        if self.drop_incomplete and self.incomplete not in ("refuse", "drop"):
-            raise ConfigError(
-                f"Give {option('drop_incomplete')} or {option('incomplete')}, not both."
-            )
         if not (isinstance(self.imputations, Integral) and 2 <= self.imputations <= 1000):
             raise ConfigError(f"{option('imputations')} is a whole number from 2 to 1,000.")
 
     @property
     def handling(self) -> Incomplete:
         """Of rows that lack a covariate."""
-        return "drop" if self.drop_incomplete else self.incomplete
+        return "drop" if self.drop_incomplete and self.incomplete == "refuse" else self.incomplete
 
     @property
     def needs_augmentation(self) -> bool:

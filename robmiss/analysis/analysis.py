@@ -32,7 +32,8 @@ from robmiss.inference.inference import FitOrError, Inference, rows_of
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
-from robmiss.learning.learner import as_given, learners_of
+from robmiss.learning.learner import Learner, as_given, learners_of
+from robmiss.models import Role
 from robmiss.numerics.parallel import cores, in_threads, no_progress, one_blas_thread
 from robmiss.options import Effect, Question, Request, Scope, option
 from robmiss.progress import bar
@@ -80,6 +81,11 @@ class Analysis:
         if not isinstance(data, Prepared):
             data = prepare(load(data, request), request, by_line)
         self.prepared, self.imputation = data, None
+        if request.learner is not None and not self.learners:
+            raise ConfigError(
+                f"{option('learner')} names no working model that {self.methods[0].upper()} uses "
+                "here. Learners serve AIPW and TAIPW, and an assignment model needs a treatment."
+            )
         self.data = complete = data.data._replace(stored=data.data.stored or Stored())
         if self.data.imputed_with is not None:
             with one_blas_thread():
@@ -97,6 +103,11 @@ class Analysis:
             with one_blas_thread():
                 self.known[key] = compute()
         return self.known[key]
+
+    @property
+    def learners(self) -> dict[Role, Learner]:
+        """Those that any of the methods uses."""
+        return {k: v for method in self.methods for k, v in self.untuned(method).learners.items()}
 
     @property
     def screens(self) -> bool:
@@ -277,7 +288,7 @@ class Analysis:
                 "overlap": ", in the overlap population",
             }
             yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among[request.target]}."
-        if learners := self.untuned(RECOMMENDED).learners:
+        if learners := self.learners:
             kinds = ", ".join(f"{role} by {each.kind}" for role, each in learners.items())
             yield f"Cross-fitted in {request.folds} folds, with seed {request.seed}: {kinds}."
         if request.targeted:

@@ -10,6 +10,7 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS
 from robmiss.estimators.problem import Problem
+from robmiss.models.learned import modelled_arms
 from robmiss.numerics.arrays import Matrix, Vector
 from robmiss.numerics.spread import effective_size
 
@@ -61,7 +62,7 @@ def propensity_densities(problems: Sequence[Problem]) -> pd.DataFrame:
     if first.has_visits:
         pairs = [pair for pair in pairs if not pair[1].all()] or pairs
     arms, events = first.arm_labels, {"": np.hstack(pairs)}
-    for arm in range(len(arms) == 2, len(arms)):
+    for arm in modelled_arms(len(arms)):
         fits = [fitted.propensity(models["assignment"]) for fitted in subgroups]
         events[arms[arm]] = np.hstack([(fit.probabilities[arm], fit.event == arm) for fit in fits])
     parts = []

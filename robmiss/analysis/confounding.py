@@ -14,11 +14,11 @@ from robmiss.inference.contrasts import Parameter
 from robmiss.inference.inference import Inference, ParameterEstimate
 from robmiss.inference.intervals.base import check_alpha
 from robmiss.numerics.arrays import Vector
-from robmiss.options import Effect
+from robmiss.options import Effect, option
 
 USUAL_SHARE = 0.03  # of a variance that the confounder explains, as in DoubleML
 # VanderWeele and Ding's (2017) approximations to a risk ratio. Its logarithm is 0.91 times a
-# difference in SDs. An odds ratio is one if the outcome is this rare, and otherwise its square.
+# difference in SDs. An odds ratio is one if either outcome is this rare, and otherwise its square.
 _PER_SD, _RARE = 0.91, 0.15
 
 
@@ -30,6 +30,11 @@ def e_values(
     check_alpha(alpha)
     if not (analysis.sample.arm_labels or analysis.request.regression):
         raise ConfigError("An E-value is for an effect. Name a treatment, or fit a regression.")
+    y = analysis.sample.y[analysis.sample.observed]
+    if analysis.sample.family == "gaussian" and np.unique(y).size == 2:
+        raise ConfigError(
+            f"The outcome has two values, so its E-value needs {option('family', 'binomial')}."
+        )
     ratios = _of_slopes if analysis.request.regression else _of_effects
     by_name = dict(ratios(analysis, method, result, alpha))
     ratio, low, high = np.reshape(list(by_name.values()), (-1, 3)).T
@@ -71,7 +76,7 @@ def _of_slopes(
             mean = np.average(y, weights=weights)
             per_unit = {
                 "gaussian": _PER_SD / np.sqrt(np.average((y - mean) ** 2, weights=weights)),
-                "binomial": 1.0 if mean < _RARE else 0.5,
+                "binomial": 1.0 if min(mean, 1 - mean) < _RARE else 0.5,
                 "poisson": 1.0,
             }[problem.sample.family]
             yield parameter.name, per_unit * _with_ends(result[parameter.name], alpha)
@@ -100,7 +105,7 @@ def bounds(
         )
         arms = [each for each in problems if each.subgroup_arm.group == contrast.group]
         each = confounded(effect, arms, contrast.arm or 0, analysis.estimation.survey)
-        rows[parameter.name] = {
+        rows[parameter.name + (", as a difference" if parameter.ratio else "")] = {
             "estimate": effect.value,
             "low": each.bound(size, -1),
             "high": each.bound(size, 1),

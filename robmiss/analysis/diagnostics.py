@@ -21,7 +21,7 @@ _COINCIDE = 1e-6  # of a standard error: estimators this close differ only by ro
 def titled(estimation: Estimation, rows: pd.DataFrame) -> pd.DataFrame:
     """With each parameter as it is printed."""
     titles = {parameter.name: parameter.title for parameter in estimation.parameters.each}
-    return rows.assign(parameter=rows["parameter"].map(titles))
+    return rows.assign(parameter=rows["parameter"].map(lambda name: titles.get(name, name)))
 
 
 def row_weights(analysis: Analysis, method: str) -> pd.DataFrame:

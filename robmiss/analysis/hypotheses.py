@@ -90,7 +90,8 @@ def _split(text: str, whole_names: Iterable[str]) -> Iterator[str]:
 
 
 def _squeezed(name: str) -> str:
-    return re.sub(r"[\s`]", "", name)
+    """Without spaces, and with an interaction's factors in one order."""
+    return ":".join(sorted(re.sub(r"[\s`]", "", name).split(":")))
 
 
 def _where(sample: Sample, group: int | None) -> str:

@@ -34,6 +34,7 @@ from robmiss.inference.inference import Inference
 from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
+from robmiss.numerics.parallel import one_blas_thread
 from robmiss.options import Effect, Request
 
 
@@ -266,11 +267,17 @@ class Result:
         To explain the `risk_ratio` away, an unmeasured confounder would need a risk ratio of at
         least `e_value` with both the treatment and the outcome. `e_value_interval` is the same for
         bringing its interval to 1. A difference of d SDs counts as a risk ratio of exp(0.91·d).
+        An odds ratio counts as one if either outcome has under 15% of the rows (it is then that of
+        the rarer), and otherwise its square root does.
         """
         return confounding.e_values(self._analysis(), self.method, self._inference, alpha)
 
     def confounding_bounds(
-        self, cf_y: float = 0.03, cf_d: float = 0.03, rho: float = 1.0, alpha: float = 0.05
+        self,
+        cf_y: float = confounding.USUAL_SHARE,
+        cf_d: float = confounding.USUAL_SHARE,
+        rho: float = 1.0,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Bounds on each difference in means if a confounder was omitted, as DoubleML gives them.
 
@@ -280,10 +287,9 @@ class Result:
         `robustness_value` is the cf_y = cf_d at which a bound reaches 0, and
         `robustness_value_interval` that at which its limit does.
         """
-        analysis, how = self._analysis(), (cf_y, cf_d, rho, alpha)
-        return analysis.once(
-            "bounds", lambda: confounding.bounds(analysis, self.method, self._inference, *how)
-        )
+        with one_blas_thread():
+            how = cf_y, cf_d, rho, alpha
+            return confounding.bounds(self._analysis(), self.method, self._inference, *how)
 
     def shift(
         self, deltas: Iterable[float], arm: Arm = "treated", alpha: float = 0.05

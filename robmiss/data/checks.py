@@ -55,19 +55,9 @@ def check_counts(y: Vector, outcome: str, places: Callable[[Codes], str]) -> Non
     if (rows := np.flatnonzero(y < 0)).size:
         raise DataError(
             f"With {option('family', 'poisson')} the outcome cannot be negative, but {outcome!r} "
-            f"is in {count(rows.size, 'row')} ({places(rows)}). Correct those values, or declare "
+            f"is negative in {count(rows.size, 'row')} ({places(rows)}). Correct them, or declare "
             f"them missing with {option('na')}."
         )
-
-
-def check_regression(terms: Terms, kept: Codes) -> None:
-    """A redundant column can be left out, but not an offset, since its coefficient is fixed."""
-    for place, name in enumerate(terms.names):
-        if place not in kept and name.startswith("offset("):
-            raise DataError(
-                f"{name} is constant or determined by the other terms, so it would only shift "
-                "their coefficients. Leave it out."
-            )
 
 
 def check_identified(
@@ -89,8 +79,9 @@ def check_identified(
         ):
             asked = max(coefficients, len(full.terms["outcome"].names))
             raise DataError(
-                f"There are only {count(observed, 'observed outcome')}{where} for "
-                f"{count(asked, 'coefficient')} and a scale. Use fewer terms or more data."
+                f"With only {count(observed, 'observed outcome')}{where}, a model with "
+                f"{count(asked, 'coefficient')} and a scale cannot be fitted. Use fewer terms or "
+                f"{'merge the subgroups into fewer' if where else 'more data'}."
             )
         _check_levels({name: c.iloc[rows] for name, c in covariates.items()}, part.observed, where)
         for role, terms in part.terms.items():
@@ -112,6 +103,7 @@ def check_identified(
                     )
             dropped = [n for n in dropped if n not in reported and not within.search(n)]
             dropped = [n for n in dropped if not _completes_spline(n, all_terms)]
+            dropped = [n for n in dropped if not n.startswith("offset(")]  # the regression has it
             if dropped:
                 reported.update(dropped)
                 warnings.append(

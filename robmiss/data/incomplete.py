@@ -9,7 +9,7 @@ from robmiss.errors import DataError, count
 from robmiss.models.covariates import typical
 from robmiss.models.sample import Sample
 from robmiss.numerics.arrays import Codes, Mask, Vector
-from robmiss.options import Incomplete, option
+from robmiss.options import Request, option
 
 Columns = Mapping[str, pd.Series]
 _MOST_PATTERNS = 30  # that fit in the report's figure
@@ -22,14 +22,16 @@ def rows_to_keep(
     covariates: Columns,
     design: Columns,
     wanted: Mask,
-    how: Incomplete,
+    request: Request,
     places: Callable[[Codes], str],
     warnings: list[str],
 ) -> Codes:
     """The positions of the `wanted` rows that can be analysed.
 
-    The `design` columns (treatment, subgroup and survey design) are never imputed.
+    The `design` columns (treatment, subgroup and survey design) are never imputed, so where
+    covariates are, a row that lacks one of those is dropped.
     """
+    how = request.handling
     absent = {name: c.isna().to_numpy() & wanted for name, c in {**covariates, **design}.items()}
     lacking = {name: gaps for name, gaps in absent.items() if gaps.any()}
     if how in ("indicator", "impute"):
@@ -45,22 +47,23 @@ def rows_to_keep(
         how != "refuse" or any(g[wanted].all() for g in lacking.values())
     ):
         raise DataError(f"No row is complete: {what}. Leave out the empty columns.")
-    if how == "drop":
+    if how != "refuse":
         warnings.append(
             f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
             "The estimates describe the rows that remain."
         )
         return np.flatnonzero(wanted & ~incomplete)
-    drop = f"{option('incomplete', 'drop')} or with {option('drop_incomplete', True)}"
+    drop, keep = option("incomplete", "drop"), option("incomplete", "impute")
     if lacking.keys() & design.keys():
         raise DataError(
             f"A treatment, a subgroup and the survey's design must be known, but {what}. Fill "
-            f"these in, or drop the rows with {drop}."
+            f"these in, or drop the rows with {drop}; {keep} drops only those that lack one of "
+            "these, and imputes other covariates."
         )
+    keep += "" if request.regression else f" or {option('incomplete', 'indicator')}"
     raise DataError(
-        f"Some covariates are incomplete: {what}. Keep these rows with "
-        f"{option('incomplete', 'impute')} or {option('incomplete', 'indicator')}, or drop them "
-        f"with {drop}."
+        f"Some covariates are incomplete: {what}. Keep these rows with {keep}, or drop them with "
+        f"{drop} or with {option('drop_incomplete', True)}."
     )
 
 

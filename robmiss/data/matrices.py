@@ -90,7 +90,7 @@ class Evaluator:
 
     def _check_size(self, code: str) -> None:
         if "1" not in map(str, parsed(code)):
-            raise FormulaError("The working models need their intercept; remove '- 1' or '0 +'.")
+            raise FormulaError("Every model here needs its intercept; remove '- 1' or '0 +'.")
         width = model_width(code, self.frame)
         if width > MAX_COLUMNS or width * len(self.frame) > MAX_ENTRIES:
             raise DataError(

@@ -32,7 +32,7 @@ from robmiss.models.covariates import Covariates
 from robmiss.models.indicators import with_indicators
 from robmiss.models.regression import REGRESSION, Regression
 from robmiss.models.sample import Sample
-from robmiss.models.terms import independent_columns, reduced
+from robmiss.models.terms import reduced
 from robmiss.models.transform import transform_of
 from robmiss.numerics.arrays import Codes, Mask
 from robmiss.options import Request, option
@@ -130,7 +130,7 @@ class _Preparation:
         covariates, others = self.named(self.covariates), self.named(design.values())
         recorded = cells.without_erasures(covariates, self._located_edits())
         kept = incomplete.rows_to_keep(
-            recorded, others, wanted, request.handling, self.places, self.warnings
+            recorded, others, wanted, request, self.places, self.warnings
         )
         if dropped := int(wanted.sum()) - kept.size:
             self.left_out.append(count(dropped, "incomplete row"))
@@ -197,7 +197,7 @@ class _Preparation:
             sample = replace(sample, split_order=self._split_order(sample))
         data = self._with_gaps(sample)
         self.warnings += [*self._column_warnings(sample.observed), *fraction_warnings(data)]
-        self.warnings += [] if request.binary else outcome_warnings(sample.y)
+        self.warnings += outcome_warnings(sample.y) if request.family == "gaussian" else []
 
         text += "" if units.event is None else f" = {units.event}"
         text += "" if units.sources is None else f" at {units.names[-1]}"
@@ -228,8 +228,7 @@ class _Preparation:
 
     def _regression(self, spec: ModelSpec, full: Sample) -> Regression:
         """`full` still has any redundant model columns."""
-        kept = independent_columns(full.terms[REGRESSION].x)
-        checks.check_regression(full.terms[REGRESSION], kept)
+        kept = full.terms[REGRESSION].needed(offsets=True)
         dtypes = dict(zip(self.table.names, self.table.frame.dtypes, strict=True))
         logical = [
             a for a in self.covariates if is_bool_dtype(dtypes.get(self.vocabulary.names[a]))

@@ -140,5 +140,6 @@ def outcome_warnings(y: Vector) -> Iterator[str]:
     elif (tied := np.mean(seen == middle)) > _TIED_SHARE and seen.size >= _FEWEST_FOR_TIES:
         yield (
             f"{tied:.0%} of the observed outcomes equal {middle:g}. The normal-theory robust "
-            "methods take the other values partly for errors; TAIPW does not."
+            "methods take the other values partly for errors. TAIPW is made for such data, but "
+            "check its review."
         )

@@ -21,7 +21,7 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(Estimand):
-    """From g = m·(y − mean(m·β + offset)), where m holds the regression's terms.
+    """From g = z·(y − mean(z·β + offset)), where z holds the regression's terms.
 
     So β is what the usual fit would give in the whole population, with nothing missing. The
     regression need not be true.
@@ -52,11 +52,11 @@ class Coefficients(Estimand):
         return replace(self, origin=terms.origin)
 
     def scores(self, term: WeightedTerm, theta: Vector) -> Scores:
-        m, offset = self._terms_and_offset(term)
-        fitted = self.link.mean(predict(m, theta) + offset)
-        information = gram(m, term.weight * self.link.slope(fitted))
+        z, offset = self._terms_and_offset(term)
+        fitted = self.link.mean(predict(z, theta) + offset)
+        information = gram(z, term.weight * self.link.slope(fitted))
         jacobian = -information @ np.linalg.inv(self._restoring)
-        return Scores(m * (term.y.mean - fitted), jacobian, Gradient(d_mean=m))
+        return Scores(z * (term.y.mean - fitted), jacobian, Gradient(d_mean=z))
 
     def solve(self, terms: Sequence[WeightedTerm]) -> Vector:
         return self._root(terms).value
@@ -67,15 +67,15 @@ class Coefficients(Estimand):
 
     def _root(self, terms: Sequence[WeightedTerm]) -> Root:
         """g is linear in y, so the terms add up to one fit. For AIPW, it is of h + w(y − h)."""
-        m, offset = self._terms_and_offset(terms[0])
+        z, offset = self._terms_and_offset(terms[0])
         weights = np.sum([term.weight for term in terms], axis=0)
         weighted_y = np.sum([term.weight * term.y.mean for term in terms], axis=0)
         try:
-            centred, diverging = solve_glm(m, weights, weighted_y, self.link, offset)
+            centred, diverging = solve_glm(z, weights, weighted_y, self.link, offset)
         except FitError:
-            raise FitError(self._why_no_root(m, weights)) from None
+            raise FitError(self._why_no_root(z, weights)) from None
         if diverging is not None:
-            raise FitError(self._separation(m, diverging))
+            raise FitError(self._separation(z, diverging))
         value = self._restoring @ centred
         if self.origin is not None:
             value[0] -= self.origin[list(self.regression.offsets)].sum()
@@ -93,8 +93,8 @@ class Coefficients(Estimand):
             matrix[0] -= self.origin[self.regression.free]
         return matrix
 
-    def _why_no_root(self, m: Matrix, weights: Vector) -> str:
-        if independent_columns(m, weights != 0).size < len(m):
+    def _why_no_root(self, z: Matrix, weights: Vector) -> str:
+        if independent_columns(z, weights != 0).size < len(z):
             return "the rows with an outcome do not determine every coefficient; merge rare levels"
         return (
             "the regression has no solution: its terms predict some outcomes perfectly, or large "
@@ -102,8 +102,8 @@ class Coefficients(Estimand):
             f"{option('targeted', True)}"
         )
 
-    def _separation(self, m: Matrix, direction: Vector) -> str:
-        moves = np.abs(direction) * np.ptp(m, axis=1)
+    def _separation(self, z: Matrix, direction: Vector) -> str:
+        moves = np.abs(direction) * np.ptp(z, axis=1)
         names = [self.quantities[j].name for j in np.flatnonzero(moves > _DIVERGES * moves.max())]
         return (
             f"the coefficient of {first_few(names, _MOST_NAMED)} is infinite, since it singles out "

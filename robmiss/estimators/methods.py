@@ -25,7 +25,7 @@ class Method:
     """A function from a `Problem` to an `Estimate`, and what else robmiss needs to know of it.
 
     Attributes:
-        weighted, regression: whether it uses the propensity models, and the outcome model.
+        weighted, predicts: whether it uses the propensity models, and the outcome model.
         robust: whether those models are the robust ones, which take residuals to be normal.
         screened: whether it is given only the values that pass the screen.
         general: whether it can estimate any estimand and use earlier visits.
@@ -41,7 +41,7 @@ class Method:
     function: Callable[[Problem], Estimate]
     title: str
     weighted: bool = False
-    regression: bool = False
+    predicts: bool = False
     robust: bool = False
     screened: bool = False
     general: bool = False
@@ -56,7 +56,7 @@ class Method:
     @property
     def settings(self) -> list[str]:
         """All the fields of `Tuning` that it reads."""
-        shared = {"max_weight": self.weighted, "scale": self.regression and not self.screened}
+        shared = {"max_weight": self.weighted, "scale": self.predicts and not self.screened}
         return [*self.constants, *(name for name, read in shared.items() if read)]
 
 
@@ -85,7 +85,7 @@ METHODS = {
         lambda problem: augmented(problem, problem.nuisance),
         "augmented IPW",
         weighted=True,
-        regression=True,
+        predicts=True,
         general=True,
         augmented=True,
         stacks=True,
@@ -93,7 +93,7 @@ METHODS = {
     "or": Method(
         lambda problem: outcome_regression(problem.nuisance, problem.estimand),
         "outcome regression",
-        regression=True,
+        predicts=True,
         from_model=True,
         general=True,
         stacks=True,
@@ -111,7 +111,7 @@ METHODS = {
         _raipw,
         "robust augmented IPW",
         weighted=True,
-        regression=True,
+        predicts=True,
         robust=True,
         stacks=True,
         twin="aipw",
@@ -121,7 +121,7 @@ METHODS = {
     "ror": Method(
         ror,
         "robust outcome regression",
-        regression=True,
+        predicts=True,
         from_model=True,
         robust=True,
         stacks=True,
@@ -133,7 +133,7 @@ METHODS = {
         rwor,
         "robust weighted outcome regression",
         weighted=True,
-        regression=True,
+        predicts=True,
         from_model=True,
         robust=True,
         stacks=True,
@@ -146,7 +146,7 @@ METHODS = {
         saipw,
         "screened AIPW",
         weighted=True,
-        regression=True,
+        predicts=True,
         from_model=True,
         robust=True,
         stacks=True,
@@ -158,7 +158,7 @@ METHODS = {
         taipw,
         "tail-screened AIPW",
         weighted=True,
-        regression=True,
+        predicts=True,
         screened=True,
         general=True,
         augmented=True,
@@ -209,8 +209,8 @@ def built_in(
 ) -> Estimator:
     """The method `name`, with those of the terms, learners and options that it uses."""
     method = METHODS[name]
-    uses = {"outcome": method.regression, "missingness": method.weighted}
-    uses["assignment"] = method.weighted or (method.regression and target == "overlap")
+    uses = {"outcome": method.predicts, "missingness": method.weighted}
+    uses["assignment"] = method.weighted or (method.predicts and target == "overlap")
     used = {role: value for role, value in terms.items() if uses[role]}
     return Estimator(
         name,

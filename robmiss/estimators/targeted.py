@@ -42,7 +42,7 @@ def augmented(problem: Problem, nuisance: Nuisance) -> Estimate:
 
 @singledispatch
 def targeted(estimand: Estimand, nuisance: Nuisance, observed: Observed) -> Estimate:
-    """`observed` has the outcomes that set the range. A quantile is one of them as it is."""
+    """The `observed` outcomes set the range. A quantile is one of them, so needs no targeting."""
     return aipw(nuisance, estimand)
 
 
@@ -69,9 +69,9 @@ def _of_mean_and_sd(estimand: MeanSD, nuisance: Nuisance, observed: Observed) ->
 
 @targeted.register
 def _of_coefficients(estimand: Coefficients, nuisance: Nuisance, observed: Observed) -> Estimate:
-    """The shift is m·ε, with a component for each of the regression's terms m."""
-    m = nuisance.covariates[estimand.regression.matrix][estimand.regression.free]
-    return outcome_regression(_shifted(nuisance, _Function(Mean(), 0), observed, m), estimand)
+    """The shift is z·ε, with a component for each of the regression's terms z."""
+    z = nuisance.covariates[estimand.regression.matrix][estimand.regression.free]
+    return outcome_regression(_shifted(nuisance, _Function(Mean(), 0), observed, z), estimand)
 
 
 def _estimate(estimand: Estimand, nuisance: Nuisance, value: Vector, influence: Matrix) -> Estimate:
@@ -139,8 +139,10 @@ class _Shifted(Bernoulli):
         )
         h = unbounded.clip(_MARGIN * middle, 1 - _MARGIN * (1 - middle))
         weights = w.value / w.value.mean()
-        epsilon = solve_glm(directions, weights, weights * y, LOGIT, LOGIT.inverse(h)).coefficients
-        shifted = LOGIT.mean(LOGIT.inverse(h) + epsilon @ directions)
+        epsilon = solve_glm(
+            directions, weights, weights * y, LOGIT, LOGIT.predictor(h)
+        ).coefficients
+        shifted = LOGIT.mean(LOGIT.predictor(h) + epsilon @ directions)
         super().__init__(shifted, low, low + length)
         self._d_epsilon = length * LOGIT.slope(shifted)  # ∂h*/∂ε, without the direction
         self._d_model = (h == unbounded) * LOGIT.slope(shifted) / LOGIT.slope(h)  # ∂h*/∂h

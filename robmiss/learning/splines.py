@@ -24,11 +24,11 @@ _FEWEST_KNOTS, _ROWS_A_KNOT = 4, 5
 _MOST_COLUMNS = 300  # of all curves together, and of all products with the arms
 _TRIM = 0.002  # of each feature's values at each end, beyond which its curve is flat
 _MOST_ROWS = 50_000  # that are fitted. More would hardly move a curve.
-# Penalties: at the start; the most that one fold passes on, so that the next can bring a group
-# back; the one at which a group is left out; and the least, which keeps the equations regular.
-_FIRST, _PASSED_ON, _LEFT_OUT, _LEAST = 10.0, 1e4, 1e7, 1e-6
-_UPDATES = 3  # of the penalties, for each step of Newton's method
-_STEPS, _FURTHER_FIRST_STEPS = 2, 2  # of Newton's method. A fold starts from the one before.
+# Penalties: at the start; the one at which a group is left out; and the least, which keeps the
+# equations regular.
+_FIRST, _LEFT_OUT, _LEAST = 10.0, 1e7, 1e-6
+_FEWEST_STEPS, _MOST_STEPS, _UPDATES = 3, 10, 2  # of Newton's method; and of the penalties in each
+_SETTLED = 0.02  # a mean change in the linear predictor, which is in SDs or is a logarithm
 _LONGEST_STEP = 5.0  # in the linear predictor of a logistic or Poisson model
 _NO_DF = 0.05  # a group with fewer degrees of freedom is left out as well
 _TINY = 1e-30
@@ -111,21 +111,26 @@ class PenalisedGLM:
     def __init__(self, task: LearningTask, groups: list[Group]) -> None:
         self._task, self._groups, self._by_fold = task, groups, dict[int, Vector]()
         self._last: tuple[int, tuple[Vector, Vector]] | None = None
+        self._predicted: dict[int, Matrix] = {}
         rows = np.flatnonzero(task.weights)
-        self._rows = rows[:: 1 + (rows.size - 1) // _MOST_ROWS]
-        x, arm = task.x.take(self._rows, axis=1), None if task.arm is None else task.arm[self._rows]
+        if rows.size > _MOST_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+        x, arm = task.x.take(rows, axis=1), None if task.arm is None else task.arm[rows]
         blocks = [group.columns(x, arm) for group in groups]
-        self._x, sizes = np.vstack(blocks), [len(block) for block in blocks]
+        self._rows, self._x, sizes = rows, np.vstack(blocks), [len(block) for block in blocks]
         self._group_of, self._starts = np.arange(len(groups)).repeat(sizes), np.cumsum(sizes)[:-1]
-        self._penalties = np.append(_LEAST, np.full(len(groups) - 1, _FIRST))
-        self._coefficients = np.zeros(len(self._x))
-        self._coefficients[0] = task.link.inverse(np.asarray(task.mean))
+        folds = task.folds[rows]
+        self._grams = {
+            fold: _gram(self._x.compress(folds == fold, axis=1), task.weights[rows[folds == fold]])
+            for fold in np.unique(folds)
+        }
 
     def predict(self, fold: int, rows: Codes) -> Matrix:
-        x, arm = self._task.versions(rows)
-        return self._task.link.mean(sum(self._parts(fold, x, arm), np.zeros(1))).reshape(
-            -1, rows.size
-        )
+        if fold not in self._predicted:  # the trees on its residuals ask again
+            x, arm = self._task.versions(rows)
+            predictor = sum(self._parts(fold, x, arm), np.zeros(x.shape[1]))
+            self._predicted[fold] = self._task.link.mean(predictor).reshape(-1, rows.size)
+        return self._predicted[fold]
 
     def fitted(self, fold: int) -> tuple[Vector, Vector]:
         """Every row's mean by that fold's fit; and the variance that each feature adds to it."""
@@ -151,49 +156,59 @@ class PenalisedGLM:
             yield coefficients @ group.columns(x, arm) if coefficients.any() else np.zeros(1)
 
     def _fit(self, fold: int) -> Vector:
-        task, link = self._task, self._task.link
-        training = np.flatnonzero(task.folds[self._rows] != fold)
-        x, rows = self._x.take(training, axis=1), self._rows[training]
-        y, weights = task.y[rows], task.weights[rows]
-        self._penalties = np.minimum(self._penalties, _PASSED_ON)
-        steps = 1 if link is IDENTITY else _STEPS
-        for _ in range(steps if self._by_fold else steps + _FURTHER_FIRST_STEPS):
-            # Newton's step is a weighted least-squares fit to the working response.
-            mean = link.mean(predictor := self._coefficients @ x)
-            slope = np.maximum(link.slope(mean), _TINY)
-            target = self._least_squares(x, predictor + (y - mean) / slope, weights * slope)
-            length = 0 if link is IDENTITY else np.abs(target @ x - predictor).max()
-            share = _LONGEST_STEP / max(length, _LONGEST_STEP)
-            self._coefficients = share * target + (1 - share) * self._coefficients
-        return self._coefficients
+        """By Newton's method, each of whose steps is a least-squares fit to the working response.
 
-    def _least_squares(self, x: Matrix, y: Vector, weights: Vector) -> Vector:
-        """The penalised coefficients. The penalties are updated on the way."""
-        groups, root = self._group_of, np.sqrt(weights)
-        used = np.flatnonzero(self._penalties[groups] < _LEFT_OUT)
-        weighted = x[used]
-        weighted *= root
-        gram, moments, squares = weighted @ weighted.T, weighted @ (root * y), weights @ y**2
+        Every fold starts afresh, since another fold's fit has seen this one's outcomes.
+        """
+        task, link, x = self._task, self._task.link, self._x
+        y, weights = task.y[self._rows], task.weights[self._rows] * (task.folds[self._rows] != fold)
+        penalties = np.append(_LEAST, np.full(len(self._groups) - 1, _FIRST))
+        coefficients, predictor = np.zeros(len(x)), np.zeros(y.size)
+        coefficients[0] = predictor[:] = link.predictor(np.average(y, weights=weights))
+        of_training = np.sum([gram for k, gram in self._grams.items() if k != fold], axis=0)
+        for step in range(_MOST_STEPS):
+            slope = np.maximum(link.slope(mean := link.mean(predictor)), _TINY)
+            used = np.flatnonzero(penalties[self._group_of] < _LEFT_OUT)
+            if step == 0 or link is IDENTITY:  # when all rows have one slope
+                gram = slope.flat[0] * of_training[used][:, used]
+            else:
+                gram = _gram(x[used], weights * slope)
+            working = predictor + (y - mean) / slope
+            target = self._least_squares(used, gram, working, weights * slope, penalties)
+            length = 0 if link is IDENTITY else np.abs(target @ x - predictor)[weights > 0].max()
+            coefficients += (target - coefficients) * _LONGEST_STEP / max(length, _LONGEST_STEP)
+            predictor, before = coefficients @ x, predictor
+            moved = np.average(np.abs(predictor - before), weights=weights * slope)
+            if step + 1 >= _FEWEST_STEPS and moved < _SETTLED:
+                break
+        return coefficients
+
+    def _least_squares(
+        self, used: Codes, gram: Matrix, y: Vector, weights: Vector, penalties: Vector
+    ) -> Vector:
+        """The penalised coefficients of the columns `used`. It updates the `penalties` in place."""
+        groups, size = self._group_of, np.count_nonzero(weights)
+        moments, squares = (self._x @ (weights * y))[used], weights @ y**2
         for _ in range(_UPDATES):
-            kept = np.flatnonzero(self._penalties[groups[used]] < _LEFT_OUT)
+            kept = np.flatnonzero(penalties[groups[used]] < _LEFT_OUT)
             used, gram, moments = used[kept], gram[kept][:, kept], moments[kept]
-            penalties = self._penalties[groups[used]]
-            inverse = _inverse_root(gram + np.diag(penalties))
+            inverse = _inverse_root(gram + np.diag(penalties[groups[used]]))
             beta = inverse.T @ (inverse @ moments)
-            df = 1 - penalties * (inverse**2).sum(axis=0)
+            df = 1 - penalties[groups[used]] * np.einsum("ij,ij->j", inverse, inverse)
             residual_squares = max(float(squares - 2 * beta @ moments + beta @ gram @ beta), _TINY)
-            phi = 1.0 if self._task.link is LOGIT else residual_squares / max(y.size - df.sum(), 1)
-            self._update_penalties(groups[used], df, beta**2 / phi)
-        coefficients = np.zeros(len(x))
+            phi = 1.0 if self._task.link is LOGIT else residual_squares / max(size - df.sum(), 1)
+            group_df, length = (np.bincount(groups[used], v, penalties.size) for v in (df, beta**2))
+            updated = np.where(group_df > _NO_DF, phi * group_df / (length + _TINY), _LEFT_OUT)
+            penalties[1:] = updated[1:].clip(_LEAST, _LEFT_OUT)
+        coefficients = np.zeros(len(self._x))
         coefficients[used] = beta
         return coefficients
 
-    def _update_penalties(self, groups: Codes, df: Vector, squares: Vector) -> None:
-        df, squares = np.array(
-            [np.bincount(groups, each, len(self._groups)) for each in (df, squares)]
-        )
-        updated = np.where(df > _NO_DF, df / (squares + _TINY), _LEFT_OUT)
-        self._penalties[1:] = updated[1:].clip(_LEAST, _LEFT_OUT)
+
+def _gram(x: Matrix, weights: Vector) -> Matrix:
+    """XᵀWX. For hundreds of columns, BLAS's symmetric product is the quickest way."""
+    weighted = x * np.sqrt(weights)
+    return weighted @ weighted.T
 
 
 def _inverse_root(matrix: Matrix) -> Matrix:

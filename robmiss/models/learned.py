@@ -1,7 +1,8 @@
 """Working models that a learner cross-fits.
 
-No row's prediction has seen its own outcome, so AIPW's influence values need no correction for
-these models (Chernozhukov and others, 2018).
+A row's own outcome enters its prediction only by way of the stack's few shares and its number of
+trees. So AIPW's influence values need no correction for these models (Chernozhukov and others,
+2018).
 """
 
 import math
@@ -39,7 +40,7 @@ def learn_missingness(sample: Sample, terms: Terms, learner: Learner) -> CrossFi
 def learn_assignment(sample: Sample, terms: Terms, learner: Learner) -> CrossFit:
     """Its predictions are each arm's probability. Of three or more, each is learned by itself."""
     arms, as_given = len(sample.arm_labels), replace(terms, arms=())
-    events = (np.asarray(sample.arm == arm, float) for arm in range(arms == 2, arms))
+    events = (np.asarray(sample.arm == arm, float) for arm in modelled_arms(arms))
     fits = [
         _learn(sample, as_given, event, sample.weights, LOGIT, learner, "who is treated")
         for event in events
@@ -49,10 +50,14 @@ def learn_assignment(sample: Sample, terms: Terms, learner: Learner) -> CrossFit
         return fits[0]._replace(predictions=np.vstack([1 - each, each]))
     each = np.maximum(each, np.finfo(float).tiny)
     fullest = [fit for fit in fits if len(fit.members) == max(len(f.members) for f in fits)]
-    shares, explained = (
-        np.mean(v, axis=0) for v in zip(*(fit[2:] for fit in fullest), strict=True)
-    )
+    shares = np.mean([fit.shares for fit in fullest], axis=0)
+    explained = np.mean([fit.explained for fit in fullest], axis=0)
     return CrossFit(each / each.sum(axis=0), fullest[0].members, shares, explained)
+
+
+def modelled_arms(arms: int) -> range:
+    """Those with a probability of their own: all, but of two arms only the second."""
+    return range(1 if arms == 2 else 0, arms)
 
 
 LEARN = {"outcome": learn_outcome, "missingness": learn_missingness, "assignment": learn_assignment}
@@ -67,20 +72,26 @@ def _learn(
     learner: Learner,
     what: str,
 ) -> CrossFit:
-    """The features are the model's columns, as they were recorded."""
+    """The features are the model's columns, as they were recorded.
+
+    The learner gets the rows in the order of the split, so that their order in the data has no say.
+    """
     from robmiss.learning.stack import cross_fit  # which imports scikit-learn
 
     origin = 0 if terms.origin is None else terms.origin[1:, None]
-    x, *under_arms = (each[1:] + origin for each in (terms.x, *terms.arms))
-    order = np.arange(y.size) if sample.split_order is None else sample.split_order
-    arm = sample.arm if under_arms else None
-    task = LearningTask(x, y, weights, link, order % learner.folds, arm, tuple(under_arms))
+    places = np.arange(y.size) if sample.split_order is None else sample.split_order
+    rows = np.lexsort([np.where(weights > 0, y, 0), places])
+    x, *under_arms = (each[1:].take(rows, axis=1) + origin for each in (terms.x, *terms.arms))
+    arm = sample.arm[rows] if under_arms and sample.arm is not None else None
+    folds = places[rows] % learner.folds
+    task = LearningTask(x, y[rows], weights[rows], link, folds, arm, tuple(under_arms))
     if (key := (learner, task.digest())) not in sample.cross_fits:
         try:
             sample.cross_fits[key] = cross_fit(task, learner, f"Learning {what}")
         except np.linalg.LinAlgError:
             raise FitError("its learner's equations are singular; use fewer terms") from None
-    return sample.cross_fits[key]
+    fit = sample.cross_fits[key]
+    return fit._replace(predictions=fit.predictions.take(rows.argsort(), axis=1))
 
 
 def weight_cap(sample: Sample) -> float:

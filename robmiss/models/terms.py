@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from robmiss.models.regression import REGRESSION
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
@@ -61,20 +62,32 @@ class Terms:
         arms = tuple(x.take(index, axis) for x in self.arms)
         return Terms(self.x.take(index, axis), names, arms, origin)
 
-    def independent(self) -> Terms:
-        """Without the columns that earlier ones determine."""
-        kept = independent_columns(self.x)
+    def needed(self, offsets: bool = False) -> Codes:
+        """The columns that no earlier ones determine. Any `offsets` stay, and determine none."""
+        fixed = np.array([offsets and "offset(" in name for name in self.names])
+        if not fixed.any():
+            return independent_columns(self.x)
+        free = np.flatnonzero(~fixed)
+        return np.union1d(free[independent_columns(self.x[free])], np.flatnonzero(fixed))
+
+    def independent(self, offsets: bool = False) -> Terms:
+        """With only the columns that are `needed`."""
+        kept = self.needed(offsets)
         return self if kept.size == len(self.names) else self.take(kept, axis=0)
 
 
 def reduced(terms: Mapping[Any, Terms], rows: Codes | None = None) -> dict[str, Terms]:
     """Each without its redundant columns, in all rows or in some. What was shared stays so."""
-    distinct = {id(matrix): matrix for matrix in terms.values()}
+    keys = {
+        name: (id(matrix), name == REGRESSION and any("offset(" in k for k in matrix.names))
+        for name, matrix in terms.items()
+    }
+    distinct = {keys[name]: matrix for name, matrix in terms.items()}
     independent = {
-        key: (matrix if rows is None else matrix.take(rows)).independent()
+        key: (matrix if rows is None else matrix.take(rows)).independent(offsets=key[1])
         for key, matrix in distinct.items()
     }
-    return {name: independent[id(matrix)] for name, matrix in terms.items()}
+    return {name: independent[key] for name, key in keys.items()}
 
 
 def independent_columns(x: Matrix, rows: Mask | None = None) -> Codes:

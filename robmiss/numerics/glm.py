@@ -21,14 +21,14 @@ class Link(NamedTuple):
     """How a mean follows from the linear predictor η.
 
     Attributes:
-        inverse: from a mean back to η.
+        predictor: from a mean back to η.
         slope: ∂mean/∂η, as a function of the mean. It is also the family's variance function.
         cumulant: b(η), whose derivative is the mean. The log likelihood is y·η − b(η).
     """
 
     name: str
     mean: Callable[[Vector], Vector]
-    inverse: Callable[[Vector], Vector]
+    predictor: Callable[[Vector], Vector]
     slope: Callable[[Vector], Vector]
     cumulant: Callable[[Vector], Vector]
 
@@ -77,7 +77,7 @@ def solve_glm(
         return GLMSolution(_finite(newton_step(x, weights, weighted_y - weights * offset)))
     coefficients, counted = np.zeros(len(x)), weights != 0
     typical_offset = np.average(offset * np.ones(weights.size), weights=weights)
-    start = link.inverse(weighted_y.sum() / weights.sum()) - typical_offset
+    start = link.predictor(weighted_y.sum() / weights.sum()) - typical_offset
     coefficients[0] = start if np.isfinite(start) else 0.0
     eta = predict(x, coefficients) + offset
 

@@ -227,7 +227,7 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
     with at("method"):
         name = method_name(entry.method or "")
     method = METHODS[name]
-    needed = {"missingness": method.weighted, "outcome": method.regression}
+    needed = {"missingness": method.weighted, "outcome": method.predicts}
     for key, wanted in needed.items():
         if wanted and getattr(entry, key) is None:
             raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")

@@ -59,6 +59,16 @@ def test_with_nothing_missing_it_is_statsmodels_with_hc0_errors(visits, family, 
     assert_allclose(ours.tidy().set_index("parameter")["p"][names], theirs.pvalues, rtol=1e-4)
 
 
+@pytest.mark.parametrize("by", [None, "old"])
+def test_an_offset_may_be_fixed_by_the_terms(visits, by):
+    data = visits.assign(years=1 + 5 * visits["male"], old=visits["age"] > visits["age"].median())
+    plain, rates = (
+        robmiss.regress(f"visits ~ male{more}", data, method="aipw", family="poisson", by=by).params
+        for more in ("", " + offset(log(years))")
+    )
+    assert_allclose((plain - rates).iloc[:2], [0, np.log(6)], atol=1e-8)
+
+
 def test_an_offset_has_the_coefficient_1(visits):
     ours = robmiss.regress(
         "visits ~ male + offset(log(age))", visits, method="or", family="poisson"
@@ -191,7 +201,6 @@ def test_subgroups_have_their_own_coefficients_and_a_test_of_their_difference():
         ("y ~ x + site", {"by": "site"}, DataError, r"site\[T.b\] has no estimate where site=a"),
         ("y ~ x + gaps", {"incomplete": "indicator"}, DataError, "Use incomplete='impute'"),
         ("y ~ x:offset(z)", {}, FormulaError, "a term by itself"),
-        ("y ~ z + offset(z)", {}, DataError, "Leave it out"),
         ("y ~ x", {"method": "raipw"}, FitError, "cannot estimate a regression"),
         ("y ~ x", {"auxiliary": ["z"]}, ConfigError, "must be text"),
         ("y ~ x", {"auxiliary": "y"}, FormulaError, "cannot also be a covariate"),

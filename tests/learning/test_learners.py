@@ -22,6 +22,7 @@ import robmiss
 from robmiss import ConfigError, DataError, FitError
 from robmiss.learning.folds import split_order
 from robmiss.learning.learner import Learner
+from robmiss.learning.splines import PenalisedGLM, additive_basis
 from robmiss.learning.stack import cross_fit
 from robmiss.learning.task import LearningTask
 from robmiss.numerics.glm import IDENTITY, LOG, LOGIT
@@ -302,3 +303,36 @@ def test_the_page_shows_shares_and_fit_and_the_command_names_roles(command, tmp_
 def test_what_cannot_be_done_is_refused_in_words(options, error, words):
     with pytest.raises(error, match=words):
         robmiss.fit(FORMULA, trial(), **options)
+
+
+@pytest.mark.parametrize("link", [IDENTITY, LOGIT])
+def test_a_folds_outcomes_have_no_say_in_its_splines(link):
+    rng = np.random.default_rng(0)
+    x, folds = rng.standard_normal((3, 300)), np.arange(300) % 5
+    y = (x[0] ** 2 + rng.standard_normal(300) > 1).astype(float)
+
+    def last_fold(y):
+        task = LearningTask(x, y, np.ones(300), link, folds)
+        model = PenalisedGLM(task, additive_basis(task))
+        return [model.predict(fold, np.flatnonzero(folds == fold)) for fold in range(5)][-1]
+
+    assert_allclose(last_fold(np.where(folds == 4, 1 - y, y)), last_fold(y))
+
+
+@pytest.mark.parametrize("size", [200, 60_000])
+def test_a_trial_whose_arms_alternate(size):
+    x, error = np.random.default_rng(1).standard_normal((2, size))
+    data = pd.DataFrame({"a": np.arange(size) % 2, "x": x})
+    data["y"] = data["a"] + x + error
+    effect = robmiss.contrast("y ~ a + x", data, "a", method="aipw", learner="splines")
+    assert effect.bse["mu"] == pytest.approx(2 / size**0.5, rel=0.15)
+
+
+def test_a_learner_that_nothing_uses_is_refused_and_a_poor_one_is_named():
+    x, error = np.random.default_rng(1).standard_normal((2, 400))
+    data = pd.DataFrame({"a": np.arange(400) % 5 == 0, "x": x, "y": x + error})
+    with pytest.raises(robmiss.ConfigError, match="names no working model"):
+        robmiss.fit("y ~ x", data, learner={"assignment": "trees"})
+    skewed = {"assignment": LogisticRegression(class_weight="balanced")}
+    with pytest.warns(robmiss.RobmissWarning, match="worse than a constant"):
+        robmiss.contrast("y ~ a + x", data, "a", learner=skewed)

@@ -16,7 +16,7 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS
 from robmiss.estimators.problem import Problem
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.linalg import newton_step
 from robmiss.numerics.spread import MAD_TO_SD, median
 from robmiss.options import option
@@ -66,7 +66,9 @@ def curve_warnings(analysis: Analysis) -> Iterator[str]:
 def _misfit(arms: list[Problem]) -> Iterator[_Misfit]:
     """In one subgroup, if it is clear."""
     sample, model = arms[0].sample, arms[0].estimator.models["outcome"]
-    rows = slice(None, None, 1 + sample.y.size // _MOST_ROWS)
+    rows = np.arange(sample.y.size)
+    if rows.size > _MOST_ROWS:  # not every so many, since arms may alternate
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
     terms, fit, seen = (
         sample.terms[model.terms],
         arms[0].models.outcome(model),
@@ -90,7 +92,7 @@ def _misfit(arms: list[Problem]) -> Iterator[_Misfit]:
     yield _Misfit(max(_bias(arm, rows, curve - line, residual) for arm in arms), float(share))
 
 
-def _bias(arm: Problem, rows: slice, missed: Vector, residual: Vector) -> float:
+def _bias(arm: Problem, rows: Codes, missed: Vector, residual: Vector) -> float:
     """What the weights leave of the part that the outcome model has `missed`, if that is clear."""
     d, w = (v[rows] / (v[rows].sum() or 1.0) for v in (arm.population.value, arm.weights[-1].value))
     imbalance = (d - w) * missed

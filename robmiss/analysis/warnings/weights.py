@@ -19,6 +19,7 @@ from robmiss.options import constant, option
 
 _HEAVY = 20  # a weight this many times a typical one is worth a warning
 _FEW = 1 / 3  # and so is an effective sample size under this share of the rows
+_WORSE_THAN_CONSTANT = -0.1  # an out-of-fold R²; a sound learner of pure noise stays above it
 _UNREPRESENTED = 1e-3  # a propensity under this leaves a row with no one to stand for it
 # A level is named as the cause if it holds this share of the rows in question, and its own rows
 # show the outcome at most so often, beside the others.
@@ -47,11 +48,24 @@ def weight_warnings(analysis: Analysis) -> Iterator[str]:
                 learned = estimator.learners.keys() - {"outcome"}
                 by_kind["robust" if robust else "learned" if learned else "classical"] = problems
     by_kind = dict(sorted(by_kind.items()))
+    yield from _poor_learners(by_kind.get("learned", []))
     yield from _thin_overlap(analysis, by_kind, with_sampling=not uneven)
     for problems in list(by_kind.values())[:1]:
         with suppress(FitError):
             yield from _unrepresented(analysis, problems)
         yield from _capped_by_default(problems)
+
+
+def _poor_learners(problems: Sequence[Problem]) -> Iterator[str]:
+    for role in ("assignment", "missingness"):
+        models = [(p.weighting_models, p.estimator.models.get(role)) for p in problems]
+        explained = [each.cross_fit(m).explained[-1] for each, m in models if m and m.learner]
+        if (worst := min(explained, default=0.0)) < _WORSE_THAN_CONSTANT:
+            yield (
+                f"The {role} learner predicts worse than a constant (out-of-fold R² {worst:.2f}), "
+                "so its weights, and any warning about positivity, cannot be trusted. Smooth it, "
+                f"leave out any class weights, or use {option('learner', 'auto')}."
+            )
 
 
 def _uneven(weights: Vector, wanted: int | None = None) -> str | None:
