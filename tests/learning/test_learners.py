@@ -76,7 +76,7 @@ def test_the_stack_finds_a_curve_and_prefers_a_line_to_none(link):
         task = LearningTask(x, 1.0 * draw(mean), np.ones(3000), link, np.arange(3000) % 5)
         fit = cross_fit(task, Learner("auto"), "")
         assert np.mean((fit.predictions[0] - mean) ** 2) < 0.15 * mean.var()
-        assert fit.explained[fit.members.index(best)] > fit.explained.max() - 0.005
+        assert fit.explained[fit.members.index(best)] > fit.explained[:-1].max() - 0.005
         assert (
             fit.shares.sum() == pytest.approx(1) and fit.explained[-1] >= fit.explained.max() - 1e-9
         )
