@@ -3,6 +3,7 @@
     python benchmarks/run.py [estimators] [taipw] [large] [extras] [workflow] [memory]
         [reading] [first_fit] [wide] [bootstrap] [rerun] [screen] [real_data]
         [slopes] [regression_speed] [acic] [surfaces] [curved] [when_linear]
+        [small_samples] [power] [rules_speed]
 
 With no names it runs them all. It exits with 1 if a target is missed.
 """
@@ -27,6 +28,7 @@ from peers import delicatessen_aipw, statsmodels_working_models
 from regression import regression_speed, slopes
 from threadpoolctl import threadpool_limits
 from timing import CORES, new_study, seconds
+from trials import power, rules_speed, small_samples
 
 import robmiss
 from robmiss.estimators.methods import built_in
@@ -207,8 +209,8 @@ def memory():
 def main(names):
     beside = release.reading, release.first_fit, release.wide, release.bootstrap, release.rerun
     beside += release.screen, release.real_data
-    alone = estimators, taipw, large, extras, regression_speed, acic
-    beside += slopes, surfaces, curved, when_linear
+    alone = estimators, taipw, large, extras, regression_speed, acic, rules_speed
+    beside += slopes, surfaces, curved, when_linear, small_samples, power
     parts = {part.__name__: part for part in (*alone, workflow, memory, *beside)}
     if set(names) - set(parts):
         sys.exit(__doc__)

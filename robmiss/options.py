@@ -27,6 +27,11 @@ Family: TypeAlias = Literal["gaussian", "binomial", "poisson"]
 Effect: TypeAlias = Literal["difference", "ratio", "odds_ratio"]
 Target: TypeAlias = Literal["all", "treated", "overlap"]
 Incomplete: TypeAlias = Literal["refuse", "drop", "indicator", "impute"]
+DropoutRule: TypeAlias = Literal["mar", "jump_to_reference", "copy_reference", "copy_increments"]
+RULES: tuple[DropoutRule, ...] = get_args(DropoutRule)
+MAR: DropoutRule = "mar"
+BY_SUBJECT = "by subject"  # in place of a rule, if a column gives each subject's
+EVERY_VISIT = "all"
 Scope: TypeAlias = Literal["all", "outcome", "list"]
 Ranges: TypeAlias = Mapping[str, Sequence[float | None]] | Iterable[str] | None
 Learners: TypeAlias = Any  # a name or a scikit-learn estimator; or a dict of those, by role
@@ -49,6 +54,8 @@ def option(name: str, value: Any = None) -> str:
     """An option, and any value for it, as the present user would type it."""
     if _interface.get() == "command":
         flag, values = f"--{name.replace('_', '-')}", value if isinstance(value, list) else [value]
+        if value is False:
+            return f"--no-{flag[2:]}"
         bare = value is None or value is True
         return flag if bare else " ".join(f"{flag} {shell.quote(str(v))}" for v in values)
     if value is None:
@@ -189,7 +196,10 @@ class Request(Reading, Question):
         None, "TERMS", "The terms that explain who is observed. Default: the formula's."
     )
     auxiliary: str | None = _option(
-        None, "TERMS", "Further terms, which enter only the working models and the screen."
+        None,
+        "TERMS",
+        "Further terms, which enter only the working models and the screen. With a row for each "
+        "visit, they may change over time.",
     )
     treatment: str | None = _option(
         None, "COLUMN", "A column whose levels are contrasted. The formula must include it."
@@ -222,11 +232,37 @@ class Request(Reading, Question):
         False, "", "Keep AIPW and TAIPW within the outcome's range, as TMLE does.", bool
     )
     visits: Sequence[str] = _option(
-        (), "COLUMN", "The earlier outcomes, in time order. The formula names the last.", list[str]
+        (),
+        "COLUMN",
+        "The outcome's column at each visit, in time order. The formula names the one of interest, "
+        "which comes last if it is not listed.",
+        list[str],
     )
     subject: str | None = _option(None, "COLUMN", "With a row for each visit: whose it is.")
     time: str | None = _option(None, "COLUMN", "With a row for each visit: which it is.")
-    at: str | float | None = _option(None, "TIME", "The visit of interest. Default: the last.")
+    at: str | float | None = _option(
+        None, "TIME", "The visit of interest, or 'all' for every one. Default: the last."
+    )
+    order: Sequence[str | float] = _option(
+        (), "TIME", "The visits in time order, if their labels do not tell it.", list[str]
+    )
+    dropout: str | None = _option(
+        None,
+        "RULE",
+        "What follows leaving: 'mar', 'jump_to_reference', 'copy_reference' or 'copy_increments'; "
+        "or a column with each subject's rule. Default: MAR.",
+    )
+    event: str | float | None = _option(
+        None, "LABEL", "The outcome's value that counts as yes. It implies the family 'binomial'."
+    )
+    small_sample: bool | None = _option(
+        None,
+        "",
+        "Correct the standard errors of means and coefficients for leverage, with Bell and "
+        "McCaffrey's degrees of freedom. Default: for TAIPW, and for any method with a rule for "
+        "dropout, unless the sample is large.",
+        bool,
+    )
     keep: Sequence[Hashable] = _option(
         (),
         "LINE",
@@ -265,11 +301,13 @@ class Request(Reading, Question):
     seed: int = _option(0, "N", "The seed of resamples, imputations and folds. Default: 0.", int)
 
     def __post_init__(self) -> None:
+        if self.event is not None and self.family == "gaussian":
+            object.__setattr__(self, "family", "binomial")
         Reading.__post_init__(self)
         Question.__post_init__(self)
         if not isinstance(self.formula, str):
             raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
-        for name in ("keep", "suspect", "visits", "witnesses"):
+        for name in ("keep", "suspect", "visits", "witnesses", "order"):
             object.__setattr__(self, name, tuple(_several(getattr(self, name))))
         if self.regression not in (True, False):
             raise ConfigError(f"regression is True or False, not {self.regression!r}.")
@@ -279,8 +317,8 @@ class Request(Reading, Question):
                 f"{option('treatment')}."
             )
         self._check_screen()
-        for name in ("assignment", "control", "effect", "target"):
-            if self.treatment is None and name in self.given():
+        for name in ("assignment", "control", "effect", "target", "dropout"):
+            if self.treatment is None and self.given().get(name, MAR) != MAR:
                 raise ConfigError(
                     f"{option(name)} goes with {option('treatment')}; name its column too."
                 )
@@ -295,6 +333,13 @@ class Request(Reading, Question):
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise ConfigError(f"{option('seed')} must be a whole number, 0 or more.")
+
+        if self.small_sample not in (True, False, None):
+            raise ConfigError(f"small_sample is True or False, not {self.small_sample!r}.")
+        if self.event is not None and not self.binary:
+            raise ConfigError(f"{option('event')} is for the family 'binomial'; leave one out.")
+        if not isinstance(self.dropout, str | None):
+            raise ConfigError(f"{option('dropout')} is one of {', '.join(RULES)}, or a column.")
 
         self._check_visits()
         self._check_incomplete()
@@ -339,7 +384,9 @@ class Request(Reading, Question):
     def _check_visits(self) -> None:
         if not all(isinstance(name, str) for name in self.visits):
             raise ConfigError(f"{option('visits')} is a list of column names.")
-        if (self.subject, self.time, self.at) == (None, None, None):
+        if self.order and self.time is None:
+            raise ConfigError(f"{option('order')} goes with {option('time')}; name its column too.")
+        if (self.subject, self.time) == (None, None) and (self.at is None or self.visits):
             return
         if self.visits:
             raise ConfigError(
@@ -365,6 +412,10 @@ class Request(Reading, Question):
     def needs_augmentation(self) -> bool:
         """Whether it asks for something that only AIPW and TAIPW can do."""
         return self.learner is not None or self.targeted
+
+    @property
+    def rule(self) -> str:
+        return self.dropout or MAR if self.dropout in (None, *RULES) else BY_SUBJECT
 
     @property
     def repeated(self) -> bool:

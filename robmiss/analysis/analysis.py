@@ -10,7 +10,7 @@ import pandas as pd
 
 from robmiss.data.prepare import prepare
 from robmiss.data.prepared import Prepared
-from robmiss.errors import ConfigError, DataError, FitError
+from robmiss.errors import ConfigError, DataError, FitError, listed
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
 from robmiss.estimators.methods import (
@@ -21,7 +21,7 @@ from robmiss.estimators.methods import (
     tuned_by,
     usual_methods,
 )
-from robmiss.estimators.tuning import Tuning, check_scale
+from robmiss.estimators.tuning import Tuning
 from robmiss.inference.bootstrap import bootstrapped
 from robmiss.inference.contrasts import Parameters
 from robmiss.inference.dataset import Dataset
@@ -29,20 +29,18 @@ from robmiss.inference.efficiency import Constants, tune, with_constants
 from robmiss.inference.estimation import Estimation, Procedure, estimating
 from robmiss.inference.imputed import Guide, Imputation, flags_before_imputing, guide_of, imputing
 from robmiss.inference.inference import FitOrError, Inference, rows_of
-from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
 from robmiss.learning.learner import Learner, as_given, learners_of
 from robmiss.models import Role
 from robmiss.numerics.parallel import cores, in_threads, no_progress, one_blas_thread
-from robmiss.options import Effect, Question, Request, Scope, option
+from robmiss.options import BY_SUBJECT, MAR, Request, Scope, option
 from robmiss.progress import bar
 from robmiss.screening.flags import SampleFlags
 from robmiss.screening.whole import screen_of
 
 T = TypeVar("T")
 Data: TypeAlias = pd.DataFrame | str | PathLike[str]
-NO_SHIFT = "a shift is not available with a yes/no outcome, earlier visits or imputation"
 # Methods run side by side from this many entries of a model matrix, and up to this many rows.
 _THREADS_PAY, _THREADS_FIT = 500_000, 2_000_000
 
@@ -77,7 +75,6 @@ class Analysis:
             request = replace(request, learner=as_given(request.learner))
         self.request, self.tuning = request, tuning or Tuning()
         learners_of(request.learner, request.folds, request.seed)  # to refuse any before reading
-        check_scale(request, self.tuning)
         if not isinstance(data, Prepared):
             data = prepare(load(data, request), request, by_line)
         self.prepared, self.imputation = data, None
@@ -233,40 +230,6 @@ class Analysis:
     def tidy(self, results: Mapping[str, FitOrError], resamples: int = 0) -> pd.DataFrame:
         return tidy(self.estimation.parameters, results, self.tuning, resamples)
 
-    def shift(self, method: str, arm: Arm = "treated", effect: Effect | None = None) -> Shift:
-        """Of μ and σ alone, whatever else was asked; compared by `effect`, if that is given."""
-        request = self.request
-        if request.regression:
-            raise FitError("a shift is for means and effects, and not for a regression")
-        if request.binary or self.sample.has_visits or self.imputation:
-            raise FitError(NO_SHIFT)
-        if isinstance(result := self.sandwich(method), FitError):
-            raise result
-        effect = effect or ("ratio" if request.effect == "ratio" else "difference")
-        estimation = Estimation(self.data, Question(effect=effect, target=request.target))
-        estimator = replace(self.estimator(method), terms=self.prepared.roles)
-        try:
-            return Shift(estimation, estimator, result, arm)
-        except FitError as error:
-            raise FitError(f"a shift needs both working models, and {error}") from None
-
-    def shifted(self, method: str, shift: Shift, delta: float) -> pd.DataFrame:
-        rows = pd.DataFrame(shift.estimation.rows(shift.at(delta))).assign(method=method)
-        return tidy_table(rows, self.tuning.max_weight, 0).assign(delta=delta)
-
-    def shifted_table(self, deltas: Sequence[float]) -> pd.DataFrame:
-        """The tidy table with a `delta` column: each method's estimates under each shift."""
-        parts = []
-        for method in self.methods:
-            try:
-                shift = self.shift(method)
-                parts += [self.shifted(method, shift, delta) for delta in deltas]
-            except FitError as error:
-                parts.append(self.tidy({method: error}).assign(delta=float("nan")))
-        table = pd.concat(parts, ignore_index=True)
-        table.insert(1, "delta", table.pop("delta"))
-        return table
-
     def describe(self) -> list[str]:
         """What was read, and any choice that was made for the analyst."""
         lines = [*self.prepared.describe(), *self._choices()]
@@ -291,6 +254,11 @@ class Analysis:
         if learners := self.learners:
             kinds = ", ".join(f"{role} by {each.kind}" for role, each in learners.items())
             yield f"Cross-fitted in {request.folds} folds, with seed {request.seed}: {kinds}."
+        if request.rule != MAR:
+            by = f"the column {request.dropout}" if request.rule == BY_SUBJECT else request.dropout
+            yield f"The outcomes of those who left follow {by}, with {arms[0]} as the reference."
+        if corrected := [m.upper() for m in self.able if self.untuned(m).corrects(self.sample)]:
+            yield f"Means and coefficients by {listed(corrected)} have the small-sample correction."
         if request.targeted:
             yield "AIPW and TAIPW are targeted, so they stay in the outcome's range."
         if self.imputation:

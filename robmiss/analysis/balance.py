@@ -55,15 +55,16 @@ def propensity_densities(problems: Sequence[Problem]) -> pd.DataFrame:
 
     With visits, it is of staying at each visit at which anyone left, among those who could.
     """
-    models, first = problems[0].estimator.models, problems[0].sample
-    subgroups = [problem.weighting_models for problem in problems if not problem.arm]
-    responses = [fit for fitted in subgroups for fit in fitted.responses(models["missingness"])]
+    first, subgroups = problems[0].sample, [problem for problem in problems if not problem.arm]
+    responses = [
+        fit for problem in subgroups for fit in problem.responses(problem.weighting_models)
+    ]
     pairs = [np.array([fit.probability, fit.event])[:, fit.at_risk] for fit in responses]
     if first.has_visits:
         pairs = [pair for pair in pairs if not pair[1].all()] or pairs
     arms, events = first.arm_labels, {"": np.hstack(pairs)}
     for arm in modelled_arms(len(arms)):
-        fits = [fitted.propensity(models["assignment"]) for fitted in subgroups]
+        fits = [each.weighting_models.propensity(each.working["assignment"]) for each in subgroups]
         events[arms[arm]] = np.hstack([(fit.probabilities[arm], fit.event == arm) for fit in fits])
     parts = []
     for label, (score, event) in events.items():

@@ -92,7 +92,9 @@ def _dropout(analysis: Analysis, group: int, models: WorkingModels, where: str) 
     except FitError as error:
         yield _TITLES[model.role] + where, None, [f"No coefficients: {error}."]
         return
-    names = np.array([*models.terms(model).names, *(f"{visit}, from its mean" for visit in visits)])
+    variables = ["", *(f"{name} at " for name in analysis.prepared.auxiliaries)]
+    measured = [f"{variables[j]}{visits[k]}, from its mean" for k, j in models.history().columns]
+    names = np.array([*models.terms(model).names, *measured])
     for visit, fit, kept in zip(visits, dropout.steps, dropout.kept, strict=True):
         if not fit.event[fit.weights > 0].all():
             value, errors = _restored(analysis, group, fit, model.role, names[kept].tolist())

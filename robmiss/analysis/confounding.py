@@ -57,8 +57,9 @@ def _of_effects(
         if parameter.quantity.kind == "probability":
             ratio = _on_scale(analysis, method, result, parameter, "ratio")
             yield parameter.name, np.log(_with_ends(ratio, alpha))
-        elif parameter.quantity == MU:
-            parts = analysis.estimation.parameters.parts(parameter._replace(quantity=SIGMA))
+        elif parameter.quantity.name == MU.name:
+            sigma = SIGMA._replace(visit=parameter.quantity.visit)
+            parts = analysis.estimation.parameters.parts(parameter._replace(quantity=sigma))
             sd = np.sqrt(np.mean([result[part.name].value ** 2 for part in parts]))
             difference = _on_scale(analysis, method, result, parameter, "difference")
             yield parameter.name, _PER_SD * _with_ends(difference, alpha) / sd
@@ -69,8 +70,8 @@ def _of_slopes(
 ) -> Iterator[tuple[str, Vector]]:
     """The same for one unit of each term."""
     problems = analysis.engine.problems(analysis.untuned(method))
-    for parameter in analysis.estimation.parameters.basic:
-        if parameter.quantity.kind == "slope":
+    for parameter in analysis.estimation.parameters.at_main_visit:
+        if parameter.basic and parameter.quantity.kind == "slope":
             problem = problems[parameter.contrast.places[0]]
             y, weights = problem.sample.filled, problem.weights[-1].value
             mean = np.average(y, weights=weights)
@@ -118,7 +119,7 @@ def bounds(
 
 
 def _effects(analysis: Analysis) -> list[Parameter]:
-    each = analysis.estimation.parameters.each
+    each = analysis.estimation.parameters.at_main_visit
     return [p for p in each if p.effect and p.contrast.group is not None]
 
 

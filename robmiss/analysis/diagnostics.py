@@ -9,7 +9,7 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.coefficients import kinds_of
 from robmiss.errors import FitError
 from robmiss.estimators.methods import METHODS
-from robmiss.inference.estimation import Estimation
+from robmiss.inference.contrasts import Parameters
 from robmiss.inference.inference import Inference
 from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.models import Model
@@ -18,9 +18,9 @@ from robmiss.models.linear_fit import LinearFit
 _COINCIDE = 1e-6  # of a standard error: estimators this close differ only by rounding
 
 
-def titled(estimation: Estimation, rows: pd.DataFrame) -> pd.DataFrame:
+def titled(parameters: Parameters, rows: pd.DataFrame) -> pd.DataFrame:
     """With each parameter as it is printed."""
-    titles = {parameter.name: parameter.title for parameter in estimation.parameters.each}
+    titles = {parameter.name: parameter.title for parameter in parameters.each}
     return rows.assign(parameter=rows["parameter"].map(lambda name: titles.get(name, name)))
 
 

@@ -81,7 +81,7 @@ class _Subgroup:
     def __init__(
         self, analysis: Analysis, estimator: Estimator, flags: SampleFlags, group: int
     ) -> None:
-        sample, asked = analysis.sample, analysis.request.question
+        sample, asked = replace(analysis.sample, visit_labels=()), analysis.request.question
         rows, _ = sample.subgroups[group]
         self._rows = np.arange(sample.y.size)[rows]
         if sample.group is not None:
@@ -108,10 +108,10 @@ class _Subgroup:
         return self._as_columns(np.array([moves]))[0]
 
     def first_order(self, cells: pd.DataFrame) -> Matrix:
-        """NaN for earlier visits, and for what the analyst changed."""
+        """NaN for other visits, and for what the analyst changed."""
         rows, by_screen = self._rows.searchsorted(cells["unit"]), ~cells["edited"].to_numpy()
         moves = np.full((len(cells), len(self._quantities)), np.nan)
-        last = by_screen & (cells["visit"] == len(self._sample.outcomes) - 1).to_numpy()
+        last = by_screen & (cells["visit"] == self._sample.visit).to_numpy()
         if last.any() and not self._sample.binary:
             moves[last] = self._of_outcomes(rows[last])
         for name in cells.loc[by_screen & (cells["visit"] == COVARIATE), "column"].unique():

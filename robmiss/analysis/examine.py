@@ -18,6 +18,7 @@ from robmiss.analysis import (
     wording,
 )
 from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.baseline import baseline_table
 from robmiss.analysis.findings import Findings
 from robmiss.analysis.hypotheses import usual_tests
 from robmiss.analysis.provenance import call, checksum
@@ -46,12 +47,13 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     weighting = balance.weightings(analysis, [*ranked, *analysis.able])
     models, covariate = list(coefficients.working_models(analysis)), _covariate(analysis, details)
 
-    tables = {"tidy": tidy, "titled": diagnostics.titled(analysis.estimation, tidy)}
+    tables = {"tidy": tidy, "titled": diagnostics.titled(analysis.estimation.parameters, tidy)}
     tables |= {f"model-{place}": table for place, (_, table, _) in enumerate(models)}
     tables["tests"] = diagnostics.twin_tests(analysis)
     tables["constants"], tipping = sensitivity.over_constants(analysis), ""
-    if lead and not sample.observed.all():
-        tables["shifts"], tipping = sensitivity.over_shifts(analysis, lead)
+    if lead and not sample.recorded[sample.visit].all():
+        shifted, tipping = sensitivity.away_from_mar(analysis, lead)
+        tables |= shifted
     tests = usual_tests(analysis.estimation.parameters, sample, lambda: analysis.results)
     tables |= {f"joint-{place}": table for place, table in enumerate(tests.values())}
     tables["ratios"] = wording.ratios(analysis, tidy)
@@ -64,9 +66,12 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
     general = next((method for method in ranked if METHODS[method].general), None)
     if general and (analysis.request.quantiles or analysis.request.above):
         tables["distributions"] = distributions.beside_completers(analysis, general)
-    if sample.has_visits:
+    if sample.has_visits or sample.arm_labels:
         tables["attendance"] = visits.attendance(analysis)
-        tables["visit_means"] = visits.means(analysis, general) if general else None
+    if sample.arm_labels:
+        tables["baseline"] = baseline_table(analysis)
+    if sample.has_visits and general:
+        tables |= visits.by_visit(analysis, general)
     if (patterns := prepared.patterns) is not None:
         tables["patterns"] = patterns.rename(columns="missing {}".format).reset_index(names="rows")
     if robust:
@@ -108,6 +113,8 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "subgroups": bool(sample.group_labels),
         "binary": sample.binary,
         "visits": sample.has_visits,
+        "rule": wording.RULE_WORDS.get(analysis.request.rule),
+        "complete": bool(sample.recorded[sample.visit].all()),
         "imputed": bool(analysis.imputation),
         "effect": analysis.request.effect,
         "target": analysis.request.target,
@@ -141,7 +148,7 @@ def _confounding(analysis: Analysis, method: str) -> dict[str, pd.DataFrame]:
         for name, table in (("e_values", confounding.e_values), ("bounds", confounding.bounds)):
             with suppress(RobmissError):
                 found = table(analysis, method, result).reset_index()
-                tables[name] = diagnostics.titled(analysis.estimation, found)
+                tables[name] = diagnostics.titled(analysis.estimation.parameters, found)
     return tables
 
 
@@ -173,7 +180,7 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     if screen_acts(analysis):
         aside = tidy[tidy["method"] == RECOMMENDED].assign(suspects="set aside")
         both = pd.concat([aside, unscreened_table(analysis).assign(suspects="kept")])
-        tables["with_and_without"] = diagnostics.titled(analysis.estimation, both)
+        tables["with_and_without"] = diagnostics.titled(analysis.estimation.parameters, both)
     return tables
 
 
@@ -194,7 +201,7 @@ def _screened_outcomes(analysis: Analysis) -> pd.DataFrame:
 
 def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dict[str, Any]:
     """What the screen did to the main means or effects on them, for a study of many files."""
-    parameters, flags = analysis.estimation.parameters.each, analysis.flags
+    parameters, flags = analysis.estimation.parameters.at_main_visit, analysis.flags
     means = [p for p in parameters if p.quantity.name == "mu" or p.quantity.kind == "slope"]
     main = [p.name for p in means if p.contrast.group is not None]
     moved = [move for name, move in movements(analysis, tidy).items() if name in main]

@@ -8,7 +8,13 @@ import pandas as pd
 from robmiss.errors import ConfigError, suggest
 from robmiss.inference.contrasts import Parameters
 from robmiss.inference.inference import FitOrError, Inference
-from robmiss.inference.joint import JointTest, heterogeneity_tests, joint_tests, wald_test
+from robmiss.inference.joint import (
+    JointTest,
+    heterogeneity_tests,
+    joint_tests,
+    time_tests,
+    wald_test,
+)
 from robmiss.models.regression import Regression
 from robmiss.models.sample import Sample
 
@@ -21,7 +27,18 @@ def arms_table(parameters: Parameters, sample: Sample, results: Results) -> pd.D
 
     def tests(result: Inference) -> Labelled:
         for test in joint_tests(parameters, result):
-            yield test.first.quantity.name + _where(sample, test.first.contrast.group), test
+            group, quantity = test.first.contrast.group or 0, test.first.quantity
+            yield quantity.bracketed(quantity.name, *sample.group_labels[group : group + 1]), test
+
+    return _table(tests, results)
+
+
+def visits_table(parameters: Parameters, sample: Sample, results: Results) -> pd.DataFrame:
+    """Each method's tests that the effects are the same at every visit."""
+
+    def tests(result: Inference) -> Labelled:
+        for test in time_tests(parameters, result):
+            yield "treatment by time" + _where(sample, test.first.contrast.group), test
 
     return _table(tests, results)
 
@@ -32,8 +49,8 @@ def subgroups_table(parameters: Parameters, sample: Sample, results: Results) ->
 
     def tests(result: Inference) -> Labelled:
         for test in heterogeneity_tests(parameters, result):
-            arm = f"[{arms[test.first.contrast.arm or 0]} - {arms[0]}]" if len(arms) > 2 else ""
-            yield test.first.quantity.name + arm, test
+            arm = f"{arms[test.first.contrast.arm or 0]} - {arms[0]}" if len(arms) > 2 else ""
+            yield test.first.quantity.bracketed(test.first.quantity.name, arm), test
 
     return _table(tests, results)
 
@@ -118,6 +135,8 @@ def usual_tests(
     tables = {}
     if len(sample.arm_labels) > 2:
         tables["Are all arms alike?"] = arms_table(parameters, sample, results())
+    if sample.arm_labels and sample.visit_labels:
+        tables["Does the effect change over time?"] = visits_table(parameters, sample, results())
     if sample.regression and (sets := each_term(sample.regression, fewest=2)):
         tables["Does each term matter?"] = terms_table(parameters, sample, results(), sets)
     if sample.group_labels and (sample.arm_labels or sample.regression):

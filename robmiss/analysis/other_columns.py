@@ -33,13 +33,13 @@ class FoundWitness(NamedTuple):
 
 
 def found_witness(analysis: Analysis) -> FoundWitness | None:
-    """For the last visit's suspects. It acquits none, since it may be made from the outcome."""
+    """For the visit of interest's suspects. It acquits none, since it may be made from the outcome."""
     return analysis.once("witness", lambda: _search(analysis))
 
 
 def _search(analysis: Analysis) -> FoundWitness | None:
     sample, prepared, flags = analysis.sample, analysis.prepared, analysis.flags
-    last, (expected, spread) = flags.outcomes[-1], flags.pilots[-1]
+    last, (expected, spread) = flags.outcomes[sample.visit], flags.pilots[sample.visit]
     suspects = last.rows[last.flagged & (last.grounds == Ground.TAIL)]
     if not (suspects.size and set(prepared.table.names) - set(prepared.table.used)):
         return None

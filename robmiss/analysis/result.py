@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from robmiss.analysis import confounding
-from robmiss.analysis.analysis import NO_SHIFT, Analysis, tidy
+from robmiss.analysis.analysis import Analysis, tidy
 from robmiss.analysis.balance import balance
 from robmiss.analysis.coefficients import learners
 from robmiss.analysis.detach import detached
@@ -19,9 +19,11 @@ from robmiss.analysis.hypotheses import (
     named_terms,
     subgroups_table,
     terms_table,
+    visits_table,
 )
 from robmiss.analysis.review import review, suspects
 from robmiss.analysis.screen_words import values_to_check
+from robmiss.analysis.shifts import Arm, Shifts
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
 from robmiss.analysis.wording import answer, further_tables
@@ -31,11 +33,10 @@ from robmiss.estimators.methods import METHODS
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameters
 from robmiss.inference.inference import Inference
-from robmiss.inference.shift import Arm, Shift
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
 from robmiss.numerics.parallel import one_blas_thread
-from robmiss.options import Effect, Request
+from robmiss.options import Request
 
 
 class _Listed(NamedTuple):
@@ -86,11 +87,17 @@ class Result:
     _warnings: tuple[str, ...]
 
     @property
+    def outcome(self) -> str:
+        """What the estimates are about, with any event and visit: "status = Died at week=12"."""
+        return self._inputs.outcome
+
+    @property
     def params(self) -> pd.Series:
         """The estimates, indexed "mu" and "sigma".
 
         Quantiles and shares add entries such as "q0.5" and "p>30", and arms and subgroups
-        "mu[sex=1]". A regression has its coefficients instead.
+        "mu[sex=1]". With every visit there are "mu[visit=4]" and "mu[visit=average]". A regression
+        has its coefficients instead.
         """
         return self._series(self._inference.value, "estimate")
 
@@ -134,7 +141,10 @@ class Result:
         """Wald tests of several parameters at once: `F`, its df, and `p`.
 
         In a contrast, it tests for each parameter that it is the same in all arms. An effect on σ
-        that the model fixes at 0 has no row. In a regression, it tests that all the coefficients of
+        that the model fixes at 0 has no row. With every visit, a last row tests that the effect on the
+        mean is the same at all: treatment by time.
+
+        In a regression, it tests that all the coefficients of
         `terms` are 0, such as "age + C(clinic)"; or by default, those of each term in turn.
 
         It is scaled to the intervals, so for one effect or coefficient `p` is that of `pvalues`.
@@ -147,7 +157,10 @@ class Result:
             raise ConfigError("Only a regression has terms to test. Fit one with robmiss.regress.")
         if not sample.arm_labels:
             raise ConfigError("A joint test compares arms. Name a treatment.")
-        return _tests(arms_table(self._parameters, sample, self._results))
+        tables = (
+            each(self._parameters, sample, self._results) for each in (arms_table, visits_table)
+        )
+        return _tests(pd.concat([table for k, table in enumerate(tables) if not k or len(table)]))
 
     def heterogeneity_test(self) -> pd.DataFrame:
         """With `by`, a Wald test that each parameter is the same in all subgroups.
@@ -181,7 +194,8 @@ class Result:
         return Text(printable("\n\n".join([*parts, "\n".join(notes)])))
 
     def __repr__(self) -> str:
-        return Text(to_text(self.tidy()))
+        named = self._request.binary or self._request.repeated
+        return Text(printable(f"Outcome: {self.outcome}\n") * named + to_text(self.tidy()))
 
     @cached_property
     def _listed(self) -> _Listed:
@@ -296,34 +310,44 @@ class Result:
     ) -> pd.DataFrame:
         """A sensitivity analysis: the estimates if unseen outcomes lie δ above what MAR implies.
 
-        In a contrast, `arm` says whose unseen outcomes move: "treated" (all but the control),
-        "control" or "both". It gives μ and σ, with the sandwich's intervals.
+        For a yes/no outcome δ is added to the log-odds, and with a rule for `dropout` it is added to
+        what the rule implies. In a contrast, `arm` says whose unseen outcomes move: "treated" (all
+        but the control), "control" or "both". The intervals are the sandwich's.
         """
-        shift = self._shift(arm)
-        rows = [
-            {"delta": delta, **row}
-            for delta in map(float, deltas if isinstance(deltas, Iterable) else [deltas])
-            for row in shift.estimation.rows(shift.at(delta), alpha)
-        ]
-        if not rows:
-            raise ConfigError("Give at least one shift, such as [-1, 0, 1].")
-        return pd.DataFrame(rows)[["delta", *TIDY[1:-1]]]
+        table = Shifts(self._analysis(), self.method).table(deltas, arm, alpha)
+        estimated = table.dropna(subset="estimate").reset_index(drop=True)
+        return estimated[["delta", *TIDY[1:-1]]]
 
     def tipping_point(
         self, parameter: str = "mu", arm: Arm = "treated", alpha: float = 0.05
     ) -> pd.Series:
-        """The δ of `shift` at which a mean or a difference of means loses its sign.
+        """The δ of `shift` at which a parameter or an effect reaches 0, or a ratio 1.
 
-        "estimate" is where the estimate is 0, and "interval" the δ nearest 0 at which an end of
-        its interval is. Either is NaN if no shift gets there.
+        "estimate" is where the estimate does, and "interval" the δ nearest 0 at which an end of
+        its interval does. Either is NaN if no shift gets there. A ratio of means is taken as their
+        difference.
         """
-        shift = self._shift(arm, "difference")
-        means = [p.name for p in shift.estimation.parameters.each if p.quantity.name == "mu"]
-        if parameter not in means:
-            raise ConfigError(f"A tipping point is for one of: {', '.join(means)}.")
-        return pd.Series(
-            shift.tipping_point(parameter, alpha), ["estimate", "interval"], name="delta"
-        )
+        analysis = self._analysis()
+        if self._request.effect == "ratio" and not self._request.binary:
+            analysis = analysis.asking(effect="difference")
+        shifts = Shifts(analysis, self.method)
+        deltas = shifts.tipping_point(shifts.parameter(parameter).name, arm, alpha)
+        return pd.Series(deltas, ["estimate", "interval"], name="delta")
+
+    def tipping_grid(
+        self,
+        treated: Iterable[float] | None = None,
+        control: Iterable[float] | None = None,
+        parameter: str | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The effect, its interval and its `p`, for each pair of `delta_control` and `delta_treated`.
+
+        By default the treated have nine δ that take in the tipping point, the control has the same
+        as the treated, and the `parameter` is the effect on the mean at the main visit.
+        """
+        shifts = Shifts(self._analysis(), self.method)
+        return shifts.grid(treated, control, shifts.parameter(parameter).name, alpha)
 
     def _analysis(self, request: Request | None = None) -> Analysis:
         """Made anew from the stored arrays and coefficients, for tables that few callers want."""
@@ -338,11 +362,6 @@ class Result:
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """A copy, with the input's labels in place of its rows' positions."""
         return table.copy().set_axis(self._inputs.table.frame.index[table.index])
-
-    def _shift(self, arm: Arm, effect: Effect | None = None) -> Shift:
-        if self.fmi is not None:
-            raise FitError(NO_SHIFT)
-        return self._analysis().shift(self.method, arm, effect)
 
     @property
     def _results(self) -> dict[str, Inference]:

@@ -114,7 +114,7 @@ def _of_outcomes(analysis: Analysis, acting: bool) -> Iterator[pd.DataFrame]:
         flagged = np.isin(np.arange(y.size), flags.suspects)
         causes = causes_of(y, *whole.pilots[visit], flagged, sample.transform)
         listed = _listed(flags, causes, widens=acting)
-        if visit + 1 == len(sample.outcomes) and (found := found_witness(analysis)):
+        if visit == sample.visit and (found := found_witness(analysis)):
             cleared = listed["unit"].isin(found.rows)
             listed.loc[cleared, "reason"] += f"; but {found.column} accounts for it"
         yield listed.assign(

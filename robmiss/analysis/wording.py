@@ -15,12 +15,18 @@ from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
 from robmiss.inference.contrasts import Parameter
 from robmiss.io.output import are_shares, decimals, decimals_for, number, p_value
-from robmiss.options import review_name
+from robmiss.options import BY_SUBJECT, MAR, review_name
 from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
 _MOST_GROUPS = 4  # results to put into words
 _AMONG = {"all": "", "treated": ", among the treated,", "overlap": ", in the overlap population,"}
+RULE_WORDS = {
+    "jump_to_reference": "to jump to the control's mean (jump to reference)",
+    "copy_reference": "to have been like controls all along (copy reference)",
+    "copy_increments": "to change from then on as controls do (copy increments in reference)",
+    BY_SUBJECT: "to follow the rule that the data give for each",
+}
 REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}  # that exp(coefficient) is
 
@@ -40,6 +46,8 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     if screened and (moved := decided(analysis, tidy)):
         result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}"
     sentences = [f"By {METHODS[method].title} ({method.upper()}), {result}."]
+    if METHODS[method].predicts and analysis.request.rule != MAR:
+        sentences.append(f"Those who left are taken {RULE_WORDS[analysis.request.rule]}.")
     sentences += _basis(analysis, screened)
     if screened:
         sentences += [*evidence(analysis), *kept_but_listed(analysis)]
@@ -86,9 +94,7 @@ def _second_answer(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> 
 def _headline(analysis: Analysis) -> list[Parameter]:
     parameters = analysis.estimation.parameters
     main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
-    shown = [
-        parameter for parameter in parameters.each if parameter.contrast in main[:_MOST_GROUPS]
-    ]
+    shown = [each for each in parameters.at_main_visit if each.contrast in main[:_MOST_GROUPS]]
     return [each for each in shown if each.quantity.kind == "slope"][:_MOST_GROUPS] or shown
 
 
@@ -110,8 +116,7 @@ def _clauses(analysis: Analysis, rows: pd.DataFrame) -> str:
 def _basis(analysis: Analysis, screened: bool) -> Iterator[str]:
     """How many outcomes were missing, and how many values were set aside."""
     sample = analysis.sample
-    lacking = ~sample.observed if sample.erased is None else ~(sample.observed | sample.erased)
-    missing, replaced = int(lacking.sum()), ""
+    missing, replaced = int((~sample.recorded[sample.visit]).sum()), ""
     fate = [f"{missing:,} ({missing / sample.y.size:.0%}) lacked the outcome"] if missing else []
     if screened:
         flags = analysis.applied_flags

@@ -31,6 +31,7 @@ _NOT_IN_A_REGRESSION = (
     "treatment",
     "control",
     "assignment",
+    "dropout",
 )
 
 app = typer.Typer(
@@ -76,7 +77,9 @@ def _with_options(but: Collection[str] = ()) -> Callable[[Command], Command]:
 def _flag(name: str, field: Field[Any]) -> inspect.Parameter:
     typed, text = field.metadata["typed"], field.metadata["help"]
     text += " Repeatable." if field.default == () else ""
-    flag = _option(field.metadata["metavar"], text, f"--{name.replace('_', '-')}")
+    word = name.replace("_", "-")
+    words = f"--{word}/--no-{word}" if typed is bool and field.default is None else f"--{word}"
+    flag = _option(field.metadata["metavar"], text, words)
     default = None if field.default == () else field.default
     hint = Annotated[typed | None if default is None else typed, flag]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)

@@ -10,6 +10,7 @@ import typer
 from robmiss.analysis import review as listing
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.screen_words import values_to_check
+from robmiss.analysis.shifts import shifted_table
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
 from robmiss.analysis.wording import answer, further_tables
@@ -36,7 +37,7 @@ def present(
     report, suspects, review = (path and user_path(path) for path in (report, suspects, review))
     outputs = {"--report": report, "--suspects": suspects, "--review": review}
     _check_outputs(outputs, analysis)
-    table = analysis.shifted_table(sorted({0.0, *shifts})) if shifts else analysis.table()
+    table = shifted_table(analysis, sorted({0.0, *shifts})) if shifts else analysis.table()
     _print(analysis, table, output, tests)
     if shifts and analysis.request.bootstrap:
         say("", "The shifted estimates have sandwich intervals, not bootstrap intervals.")

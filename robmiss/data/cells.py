@@ -99,8 +99,10 @@ def with_edits(sample: Sample, edits: pd.DataFrame, gaps_allowed: bool) -> Sampl
         rulings[settled["visit"], settled["unit"]] = -1
         sample = replace(sample, overruled=rulings * ~np.isnan(sample.outcomes))
     errors = edits[edits["new"].isna()]
-    if len(last := errors.loc[errors["visit"] == len(sample.outcomes) - 1, "unit"]):
-        sample = replace(sample, erased=np.isin(np.arange(sample.y.size), last))
+    if len(outcomes := errors[errors["visit"] != COVARIATE]):
+        erased = np.zeros(sample.outcomes.shape, bool)
+        erased[outcomes["visit"], outcomes["unit"]] = True
+        sample = replace(sample, erased=erased)
     if len(guessed := errors.loc[errors["visit"] == COVARIATE, "unit"]):
         sample = replace(sample, filled_in=np.isin(np.arange(sample.y.size), guessed))
     trusted, filled = {}, {}

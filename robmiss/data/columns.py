@@ -13,6 +13,7 @@ from pandas.api import types
 from robmiss.errors import DataError, count
 from robmiss.io import cells
 from robmiss.io.interpret import interpret
+from robmiss.io.limits import MAX_ARMS
 from robmiss.io.missing_codes import note_missing, unmatched_warnings
 from robmiss.io.numbers import read_numbers
 from robmiss.io.table import Table
@@ -29,17 +30,33 @@ _ADVICE = {
 
 
 def take_columns(table: Table, kinds: dict[str, str]) -> dict[str, Column]:
-    """Each named column, by its kind: "number", "factor", or "either" to go by the contents."""
+    """Each named column, by its kind: "number", "factor", or "either" to go by the contents.
+
+    An "id" is a factor whose labels are never made equal by being read as numbers. "arms" is as
+    "either", but may mix words with numbers, as in Placebo, 5 and 10.
+    """
     table.used, names = list(kinds), table.names
     for name in kinds:
         if (times := names.count(name)) > 1:
             raise DataError(f"{times} columns are named {name!r}. Rename all but one.")
-    columns = {
-        name: _take(interpret(table, names.index(name), kind), table, name, kind)
-        for name, kind in kinds.items()
-    }
+    columns = {name: _column(table, name, kind) for name, kind in kinds.items()}
     table.warnings += unmatched_warnings(table, kinds)
     return columns
+
+
+def _column(table: Table, name: str, kind: str) -> Column:
+    if kind != "arms":
+        series = interpret(table, table.names.index(name), kind)
+        return _take(series, table, name, "factor" if kind == "id" else kind)
+    try:
+        return _column(table, name, "either")
+    except DataError:
+        arms = _column(table, name, "factor")
+        assert isinstance(arms, pd.Categorical)
+        if len(arms.categories) > MAX_ARMS:
+            raise
+    doses = pd.to_numeric(arms.categories.to_series(), errors="coerce")
+    return arms.reorder_categories(doses.sort_values(kind="stable", na_position="first").index)
 
 
 def _take(series: pd.Series, table: Table, name: str, kind: str) -> Column:

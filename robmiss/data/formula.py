@@ -38,6 +38,11 @@ _TEXT = re.compile(r"\b_t\d+\b")
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr)
 
 
+def has_labels(code: str) -> bool:
+    """Whether translated code compares something with a label in quotes."""
+    return bool(_TEXT.search(code))
+
+
 def split_formula(formula: str) -> tuple[str, str]:
     """The outcome and the terms."""
     match = re.fullmatch(rf"((?:{_QUOTED_NAME}|[^~`])*+)~(.*)", formula, re.DOTALL)

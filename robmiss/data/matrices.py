@@ -56,7 +56,7 @@ class Evaluator:
         """
         with self._errors(code):
             self._check_size(code)
-            self._check_comparisons(code)
+            self.check_comparisons(code)
             matrix = self._matrix(code, self.frame)
             spec = matrix.model_spec
             sampled = matrix.iloc[:: 1 + len(matrix) // _MEDIAN_OF].to_numpy(float)
@@ -99,7 +99,7 @@ class Evaluator:
                 "Use fewer terms or levels."
             )
 
-    def _check_comparisons(self, code: str) -> None:
+    def check_comparisons(self, code: str) -> None:
         """A factor compared with what is not one of its levels would make a constant."""
         for left, right in re.findall(r"([\w.]+) [=!]= ([\w.]+)", code):
             alias, other = (left, right) if left in self.frame else (right, left)
@@ -175,10 +175,13 @@ def bare_aliases(code: str) -> list[str]:
 
 def without_column(code: str, alias: str) -> str:
     """Translated terms, without those that use one column."""
+    return " + ".join(term for term in terms_in(code) if alias not in aliases(term))
+
+
+def terms_in(code: str) -> list[str]:
     try:
-        terms = [":".join(f.expr for f in term.factors) for term in parsed(code)]
+        return [":".join(f.expr for f in term.factors) for term in parsed(code)]
     except formulaic.errors.FormulaicError:
         raise FormulaError(
             "Cannot expand the formula's terms. Write them out with + and :."
         ) from None
-    return " + ".join(term for term in terms if alias not in aliases(term))

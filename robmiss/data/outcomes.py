@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,13 @@ from robmiss.data import yes_no
 from robmiss.data.formula import Vocabulary, aliases
 from robmiss.data.long import by_subject, lay_out
 from robmiss.data.matrices import Evaluator
-from robmiss.errors import DataError, FormulaError, count
+from robmiss.errors import DataError, FormulaError
 from robmiss.io.cells import label
 from robmiss.io.limits import MAX_VISITS
 from robmiss.io.table import Table
-from robmiss.models.sample import Sample
-from robmiss.models.terms import independent_columns
 from robmiss.models.transform import unwrapped
 from robmiss.numerics.arrays import Codes, Matrix
-from robmiss.options import Request, option
-
-_ROWS_A_COEFFICIENT = 2  # the fewest, in the regression of the last visit on an earlier one
+from robmiss.options import EVERY_VISIT, Request, option
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,8 @@ class Units:
     """A frame with a row for each unit, and each visit's outcome as an expression in its columns.
 
     Attributes:
-        names, codes: each visit's name and translated expression. The last is the one of interest.
+        labels, names, codes: each visit's label, its name, and its translated expression.
+        at, baselines: the visit of interest; and how many are labelled as before the treatment.
         columns: for each visit, what a review calls its outcome.
         rows: the table's row that stands for each unit.
         sources: (visits, units): the table's row, or −1. None if a unit's visits share one row.
@@ -39,13 +37,16 @@ class Units:
     """
 
     frame: pd.DataFrame
+    labels: list[str]
     names: list[str]
     codes: list[str]
     columns: list[str]
+    at: int
     rows: Codes
     sources: Codes | None = None
     event: str | None = None
     subjects: Codes | None = None
+    baselines: int = 0
 
     def take(self, kept: Codes) -> "Units":
         frame = self.frame.iloc[kept].reset_index(drop=True)
@@ -53,9 +54,11 @@ class Units:
         return replace(self, frame=frame, rows=self.rows[kept], sources=sources)
 
     def visits(self, kept: list[int]) -> "Units":
-        each = {key: [getattr(self, key)[k] for k in kept] for key in ("names", "codes", "columns")}
+        keys = "labels", "names", "codes", "columns"
+        each: dict[str, Any] = {key: [getattr(self, key)[k] for k in kept] for key in keys}
+        each |= {"at": kept.index(self.at), "baselines": sum(k < self.baselines for k in kept)}
         sources = None if self.sources is None else self.sources[kept]
-        return replace(self, sources=sources, **each)  # type: ignore[arg-type]
+        return replace(self, sources=sources, **each)
 
     def outcomes(self, vocabulary: Vocabulary, table: Table) -> Matrix:
         each = []
@@ -72,20 +75,30 @@ class Units:
         return np.array([self.frame[aliases(code)[0]].to_numpy(float) for code in self.codes])
 
 
-def visit_aliases(request: Request, vocabulary: Vocabulary, outcome: str, terms: str) -> list[str]:
-    """The aliases of the earlier visits' columns. `visits` may also list the last one."""
-    earlier = [vocabulary.alias(name) for name in request.visits]
-    earlier = earlier[:-1] if earlier and earlier[-1] in aliases(outcome)[:1] else earlier
-    for place, alias in enumerate(earlier):
-        if alias in (*earlier[:place], *aliases(outcome), *aliases(terms)):
+class OtherVisits(NamedTuple):
+    """The aliases of their columns, of which so many come `before` the formula's."""
+
+    columns: list[str]
+    before: int
+
+
+def visit_aliases(
+    request: Request, vocabulary: Vocabulary, outcome: str, terms: str
+) -> OtherVisits:
+    """`visits` may also list the formula's outcome, which otherwise comes last."""
+    others, own = [vocabulary.alias(name) for name in request.visits], aliases(outcome)[0]
+    before = others.index(own) if own in others else len(others)
+    others = others[:before] + others[before + 1 :]
+    for place, alias in enumerate(others):
+        if alias in (*others[:place], *aliases(outcome), *aliases(terms)):
             raise FormulaError(
                 f"{vocabulary.names[alias]!r} is named twice, in {option('visits')} or the "
                 "formula. Earlier visits enter the models by themselves, and a baseline value "
                 "belongs in the formula alone."
             )
-    if len(earlier) >= MAX_VISITS:
+    if len(others) >= MAX_VISITS:
         raise DataError(f"There may be up to {MAX_VISITS} visits. Leave some out.")
-    return earlier
+    return OtherVisits(others, before)
 
 
 def changing_columns(
@@ -114,88 +127,83 @@ def name_of(code: str, vocabulary: Vocabulary) -> str:
     return vocabulary.restore(ast.unparse(unwrapped(ast.parse(code, mode="eval").body)))
 
 
+def with_labels_compared(
+    frame: pd.DataFrame, outcome: str, others: list[str], vocabulary: Vocabulary, table: Table
+) -> tuple[pd.DataFrame, str]:
+    """For an outcome such as I(status == 'Died'): its column as 0 and 1, at each visit."""
+    (alias,) = aliases(outcome)
+    evaluator = Evaluator(frame, vocabulary, table.places)
+    evaluator.check_comparisons(outcome)
+    values = {k: evaluator.outcome(renamed(outcome, {alias: k})) for k in (alias, *others)}
+    return frame.assign(**values), f"I({alias})"
+
+
 def units_of(
     frame: pd.DataFrame,
     table: Table,
     request: Request,
     vocabulary: Vocabulary,
     outcome: str,
-    earlier: list[str],
+    wide: OtherVisits,
     fixed: Collection[str],
-    left_out: list[str],
 ) -> Units:
     """Arrange the frame by unit. `fixed` are the aliases of the covariates and of the design.
 
-    A transform of one column, such as log(y), is applied to every visit, unless it makes a yes/no.
+    A transform of one column, such as log(y), is applied to every visit. But if it makes a yes/no,
+    the earlier visits keep their values, which predict better, unless every visit is asked for.
     """
-    names, event = vocabulary.names, None
-    changing = changing_columns(outcome, earlier, fixed, vocabulary)
+    names, event, every = vocabulary.names, None, request.at == EVERY_VISIT
+    changing = changing_columns(outcome, wide.columns, fixed, vocabulary)
     if request.binary and outcome == f"I({changing[0]})":
-        levels = yes_no.two_levels(frame[changing[0]], names[changing[0]])
-        event = None if levels == [0, 1] else label(levels[1])
+        levels = yes_no.levels_of(frame[changing[0]], names[changing[0]], request.event)
+        event = None if levels == [0, 1] else label(levels[-1])
         frame = frame.assign(
-            **{k: yes_no.coded(frame[k], levels, names[k]) for k in (*earlier, changing[0])}
+            **{k: yes_no.coded(frame[k], levels, names[k]) for k in (*wide.columns, changing[0])}
         )
+    elif request.event is not None:
+        raise FormulaError(f"With {option('event')}, the outcome is a column by itself.")
 
-    def at_visit(columns: list[str], last: bool = False) -> str:
-        if not last and request.binary:
+    def at_visit(columns: list[str], of_interest: bool) -> str:
+        if request.binary and not (of_interest or every):
             return f"I({columns[0]})"
         return renamed(outcome, dict(zip(changing, columns, strict=True)))
 
     if request.subject is None or request.time is None:
-        titles = [names[alias] for alias in (*earlier, changing[0])]
-        codes = [*(at_visit([alias]) for alias in earlier), outcome]
+        each = [*wide.columns[: wide.before], changing[0], *wide.columns[wide.before :]]
+        titles = [names[alias] for alias in each]
+        at = len(each) - 1 if every else _place(request.at, titles, wide.before)
+        codes = [at_visit([k, *changing[1:]], place == at) for place, k in enumerate(each)]
         columns = [name_of(code, vocabulary) for code in codes]
-        return Units(frame, titles, codes, columns, np.arange(len(frame)), event=event)
+        return Units(frame, titles, titles, codes, columns, at, np.arange(len(frame)), event=event)
 
     subject, time = (
         frame[a].rename(names[a]) for a in map(vocabulary.alias, (request.subject, request.time))
     )
-    layout = lay_out(subject, time, table, request)
-    if layout.later:
-        left_out.append(f"{count(layout.later, 'row')} after {time.name} {layout.times[-1]}")
+    layout = lay_out(subject, time, frame[changing[0]].to_numpy(float), table, request)
     constant = by_subject({names[alias]: frame[alias] for alias in fixed}, layout, table)
-    wide, codes = dict(zip(fixed, constant.values(), strict=True)), []
-    for when, rows in zip(layout.times, layout.rows, strict=True):
+    by_alias, codes = dict(zip(fixed, constant.values(), strict=True)), []
+    for place, (when, rows) in enumerate(zip(layout.times, layout.rows, strict=True)):
         at_time = [vocabulary.add(f"{names[alias]} at {time.name} {when}") for alias in changing]
         for new, alias in zip(at_time, changing, strict=True):
-            wide[new] = pd.Series(np.where(rows < 0, np.nan, frame[alias].to_numpy(float)[rows]))
-        codes.append(at_visit(at_time, last=when == layout.times[-1]))
-    titles = [f"{time.name}={when}" for when in layout.times]
-    columns, rows = [name_of(outcome, vocabulary)] * len(codes), layout.representative
-    frame = pd.DataFrame(wide)
-    return Units(frame, titles, codes, columns, rows, layout.rows, event, rows[layout.subjects])
+            values = frame[alias].to_numpy(float)[rows]
+            by_alias[new] = pd.Series(np.where(rows < 0, np.nan, values))
+        codes.append(at_visit(at_time, place == layout.at))
+    return Units(
+        pd.DataFrame(by_alias),
+        layout.times,
+        [f"{time.name}={when}" for when in layout.times],
+        codes,
+        [name_of(outcome, vocabulary)] * len(codes),
+        layout.at,
+        layout.representative,
+        layout.rows,
+        event,
+        layout.representative[layout.subjects],
+        layout.baselines,
+    )
 
 
-def useful_visits(sample: Sample, names: list[str], warnings: list[str]) -> list[int]:
-    """The visits that can enter the MMRM in every subgroup. The others get a warning."""
-    kept, x = list[int](), sample.terms["outcome"].x
-    for visit, name in enumerate(names[:-1]):
-        flaws = (
-            f"{f'where {where}, ' if where else ''}{flaw}"
-            for (_, part), where in zip(sample.subgroups, sample.group_labels or [""], strict=True)
-            if (flaw := _flaw(part, visit))
-        )
-        if reason := next(flaws, None):
-            warnings.append(f"The visit {name} was left out of the models: {reason}.")
-        else:
-            kept.append(visit)
-    if (seen := int(sample.observed.sum())) < len(x) + len(kept) + 2 and kept:
-        raise DataError(
-            f"There are only {count(seen, 'outcome')} at the last visit, for {len(x)} coefficients "
-            f"and {count(len(kept), 'earlier visit')}. Use fewer terms or visits."
-        )
-    return [*kept, len(sample.outcomes) - 1]
-
-
-def _flaw(sample: Sample, visit: int) -> str | None:
-    """Why a visit's covariance with the last cannot be estimated, or None if it can."""
-    x, y = sample.terms["outcome"].x, sample.outcomes[visit]
-    seen, enough = ~np.isnan(y), _ROWS_A_COEFFICIENT * (len(x) + len(sample.outcomes))
-    if (both := int((seen & sample.observed).sum())) < min(
-        enough, sample.observed.sum()
-    ) or not both:
-        return f"it is seen in only {count(both, 'subject')} with the last visit"
-    if len(x) not in independent_columns(np.vstack([x, np.where(seen, y, 0)]), seen):
-        return "it is constant, or the terms determine it, as they do a baseline"
-    return None
+def _place(at: object, titles: list[str], default: int) -> int:
+    if at is not None and str(at) not in titles:
+        raise DataError(f"{option('at')} is one of {', '.join(titles)}, or 'all'; not {at!r}.")
+    return default if at is None else titles.index(str(at))

@@ -9,17 +9,18 @@ import pandas as pd
 from formulaic import ModelSpec
 from pandas.api.types import is_bool_dtype
 
-from robmiss.data import cells, checks, incomplete, yes_no
+from robmiss.data import cells, checks, incomplete, trial, yes_no
 from robmiss.data.builder import PARSING, FormulaBuilder
 from robmiss.data.edits import edited, edits_of
-from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
+from robmiss.data.formula import Vocabulary, aliases, has_labels, split_formula, uses
 from robmiss.data.groups import arms_and_groups
-from robmiss.data.outcomes import units_of, useful_visits, visit_aliases
-from robmiss.data.prepared import Prepared
+from robmiss.data.outcomes import units_of, visit_aliases, with_labels_compared
+from robmiss.data.prepared import Baseline, Prepared
 from robmiss.data.regression import regression_of
 from robmiss.data.rulings import overruled
 from robmiss.data.sampling import design_of, fraction_warnings
 from robmiss.data.translate import take_frame, translate
+from robmiss.data.visits import useful_visits
 from robmiss.data.warnings import column_warnings, outcome_warnings
 from robmiss.data.witnesses import by_visit, of_subjects, witness_terms
 from robmiss.errors import DataError, count
@@ -35,7 +36,7 @@ from robmiss.models.sample import Sample
 from robmiss.models.terms import reduced
 from robmiss.models.transform import transform_of
 from robmiss.numerics.arrays import Codes, Mask
-from robmiss.options import Request, option
+from robmiss.options import EVERY_VISIT, Request, option
 from robmiss.screening.flags import COVARIATE
 
 # A covariate that is used only inside these is checked for outliers on the log scale.
@@ -64,23 +65,35 @@ class _Preparation:
             r: vocabulary.alias(k) for r in roles if (k := getattr(request, r)) is not None
         }
         terms = " + ".join(self.models.values())
-        self.covariates, self.uses = aliases(terms), uses(terms)
-        earlier = visit_aliases(request, vocabulary, outcome, terms)
-        kinds = dict.fromkeys([*aliases(outcome), *earlier], "number")
-        if request.binary and outcome == f"I({aliases(outcome)[0]})":
+        wide = visit_aliases(request, vocabulary, outcome, terms)
+        kinds = dict.fromkeys([*aliases(outcome), *wide.columns], "number")
+        compared = has_labels(outcome) and len(aliases(outcome)) == 1
+        if compared or (request.binary and outcome == f"I({aliases(outcome)[0]})"):
             kinds = dict.fromkeys(kinds, "either")
-        fixed, subject = dict.fromkeys([*self.covariates, *self.design.values()]), None
-        witnesses = self._witness_aliases(kinds.keys() - fixed)
+        self._rule, subject = trial.rule_alias(request, table, vocabulary), None
+        design = [*self.design.values(), *filter(None, [self._rule])]
+        witnesses = self._witness_aliases(kinds.keys() - {*aliases(terms), *design})
         if request.subject is not None and request.time is not None:
-            kinds[subject := vocabulary.alias(request.subject)] = "factor"
+            kinds[subject := vocabulary.alias(request.subject)] = "id"
             kinds[vocabulary.alias(request.time)] = "either"
-        kinds = {alias: "either" for alias in witnesses if alias not in fixed} | kinds
+        kinds = {k: "either" for k in witnesses if k not in (*aliases(terms), *design)} | kinds
+        kinds |= {self._rule: "factor"} if self._rule else {}
         frame = take_frame(table, vocabulary, self.models, self.design, kinds)
+        if compared:
+            frame, outcome = with_labels_compared(frame, outcome, wide.columns, vocabulary, table)
+        changing = ""
+        if subject and request.auxiliary is not None:
+            _, without = translate(replace(request, auxiliary=None), vocabulary)
+            constant = [*aliases(" ".join(without.values())), *design]
+            self.models, changing = trial.changing_terms(frame, subject, self.models, constant)
+        terms = " + ".join(self.models.values())
+        self.covariates, self.uses = aliases(terms), uses(terms)
+        fixed = dict.fromkeys([*self.covariates, *design])
         self.left_out, self._edits = list(table.left_out), None
         if request.valid or request.decisions is not None:
             weight = self.design.get("weights")  # which is screened if it is a covariate too
-            design = [a for a in self.design.values() if a != weight or a not in self.covariates]
-            about = (outcome, earlier), fixed, design, subject
+            design = [alias for alias in design if alias != weight or alias not in self.covariates]
+            about = (outcome, wide.columns), fixed, design, subject
             self._edits = edits_of(
                 table, request, *cells.sources_of(frame, table, vocabulary, *about)
             )
@@ -90,8 +103,9 @@ class _Preparation:
             for name, column in self.named(witnesses, frame).items()
         }
         self._outcome, self._computed = outcome, len(aliases(outcome)) > 1
-        self.units = units_of(
-            frame, table, request, vocabulary, outcome, earlier, fixed, self.left_out
+        self.units = units_of(frame, table, request, vocabulary, outcome, wide, fixed)
+        self._changing = (
+            trial.changing_columns(changing, frame, vocabulary, table) if changing else None
         )
         self.warnings = list(dict.fromkeys(table.warnings))
         self.survey, self.patterns = self._choose_rows()
@@ -136,10 +150,11 @@ class _Preparation:
             self.left_out.append(count(dropped, "incomplete row"))
         patterns = None
         if request.handling != "refuse":
-            no_outcome = frame[aliases(self.units.codes[-1])].isna().any(axis=1).to_numpy()
+            at = self.units.at
+            no_outcome = frame[aliases(self.units.codes[at])].isna().any(axis=1).to_numpy()
             wanted_covariates = {name: column[wanted] for name, column in covariates.items()}
             patterns = incomplete.patterns(
-                wanted_covariates, {self.units.names[-1]: no_outcome[wanted]}
+                wanted_covariates, {self.units.names[at]: no_outcome[wanted]}
             )
         sampling = {role: frame[design[role]] for role in SurveyDesign.COLUMNS if role in design}
         survey = design_of(sampling, kept, self.places)
@@ -152,9 +167,12 @@ class _Preparation:
     def finish(self, by_line: bool) -> Prepared:
         request, table, vocabulary = self.request, self.table, self.vocabulary
         text, outcomes = split_formula(request.formula)[0], self.units.outcomes(vocabulary, table)
+        at = self.units.at
         if request.binary:
-            levels = yes_no.two_levels(y := pd.Series(outcomes[-1]), text)
-            outcomes[-1] = yes_no.coded(y, levels, text)
+            levels = yes_no.levels_of(pd.Series(outcomes[at]), text)
+            for visit in range(len(outcomes)) if request.at == EVERY_VISIT else [at]:
+                outcomes[visit] = yes_no.coded(pd.Series(outcomes[visit]), levels, text)
+            outcomes = yes_no.carried_forward(outcomes, self.warnings)
         frame, treatment = self.units.frame, self.design.get("treatment")
         if (
             treatment
@@ -164,18 +182,21 @@ class _Preparation:
             frame[treatment] = frame[treatment].astype("category")  # arms, not a numeric dose
         filled = incomplete.filled(frame, self.covariates)
         if request.family == "poisson":
-            checks.check_counts(outcomes[-1], text, self.places)
+            checks.check_counts(outcomes[at], text, self.places)
         covariates = self.named(self.covariates, filled)
-        checks.check_outcome_and_factors(outcomes[-1], text, covariates)
+        checks.check_outcome_and_factors(outcomes[at], text, covariates)
         settings, arms = arms_and_groups(filled, self.design, vocabulary, request.control)
 
         builder = self._builder(arms)
         built, specs = builder.matrices(filled, self.places)
-        sample = Sample(outcomes[-1], reduced(built), self.survey.weights, **settings)
-        sample = replace(sample.with_outcomes(outcomes), family=request.family)
-        if sample.has_visits:
-            kept = useful_visits(sample, self.units.names, self.warnings)
-            sample, self.units = sample.with_outcomes(outcomes[kept]), self.units.visits(kept)
+        sample = Sample(outcomes[at], reduced(built), self.survey.weights, **settings)
+        sample, baseline = replace(sample.with_outcomes(outcomes, at), family=request.family), None
+        if sample.has_visits or request.at == EVERY_VISIT:
+            sample, baseline = self._with_visits(sample)
+        if self._rule:
+            sample = replace(
+                sample, rules=trial.rules_in(frame[self._rule], vocabulary.names[self._rule])
+            )
         sample = replace(sample, overruled=overruled(table, request, by_line, self.units, sample))
         full = replace(sample, terms=built)
         by = vocabulary.names.get(self.design.get("by", ""))
@@ -183,7 +204,7 @@ class _Preparation:
         if request.regression:
             sample = replace(sample, regression=self._regression(specs[REGRESSION], full))
         self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
-        units, transform = self.units, transform_of(self.units.codes[-1])
+        units, transform = self.units, transform_of(self.units.codes[sample.visit])
         sources = units.rows if units.sources is None else units.sources
         sources = np.broadcast_to(sources, sample.outcomes.shape)
         witnesses = by_visit([witness_terms(k, c, sources) for k, c in self._witnesses.items()])
@@ -200,7 +221,8 @@ class _Preparation:
         self.warnings += outcome_warnings(sample.y) if request.family == "gaussian" else []
 
         text += "" if units.event is None else f" = {units.event}"
-        text += "" if units.sources is None else f" at {units.names[-1]}"
+        text += "" if units.sources is None else f" at {units.names[units.at]}"
+        text = text if units.sources is not None or not request.at else units.columns[units.at]
         return Prepared(
             table,
             data,
@@ -217,7 +239,30 @@ class _Preparation:
             design=self.named(self.design.values()),
             left_out=self.left_out,
             patterns=self.patterns,
+            baseline=baseline,
+            auxiliaries=self._changing.names if self._changing else (),
         )
+
+    def _with_visits(self, sample: Sample) -> tuple[Sample, Baseline | None]:
+        """With only the useful ones, and with any covariates that change over them."""
+        gaps, outcomes = self.units.frame[self.covariates].isna().any(axis=1), sample.outcomes
+        kept, first = useful_visits(
+            replace(sample, filled_in=gaps.to_numpy()), self.units, self.request, self.warnings
+        )
+        baseline = None if first is None else Baseline(self.units.names[first], outcomes[first])
+        self.units = units = self.units.visits(kept)
+        sample = sample.with_outcomes(outcomes[kept], units.at)
+        if self.request.at == EVERY_VISIT:
+            if sample.binary and not np.isin(np.nan_to_num(sample.outcomes), (0, 1)).all():
+                raise DataError(f"With {option('at', 'all')}, every visit must be yes or no.")
+            labels = [""] * units.baselines + units.labels[units.baselines :]
+            sample = replace(sample, visit_labels=tuple(labels))
+        if self._changing and units.sources is not None:
+            x, values = sample.terms["outcome"].x, self._changing.x
+            sample = replace(
+                sample, auxiliaries=trial.by_visit(values, units.sources, x, sample.outcomes)
+            )
+        return sample, baseline
 
     def _builder(self, arms: list[object]) -> FormulaBuilder:
         frame, vocabulary = self.units.frame, self.vocabulary

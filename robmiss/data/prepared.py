@@ -1,7 +1,8 @@
 """A data set ready for analysis, with the way back to its table and an account of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,16 @@ from robmiss.io.table import Table
 from robmiss.models import Role
 from robmiss.models.regression import REGRESSION
 from robmiss.models.sample import Sample
-from robmiss.numerics.arrays import Codes, Matrix
+from robmiss.numerics.arrays import Codes, Matrix, Vector
 
 _MOST_LEFT_OUT, _MOST_LEVELS = 12, 8  # to list in the description
+
+
+class Baseline(NamedTuple):
+    """A visit before the treatment that the terms account for, and each unit's outcome at it."""
+
+    name: str
+    y: Vector
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Prepared:
     rows: Codes  # the table's row that stands for each of the sample's
     sources: Codes  # the table's row for each of the sample's outcomes, or −1
     outcome: str
-    visits: list[str]  # their names, including the last
+    visits: list[str]  # their names, including that of interest
     columns: list[str]  # for each visit, what a review calls its outcome
     recorded: Matrix  # the sample's outcomes, before any transform of one column
     computed: bool  # whether the outcome is made from several columns
@@ -39,6 +47,8 @@ class Prepared:
     design: dict[str, pd.Series]  # the columns of subgroups and of the survey's design
     left_out: list[str]  # rows, and why
     patterns: pd.DataFrame | None  # of gaps in the covariates, before any row was dropped
+    baseline: Baseline | None = None
+    auxiliaries: Sequence[str] = ()  # the model columns that change over time
 
     @property
     def sample(self) -> Sample:
@@ -71,6 +81,11 @@ class Prepared:
             lines.append(
                 f"Visits, and outcomes seen: {', '.join(f'{k} ({n:,})' for k, n in seen)}."
             )
+        if self.baseline:
+            lines.append(f"{self.baseline.name} is taken as the baseline, and not as an outcome.")
+        if self.auxiliaries:
+            names = first_few(self.auxiliaries, _MOST_LEVELS)
+            lines.append(f"Auxiliaries that change over time, and are not screened: {names}.")
         lines += [*self._columns(), *self._decisions()]
         codes = [
             f"{', '.join(dict.fromkeys(table.missing[name]))} in {name}"

@@ -16,7 +16,7 @@ def overruled(
 ) -> Matrix | None:
     """For each outcome, −1 where `keep` names its row, and 1 where `suspect` does.
 
-    Of a row that holds several visits, `keep` keeps them all, and `suspect` means the last.
+    Of a row that holds several visits, `keep` keeps them all, and `suspect` means that of interest.
     """
     if not (request.keep or request.suspect):
         return None
@@ -36,7 +36,8 @@ def overruled(
             if places.size > 1:
                 raise DataError(f"{subject}, which {places.size} rows have. Reset the index.")
             visit, row = divmod(present[places[0]], sample.y.size)
-            entries = visit if units.sources is not None else -1 if sign > 0 else slice(None), row
+            of_row = sample.visit if sign > 0 else slice(None)
+            entries = of_row if units.sources is None else visit, row
             if not seen[entries].any():
                 raise DataError(f"{subject}, whose outcome is missing. Name an observed one.")
             if (rulings[entries] == -sign).any():

@@ -35,6 +35,10 @@ def take_frame(
         for alias, functions in uses(terms).items()
         if vocabulary.names[alias] in table.labels and functions - {"", "C"}
     ]
+    if kinds.get(treatment := design.get("treatment", "")) == "either":
+        kinds[treatment] = "arms"
+    if kinds.get(cluster := design.get("cluster", "")) == "factor":
+        kinds[cluster] = "id"
     kinds |= {**others, **dict.fromkeys(numeric, "number")}
     columns = take_columns(table, {vocabulary.names[alias]: kind for alias, kind in kinds.items()})
     return pd.DataFrame(dict(zip(kinds, columns.values(), strict=True)), copy=False)

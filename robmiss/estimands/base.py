@@ -21,12 +21,21 @@ from robmiss.numerics.arrays import Matrix, Number, Vector
 
 
 class Quantity(NamedTuple):
-    """One parameter: its name in tables, in plots and in sentences; and its kind of interval."""
+    """One parameter: its name in tables, in plots and in sentences; and its kind of interval.
+
+    If every visit is reported, `visit` is the label of the one that it is for.
+    """
 
     name: str
     symbol: str
     word: str
     kind: Literal["real", "positive", "probability", "quantile", "intercept", "slope"] = "real"
+    visit: str = ""
+
+    def bracketed(self, text: str, *labels: str) -> str:
+        """Its name or symbol, followed by its visit and any other labels."""
+        inside = ", ".join(filter(None, (self.visit and f"visit={self.visit}", *labels)))
+        return f"{text}[{inside}]" if inside else text
 
 
 class WeightedTerm(NamedTuple):

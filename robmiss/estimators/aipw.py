@@ -6,6 +6,7 @@ import numpy as np
 
 from robmiss.estimands.base import Estimand, WeightedTerm
 from robmiss.estimators.estimate import Estimate, m_estimate
+from robmiss.estimators.outcome_regression import add_departures, departure_terms
 from robmiss.nuisance.base import Nuisance
 
 
@@ -33,7 +34,8 @@ def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
     nuisance/base.py.
     """
     terms = augmented_terms(nuisance)
-    root, m = estimand.root(terms)
+    root, m = estimand.root([*terms, *departure_terms(nuisance)])
+    m, departed = m[: len(terms)], m[len(terms) :]
 
     scores = nuisance.population * m[0].value
     scores += nuisance.population_correction(scores)
@@ -41,9 +43,10 @@ def aipw(nuisance: Nuisance, estimand: Estimand) -> Estimate:
         augmentation = w.value * (after.value - before.value)
         scores += augmentation
         scores += w.correction(augmentation)
-    for term, m_k in zip(terms[:-1], m, strict=False):
+    for term, m_k in zip(terms, m, strict=True):
         scores += term.y.correction(m_k.gradient, term.weight)
-    return m_estimate(estimand, root, scores, np.sum([m_k.jacobian for m_k in m], axis=0))
+    add_departures(scores, nuisance, departed)
+    return m_estimate(estimand, root, scores, np.sum([k.jacobian for k in m + departed], axis=0))
 
 
 def augmented_terms(nuisance: Nuisance) -> list[WeightedTerm]:

@@ -9,14 +9,16 @@ from robmiss.estimands.base import Estimand
 from robmiss.estimands.coefficients import Coefficients
 from robmiss.estimands.mean import Mean
 from robmiss.estimands.mean_sd import MEAN_SD, SIGMA
+from robmiss.estimators.delta import shifted
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Fits, Stored
+from robmiss.estimators.leverage import corrected
 from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
 from robmiss.estimators.problem import Problem
 from robmiss.estimators.subgroup_arms import subgroup_arms_of
 from robmiss.models.sample import Sample
-from robmiss.options import Target, option
+from robmiss.options import MAR, Target, option
 
 _NOT_FINITE = "its result is not a finite number; look for astronomically large values"
 
@@ -30,21 +32,34 @@ class Engine:
         self.sample, self.target, self.fits = sample, target, Fits(sample, stored)
         self.subgroup_arms = subgroup_arms_of(sample, target)
 
-    def problems(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Problem]:
-        return [Problem(self.fits, each, estimator, estimand) for each in self.subgroup_arms]
+    def problems(
+        self, estimator: Estimator, estimand: Estimand = MEAN_SD, visit: int | None = None
+    ) -> list[Problem]:
+        return [Problem(self.fits, each, estimator, estimand, visit) for each in self.subgroup_arms]
 
-    def estimate(self, estimator: Estimator, estimand: Estimand = MEAN_SD) -> list[Estimate]:
+    def estimate(
+        self, estimator: Estimator, estimand: Estimand = MEAN_SD, visit: int | None = None
+    ) -> list[Estimate]:
         """For each subgroup and arm. Raises FitError unless all have an estimate."""
         if reason := self.inability(estimator, estimand):
             raise FitError(reason)
-        estimates = []
-        for problem in self.problems(estimator, estimand):
+        shift = estimator.shift if self._has_closed_form(estimator, estimand) else None
+        estimates, estimator = [], replace(estimator, shift=None) if shift else estimator
+        for problem in self.problems(estimator, estimand, visit):
             try:
-                estimates.append(self._solved(problem))
+                estimate = self._solved(problem)
+                if shift and (delta := shift.control if problem.arm == 0 else shift.treated):
+                    both_models = problem.by(replace(estimator, terms=shift.terms))
+                    estimate = shifted(both_models, estimate, delta)
+                estimates.append(estimate)
             except FitError as error:
                 label = problem.subgroup_arm.group_label
                 raise FitError(f"for {label}, {error}" if label else str(error)) from None
         return estimates
+
+    def _has_closed_form(self, estimator: Estimator, estimand: Estimand) -> bool:
+        """Whether a shift has; see delta.py."""
+        return estimand is MEAN_SD and estimator.dropout == MAR and not self.sample.has_visits
 
     def _solved(self, problem: Problem) -> Estimate:
         estimator = problem.estimator
@@ -54,7 +69,7 @@ class Engine:
             stacked = self.sample.y.ndim > 1  # and then only some of its replicates may have failed
             if stacked or not (estimator.partial and METHODS[estimator.method].general):
                 raise
-            mean = _solve(Problem(self.fits, problem.subgroup_arm, estimator, Mean()))
+            mean = _solve(problem.by(estimator, Mean()))
             return replace(mean, failures={**mean.failures, SIGMA.name: str(error)})
         if estimate.failures and not estimator.partial:
             raise FitError(next(iter(estimate.failures.values())))
@@ -70,7 +85,12 @@ class Engine:
     def inability(self, estimator: Estimator, estimand: Estimand) -> str | None:
         """Why a method cannot give an estimand whatever the values, if it cannot."""
         method, names = METHODS[estimator.method], [each.name for each in estimand.quantities]
+        shifts = estimator.shift and not self._has_closed_form(estimator, estimand)
         needs = {
+            "depart from MAR here": (
+                shifts or estimator.dropout != MAR,
+                method.general and method.predicts,
+            ),
             "use learners": (estimator.learners, method.augmented),
             "be targeted": (estimator.targeted, method.augmented),
             "estimate a regression": (isinstance(estimand, Coefficients), method.general),
@@ -93,6 +113,8 @@ def _solve(problem: Problem) -> Estimate:
     check_observed(problem)
     try:
         estimate = METHODS[problem.estimator.method].function(problem)
+        if problem.small_sample and np.isfinite(estimate.influence[0]).all():
+            estimate = corrected(problem, estimate)
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     # A stack fails only if all of its replicates do.

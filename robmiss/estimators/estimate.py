@@ -1,14 +1,18 @@
 """What an estimator returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from robmiss.estimands.base import Estimand, Quantity, Root
+from robmiss.models.calibration import Projection
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import combine, inverse
+
+# An estimate's error as a sum over regressions: each one's fit, and the multipliers of its errors.
+LinearForm: TypeAlias = dict[Hashable, tuple[Projection, Vector]]
 
 
 class PossibleErrors(NamedTuple):
@@ -34,6 +38,8 @@ class Estimate:
         psi_weights: the share of its full weight that each outcome keeps in a robust method.
         failures: by name, why a parameter has no standard error; or, if it is not among the
             `quantities`, no estimate.
+        linear_forms: by name, for those whose influence has the small-sample correction.
+        targeted_instead: the parameters that extreme weights spoilt, and that were targeted.
     """
 
     quantities: Sequence[Quantity]
@@ -43,6 +49,8 @@ class Estimate:
     psi_weights: Vector | float = 1.0
     possible_errors: PossibleErrors | None = None
     failures: Mapping[str, str] = field(default_factory=dict)
+    linear_forms: Mapping[str, LinearForm] = field(default_factory=dict)
+    targeted_instead: Sequence[str] = ()
 
     @property
     def value(self) -> Vector:

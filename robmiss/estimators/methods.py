@@ -17,7 +17,7 @@ from robmiss.estimators.targeted import augmented
 from robmiss.estimators.tuning import Tuning, psi_functions
 from robmiss.learning.learner import Learner, learners_of
 from robmiss.models import Role
-from robmiss.options import Request, Scope, Target
+from robmiss.options import MAR, Request, Scope, Target
 
 
 @dataclass(frozen=True)
@@ -185,6 +185,8 @@ def method_name(name: str) -> str:
 
 def usual_methods(request: Request) -> list[str]:
     """Those that are run if none is named. Complete cases are there for comparison."""
+    if request.rule != MAR and not request.needs_augmentation:
+        return [k for k, each in METHODS.items() if each.general and (each.predicts or k == "cc")]
     if request.needs_augmentation:
         return [name for name, method in METHODS.items() if method.augmented or name == "cc"]
     any_method = not request.regression and request.target != "overlap"
@@ -206,11 +208,18 @@ def built_in(
     target: Target = "all",
     learners: Mapping[Role, Learner] = {},
     targeted: bool = False,
+    dropout: str | None = None,
+    small_sample: bool | None = None,
 ) -> Estimator:
-    """The method `name`, with those of the terms, learners and options that it uses."""
+    """The method `name`, with those of the terms, learners and options that it uses.
+
+    The rules for dropout are usually given jackknife errors, so with one, small samples are
+    corrected by default, as they are for TAIPW.
+    """
     method = METHODS[name]
     uses = {"outcome": method.predicts, "missingness": method.weighted}
     uses["assignment"] = method.weighted or (method.predicts and target == "overlap")
+    by_default = method.screened or (method.predicts and dropout is not None)
     used = {role: value for role, value in terms.items() if uses[role]}
     return Estimator(
         name,
@@ -220,6 +229,8 @@ def built_in(
         screen=screen if method.screened else None,
         learners={role: learners[role] for role in used if role in learners},
         targeted=targeted and bool(used),
+        dropout=dropout if used and dropout else MAR,
+        small_sample=small_sample if by_default else bool(small_sample),
     )
 
 
@@ -227,4 +238,7 @@ def as_requested(
     name: str, terms: Mapping[Role, str], tuning: Tuning, request: Request
 ) -> Estimator:
     learners = learners_of(request.learner, request.folds, request.seed)
-    return built_in(name, terms, tuning, request.screen, request.target, learners, request.targeted)
+    how = request.screen, request.target, learners, request.targeted
+    return built_in(
+        name, terms, tuning, *how, request.dropout and request.rule, request.small_sample
+    )

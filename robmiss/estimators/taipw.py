@@ -5,7 +5,10 @@ from itertools import compress
 
 import numpy as np
 
+from robmiss.errors import VarianceError
 from robmiss.estimands.base import WeightedTerm
+from robmiss.estimands.mean import Mean
+from robmiss.estimands.mean_sd import MU, SIGMA
 from robmiss.estimators.aipw import augmented_terms
 from robmiss.estimators.estimate import Estimate, PossibleErrors
 from robmiss.estimators.problem import Problem
@@ -26,10 +29,10 @@ def taipw(problem: Problem) -> Estimate:
     nuisance = problem.nuisance
     weights = [normalised(w, problem.population) for w in nuisance.weights]
     nuisance = replace(nuisance, weights=weights)
-    estimate = augmented(problem, nuisance)
-    # The second answer must exist wherever AIPW's does. A targeted one has no negative weights.
-    if problem.estimator.screen != "list" and not problem.estimator.targeted:
-        estimate = _unless_near_zero(estimate)
+    if problem.small_trial:
+        estimate = _always(problem, nuisance)
+    else:
+        estimate = _checked(problem, augmented(problem, nuisance))
     kept = np.ones(problem.seen.shape)
     kept.flat[problem.flags.places(problem.seen.shape[-1])] = 0
     possible_errors = _possible_errors(problem, nuisance, estimate)
@@ -56,8 +59,35 @@ def _normaliser(w: Weights, d: Vector) -> Vector:
     return d.sum(axis=-1, keepdims=True) / w.value.sum(axis=-1, keepdims=True)
 
 
-def _unless_near_zero(estimate: Estimate) -> Estimate:
-    """Only the negative weights d − w can bring a positive parameter within an SE of 0."""
+def _always(problem: Problem, nuisance: Nuisance) -> Estimate:
+    """In a small trial, chance alone can make weights extreme. What they spoil is targeted."""
+    quantities = problem.estimand.quantities
+    try:
+        estimate = _checked(problem, augmented(problem, nuisance))
+        spoilt = [
+            each.name
+            for each, value in zip(quantities, estimate.value, strict=True)
+            if each.name in estimate.failures
+            or (each.kind == "probability" and not 0 <= value <= 1)
+        ]
+    except VarianceError:
+        spoilt = [SIGMA.name]
+    if not spoilt:
+        return estimate
+    bounded = augmented(problem.by(replace(problem.estimator, targeted=True)), nuisance)
+    if spoilt == [SIGMA.name]:
+        mean = augmented(problem.by(problem.estimator, Mean()), nuisance)
+        bounded = replace(bounded.taking(MU.name, mean), bread=bounded.bread)
+    return replace(bounded, targeted_instead=spoilt)
+
+
+def _checked(problem: Problem, estimate: Estimate) -> Estimate:
+    """Only the negative weights d − w can bring a positive parameter within an SE of 0.
+
+    The second answer must exist wherever AIPW's does, and a targeted one has no such weights.
+    """
+    if problem.estimator.screen == "list" or problem.estimator.targeted:
+        return estimate
     near_zero = np.vecdot(estimate.influence, estimate.influence) > estimate.value**2
     near_zero[[quantity.kind != "positive" for quantity in estimate.quantities]] = False
     if near_zero.ndim > 1:  # in a stack, only such replicates go without a standard error
@@ -74,7 +104,7 @@ def _unless_near_zero(estimate: Estimate) -> Estimate:
 
 
 def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -> PossibleErrors:
-    """For each row whose last outcome may be an error, what including it adds to the estimate.
+    """For each row whose outcome may be an error, what including it adds to the estimate.
 
     To first order that is −J⁻¹ times its w·(g − m), plus what it does by moving the outcome model.
     """
@@ -85,7 +115,7 @@ def _possible_errors(problem: Problem, nuisance: Nuisance, estimate: Estimate) -
     if not rows.size:
         return PossibleErrors(rows, chances, flagged, np.zeros((*estimate.value.shape, 0)))
 
-    y = at_rows(problem.with_all_outcomes.sample.y, rows)
+    y = at_rows(problem.with_all_outcomes.at(problem.sample.visit).y, rows)
     sampling_weights = at_rows(problem.sample.weights, rows)
     w = sampling_weights * problem.inverse.at(rows)
     w *= _normaliser(problem.weights[-1], nuisance.population)

@@ -22,9 +22,9 @@ from robmiss.estimators.aipw import aipw
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.outcome_regression import outcome_regression
 from robmiss.estimators.problem import Problem
-from robmiss.nuisance.base import ConditionalDistribution, Gradient, Nuisance, Weights
+from robmiss.nuisance.base import ConditionalDistribution, Departure, Gradient, Nuisance, Weights
 from robmiss.nuisance.distributions import Bernoulli, Observed
-from robmiss.numerics.arrays import Matrix, Vector
+from robmiss.numerics.arrays import Mask, Matrix, Vector
 from robmiss.numerics.glm import LOGIT, solve_glm
 from robmiss.numerics.linalg import combine, cross, gram
 
@@ -111,13 +111,30 @@ class _Function:
 
 def _shifted(nuisance: Nuisance, f: _Function, observed: Observed, directions: Matrix) -> Nuisance:
     """With h* as its prediction. It is of f(y), and not of y."""
-    seen, values = nuisance.weights[-1].value > 0, f.expectation(nuisance.outcome)
-    target: ConditionalDistribution = Observed(values, seen)
-    if not np.ptp(values[seen]):  # which is then the estimate
-        return replace(nuisance, predictions=[Observed(np.full(seen.size, values[seen][0]), seen)])
+    seen = nuisance.weights[-1].value > 0
+    target: ConditionalDistribution = _Mapped(nuisance.outcome, f, seen)
+    departures = [
+        Departure(c, _Mapped(before, f, seen), _Mapped(after, f, seen))
+        for c, before, after in nuisance.departures
+    ]
+    nuisance, values = replace(nuisance, departures=departures), f.expectation(observed)
+    if not (np.ptp(target.mean[seen]) and np.ptp(values)):  # which is then the estimate
+        constant = Observed(np.full(seen.size, target.mean[seen][0]), seen)
+        return replace(nuisance, predictions=[constant])
     for model, w in zip(nuisance.predictions[::-1], nuisance.weights[::-1], strict=True):
-        target = _Shifted(model, f, f.expectation(observed), target, w, directions)
+        target = _Shifted(model, f, values, target, w, directions)
     return replace(nuisance, predictions=[target])
+
+
+class _Mapped(Observed):
+    """E f(Y), where Y has the distribution `y`."""
+
+    def __init__(self, y: ConditionalDistribution, f: _Function, seen: Mask) -> None:
+        super().__init__(f.expectation(y), seen)
+        self._y, self._f = y, f
+
+    def correction(self, gradient: Gradient, weight: Vector) -> Matrix:
+        return self._f.correction(self._y, gradient.d_mean * weight)
 
 
 class _Shifted(Bernoulli):

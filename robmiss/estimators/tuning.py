@@ -8,7 +8,6 @@ from typing import Literal
 from robmiss.errors import ConfigError, require
 from robmiss.models import HUBER_C, TUKEY_C
 from robmiss.numerics.psi import Psi, named
-from robmiss.options import Request, constant
 
 LEAST_TUKEY_C = 2.0  # that an efficiency may choose; below it, fits have many roots
 CHOICES = {"psi": ("tukey", "huber", "identity"), "scale": ("pooled", "arm")}
@@ -29,7 +28,7 @@ class Tuning:
         max_weight: a cap on inverse-propensity weights, for every method that uses them.
         scale: in a contrast, whether the outcome model has one residual scale, or one for each arm.
             OR, ROR, RWOR and SAIPW need "arm" to see a treatment change the residual spread.
-            TAIPW always has one for each arm.
+            TAIPW always has one for each arm. With visits, "arm" gives each its own covariance.
         efficiency: choose the `c` constants instead, to give this share (say 0.95) of the
             classical method's efficiency when the fitted working models are true. RIPW borrows
             RAIPW's constants, and SAIPW, which loses almost nothing, keeps its defaults.
@@ -83,11 +82,3 @@ class Tuning:
 def psi_functions(tuning: Tuning) -> tuple[Psi, Psi]:
     """Those of RIPW's and RAIPW's equations, for μ and for σ."""
     return named(tuning.psi, tuning.c_mu), named(tuning.psi, tuning.c_sigma)
-
-
-def check_scale(request: Request, tuning: Tuning) -> None:
-    if request.repeated and tuning.scale == "arm":
-        raise ConfigError(
-            f"Over visits all arms share one covariance. Leave out {constant('scale', 'arm')}: "
-            "AIPW and TAIPW see an effect on σ without it."
-        )

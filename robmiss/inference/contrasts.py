@@ -15,6 +15,7 @@ from robmiss.options import option
 
 _ALL_PAIRS = 6  # with more subgroups than this, each is compared with the first only
 _MOST_PARAMETERS = 100_000  # far more than anyone reads, and what a few GB of memory hold
+AVERAGE = "average"  # in place of a visit's label, for the mean over all visits
 ROUNDING = 1e-10  # a difference this small, beside its terms, is 0
 _CERTAIN = 1e-8  # a probability this near to 0 or 1 is rounded to it
 
@@ -87,7 +88,7 @@ class Parameter(NamedTuple):
         return np.exp(total), np.exp(total) * signs / (parts * against)
 
     def _bracketed(self, text: str) -> str:
-        return f"{text}[{self.contrast.label}]" if self.contrast.label else text
+        return self.quantity.bracketed(text, self.contrast.label)
 
 
 def contrasts_of(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
@@ -134,7 +135,8 @@ def between_treatments(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
 class Parameters:
     """`each` has every parameter that is reported, in order. A comparison follows its parts.
 
-    `computed` adds the comparisons between treatments, which only the joint test uses.
+    `computed` adds the comparisons between treatments, which only the joint test uses. If every visit
+    is reported, `at_main_visit` has those of the last; otherwise it has all.
 
     An odds ratio is only for probabilities; beside one, other quantities keep their differences.
     """
@@ -165,6 +167,8 @@ class Parameters:
             )
         self.each = self.computed[:size]
         self.names = [parameter.name for parameter in self.each]
+        self.visits = list(dict.fromkeys(q.visit for q in quantities if q.visit != AVERAGE))
+        self.at_main_visit = [p for p in self.each if p.quantity.visit == self.visits[-1]]
         self.basic = [parameter for parameter in self.each if parameter.basic]
         self.coefficients = quantities[0].kind == "intercept"  # whether they are a regression's
         self._basic = {(p.contrast.places[0], p.quantity): p for p in self.basic}
@@ -177,7 +181,7 @@ class Parameters:
         """A subgroup's main result for a quantity: in a contrast, the effect of that arm."""
         return next(
             p
-            for p in self.each
+            for p in self.at_main_visit
             if (p.quantity.name, p.contrast.group, p.contrast.arm) == (quantity, group, arm)
         )
 

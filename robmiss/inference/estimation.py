@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,12 +13,13 @@ from robmiss.errors import FitError
 from robmiss.estimands.asked import estimands_of
 from robmiss.estimands.base import Quantity
 from robmiss.estimators.engine import Engine
-from robmiss.estimators.estimate import Estimate
+from robmiss.estimators.estimate import Estimate, LinearForm, PossibleErrors
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
+from robmiss.estimators.leverage import bell_mccaffrey, combined
 from robmiss.estimators.methods import METHODS
 from robmiss.estimators.subgroup_arms import SubgroupArm
-from robmiss.inference.contrasts import Contrast, Parameter, Parameters
+from robmiss.inference.contrasts import AVERAGE, Contrast, Parameter, Parameters
 from robmiss.inference.custom import users_estimates
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.inference import (
@@ -36,6 +38,7 @@ from robmiss.screening.settings import SETTINGS
 # A data set to each estimator's result, by name. Imputation and the bootstrap each take one such
 # procedure and give another, so they combine with everything, and with each other.
 Procedure: TypeAlias = Callable[[Dataset], dict[str, FitOrError]]
+Source: TypeAlias = Sequence[Estimate] | str  # for each subgroup and arm; or why there are none
 # An arm has degrees of freedom of its own if it lies in under this share of the clusters, as it
 # does when whole clusters are randomised.
 _CONFINED = 0.8
@@ -54,7 +57,18 @@ class Estimation:
         self.estimands = estimands_of(question, self.sample.regression)
         self.engine = Engine(self.sample, data.stored, question.target)
         self.data = data._replace(stored=self.engine.fits.stored)
-        quantities = tuple(each for estimand in self.estimands for each in estimand.quantities)
+        self._visits = {label: k for k, label in enumerate(self.sample.visit_labels) if label}
+        self._visits = self._visits or {"": self.sample.visit}
+        quantities = tuple(
+            each._replace(visit=label)
+            for label in self._visits
+            for estimand in self.estimands
+            for each in estimand.quantities
+        )
+        if len(self._visits) > 1:
+            quantities += tuple(
+                each._replace(visit=AVERAGE) for each in self.estimands[0].quantities
+            )
         labels = tuple(
             (each.group, each.arm, each.group_label, each.arm_label)
             for each in self.engine.subgroup_arms
@@ -94,62 +108,67 @@ class Estimation:
         """
         assert flags.overlap is not None
         real, kept = 1 - flags.overlap.probabilities, self.sample.observed.copy()
-        kept[flags.outcomes[-1].suspects] = False
+        kept[flags.outcomes[self.sample.visit].suspects] = False
         weights = self.sample.weights * np.where(kept, real / real[kept].mean(), 1)
         sample = replace(self.sample, sampling_weights=weights)
         data = Dataset(sample, self.survey, stored=Stored(fixed=replace(flags, overlap=None)))
         return Estimation(data, self.question).of(estimator)
 
     def _of(self, estimator: Estimator) -> Inference:
-        """If the first estimand fails, so does all. Any other spoils only its own parameters."""
+        """If the first estimand fails at the main visit, so does all. Others spoil only their own."""
         if estimator.method not in METHODS:
             given = users_estimates(self.engine, estimator, self.parameters, self.survey, self._df)
             return self._with_contrasts(given, (), self.engine.capped(estimator))
-        first, *others = self.estimands
+        first, sources = self.estimands[0], dict[Quantity, Source]()
         estimates = self.engine.estimate(estimator, first)
-        further: dict[Quantity, Sequence[Estimate] | str] = {}
-        for estimand in others:
-            result: Sequence[Estimate] | str
-            try:
-                result = self.engine.estimate(estimator, estimand)
-            except FitError as error:
-                result = str(error)
-            further |= dict.fromkeys(estimand.quantities, result)
-        return self.inference(estimates, self.engine.capped(estimator), further)
+        for (label, visit), estimand in product(self._visits.items(), self.estimands):
+            source: Source = estimates
+            if (estimand, visit) != (first, self.sample.visit):
+                try:
+                    source = self.engine.estimate(estimator, estimand, visit)
+                except FitError as error:
+                    source = str(error)
+            sources |= {each._replace(visit=label): source for each in estimand.quantities}
+        if len(self._visits) > 1:
+            by_visit = [sources[first.quantities[0]._replace(visit=k)] for k in self._visits]
+            average = _averaged(by_visit)
+            sources |= {each._replace(visit=AVERAGE): average for each in first.quantities}
+        forms, basic = dict[str, LinearForm](), {}
+        for parameter in self.parameters.basic:
+            source = sources[parameter.quantity]
+            basic[parameter.name] = self._basic(parameter, source, estimator, forms)
+        return self._with_contrasts(basic, estimates, self.engine.capped(estimator), forms)
 
-    def inference(
-        self,
-        estimates: Sequence[Estimate],
-        capped: int = 0,
-        further: Mapping[Quantity, Sequence[Estimate] | str] = {},
-    ) -> Inference:
-        """From the first estimand's `estimates` in each subgroup and arm.
-
-        `further` has the same for each other quantity, or the reason that it has none.
-        """
-        basic = {
-            parameter.name: self._basic(parameter, further.get(parameter.quantity, estimates))
-            for parameter in self.parameters.basic
-        }
-        return self._with_contrasts(basic, estimates, capped)
-
-    def _basic(self, parameter: Parameter, source: Sequence[Estimate] | str) -> ParameterEstimate:
+    def _basic(
+        self, parameter: Parameter, source: Source, by: Estimator, forms: dict[str, LinearForm]
+    ) -> ParameterEstimate:
+        """It adds the parameter's linear form, if it has one, to `forms`."""
         if isinstance(source, str):
             return no_estimate(source, self.sample.y.size)
         (place,), name = parameter.contrast.places, parameter.quantity.name
         estimate, where = source[place], self.engine.subgroup_arms[place]
         if (reason := estimate.failures.get(name)) is None:
-            return self._sandwich.basic(parameter, estimate, where, self._df[parameter.contrast])
-        if parameter.quantity not in estimate.quantities:
+            df = self._df[parameter.contrast]
+            if name in estimate.linear_forms:
+                forms[parameter.name] = estimate.linear_forms[name]
+                df = min(df, bell_mccaffrey(forms[parameter.name]))
+            return self._sandwich.basic(
+                parameter, estimate, where, df, by.small_sample is not False
+            )
+        if parameter.quantity._replace(visit="") not in estimate.quantities:
             return no_estimate(reason, self.sample.y.size)
         return point_estimate(estimate.value[estimate.place(name)], self.sample.y.size, reason)
 
     def _with_contrasts(
-        self, known: Mapping[str, ParameterEstimate], estimates: Sequence[Estimate], capped: int
+        self,
+        known: Mapping[str, ParameterEstimate],
+        estimates: Sequence[Estimate],
+        capped: int,
+        forms: Mapping[str, LinearForm] = {},
     ) -> Inference:
         """The comparisons that are not `known` follow from the basic parameters, which are."""
         by_name = {
-            parameter.name: known.get(parameter.name) or self._comparison(parameter, known)
+            parameter.name: known.get(parameter.name) or self._comparison(parameter, known, forms)
             for parameter in self.parameters.computed
         }
         influences = {name: result.influence for name, result in by_name.items()}
@@ -157,11 +176,14 @@ class Estimation:
         return Inference(self.names, by_name, covariance, estimates, capped)
 
     def _comparison(
-        self, parameter: Parameter, known: Mapping[str, ParameterEstimate]
+        self,
+        parameter: Parameter,
+        known: Mapping[str, ParameterEstimate],
+        forms: Mapping[str, LinearForm],
     ) -> ParameterEstimate:
         basic = self.parameters.parts(parameter)
         parts = [known[part.name] for part in basic]
-        value = parameter.compared(np.array([part.value for part in parts]))[0]
+        value, slopes = parameter.compared(np.array([part.value for part in parts]))
         if not math.isnan(value) and any(np.isnan(part.influence.values).any() for part in parts):
             reason = next((part.why_no_interval for part in parts if part.why_no_interval), None)
             if not reason and any(math.isfinite(part.interval.ends(0.05)[0]) for part in parts):
@@ -173,6 +195,9 @@ class Estimation:
             return replace(alone, ratio=parameter.ratio)
         dfs = np.array([self._df[part.contrast] for part in basic])
         df = min(self._df[parameter.contrast], welch_df(parameter, parts, dfs))
+        if all(part.name in forms for part in basic):
+            each = zip(slopes, (forms[part.name] for part in basic), strict=True)
+            df = min(df, bell_mccaffrey(combined(each)))
         return self._sandwich.comparison(parameter, parts, df)
 
     def rows(self, result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
@@ -183,6 +208,29 @@ class Estimation:
         of_subgroups = self.survey.degrees_of_freedom(each.rows for each in involved)
         of_arms = self.survey.degrees_of_freedom(each.members(self.sample) for each in involved)
         return of_arms if of_arms < _CONFINED * of_subgroups else of_subgroups
+
+
+def _averaged(by_visit: Sequence[Source]) -> Source:
+    """Each subgroup and arm's mean over the visits."""
+    if reason := next((each for each in by_visit if isinstance(each, str)), None):
+        return reason
+    return [_mean_of(estimates) for estimates in zip(*by_visit, strict=True)]
+
+
+def _mean_of(estimates: Sequence[Estimate]) -> Estimate:
+    share, last, errors = 1 / len(estimates), estimates[-1], None
+    if last.possible_errors is not None:
+        columns = zip(*(each.possible_errors or () for each in estimates), strict=True)
+        errors = PossibleErrors._make(np.concatenate(each, axis=-1) for each in columns)
+        errors = errors._replace(effects=share * errors.effects)
+    forms = {
+        name: combined((share, each.linear_forms[name]) for each in estimates)
+        for name in last.linear_forms
+        if all(each.linear_forms for each in estimates)
+    }
+    value = np.mean([each.value for each in estimates], axis=0)
+    mean = last.with_value(value, np.mean([each.influence for each in estimates], axis=0))
+    return replace(mean, possible_errors=errors, linear_forms=forms)
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,4 @@
-"""Tests of several parameters at once: of arms, of subgroups, or of a regression's terms."""
+"""Tests of several parameters at once: of arms, of subgroups, of visits, or of a regression's terms."""
 
 import math
 from collections import defaultdict
@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robmiss.inference.contrasts import Parameter, Parameters
+from robmiss.estimands.mean_sd import MU
+from robmiss.inference.contrasts import AVERAGE, Parameter, Parameters
 from robmiss.inference.inference import Inference, ParameterEstimate
 
 _REDUNDANT = 1e-9  # an eigenvalue of the effects' correlation matrix that counts as 0
@@ -40,6 +41,39 @@ def heterogeneity_tests(parameters: Parameters, result: Inference) -> Iterator[J
         if parameter.contrast.group is None and not parameter.basic:
             sets[parameter.contrast.arm, parameter.quantity].append(parameter)
     return _tests(list(sets.values()), result)
+
+
+def time_tests(parameters: Parameters, result: Inference) -> Iterator[JointTest]:
+    """For each subgroup, that the effects on the mean are the same at every visit.
+
+    This is Wald's test of their changes from the first visit. With k changes and ν degrees of
+    freedom, Hotelling's scaling refers W·(ν − k + 1)/(νk) to F on k and ν − k + 1.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    sets = defaultdict(list)
+    for each in parameters.each:
+        effect = each.contrast.arm and each.contrast.group is not None
+        if effect and each.quantity.name == MU.name and each.quantity.visit != AVERAGE:
+            sets[each.contrast.group].append(each)
+    for effects in sets.values() if (visits := len(parameters.visits)) > 1 else ():
+        estimates = [result[effect.name] for effect in effects]
+        if not all(each.se > 0 for each in estimates):
+            yield JointTest(effects[0])
+            continue
+        values = np.array([each.value for each in estimates])
+        scaled, slopes = (np.log(values), 1 / values) if effects[0].ratio else (values, 1.0)
+        changes = np.kron(np.eye(values.size // visits), np.diff(np.eye(visits), axis=0))
+        covariance = result.covariance.of([effect.name for effect in effects])
+        covariance = (changes * slopes) @ covariance @ (changes * slopes).T
+        change, k = changes @ scaled, len(changes)
+        wald = float(change @ np.linalg.pinv(covariance, _REDUNDANT, hermitian=True) @ change)
+        df = max(min(each.df for each in estimates), k)
+        if df > _AS_INFINITE:
+            yield JointTest(effects[0], wald / k, k, df, float(chdtrc(k, wald)))
+        else:
+            f = wald * (df - k + 1) / (df * k)
+            yield JointTest(effects[0], f, k, df - k + 1, float(fdtrc(k, df - k + 1, f)))
 
 
 def _tests(sets: Sequence[Sequence[Parameter]], result: Inference) -> Iterator[JointTest]:

@@ -13,6 +13,7 @@ from robmiss.inference.inference import Influence, ParameterEstimate, influence_
 from robmiss.inference.intervals.others import (
     ClopperPearsonInterval,
     MoverInterval,
+    WilsonInterval,
     WoodruffInterval,
 )
 from robmiss.inference.intervals.wald import (
@@ -30,6 +31,8 @@ from robmiss.numerics.arrays import Matrix, Number, Vector
 from robmiss.numerics.spread import effective_size
 from robmiss.options import option
 from robmiss.screening.settings import SETTINGS
+
+_FEW_EVENTS = 10  # below which the logit interval is far from the exact one
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,14 @@ class Sandwich:
     survey: SurveyDesign
 
     def basic(
-        self, parameter: Parameter, estimate: Estimate, where: SubgroupArm, df: float
+        self,
+        parameter: Parameter,
+        estimate: Estimate,
+        where: SubgroupArm,
+        df: float,
+        small_sample: bool,
     ) -> ParameterEstimate:
-        """A parameter of one subgroup and arm."""
+        """Of one subgroup and arm. With `small_sample`, a share of few events has Wilson's interval."""
         name, kind = parameter.quantity.name, parameter.quantity.kind
         value = parameter.checked(estimate.value[place := estimate.place(name)])
         influence = Influence(estimate.influence[place], where.rows, self.sample.y.shape[-1])
@@ -73,7 +81,16 @@ class Sandwich:
         scale = logit_scale if kind == "probability" else identity_scale
         if kind == "positive" and moves is not None:  # whose adjustments could take it below 0
             scale = positive_scale
-        return self._estimate(value, influence, moves, df, scale)
+        result = self._estimate(value, influence, moves, df, scale)
+        if kind == "probability" and small_sample and result.se > 0:
+            size, wald = value * (1 - value) / result.se**2, result.interval
+            if size * min(value, 1 - value) < _FEW_EVENTS and isinstance(wald, WaldInterval):
+                wilson = WilsonInterval(value, size, self._design_df(where), wald.below, wald.above)
+                return replace(result, interval=wilson, df=df)
+        return result
+
+    def _design_df(self, where: SubgroupArm) -> float:
+        return self.survey.degrees_of_freedom([where.rows])
 
     def comparison(
         self, parameter: Parameter, parts: Sequence[ParameterEstimate], df: float

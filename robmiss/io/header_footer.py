@@ -75,6 +75,12 @@ _TOTALS = pa.array(
 _PLAIN = (_total, _mean, _median)  # unlike "Max" or "SD", never a person or a place
 
 
+def is_rule(row: list[str]) -> bool:
+    """Whether it only underlines the header, as in the output of a database or of Markdown."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    return len(filled) > 1 and all(re.fullmatch(r":?[-–—=_+]+:?", cell) for cell in filled)
+
+
 def further_headers(rows: list[Row], na: list[str]) -> int:
     """How many of the first rows under the header hold questions, identifiers or units.
 

@@ -17,7 +17,7 @@ _ROWS_COMPARED = 20_000  # enough to notice one number that is written in two wa
 
 
 def interpret(table: Table, position: int, kind: str) -> pd.Series:
-    """`kind` is "number", "factor", or "either" to go by the contents."""
+    """`kind` is "number", "factor", "id", or "either" to go by the contents."""
     series, name = table.frame.iloc[:, position], tidy_name(table.frame.columns[position])
     if name in table.unreadable:
         raise DataError(table.unreadable[name])
@@ -32,6 +32,7 @@ def interpret(table: Table, position: int, kind: str) -> pd.Series:
         table.labels[name] = dict(zip(values, labels.values(), strict=True))
     if codes:
         series = without_codes(series, codes, table, name, precision)
+    kind = "factor" if kind == "id" else kind
     return labelled(series, table, name, kind) if name in table.labels else series
 
 
@@ -45,22 +46,24 @@ def _from_text(
         labels = kind != "number" and cells.are_numbered_labels(text)
         numbers = None if labels else read_numbers(text, table, name)
     except DataError:
-        if kind != "factor":
+        if kind not in ("factor", "id"):
             raise
+        numbers = None
+    if numbers is not None and kind == "id" and _spelt_twice(text, numbers, len(text)):
         numbers = None
     column = text.to_pandas() if numbers is None else numbers
     note_missing(raw.filter(pa.array(column.isna())), table, name)
-    if (
-        numbers is not None
-        and kind == "factor"
-        and pc.count_distinct(cells.among_numbers(text[:_ROWS_COMPARED])).as_py()
-        > numbers[:_ROWS_COMPARED].nunique()
-    ):
+    if numbers is not None and kind == "factor" and _spelt_twice(text, numbers, _ROWS_COMPARED):
         table.warnings.append(
             f"Column {name!r} writes one number in two ways, like 1.1 and 1.10, which were "
             "taken as one level. If they are two, put a letter before each label."
         )
     return column.set_axis(series.index)
+
+
+def _spelt_twice(text: pa.Array, numbers: pd.Series, rows: int) -> bool:
+    """Whether one number is written in two ways, in so many rows."""
+    return pc.count_distinct(cells.among_numbers(text[:rows])).as_py() > numbers[:rows].nunique()
 
 
 def _array(series: pd.Series) -> pa.Array:

@@ -53,6 +53,8 @@ def find_table(
     (line, names), head = head[start], head[start + 1 :]
     if start:
         table.notes.append(f"the header is on line {line}")
+    if head and header_footer.is_rule(head[0][1]):
+        table.notes.append(f"line {head.pop(0)[0]} is a row of dashes")
     further = header_footer.further_headers(
         head, [str(code).rpartition("=")[2] for code in reading.na]
     )

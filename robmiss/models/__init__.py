@@ -15,12 +15,16 @@ Role = Literal["missingness", "assignment", "outcome"]
 
 
 class Model(NamedTuple):
-    """Which working model: what it explains, from which set of terms, and how it is fitted."""
+    """Which working model: what it explains, from which set of terms, and how it is fitted.
+
+    A `bare` one keeps only the intercept and the arms.
+    """
 
     role: Role
     terms: str
     robust: bool
     learner: Learner | None = None
+    bare: bool = False
 
 
 class WorkingModel(Protocol):
@@ -36,13 +40,15 @@ class WorkingModel(Protocol):
 class OutcomeModel(Hashable, Protocol):
     """A linear, logistic or Poisson model, an MMRM, or a learner's predictions."""
 
-    x: Matrix
+    @property
+    def x(self) -> Matrix:
+        """Its terms."""
 
     def predict(self, x: Matrix) -> Vector:
         """The outcome's mean, for rows with these terms."""
 
     def predictions(self, x: Matrix, support: Support) -> Sequence[ConditionalDistribution]:
-        """The last outcome's distribution given x, and then given each further visit as well."""
+        """The outcome's distribution given x, and then given each earlier visit as well."""
 
     def scaled_within(self, rows: Mask) -> "OutcomeModel":
         """With a residual scale fitted to these rows alone, if this kind of model can have one."""

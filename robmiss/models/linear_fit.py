@@ -6,6 +6,7 @@ import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.linear import COLLAPSED, EXACT_FIT, LinearEquations
+from robmiss.models.rules import Leaving, Unseen
 from robmiss.nuisance.base import Gradient, no_correction
 from robmiss.nuisance.residuals import MeanPlusResidual
 from robmiss.nuisance.support import Support
@@ -41,6 +42,9 @@ class LinearFit:
 
     def predictions(self, x: Matrix, support: Support) -> list["LinearPrediction"]:
         return [LinearPrediction(self, self, x, support)]
+
+    def unseen(self, support: Support, leaving: Leaving | None = None) -> list[Unseen]:
+        return [(True, self.predictions(leaving.terms(self.x) if leaving else self.x, support)[0])]
 
     def scaled_within(self, rows: Mask) -> "ArmScale":
         return ArmScale(self, rows)
@@ -112,6 +116,8 @@ class ArmScale:
 
     def predictions(self, x: Matrix, support: Support) -> list["LinearPrediction"]:
         return [LinearPrediction(self._fit, self, x, support)]
+
+    unseen = LinearFit.unseen
 
     def scaled_within(self, rows: Mask) -> "ArmScale":
         return ArmScale(self._fit, rows)

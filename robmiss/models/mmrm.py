@@ -1,166 +1,185 @@
 """The mixed model for repeated measures (MMRM), by maximum likelihood.
 
-The outcomes of all visits are y = Bx + e, where e is normal with an unstructured covariance Σ. With
-monotone dropout, the fit is that of regressing each visit on x and the visits before. With skipped
-visits, EM repeats those regressions.
+The measurements of all visits are y = Bx + e, where e is normal with an unstructured covariance Σ.
+With monotone dropout, the fit is that of regressing each visit on x and the visits before. With
+skipped visits, EM repeats those regressions. If each arm has its own Σ, generalised least squares
+for B alternates with EM for each Σ.
 
-Rows that show the same visits form a *pattern*. Its *precision* Ω is the inverse of Σ for those
-visits, padded with 0 for the others. A row's score is Ωr·xᵀ in B and (ΩrrᵀΩ − Ω)/2 in Σ, where
-r = y − Bx.
+Rows that share a Σ and show the same visits form a *pattern*. Its *precision* Ω is the inverse of Σ
+for those visits, padded with 0 for the others. A row's score is Ωr·xᵀ in B and (ΩrrᵀΩ − Ω)/2 in Σ,
+where r = y − Bx.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from robmiss.errors import FitError
 from robmiss.models.history import History
-from robmiss.nuisance.base import Gradient
-from robmiss.nuisance.distributions import Normal
-from robmiss.nuisance.support import Support
-from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.lazy import lazy
 
 _EXACT = 1e-12  # the share of a visit's variance, left unexplained, that counts as none
 _CONVERGED = 1e-10  # a change in B and Σ, in standardised units
 _UNIDENTIFIED = 1e-12  # an eigenvalue of the information, beside its largest
 _MOST_STEPS = 5000
+_NO_CONVERGENCE = "it does not converge; leave out the visits that few rows show"
 
 
 class MMRM:
-    """Its arrays are sorted by pattern, and standardised so that each column has mean square 1."""
+    """Its arrays are sorted by pattern, and standardised so that each column has mean square 1.
 
-    def __init__(self, x: Matrix, history: History, weights: Vector) -> None:
-        self.x, seen, p = x, history.seen, len(x)
-        codes = 2 ** np.arange(len(seen)) @ seen
-        self.order = codes.argsort(kind="stable")
+    `groups` says which Σ each row has, if there are several. See mmrm_visit.py for its predictions.
+    """
+
+    def __init__(
+        self, x: Matrix, history: History, weights: Vector, groups: Codes | None = None
+    ) -> None:
+        self.x, self.history, y, p = x, history, history.measurements, len(x)
+        self.groups = np.zeros(weights.size, np.intp) if groups is None else groups
+        seen = ~np.isnan(y)
+        self.order = np.lexsort([*seen, self.groups])
         self.unsorted = np.empty_like(self.order)
-        self.unsorted[self.order] = np.arange(codes.size)
-        bounds = np.flatnonzero(np.diff(codes[self.order], prepend=-1, append=-1))
-        self.pattern_rows = list(map(slice, bounds[:-1], bounds[1:]))
-        self.patterns: Mask = seen[:, self.order[bounds[:-1]]].T
+        self.unsorted[self.order] = np.arange(weights.size)
+        changes = np.diff(seen.take(self.order, 1)).any(axis=0) | np.diff(self.groups[self.order])
+        starts = np.flatnonzero(np.append(True, changes))
+        self.pattern_sizes = np.diff(starts, append=weights.size)
+        self.pattern_rows = list(map(slice, starts, starts + self.pattern_sizes))
+        self.patterns: Mask = seen[:, self.order[starts]].T
+        self.pattern_groups = self.groups[self.order[starts]]
 
-        origin = np.nanmean(history.outcomes, axis=1, keepdims=True)
-        data = np.vstack([x, np.where(seen, history.outcomes - origin, 0)]).take(self.order, 1)
-        units = np.sqrt(np.einsum("ij,ij->i", data, data) / codes.size)
+        self.origins = np.nanmean(y, axis=1)
+        data = np.vstack([x, np.where(seen, y - self.origins[:, None], 0)]).take(self.order, 1)
+        units = np.sqrt(np.einsum("ij,ij->i", data, data) / weights.size)
         units[units == 0] = 1
         data /= units[:, None]
-        self._x_units, self.y_unit = units[:p], float(units[-1])
+        self.x_units, self.y_units = units[:p], units[p:]
         self._x, self._weights = data[:p], weights[self.order]
         # For each pattern, the weighted sums of products of (x, y): all that the fit needs.
         self._sums = np.array(
             [data[:, rows] * self._weights[rows] @ data[:, rows].T for rows in self.pattern_rows]
         )
 
-        self._b, self.sigma = np.zeros((len(seen), p)), np.eye(len(seen))
-        self._maximise(monotone=np.array_equal(seen, history.present))
-        self._residuals = data[p:] - self._b @ self._x
-        self.solution = self.y_unit * np.append(self._b[-1] / units[:p], self.sigma[-1, -1] ** 0.5)
-        self.solution[0] += origin[-1, 0]
+        self._present = np.logical_or.accumulate(self.patterns[:, ::-1], axis=1)[:, ::-1]
+        self.b = np.zeros((len(y), p))
+        self.sigmas = np.tile(np.eye(len(y)), (self.groups.max() + 1, 1, 1))
+        self._repeat(self._pooled_step, once=np.array_equal(self.patterns, self._present))
+        if len(self.sigmas) > 1:
+            self._repeat(self._step_by_group)
+        self.residuals = data[p:] - self.b @ self._x
 
-    def _maximise(self, monotone: bool) -> None:
-        (visits, p), totals = self._b.shape, self._sums[:, :1, :1]
-        present = np.logical_or.accumulate(self.patterns[:, ::-1], axis=1)[:, ::-1]
-        completion = np.tile(np.eye(p + visits), (len(totals), 1, 1))
+    def _repeat(self, step: Callable[[], tuple[Matrix, np.ndarray]], once: bool = False) -> None:
         for _ in range(_MOST_STEPS):
-            # E step: E[y | what is seen] is linear in (x, y), so it maps the sums of products.
-            slopes = self.sigma @ self.precisions(self.patterns)
-            completion[:, p:, :p], completion[:, p:, p:] = self._b - slopes @ self._b, slopes
-            expected = completion @ self._sums @ completion.mT
-            expected[:, p:, p:] += totals * (self.sigma - slopes @ self.sigma)
-            # M step: regress each visit on all before it, among the rows still in the study.
-            coefficients, variances = np.zeros((visits, p + visits)), np.empty(visits)
-            for visit, sums in enumerate(np.tensordot(present.T, expected, 1)):
-                j = p + visit
-                coefficients[visit, :j] = np.linalg.solve(sums[:j, :j], sums[:j, j])
-                variances[visit] = (sums[j, j] - coefficients[visit] @ sums[j]) / sums[0, 0]
-                if not variances[visit] > _EXACT:
-                    raise FitError(
-                        f"the terms and earlier visits fit visit {visit + 1} exactly; leave one out"
-                    )
-            unrolled = np.linalg.inv(np.eye(visits) - coefficients[:, p:])
-            b, sigma = unrolled @ coefficients[:, :p], unrolled * variances @ unrolled.T
-            moved = max(np.abs(b - self._b).max(), np.abs(sigma - self.sigma).max())
-            self._b, self.sigma = b, sigma
-            if moved < _CONVERGED or monotone:
+            b, sigmas = step()
+            moved = max(np.abs(b - self.b).max(), np.abs(sigmas - self.sigmas).max())
+            self.b, self.sigmas = b, sigmas
+            if moved < _CONVERGED or once:
                 return
-        raise FitError("it does not converge; leave out the visits that few rows show")
+        raise FitError(_NO_CONVERGENCE)
 
-    def precisions(self, patterns: Mask) -> np.ndarray:
-        """Ω for each of these patterns."""
-        both = patterns[:, :, None] & patterns[:, None, :]
-        return np.linalg.inv(np.where(both, self.sigma, np.eye(len(self.sigma)))) * both
+    def _pooled_step(self) -> tuple[Matrix, np.ndarray]:
+        b, sigma = self._regressions(self._expected_sums(), self._present)
+        return b, np.broadcast_to(sigma, self.sigmas.shape)
 
-    def weighted_residuals(self, precisions: np.ndarray) -> Matrix:
-        """Ωr for each row, given an Ω for each pattern."""
-        pairs = zip(precisions, self.pattern_rows, strict=True)
-        return np.hstack([precision @ self._residuals[:, rows] for precision, rows in pairs])
+    def _step_by_group(self) -> tuple[Matrix, np.ndarray]:
+        (size, p), to_residuals = self.b.shape, np.hstack([-self.b, np.eye(len(self.b))])
+        squares = to_residuals @ self._expected_sums() @ to_residuals.T
+        members = self.pattern_groups == np.arange(len(self.sigmas))[:, None]
+        sigmas = np.array(
+            [self._regressions(squares, self._present * m[:, None])[1] for m in members]
+        )
+        precisions = precision_of(sigmas[self.pattern_groups], self.patterns)
+        score = (precisions @ to_residuals @ self._sums[:, :, :p]).sum(axis=0)
+        information = _kronecker(precisions, self._sums[:, :p, :p])
+        step = np.linalg.lstsq(information, score.ravel(), _UNIDENTIFIED)[0]
+        return self.b + step.reshape(size, p), sigmas
+
+    def _expected_sums(self) -> np.ndarray:
+        """The E step. E[y | what is seen] is linear in (x, y), so it maps the sums of products."""
+        (size, p), sigmas = self.b.shape, self.sigmas[self.pattern_groups]
+        slopes = sigmas @ precision_of(sigmas, self.patterns)
+        completion = np.tile(np.eye(p + size), (len(sigmas), 1, 1))
+        completion[:, p:, :p], completion[:, p:, p:] = self.b - slopes @ self.b, slopes
+        expected = completion @ self._sums @ completion.mT
+        expected[:, p:, p:] += self._sums[:, :1, :1] * (sigmas - slopes @ sigmas)
+        return expected
+
+    def _regressions(self, products: np.ndarray, present: Mask) -> tuple[Matrix, Matrix]:
+        """The M step: regress each measurement on all before it, among the rows still `present`.
+
+        `products` has each pattern's sums for any terms, and then for the measurements.
+        """
+        size, totals = len(self.b), self._sums[:, 0, 0] @ present
+        p = products.shape[1] - size
+        coefficients, variances = np.zeros((size, p + size)), np.empty(size)
+        for k, sums in enumerate(np.tensordot(present.T, products, 1)):
+            j = p + k
+            coefficients[k, :j] = np.linalg.solve(sums[:j, :j], sums[:j, j])
+            variances[k] = (sums[j, j] - coefficients[k] @ sums[j]) / totals[k]
+            if not variances[k] > _EXACT:
+                raise FitError(
+                    f"the terms and earlier visits fit visit {self.history.visit_of[k] + 1} "
+                    "exactly; leave one out"
+                )
+        unrolled = np.linalg.inv(np.eye(size) - coefficients[:, p:])
+        return unrolled @ coefficients[:, :p], unrolled * variances @ unrolled.T
+
+    def by_pattern(self, matrices: np.ndarray, columns: Matrix) -> Matrix:
+        """Each row's column, multiplied by its pattern's matrix."""
+        pairs = zip(matrices, self.pattern_rows, strict=True)
+        return np.hstack([matrix @ columns[:, rows] for matrix, rows in pairs])
 
     def standardised(self, x: Matrix) -> Matrix:
-        return self._x if x is self.x else x.take(self.order, 1) / self._x_units[:, None]
+        return self._x if x is self.x else x.take(self.order, 1) / self.x_units[:, None]
 
-    def predict(self, x: Matrix) -> Vector:
-        return self.solution[:-1] @ x
-
-    def predictions(self, x: Matrix, support: Support) -> list[Normal]:
-        """A row's earlier outcomes are those of its own arm, so only the first uses `x`."""
-        terms = [x, *[self.x] * (len(self.sigma) - 1)]
-        return [_Prediction(self, known, terms[known], support) for known in range(len(terms))]
-
-    def scaled_within(self, rows: Mask) -> "MMRM":
-        return self  # all arms share one covariance
-
-    def influence(self, gradient: Matrix) -> Matrix:
-        """For quantities with this gradient in the last visit's coefficients and its SD."""
-        d_b = np.zeros((len(gradient), *self._b.shape))
-        d_sigma = np.zeros((len(gradient), *self.sigma.shape))
-        d_b[:, -1] = gradient[:, :-1] * self.y_unit / self._x_units
-        d_sigma[:, -1, -1] = gradient[:, -1] * self.y_unit**2 / (2 * self.solution[-1])
-        return self.influence_through(d_b, d_sigma)
-
-    def influence_through(self, d_b: np.ndarray, d_sigma: np.ndarray) -> Matrix:
-        """For quantities with these derivatives in B and Σ: gradient × information⁻¹ × score."""
+    def influence_through(self, d_b: np.ndarray, d_sigmas: np.ndarray) -> Matrix:
+        """For quantities with these derivatives in B and each Σ: gradient × information⁻¹ × score."""
         (precisions, residuals), count = self._score_parts, len(d_b)
-        multipliers = np.hstack([d_b.reshape(count, -1), d_sigma.reshape(count, -1)]) @ self._bread
-        sizes = [rows.stop - rows.start for rows in self.pattern_rows]
+        multipliers = np.hstack([d_b.reshape(count, -1), d_sigmas.reshape(count, -1)]) @ self._bread
         influence = np.empty((count, self.order.size))
         for quantity, multiplier in enumerate(multipliers):
-            on_b = multiplier[: self._b.size].reshape(self._b.shape)
-            on_sigma = multiplier[self._b.size :].reshape(self.sigma.shape) / 2
-            scores = np.einsum("ij,ij->j", residuals, on_b @ self._x + on_sigma @ residuals)
-            scores -= np.tensordot(precisions, on_sigma).repeat(sizes)
+            on_b = multiplier[: self.b.size].reshape(self.b.shape)
+            on_sigmas = (
+                multiplier[self.b.size :].reshape(self.sigmas.shape)[self.pattern_groups] / 2
+            )
+            scores = on_b @ self._x + self.by_pattern(on_sigmas, residuals)
+            scores = np.einsum("ij,ij->j", residuals, scores)
+            scores -= (precisions * on_sigmas).sum(axis=(1, 2)).repeat(self.pattern_sizes)
             influence[quantity] = (scores * self._weights)[self.unsorted]
         return influence
 
     @lazy
     def _score_parts(self) -> tuple[np.ndarray, Matrix]:
-        precisions = self.precisions(self.patterns)
-        return precisions, self.weighted_residuals(precisions)
+        precisions = precision_of(self.sigmas[self.pattern_groups], self.patterns)
+        return precisions, self.by_pattern(precisions, self.residuals)
 
     @lazy
     def _bread(self) -> Matrix:
-        """The inverse of the observed information, in B and all of Σ's entries.
+        """The inverse of the observed information, in B and all entries of each Σ.
 
         Each pattern adds three blocks: the Kronecker products of its Ω with its rows' sums of xxᵀ,
         of x(Ωr)ᵀ, and of (Ωr)(Ωr)ᵀ − Ω/2.
         """
-        (visits, p), precisions = self._b.shape, self._score_parts[0]
-        to_residuals = precisions @ np.hstack([-self._b, np.eye(visits)])  # (x, y) to Ωr
+        (size, p), precisions = self.b.shape, self._score_parts[0]
+        to_residuals = precisions @ np.hstack([-self.b, np.eye(size)])  # (x, y) to Ωr
         with_data = to_residuals @ self._sums
         squares = with_data @ to_residuals.mT - self._sums[:, :1, :1] / 2 * precisions
 
-        def kronecker(second: np.ndarray) -> Matrix:
-            products = np.tensordot(precisions, second, (0, 0)).transpose(0, 2, 1, 3)
-            return products.reshape(visits * second.shape[1], -1)
-
-        mixed = kronecker(with_data[:, :, :p].mT)
-        whole = np.block([[kronecker(self._sums[:, :p, :p]), mixed], [mixed.T, kronecker(squares)]])
-
-        # Σ is symmetric, so the free parameters are B and its lower triangle.
-        row, column = np.tril_indices(visits)
-        symmetric = np.zeros((visits, visits, row.size))
+        # Each Σ is symmetric, so the free parameters are B and their lower triangles.
+        row, column = np.tril_indices(size)
+        symmetric = np.zeros((size, size, row.size))
         symmetric[row, column, range(row.size)] = symmetric[column, row, range(row.size)] = 1
-        basis = np.zeros((visits * (p + visits), visits * p + row.size))
-        basis[: visits * p, : visits * p] = np.eye(visits * p)
-        basis[visits * p :, visits * p :] = symmetric.reshape(-1, row.size)
+        groups, of_b = len(self.sigmas), slice(self.b.size)
+        whole = np.zeros((self.b.size + self.sigmas.size,) * 2)
+        basis = np.zeros((len(whole), self.b.size + groups * row.size))
+        whole[of_b, of_b] = _kronecker(precisions, self._sums[:, :p, :p])
+        basis[of_b, of_b] = np.eye(self.b.size)
+        basis[of_b.stop :, of_b.stop :] = np.kron(np.eye(groups), symmetric.reshape(-1, row.size))
+        for group, start in enumerate(range(self.b.size, len(whole), size**2)):
+            own, of_sigma = self.pattern_groups == group, slice(start, start + size**2)
+            whole[of_b, of_sigma] = _kronecker(precisions[own], with_data[own, :, :p].mT)
+            whole[of_sigma, of_b] = whole[of_b, of_sigma].T
+            whole[of_sigma, of_sigma] = _kronecker(precisions[own], squares[own])
         information = basis.T @ whole @ basis
 
         # What no row shows, such as a level at a visit, is unknown; but nothing depends on it.
@@ -173,32 +192,13 @@ class MMRM:
         return basis @ inverse @ basis.T
 
 
-class _Prediction(Normal):
-    """The last outcome, given x and those of the first `known` visits that a row shows.
+def precision_of(sigmas: np.ndarray, patterns: Mask) -> np.ndarray:
+    """Ω for each of these patterns, given its Σ."""
+    both = patterns[:, :, None] & patterns[:, None, :]
+    return np.linalg.inv(np.where(both, sigmas, np.eye(patterns.shape[1]))) * both
 
-    With c the last row of Σ, and Ω the precision of those visits, its mean is (Bx)_last + c·Ωr. Its
-    variance is taken as that of a row that shows them all.
-    """
 
-    def __init__(self, model: MMRM, known: int, x: Matrix, support: Support) -> None:
-        first, c = np.arange(len(model.sigma)) < known, model.sigma[-1]
-        precisions = model.precisions(np.vstack([model.patterns & first, first]))
-        # The derivatives of the mean in Bx: for each pattern, and for a row that shows them all.
-        *self._d_visit_means, self._d_when_complete = np.eye(c.size)[-1] - precisions @ c
-        self._residuals = model.weighted_residuals(precisions[:-1])
-        self._model, self._x = model, model.standardised(x)
-        mean = model.predict(x) + model.y_unit * (c @ self._residuals)[model.unsorted]
-        super().__init__(mean, model.y_unit**2 * (self._d_when_complete @ c), support)
-
-    def correction(self, gradient: Gradient, weight: Vector) -> Matrix:
-        model = self._model
-        d_mean = (gradient.d_mean * weight).take(model.order, 1) * model.y_unit
-
-        def summed_with(columns: Matrix) -> np.ndarray:
-            sums = [d_mean[:, rows] @ columns[:, rows].T for rows in model.pattern_rows]
-            return np.einsum("pa,pqb->qab", self._d_visit_means, sums)
-
-        d_variance = (gradient.d_variance * weight).sum(axis=-1) * model.y_unit**2
-        in_variance = np.outer(self._d_when_complete, self._d_when_complete)
-        d_sigma = summed_with(self._residuals) + np.multiply.outer(d_variance, in_variance)
-        return model.influence_through(summed_with(self._x), d_sigma)
+def _kronecker(first: np.ndarray, second: np.ndarray) -> Matrix:
+    """The sum over the patterns of their Kronecker products."""
+    products = np.tensordot(first, second, (0, 0)).transpose(0, 2, 1, 3)
+    return products.reshape(first.shape[1] * second.shape[1], -1)

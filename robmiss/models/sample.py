@@ -10,6 +10,7 @@ import numpy as np
 
 from robmiss.learning.task import CrossFit
 from robmiss.models.covariates import Covariates
+from robmiss.models.history import History
 from robmiss.models.regression import Regression
 from robmiss.models.terms import Terms, reduced
 from robmiss.models.transform import UNTRANSFORMED, Transform
@@ -25,13 +26,16 @@ class Sample:
     Attributes:
         arm: 0 for the control.
         overruled: for each of `outcomes`, 1 where the analyst suspects it and −1 to keep it.
-        earlier: the outcomes of any earlier visits, in time order.
+        earlier, later: the outcomes of any other visits, in time order.
+        visit_labels: if every visit is to be reported, each one's label; or "" for a baseline.
+        auxiliaries: covariates that change over time, in equal blocks, one for each visit.
+        rules: if each row has its own rule for what follows leaving, its place in `RULES`.
         filled_in: the rows in which a covariate was filled in, so that they are poorly predicted.
         family: whether the outcome has a linear, a logistic or a Poisson model.
         covariates: what the model matrices were made from. Subgroups and stacks go without.
         witnesses: further model columns, NaN where unknown, which only the screen uses.
             They come in equal blocks, one for each visit.
-        erased: the rows whose last outcome is missing because the analyst called it an error.
+        erased: those of the `outcomes` that are missing because the analyst called them errors.
         transform: what the formula did to the recorded outcome.
         regression: the one whose coefficients may be asked for.
         split_order: modulo the number of folds, each row's fold. By default it is the row's number.
@@ -40,7 +44,7 @@ class Sample:
     """
 
     BY_ROW: ClassVar = (
-        *("arm", "group", "overruled", "earlier"),
+        *("arm", "group", "overruled", "earlier", "later", "auxiliaries", "rules"),
         *("filled_in", "witnesses", "erased", "split_order"),
     )
 
@@ -58,6 +62,10 @@ class Sample:
     covariates: Covariates = field(default_factory=Covariates)
     witnesses: Matrix | None = None
     erased: Mask | None = None
+    later: Matrix | None = None
+    visit_labels: Sequence[str] = ()
+    auxiliaries: Matrix | None = None
+    rules: Codes | None = None
     transform: Transform = UNTRANSFORMED
     regression: Regression | None = None
     split_order: Codes | None = None
@@ -70,14 +78,34 @@ class Sample:
     @lazy
     def outcomes(self) -> Matrix:
         """Of every visit. A *place* is an index into these when flattened; so, with one, a row."""
-        return self.y[None] if self.earlier is None else np.vstack([self.earlier, self.y])
+        each = [part for part in (self.earlier, self.y[None], self.later) if part is not None]
+        return np.vstack(each) if self.has_visits else each[0]
 
     @property
     def has_visits(self) -> bool:
-        return self.earlier is not None
+        return self.earlier is not None or self.later is not None
 
-    def with_outcomes(self, outcomes: Matrix) -> Sample:
-        return replace(self, y=outcomes[-1], earlier=outcomes[:-1] if len(outcomes) > 1 else None)
+    @property
+    def visit(self) -> int:
+        """The one of interest, whose outcome is y."""
+        return 0 if self.earlier is None else len(self.earlier)
+
+    def with_outcomes(self, outcomes: Matrix, visit: int | None = None) -> Sample:
+        """Of every visit. The one of interest stays as it is, unless another is named."""
+        visit = self.visit if visit is None else visit
+        earlier, later = (v if len(v) else None for v in (outcomes[:visit], outcomes[visit + 1 :]))
+        return replace(self, y=outcomes[visit], earlier=earlier, later=later)
+
+    def history(self, visits: int) -> History:
+        """As if the study had ended after so many visits."""
+        blocks = self.auxiliaries
+        by_visit = None if blocks is None else blocks.reshape(len(self.outcomes), -1, self.y.size)
+        return History(self.outcomes[:visits], by_visit)
+
+    @property
+    def recorded(self) -> Mask:
+        """The `outcomes` that the data hold, even if the analyst called them errors."""
+        return ~np.isnan(self.outcomes) | (False if self.erased is None else self.erased)
 
     @lazy
     def observed(self) -> Mask:

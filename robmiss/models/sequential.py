@@ -9,13 +9,16 @@ import math
 
 import numpy as np
 
+from robmiss.errors import FitError
 from robmiss.models.history import History
 from robmiss.models.logistic import LogisticFit, solve_logistic
+from robmiss.models.rules import Leaving, Unseen
 from robmiss.nuisance.base import Gradient
 from robmiss.nuisance.distributions import Bernoulli
 from robmiss.nuisance.support import Support
-from robmiss.numerics.arrays import Mask, Matrix, Vector
+from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import cross
+from robmiss.options import MAR, option
 
 
 class SequentialLogistic:
@@ -23,11 +26,13 @@ class SequentialLogistic:
 
     def __init__(self, x: Matrix, history: History, weights: Vector) -> None:
         self.x, self._history, self.steps = x, history, list[LogisticFit]()
-        target = np.nan_to_num(history.outcomes[-1])
+        target, self._kept = np.nan_to_num(history.outcomes[-1]), list[Codes]()
         for visit in reversed(range(len(history.seen))):
             known = history.seen_before(visit)
             rows = known & history.present[visit]
-            data = history.terms(x, visit, rows)[0], target, weights * rows, math.inf
+            terms, kept = history.terms(x, visit, rows)
+            data = terms, target, weights * rows, math.inf
+            self._kept.insert(0, kept)
             self.steps.insert(0, LogisticFit(*data, solve_logistic(*data)))
             target = np.where(known, self.steps[0].probability, target)
         self.solution = self.steps[0].solution
@@ -38,6 +43,22 @@ class SequentialLogistic:
     def predictions(self, x: Matrix, support: Support) -> list[Bernoulli]:
         terms = [x, *(step.x for step in self.steps[1:])]
         return [_Prediction(self, known, terms[known]) for known in range(len(terms))]
+
+    def unseen(self, support: Support, leaving: Leaving | None = None) -> list[Unseen]:
+        """Each row is predicted from the last earlier visit that it shows."""
+        visits, parts = len(self.steps), list[Unseen]()
+        if leaving and visits > 1 and leaving.rule not in (MAR, "copy_reference"):
+            raise FitError(
+                f"{leaving.rule} is a rule for means, which a yes/no outcome over visits does not "
+                f"have; use {option('dropout', 'copy_reference')}, or a shift"
+            )
+        x = leaving.terms(self.x) if leaving else self.x
+        seen = np.vstack([np.ones(x.shape[1], bool), self._history.seen[:-1]])
+        known = visits - 1 - seen[::-1].argmax(axis=0)
+        for visit, (step, kept) in enumerate(zip(self.steps, self._kept, strict=True)):
+            terms = np.vstack([x[kept[kept < len(x)]], step.x[kept >= len(x)]])
+            parts.append((known == visit, _Prediction(self, visit, terms)))
+        return parts
 
     def scaled_within(self, rows: Mask) -> "SequentialLogistic":
         return self  # it has no residual scale

@@ -47,6 +47,12 @@ class Terms:
     def before_treatment(self) -> Terms:
         return self.take(np.flatnonzero(~self.changes), axis=0) if self.changes.any() else self
 
+    @lazy
+    def bare(self) -> Terms:
+        """With only the intercept, and the columns that mark the arms."""
+        flat = np.all([np.ptp(x, axis=1) == 0 for x in self.arms or [self.x]], axis=0)
+        return self.take(np.flatnonzero(flat), axis=0)
+
     @property
     def additive(self) -> bool:
         """Whether the treatment moves every row's prediction alike."""

@@ -17,6 +17,7 @@ from robmiss.models.linear import LinearEquations
 from robmiss.models.linear_fit import LinearFit
 from robmiss.models.logistic import LogisticFit, solve_logistic
 from robmiss.models.mmrm import MMRM
+from robmiss.models.mmrm_visit import MMRMVisit
 from robmiss.models.multinomial import MultinomialFit, solve_multinomial
 from robmiss.models.poisson import PoissonFit
 from robmiss.models.sample import Sample
@@ -26,7 +27,6 @@ from robmiss.models.targets import Propensity
 from robmiss.models.terms import Terms
 from robmiss.models.weighting import InverseWeights
 from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
-from robmiss.numerics.lazy import lazy
 from robmiss.numerics.psi import Huber, Tukey
 from robmiss.options import Target
 
@@ -67,21 +67,39 @@ class WorkingModels:
     def terms(self, model: Model) -> Terms:
         """What changes with the treatment cannot explain who is given it."""
         terms = self.sample.terms[model.terms]
-        return terms.before_treatment if model.role == "assignment" else terms
+        terms = terms.before_treatment if model.role == "assignment" else terms
+        return terms.bare if model.bare else terms
+
+    def at(self, visit: int) -> Sample:
+        """The sample, with this as its visit of interest."""
+        sample = self.sample
+        if visit == sample.visit:
+            return sample
+        return self.once(("at", visit), lambda: sample.with_outcomes(sample.outcomes, visit))
+
+    def history(self, visits: int | None = None) -> History:
+        """Of so many visits; by default, of all."""
+        visits = visits or len(self.sample.outcomes)
+        return self.once(("history", visits), lambda: self.sample.history(visits))
 
     def fit(self, model: Model) -> WorkingModel:
         """Of a model without a learner."""
         fit = self.outcome(model) if model.role == "outcome" else self.propensity(model)
         return cast(WorkingModel, fit)
 
-    def outcome(self, model: Model) -> OutcomeModel:
+    def outcome(self, model: Model, visit: int | None = None, by_arm: bool = False) -> OutcomeModel:
+        """Of a visit; by default, that of interest. `by_arm` gives an MMRM a Σ for each arm."""
+        visit, weights = self.sample.visit if visit is None else visit, self.sample.weights
         if model.learner:
             data = self.sample, self.terms(model), self.cross_fit(model)
             return self.once(("fit", model), lambda: LearnedOutcome(*data))
         if self.sample.binary:
-            return self._over_visits(SequentialLogistic, model)
+            return self._fitted(
+                SequentialLogistic, model, self.history(visit + 1), weights, key=visit
+            )
         if self.sample.has_visits:
-            return self._over_visits(MMRM, model)
+            over_visits = self.history(), weights, self.sample.arm if by_arm else None
+            return MMRMVisit(self._fitted(MMRM, model, *over_visits, key=by_arm), visit)
         return self._poisson(model) if self.sample.family == "poisson" else self.linear(model)
 
     def linear(self, model: Model) -> LinearFit:
@@ -103,31 +121,32 @@ class WorkingModels:
             ("fit", model), lambda: LogisticFit(*self._logistic(model), self.solution(model))
         )
 
-    def dropout(self, model: Model) -> Dropout:
-        return self._over_visits(Dropout, model)
+    def dropout(self, model: Model, visits: int | None = None) -> Dropout:
+        history = self.history(visits)
+        return self._fitted(Dropout, model, history, self.sample.weights, key=history)
 
-    def responses(self, model: Model) -> Sequence[LogisticFit | LearnedPropensity]:
+    def responses(
+        self, model: Model, visits: int | None = None
+    ) -> Sequence[LogisticFit | LearnedPropensity]:
         """For each visit, the model of still being in the study."""
         if model.learner:
             return [self._learned_propensity(model)]
-        return self.dropout(model).steps if self.sample.has_visits else [self.logistic(model)]
+        if self.sample.has_visits:
+            return self.dropout(model, visits).steps
+        return [self.logistic(model)]
 
     def inverse_weights(
-        self, models: Mapping[Role, Model], cap: float | None, target: Target, seen: Mask
+        self, models: Mapping[Role, Model], cap: float | None, target: Target, present: Mask
     ) -> list[InverseWeights]:
-        """For each visit. Those of the last go to the rows `seen`."""
+        """For the rows that are `present` at each visit."""
         arms = self.propensity(models["assignment"]) if "assignment" in models else None
-        responses = self.responses(models["missingness"])
+        responses = self.responses(models["missingness"], len(present))
         if cap is None and any(model.learner for k, model in models.items() if k != "outcome"):
             cap = weight_cap(self.sample)
         return [
             InverseWeights(arms, responses[: visit + 1], rows, cap, target)
-            for visit, rows in enumerate([*self._history.present[:-1], seen])
+            for visit, rows in enumerate(present)
         ]
-
-    @lazy
-    def _history(self) -> History:
-        return History(self.sample.outcomes)
 
     def _remembered(self, known: dict[Any, Any], key: Hashable, compute: Callable[[], T]) -> T:
         if key not in known:
@@ -141,14 +160,11 @@ class WorkingModels:
             raise FitError(str(known[key]))
         return known[key]
 
-    def _over_visits(self, kind: Callable[[Matrix, History, Vector], T], model: Model) -> T:
-        return self._fitted(kind, model, self._history, self.sample.weights)
-
     def _poisson(self, model: Model) -> PoissonFit:
         sample = self.sample
         return self._fitted(PoissonFit, model, sample.filled, sample.weights * sample.observed)
 
-    def _fitted(self, kind: Callable[..., T], model: Model, *data: Any) -> T:
+    def _fitted(self, kind: Callable[..., T], model: Model, *data: Any, key: Hashable = None) -> T:
         """For a kind of model that solves its own equations, and so has no stored solution."""
 
         def fit() -> T:
@@ -157,7 +173,7 @@ class WorkingModels:
             except FitError as error:
                 raise _no_fit(model, error) from None
 
-        return self.once((kind, model.terms), fit)
+        return self.once((kind, model.terms, model.bare, key), fit)
 
     def _solve(self, model: Model) -> Vector:
         start = None
@@ -199,7 +215,7 @@ class WorkingModels:
 
     def _linear(self, model: Model) -> LinearEquations:
         sample = self.sample
-        data = sample.terms[model.terms].x, sample.filled, sample.weights * sample.observed
+        data = self.terms(model).x, sample.filled, sample.weights * sample.observed
         if model.robust:
             return LinearEquations(*data, Tukey(TUKEY_C), Huber(HUBER_C))
         return LinearEquations(*data)

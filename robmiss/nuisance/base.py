@@ -25,8 +25,9 @@ influence function over n. So the values sum to 0, and their squares to the sand
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from robmiss.nuisance.support import Support
 from robmiss.numerics.arrays import Codes, Matrix, Vector
@@ -87,6 +88,12 @@ class ConditionalDistribution(ABC):
     def cumulative(self, weight: Vector) -> Vector:
         """Σ weight·Pr(Y ≤ t), at each value t of the support."""
 
+    def shifted(self, deltas: Vector) -> Self:
+        """With each row's outcome higher by its δ; or for yes or no, its log-odds."""
+        moved = copy(self)
+        moved.mean = self.mean + deltas
+        return moved
+
     def correction(self, gradient: Gradient, weight: Vector) -> Matrix | float:
         """Each row's influence on Σ weight·E[g(Y) | x] by way of the fitted outcome model."""
         return 0.0
@@ -102,6 +109,14 @@ class ConditionalDistribution(ABC):
         return 0.0
 
 
+class Departure(NamedTuple):
+    """From MAR: the rows with these weights have the distribution `after`, in place of `before`."""
+
+    weights: Weights
+    before: ConditionalDistribution
+    after: ConditionalDistribution
+
+
 @dataclass(frozen=True)
 class Nuisance:
     """For one population and, in a contrast, one arm.
@@ -111,10 +126,11 @@ class Nuisance:
     Attributes:
         population: each row's sampling weight, or 0 if it is outside the target population.
         weights: for the rows that are still in the study at that visit.
-        predictions: the last outcome's distribution, given the covariates and the visits before.
-        outcome: the last outcome itself, as a distribution with all its mass at the value seen.
+        predictions: the outcome's distribution, given the covariates and the visits before.
+        outcome: the outcome itself, as a distribution with all its mass at the value seen.
         covariates: model matrices by name, for an estimand whose g depends on them.
         population_correction: as that of `Weights`, if the population is itself estimated.
+        departures: from MAR, in a sensitivity analysis.
     """
 
     population: Vector
@@ -123,3 +139,4 @@ class Nuisance:
     outcome: ConditionalDistribution
     covariates: Mapping[str, Matrix] = field(default_factory=dict)
     population_correction: Callable[[Matrix], Matrix | float] = no_correction
+    departures: Sequence[Departure] = ()

@@ -1,6 +1,8 @@
 """Conditional distributions in closed form. A fitted model's subclass adds its correction."""
 
 import math
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from robmiss.nuisance.support import Support
 from robmiss.numerics.arrays import Mask, Matrix, Vector
 
 _FARTHEST = 40  # SDs, at which the normal density is 0 to the computer
+_CERTAIN = 100  # a shift in the log-odds that makes any probability 0 or 1 to the computer
 
 
 class Observed(ConditionalDistribution):
@@ -28,6 +31,31 @@ class Observed(ConditionalDistribution):
         return weight[self.support.rows].cumsum()[self.support.last_ranks]
 
 
+class Completed(ConditionalDistribution):
+    """The value seen; but for the rows that `skipped` the visit, a model's `prediction`."""
+
+    def __init__(
+        self, observed: Observed, skipped: Mask, prediction: ConditionalDistribution
+    ) -> None:
+        self._observed, self._skipped, self._prediction = observed, skipped, prediction
+        self.mean = np.where(skipped, prediction.mean, observed.mean)
+        self.variance, self.support = skipped * prediction.variance, observed.support
+
+    def above(self, thresholds: Vector) -> Matrix:
+        each = (y.above(thresholds) for y in (self._prediction, self._observed))
+        return np.where(self._skipped, *each)
+
+    def above_gradient(self, thresholds: Vector, weight: Vector) -> Gradient:
+        return self._prediction.above_gradient(thresholds, weight * self._skipped)
+
+    def cumulative(self, weight: Vector) -> Vector:
+        of_skipped = self._prediction.cumulative(weight * self._skipped)
+        return of_skipped + self._observed.cumulative(weight)
+
+    def correction(self, gradient: Gradient, weight: Vector) -> Matrix | float:
+        return self._prediction.correction(gradient, weight * self._skipped)
+
+
 class Bernoulli(ConditionalDistribution):
     """A yes/no outcome, which is `high` with some probability and otherwise `low`."""
 
@@ -36,6 +64,12 @@ class Bernoulli(ConditionalDistribution):
         self.mean = low + (high - low) * probability
         self.variance = (high - low) ** 2 * probability * (1 - probability)
         self.support = Support(np.array([low, high]), np.ones(2, bool))
+
+    def shifted(self, deltas: Vector) -> Self:
+        moved, p = copy(self), self._probability
+        odds_ratio = np.exp(deltas.clip(-_CERTAIN, _CERTAIN))
+        Bernoulli.__init__(moved, p * odds_ratio / (1 - p + p * odds_ratio), self._low, self._high)
+        return moved
 
     def above(self, thresholds: Vector) -> Matrix:
         t = thresholds[:, None]
@@ -78,14 +112,14 @@ class Poisson(ConditionalDistribution):
 
 
 class Normal(ConditionalDistribution):
-    """With one variance for all rows."""
+    """With one variance for all rows, or a few that rows share."""
 
-    def __init__(self, mean: Vector, variance: float, support: Support) -> None:
+    def __init__(self, mean: Vector, variance: Vector | float, support: Support) -> None:
         self.mean, self.variance, self.support = mean, variance, support
-        self.sd = math.sqrt(variance)
+        self.sd = np.sqrt(variance)
 
     def above(self, thresholds: Vector) -> Matrix:
-        return self._tail(self.support.cuts(thresholds), self.mean)
+        return self._tail(self.support.cuts(thresholds), self.mean, self.sd)
 
     def above_gradient(self, thresholds: Vector, weight: Vector) -> Gradient:
         z = (self.support.cuts(thresholds)[:, None] - self.mean) / self.sd
@@ -95,12 +129,17 @@ class Normal(ConditionalDistribution):
 
     def cumulative(self, weight: Vector) -> Vector:
         means = Bins(self.mean)
-        totals = means.totals(weight)
-        return self.support.cumulative(
-            totals.sum(), lambda cuts: self._tail(cuts, means.points) @ totals
-        )
+        sds = np.unique(np.broadcast_to(self.sd, weight.shape)[weight != 0])
+        totals = [(sd, means.totals(weight * (self.sd == sd))) for sd in sds]
 
-    def _tail(self, cuts: Vector, means: Vector) -> Matrix:
+        def weight_above(cuts: Vector) -> Vector:
+            each = (self._tail(cuts, means.points, sd) @ total for sd, total in totals)
+            return sum(each, np.zeros(cuts.size))
+
+        return self.support.cumulative(weight.sum(), weight_above)
+
+    @staticmethod
+    def _tail(cuts: Vector, means: Vector, sd: Vector | float) -> Matrix:
         from scipy.special import ndtr
 
-        return ndtr((means - cuts[:, None]) / self.sd)
+        return ndtr((means - cuts[:, None]) / sd)

@@ -1,5 +1,7 @@
 """The outcome as a prediction plus one of the model's own residuals, drawn at random."""
 
+from typing import Self
+
 import numpy as np
 
 from robmiss.nuisance.base import ConditionalDistribution, Gradient
@@ -22,6 +24,11 @@ class MeanPlusResidual(ConditionalDistribution):
     ) -> None:
         self.mean, self.variance, self.support = mean, variance, support
         self._residual, self._residual_weight = residual, residual_weight
+
+    def shifted(self, deltas: Vector) -> Self:
+        moved = super().shifted(deltas)
+        vars(moved).pop("_means", None)
+        return moved
 
     @lazy
     def _means(self) -> Bins:

@@ -90,7 +90,7 @@ class SampleFlags:
     Attributes:
         outcomes, pilots: for each visit. A study's cache goes without the pilots.
         covariates: by name, for those that have anything to list.
-        overlap: any errors among the last outcomes that cannot be told row by row.
+        overlap: any errors among the outcomes of interest that cannot be told row by row.
     """
 
     outcomes: Sequence[Flags]

@@ -79,9 +79,10 @@ def screen_outcomes(
         return [_as_ruled(sample) for sample in samples]
     weighed = [_weighed(*pair, screen, settings) for pair in zip(samples, covariates, strict=True)]
     pairs = zip(weighed, samples, strict=True)
-    overlaps = [_overlap(each.visits[-1], sample, settings) for each, sample in pairs]
+    overlaps = [_overlap(each.visits[sample.visit], sample, settings) for each, sample in pairs]
     return [
-        _listed(*each, overlap, settings) for each, overlap in zip(weighed, overlaps, strict=True)
+        _listed(*each, overlap, sample.visit, settings)
+        for each, overlap, sample in zip(weighed, overlaps, samples, strict=True)
     ]
 
 
@@ -107,10 +108,12 @@ def _listed(
     covariates: Mapping[str, Examined],
     visits: Sequence[Examined],
     overlap: Overlap | None,
+    at: int,
     settings: Settings,
 ) -> SampleFlags:
     if overlap:
-        visits = [*visits[:-1], with_overlap(visits[-1], overlap.probabilities, settings.remarks)]
+        marked = with_overlap(visits[at], overlap.probabilities, settings.remarks)
+        visits = [*visits[:at], marked, *visits[at + 1 :]]
     listed = {k: with_remarks(c, settings.remarks) for k, c in covariates.items()}
     listed = with_culprits(one_cell_a_row(listed), visits, settings)
     return SampleFlags(

@@ -16,7 +16,7 @@ from robmiss.estimators.tuning import NOT_FROM_EFFICIENCY, Tuning
 from robmiss.io.limits import MAX_ROWS
 from robmiss.learning.learner import learners_of
 from robmiss.models import Role
-from robmiss.options import PLAIN, Incomplete, Question, Scope
+from robmiss.options import PLAIN, DropoutRule, Incomplete, Question, Scope
 from robmiss.plugins import in_r
 from robmiss.simulation.contamination import Scheme, corrupt
 from robmiss.simulation.custom import Custom
@@ -87,6 +87,8 @@ class EstimatorEntry:
     learner: str | dict[str, str] | None = None
     folds: int = 5
     targeted: bool = False
+    dropout: DropoutRule | None = None
+    small_sample: bool | None = None
 
     @property
     def sets(self) -> dict[Role, str]:
@@ -139,7 +141,9 @@ class Experiment:
                 estimator = replace(estimator, columns=columns, by_arm=by_arm, learners=learners)
             else:
                 how = spec.screen, entry.estimands.target, learners, spec.targeted
-                estimator = built_in(spec.method, terms, tuning, *how)
+                estimator = built_in(
+                    spec.method, terms, tuning, *how, spec.dropout, spec.small_sample
+                )
             estimators[name] = replace(estimator, partial=True)
         return estimators
 

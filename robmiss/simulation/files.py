@@ -21,12 +21,10 @@ from robmiss.options import Family, Question, Reading, Request
 from robmiss.simulation.source import (
     ALL_TERMS,
     BY_ROW,
-    OVERRULED,
     RECORDED,
+    STACKED,
     STRUCK,
     TRUSTED,
-    VISIT,
-    WITNESS,
     Columns,
     DataSource,
     Truth,
@@ -54,11 +52,9 @@ class DataFile(DataSource):
     def replicate(self, rng: Generator, n: int) -> Columns:
         sample, survey, *_ = self.prepared.data
         columns = {name: v for name in ("y", *BY_ROW) if (v := getattr(sample, name)) is not None}
-        columns |= {f"{VISIT}{k}": y for k, y in enumerate(sample.outcomes[:-1])}
-        if sample.overruled is not None:
-            columns |= {f"{OVERRULED}{k}": marks for k, marks in enumerate(sample.overruled)}
-        if sample.witnesses is not None:
-            columns |= {f"{WITNESS}{k}": column for k, column in enumerate(sample.witnesses)}
+        for name, prefix in STACKED.items():
+            if (matrix := getattr(sample, name)) is not None:
+                columns |= {f"{prefix}{k}": values for k, values in enumerate(matrix)}
         columns |= {TRUSTED + name: marks for name, marks in sample.covariates.trusted.items()}
         for role, names in self.about()["terms"].items():
             terms = sample.terms[role]
@@ -72,7 +68,7 @@ class DataFile(DataSource):
             role: [f"{role} {j}: {name}" for j, name in enumerate(model_terms.names[1:], 1)]
             for role, model_terms in sample.terms.items()
         }
-        labels = {"arm_labels": sample.arm_labels, "group_labels": sample.group_labels}
+        labels = {k: getattr(sample, k) for k in ("arm_labels", "group_labels", "visit_labels")}
         # Its model columns have other names here, so a changed covariate needs the formulas.
         recorded = _about(replace(sample.covariates, centres={}), {role: role for role in terms})
         recorded["transform"] = sample.transform

@@ -4,6 +4,7 @@ from robmiss.simulation.custom import Custom
 from robmiss.simulation.designs import Clustered, KangSchafer, Paper, Stratified, Survey, Treatment
 from robmiss.simulation.followup import IncompleteCovariate, Visits
 from robmiss.simulation.responders import Responders
+from robmiss.simulation.trial import Trial
 
 KINDS: dict[str, type] = {
     "paper": Paper,
@@ -13,6 +14,7 @@ KINDS: dict[str, type] = {
     "clustered": Clustered,
     "stratified": Stratified,
     "visits": Visits,
+    "trial": Trial,
     "incomplete": IncompleteCovariate,
     "kang_schafer": KangSchafer,
     "custom": Custom,

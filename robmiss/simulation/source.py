@@ -5,11 +5,10 @@ after "x:", so none of them can mean anything by chance.
 
     y                              the outcome, NaN where missing
     x:NAME                         a covariate
-    visit:NAME                     the outcome of an earlier visit; these are in time order
+    visit:NAME, later:NAME         the outcome of an earlier or a later visit, in time order
     x0:NAME, x1:NAME, ...          what it would be in each arm, if that differs
-    arm, group, filled_in, erased  as in a `Sample`; and so is split_order
-    overruled:NUMBER               likewise, for each visit
-    witness:NUMBER                 likewise, for each of the screen's further columns
+    arm, group, filled_in, rules   as in a `Sample`; and so is split_order
+    overruled:NUMBER, ...          likewise, for each row of one of its matrices; see STACKED
     recorded:NAME, trusted:NAME    in real data, as in `Covariates`; x:NAME is then a model column
     struck:NAME                    recorded:NAME with errors in it, which x:NAME does not yet show
     weights, cluster, ...          as in a `SurveyDesign`
@@ -39,12 +38,11 @@ from robmiss.options import Question
 
 Columns: TypeAlias = dict[str, np.ndarray]
 Truth: TypeAlias = dict[str, float]
-BY_ROW, VISIT, OVERRULED = (
-    ("arm", "group", "filled_in", "erased", "split_order"),
-    "visit:",
-    "overruled:",
-)
-WITNESS, RECORDED, TRUSTED, STRUCK = "witness:", "recorded:", "trusted:", "struck:"
+BY_ROW = "arm", "group", "filled_in", "rules", "split_order"
+VISIT, LATER, RECORDED, TRUSTED, STRUCK = "visit:", "later:", "recorded:", "trusted:", "struck:"
+# The matrices of a `Sample`, and the prefix of the columns that hold their rows.
+STACKED = {"earlier": VISIT, "later": LATER, "overruled": "overruled:", "erased": "erased:"}
+STACKED |= {"witnesses": "witness:", "auxiliaries": "auxiliary:"}
 ALL_TERMS = "*"  # the name of the set of all a design's columns, or all a population's terms
 
 
@@ -106,7 +104,8 @@ def columns_of(terms: str, about: Mapping[str, Any]) -> Sequence[str]:
 
 
 def outcome_keys(columns: Mapping[str, Any]) -> list[str]:
-    return [*(key for key in columns if key.startswith(VISIT)), "y"]
+    earlier, later = ([key for key in columns if key.startswith(p)] for p in (VISIT, LATER))
+    return [*earlier, "y", *later]
 
 
 def prefixed(prefix: str, columns: Columns) -> Columns:
@@ -135,13 +134,14 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
         if about.get("resampled"):  # a rare level may be absent
             built[key] = built[key].independent()
 
-    def stacked(prefix: str) -> Matrix | None:
+    def stacked(name: str, prefix: str) -> Matrix | None:
         rows = [values for key, values in columns.items() if key.startswith(prefix)]
-        return np.array(rows, float) if rows else None
+        return np.array(rows, bool if name == "erased" else float) if rows else None
 
     survey = SurveyDesign.of(columns)
     fields = dict[str, Any]({key: columns.get(key) for key in BY_ROW})
-    fields |= {"overruled": stacked(OVERRULED), "earlier": stacked(VISIT), "arm_labels": arms}
+    fields |= {name: stacked(name, prefix) for name, prefix in STACKED.items()}
+    fields |= {"arm_labels": arms, "visit_labels": about.get("visit_labels", ())}
     fields |= {
         "group_labels": about.get("group_labels", ()),
         "family": about.get("family", "gaussian"),
@@ -149,7 +149,6 @@ def to_dataset(columns: Columns, terms: Sequence[str], about: Mapping[str, Any])
     fields["regression"] = about.get("regression") and Regression(*about["regression"])
     if fields["split_order"] is None:  # simulated units are in a random order already
         fields["split_order"] = survey.clusters
-    fields["witnesses"] = stacked(WITNESS)
     fields["transform"] = Transform(*about.get("transform", UNTRANSFORMED))
     fields["covariates"] = _covariates(columns, built, about)
     sample = Sample(columns["y"], built, survey.weights, **fields)

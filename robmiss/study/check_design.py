@@ -3,6 +3,7 @@
 import sys
 
 from robmiss.errors import ConfigError, require
+from robmiss.options import MAR
 from robmiss.simulation.custom import Custom
 from robmiss.simulation.design import Design
 from robmiss.simulation.designs import Stratified
@@ -51,6 +52,8 @@ def check_design(study: Experiment, name: str, key_in_config: str) -> None:
         if binary and any(scheme.strikes_outcome for scheme in study.schemes_of(name).values()):
             raise ConfigError(NO_ERRORS)
         for label, estimator in chosen(study.estimators, entry.estimators).items():
+            if estimator.dropout not in (None, MAR) and not entry.has_treatment:
+                raise ConfigError(f"It has no control arm. List its estimators without {label}.")
             if binary and estimator.outliers:
                 raise ConfigError(
                     f"A yes/no outcome has no outliers. List its estimators without {label}."

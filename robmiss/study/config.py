@@ -8,7 +8,7 @@ from typing import Any
 from robmiss.data.formula import Vocabulary
 from robmiss.errors import ConfigError, count, listed
 from robmiss.estimators.methods import METHODS, RECOMMENDED, method_name, usual_methods
-from robmiss.estimators.tuning import Tuning, check_scale
+from robmiss.estimators.tuning import Tuning
 from robmiss.io.packaged import locate
 from robmiss.learning.learner import learners_of
 from robmiss.options import Request
@@ -139,8 +139,6 @@ def validate_analysis(given: Any) -> AnalysisEntry:
     if entry.decisions is not None:
         with at("decisions"):
             _check_decisions(Path(entry.decisions))
-    with at("tuning"):
-        check_scale(entry, entry.tuning)
     combinations = expanded("contaminations", entry.contaminations, keys_of_scheme)
     schemes = schemes_from(combinations)
     for name, scheme in ((each.entry, schemes[each.name]) for each in combinations):

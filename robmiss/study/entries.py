@@ -216,9 +216,10 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
         if entry.learner is None and entry.folds != EstimatorEntry.folds:
             raise ConfigError("folds goes with learner; name one too.")
     if entry.function is not None:
-        if entry.targeted:
-            with at("targeted"):
-                raise ConfigError("Only aipw and taipw can be targeted; remove this key.")
+        for key in ("targeted", "dropout", "small_sample"):
+            if getattr(entry, key) != getattr(EstimatorEntry, key):
+                with at(key):
+                    raise ConfigError("This key is for a built-in method; remove it.")
         _check_function(entry.function, entry.depends, python_only=False)
         if entry.by_arm and in_r(entry.function):
             with at("by_arm"):
@@ -233,6 +234,7 @@ def _estimator(entry: EstimatorEntry) -> EstimatorEntry:
             raise ConfigError(f"{name} needs the key {key!r}, with the name of a covariate set.")
     unused = [key for key, wanted in needed.items() if not wanted and getattr(entry, key)]
     unused += [k for k in ("learner", "targeted") if getattr(entry, k) and not method.augmented]
+    unused += ["dropout"] * (bool(entry.dropout) and not (method.general and method.predicts))
     for key in unused + [
         key
         for key in ("robust", "options", "depends", "by_arm")

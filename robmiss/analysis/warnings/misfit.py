@@ -73,7 +73,9 @@ def _features(analysis: Analysis) -> list[str]:
             kept[:] = True
             whole = rows.size == sample.observed.sum()
             suspects = (
-                rows.searchsorted(analysis.flags.outcomes[-1].within(members).suspects)
+                rows.searchsorted(
+                    analysis.flags.outcomes[analysis.sample.visit].within(members).suspects
+                )
                 if whole
                 else screen(x, y).suspects
             )

@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.errors import FitError
+from robmiss.errors import FitError, listed
 from robmiss.estimators.methods import METHODS
-from robmiss.models import Model
-from robmiss.options import constant
+from robmiss.estimators.tuning import Tuning
+from robmiss.io.output import number
+from robmiss.models import Model, Role
+from robmiss.options import constant, option
 
+_SEPARATED = {
+    "missingness": "the few rows that lack the outcome from the others",
+    "assignment": "the arms. That is chance if they were randomised, and otherwise confounding",
+    "outcome": "the few events from the other rows",
+}
+_CLEARLY, _MATTERS = 3, 0.25  # a difference in its own standard errors, and in the estimate's
 _NOT_NORMAL = 14  # the 0.999 quantile of χ² on 2 df
 _BULK = 3.5  # residual SDs; spread is judged inside them, where gross errors are not
 
@@ -25,22 +34,69 @@ def model_warnings(analysis: Analysis) -> Iterator[str]:
             "were imputed from all rows. That assumes that, given the other covariates, they do "
             "not differ between the groups."
         )
+    yield from _small_trial_warnings(analysis)
     if not analysis.sample.has_visits:
         return
+    yield from _covariance_warnings(analysis)
     if "or" in analysis.solved and (analysis.request.quantiles or analysis.request.above):
         yield from _shape_warnings(analysis)
     visits = set()
     for method in filter(lambda name: METHODS[name].weighted, analysis.solved):
         for problem in analysis.engine.problems(analysis.untuned(method)):
-            visits |= set(
-                problem.models.dropout(problem.estimator.models["missingness"]).simplified
+            dropout = problem.models.dropout(
+                problem.working["missingness"], len(problem.history.seen)
             )
+            visits |= {visit for visit in dropout.simplified if visit <= problem.sample.visit}
     if visits:
         yield (
             f"The terms single out the few subjects who left before "
             f"{', '.join(analysis.prepared.visits[k] for k in sorted(visits))}, so leaving then "
             "was taken to be by chance alone."
         )
+
+
+def _small_trial_warnings(analysis: Analysis) -> Iterator[str]:
+    """What gave way so that a small trial has an estimate."""
+    bare, targeted = set[Role](), set[str]()
+    for method, result in analysis.solved.items():
+        for problem in analysis.engine.problems(analysis.untuned(method)):
+            bare |= {role for role, model in problem.working.items() if model.bare}
+        targeted |= {name for each in result.estimates for name in each.targeted_instead}
+    for role in sorted(bare):
+        yield (
+            f"In so small a sample, the terms separate {_SEPARATED[role]}. So the {role} model has "
+            "none of the covariates."
+        )
+    if targeted:
+        yield (
+            f"Extreme weights took TAIPW's {listed(sorted(targeted))} out of range in an arm, so "
+            "its targeted form is given there. If the treatment was randomised, "
+            f"{option('assignment', '1')} gives steadier weights."
+        )
+
+
+def _covariance_warnings(analysis: Analysis) -> Iterator[str]:
+    """By Hausman's test: whether OR's effect moves when each arm has its own covariance."""
+    sample, pooled = analysis.sample, analysis.solved.get("or")
+    if not (pooled and sample.arm_labels) or sample.binary or analysis.tuning.scale == "arm":
+        return
+    estimator = analysis.untuned("or")
+    with suppress(FitError):
+        by_arm = analysis.estimation.of(replace(estimator, tuning=Tuning(scale="arm")))
+        for each in analysis.estimation.parameters.at_main_visit:
+            first, second = pooled[each.name], by_arm[each.name]
+            if not (each.effect and each.quantity.name == "mu" and second.se > 0):
+                continue
+            influence = first.influence.on_all_rows() - second.influence.on_all_rows()
+            (se,) = analysis.estimation.survey.standard_errors(influence[None])
+            if abs(first.value - second.value) > max(_CLEARLY * se, _MATTERS * second.se):
+                yield (
+                    "The visits are correlated differently in the arms, but OR gives them one "
+                    f"covariance, which biases it under dropout: {each.name} is "
+                    f"{number(float(first.value))}, and with a covariance for each arm "
+                    f"{number(float(second.value))}. Use {constant('scale', 'arm')}."
+                )
+                return
 
 
 def _shape_warnings(analysis: Analysis) -> Iterator[str]:
@@ -65,7 +121,6 @@ def pooled_scale_warnings(analysis: Analysis) -> Iterator[str]:
         return
     shared = f"By {', '.join(pooling)} the arms share one residual scale"
     remedy = f"give each its own with {constant('scale', 'arm')}, or use TAIPW."
-    remedy = "use AIPW or TAIPW for that." if analysis.sample.has_visits else remedy
     if analysis.sample.terms["outcome"].additive:
         yield (
             f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "

@@ -56,7 +56,9 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
         main = [k for k, each in enumerate(estimate.quantities) if each.kind == "slope"] or [0]
         share, unit, place = max(_largest_share(estimate, k) for k in main)
-        if share > _ALONE and not (too_few or places[unit] in analysis.flags.outcomes[-1].suspects):
+        if share > _ALONE and not (
+            too_few or places[unit] in analysis.flags.outcomes[analysis.sample.visit].suspects
+        ):
             yield (
                 f"One row that TAIPW kept ({prepared.table.place(prepared.rows[places[unit]])}) "
                 f"makes {share:.0%} of the variance of its {estimate.quantities[place].word}"
@@ -124,7 +126,7 @@ def _overlap_warnings(analysis: Analysis) -> Iterator[str]:
     factor, estimation = overlap.factor, analysis.estimation
     how = f"multiplied by {factor:.4g}" if factor > 1 else f"divided by {1 / factor:.4g}"
     text = (
-        f"About {overlap.share:.1%} of the values of {analysis.prepared.columns[-1]!r} look as if "
+        f"About {overlap.share:.1%} of the values of {analysis.prepared.columns[analysis.sample.visit]!r} look as if "
         f"they were {how}, as by another unit or a slipped decimal. The screen cannot tell them "
         "row by row from real values, so it kept them."
     )

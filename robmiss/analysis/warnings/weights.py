@@ -141,13 +141,13 @@ def _unrepresented(analysis: Analysis, problems: Sequence[Problem]) -> Iterator[
 
 
 def _hardly_ever(problem: Problem, treatment: bool) -> Mask:
-    models, target = problem.estimator.models, problem.subgroup_arm.target
+    models, target = problem.working, problem.subgroup_arm.target
     if treatment:
         assignment = problem.weighting_models.propensity(models["assignment"])
         chance = assignment.probabilities[problem.arm] / tilt(target, assignment).value
     else:
         fitted = problem.models if problem.sample.has_visits else problem.with_all_outcomes
-        responses = fitted.responses(models["missingness"])
+        responses = problem.responses(fitted)
         chance = np.prod([np.where(fit.at_risk, fit.probability, 1) for fit in responses], axis=0)
     return (chance < _UNREPRESENTED) & (problem.population.value > 0)
 

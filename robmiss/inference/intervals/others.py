@@ -11,6 +11,8 @@ from robmiss.inference.intervals.base import Interval, critical_value, ends_abou
 from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.numerics.arrays import Matrix, Vector
 
+_CERTAIN = 1e50  # a critical value that takes an interval from 0 to 1, but whose powers are finite
+
 
 @dataclass(frozen=True)
 class WoodruffInterval(Interval):
@@ -39,6 +41,25 @@ class ClopperPearsonInterval(Interval):
     def ends(self, alpha: float) -> tuple[float, float]:
         length = 1 - (alpha / 2) ** (1 / self.size)
         return self.estimate * (1 - length), self.estimate + (1 - self.estimate) * length
+
+
+@dataclass(frozen=True)
+class WilsonInterval(Interval):
+    """For a share with few events: the p that have (estimate − p)² ≤ t²·p(1 − p)/size.
+
+    `size` is the effective one. `below` and `above` are added to its sides, as in `WaldInterval`.
+    """
+
+    estimate: float
+    size: float
+    df: float
+    below: float
+    above: float
+
+    def ends(self, alpha: float) -> tuple[float, float]:
+        p, k = self.estimate, min(critical_value(alpha, self.df), _CERTAIN) ** 2 / self.size
+        centre, half = (p + k / 2) / (1 + k), math.sqrt(k * p * (1 - p) + k * k / 4) / (1 + k)
+        return max(centre - half - self.below, 0.0), min(centre + half + self.above, 1.0)
 
 
 @dataclass(frozen=True)

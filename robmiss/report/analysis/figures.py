@@ -253,7 +253,7 @@ def balance(differences: pd.DataFrame) -> Figure:
 
 
 def curves(
-    rows: pd.DataFrame, along: str, axis: str, marks: Mapping[str, float], zero: bool = False
+    rows: pd.DataFrame, along: str, axis: str, marks: Mapping[str, float], null: float = np.nan
 ) -> Figure:
     """Estimates and their intervals along the column `along`, a panel for each parameter."""
     parameters = rows["parameter"].unique()
@@ -282,8 +282,8 @@ def curves(
                 linewidth=0.9,
                 label=label if panel is axes[0, 0] else None,
             )
-        if zero:
-            panel.axhline(0, color=GREY, linewidth=0.8)
+        if not np.isnan(null):
+            panel.axhline(null, color=GREY, linewidth=0.8)
         panel.set_ylabel(short(parameter, 24))
     axes[-1, 0].set(xlabel=axis)
     axes[-1, 0].update_datalim([(at, 0) for at in rows[along]], updatey=False)

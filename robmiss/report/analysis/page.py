@@ -34,7 +34,11 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
             for kind in (
                 _screen,
                 _distributions,
+                _dropout,
                 _visit_means,
+                _visit_effects,
+                _departures,
+                _tipping_grid,
                 _gaps,
                 _forests,
                 _coefficients,
@@ -88,9 +92,6 @@ def _distributions(findings: Findings) -> Figures:
 
 
 def _visit_means(findings: Findings) -> Figures:
-    if (attendance := findings.tables.get("attendance")) is None:
-        return
-    yield "The share of subjects who had not yet left, at each visit.", shapes.staying(attendance)
     if (table := findings.tables.get("visit_means")) is not None:
         method = findings.words["general"].upper()
         for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
@@ -99,6 +100,36 @@ def _visit_means(findings: Findings) -> Figures:
                 "interval, and (dashed) the mean among those observed at the last visit."
             )
             yield caption, shapes.visit_means(rows, method)
+
+
+def _dropout(findings: Findings) -> Figures:
+    if findings.words["visits"]:
+        caption = "The share of subjects who had not yet left, at each visit."
+        yield caption, shapes.staying(findings.tables["attendance"])
+
+
+def _visit_effects(findings: Findings) -> Figures:
+    if (table := findings.tables.get("visit_effects")) is None:
+        return
+    effect, method = findings.words["effect"], findings.words["general"].upper()
+    for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
+        caption = f"The effect at each visit{group and f' where {group}'} by {method}, with its 95% interval."
+        label = f"{effect.replace('_', ' ')} against {short(findings.words['arms'][0], 22)}"
+        yield caption, shapes.visit_effects(rows, float(effect != "difference"), label)
+
+
+def _departures(findings: Findings) -> Figures:
+    if (table := findings.tables.get("departures")) is not None:
+        yield "The effect under each assumption, with its 95% interval.", shapes.departures(table)
+
+
+def _tipping_grid(findings: Findings) -> Figures:
+    if (table := findings.tables.get("grid")) is not None:
+        caption = (
+            f"The p-value of the {table['parameter'].iloc[0]} as each arm's missing outcomes shift "
+            "by δ. It is under 0.05 in the shaded cells."
+        )
+        yield caption, shapes.tipping_grid(table, findings.words["arms"])
 
 
 def _gaps(findings: Findings) -> Figures:
@@ -210,8 +241,10 @@ def _tuning(findings: Findings) -> Figures:
 def _shift(findings: Findings) -> Figures:
     if (table := findings.tables.get("shifts")) is None:
         return
-    tipping, difference = table[["tipping", "difference"]].iloc[0]
-    marks = {"MAR": 0.0} | ({} if pd.isna(tipping) else {"tipping point": tipping})
+    tipping, null = table[["tipping", "null"]].iloc[0]
+    marks = {"no shift" if findings.words["rule"] else "MAR": 0.0} | (
+        {} if pd.isna(tipping) else {"tipping point": tipping}
+    )
     for name, rows in table.groupby("parameter", sort=False):
         caption = f"As the missing outcomes shift by δ: {name}, with its sandwich interval."
-        yield caption, draw.curves(rows, "delta", "δ", marks, difference)
+        yield caption, draw.curves(rows, "delta", "δ", marks, null)

@@ -18,11 +18,9 @@ from robmiss.simulation.contamination import NO_CELLS, Cells, Errors, corrupt
 from robmiss.simulation.source import (
     ALL_TERMS,
     BY_ROW,
-    OVERRULED,
     RECORDED,
+    STACKED,
     TRUSTED,
-    VISIT,
-    WITNESS,
     Columns,
     DataSource,
     Truth,
@@ -84,7 +82,7 @@ def read_batch(
             f"{suggest(name, known)}"
         )
     wanted = {"replicate", "y", *BY_ROW, *SurveyDesign.STORED}
-    always = VISIT, OVERRULED, WITNESS, RECORDED, TRUSTED
+    always = *STACKED.values(), RECORDED, TRUSTED
     wanted |= {key for key in about["columns"] if key.startswith(always)}
     wanted |= {covariate(name, arm) for name in covariates for arm in (None, *range(MAX_ARMS))}
     for part in store.read_parts(path, [key for key in about["columns"] if key in wanted]):

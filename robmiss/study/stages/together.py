@@ -56,6 +56,8 @@ def _ready(replicate: Fits, estimator: Estimator) -> bool:
     known = replicate.stored.solutions[0, screen]
     if any(isinstance(known.get(model), FitError) for model in estimator.models.values()):
         return False
+    if estimator.corrects(replicate.screened(screen)):  # which takes one replicate at a time
+        return False
     return screen is None or replicate.flags(screen).overlap is None
 
 
