@@ -164,7 +164,7 @@ class PenalisedGLM:
         y, weights = task.y[self._rows], task.weights[self._rows] * (task.folds[self._rows] != fold)
         penalties = np.append(_LEAST, np.full(len(self._groups) - 1, _FIRST))
         coefficients, predictor = np.zeros(len(x)), np.zeros(y.size)
-        coefficients[0] = predictor[:] = link.predictor(np.average(y, weights=weights))
+        coefficients[0] = predictor[:] = link.predictor(np.array(y @ weights / weights.sum()))
         of_training = np.sum([gram for k, gram in self._grams.items() if k != fold], axis=0)
         for step in range(_MOST_STEPS):
             slope = np.maximum(link.slope(mean := link.mean(predictor)), _TINY)

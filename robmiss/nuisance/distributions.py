@@ -39,7 +39,7 @@ class Completed(ConditionalDistribution):
     ) -> None:
         self._observed, self._skipped, self._prediction = observed, skipped, prediction
         self.mean = np.where(skipped, prediction.mean, observed.mean)
-        self.variance, self.support = skipped * prediction.variance, observed.support
+        self.variance, self.support = np.where(skipped, prediction.variance, 0.0), observed.support
 
     def above(self, thresholds: Vector) -> Matrix:
         each = (y.above(thresholds) for y in (self._prediction, self._observed))

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 from robmiss import Tuning
 from robmiss.analysis.analysis import Analysis
+from robmiss.estimators.estimator import Shift
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.dataset import Dataset
 from robmiss.inference.estimation import Estimation
-from robmiss.inference.shift import Shift
-from robmiss.options import Request
+from robmiss.options import RULES, Request
 from robmiss.simulation.followup import Visits
 from tests.helpers import GENERAL, XV, X, draw, surveyed
 
@@ -41,6 +41,16 @@ FURTHER = {
     "logistic regression": REGRESSION | {"family": "binomial"},
     "Poisson regression": REGRESSION | {"family": "poisson"},
     "regression at visits": REGRESSION | VISITS,
+    "every visit": VISITS | {"treatment": "arm", "at": "all", "above": 2},
+}
+TRIAL = VISITS | {"treatment": "arm", "above": 2}
+DEPARTURES = {
+    "a covariance for each arm": (TRIAL | {"at": "all"}, Tuning(scale="arm")),
+    **{rule: (TRIAL | {"dropout": rule, "at": "all"}, Tuning()) for rule in RULES[1:]},
+    **{f"{rule}, by arm": (TRIAL | {"dropout": rule}, Tuning(scale="arm")) for rule in RULES[1:]},
+    "three arms that jump": ({"treatment": "region", "dropout": RULES[1]}, Tuning()),
+    "in the overlap": (TRIAL | {"dropout": RULES[2], "target": "overlap"}, Tuning()),
+    "yes or no, copied": (VISITS | YES_NO | {"dropout": "copy_reference"}, Tuning()),
 }
 
 
@@ -57,15 +67,13 @@ def data_for(options):
 
 
 def check(case, method, evaluate, exact=lambda name: True, **more):
-    options, tuning = CASES.get(case) or (FURTHER[case], Tuning())
+    options, tuning = (CASES | DEPARTURES).get(case) or (FURTHER[case], Tuning())
     options = options | more
     formula = f"y ~ {XV} + {options.get('treatment', 'arm')} * x1"
-    request = Request(formula=formula, missingness=X, weights="w", **options)
+    request = Request(formula=formula, missingness=X, weights="w", small_sample=False, **options)
     analysis = Analysis(data_for(options), request, [method], tuning)
     sample, h = analysis.sample, 1e-3
-    estimator = replace(analysis.estimator(method), terms=analysis.prepared.roles)
-    if evaluate is Estimation.of:
-        estimator = analysis.estimator(method)
+    estimator = analysis.estimator(method)
 
     def reweighted(change):
         weights = sample.weights * np.exp(change)
@@ -99,10 +107,22 @@ def test_of_targeted_estimates(case, method):
     check(case, method, Estimation.of, lambda k: not k.startswith(("sigma", "p>")), targeted=True)
 
 
+def shifted(estimation, estimator):
+    roles = {role: role for role in estimation.sample.terms}
+    return estimation.of(replace(estimator, shift=Shift(-0.5, 1.0, roles)))
+
+
 @pytest.mark.parametrize("case", ["plain", "contrast", "three arms", "on the treated"])
 @pytest.mark.parametrize("method", ["ipw", "raipw", "taipw"])
 def test_of_shifted_estimates(case, method):
-    def evaluate(estimation, estimator):
-        return Shift(estimation, estimator, estimation.of(estimator), "treated").at(3.0)
+    check(case, method, shifted)
 
-    check(case, method, evaluate)
+
+@pytest.mark.parametrize("case", [*DEPARTURES, "visits", "yes or no"])
+@pytest.mark.parametrize("method", ["or", "aipw", "taipw"])
+def test_of_departures_from_mar(case, method):
+    check(case, method, shifted)
+
+
+def test_of_a_targeted_departure():
+    check("copy_increments", "aipw", shifted, lambda k: k.startswith("mu"), targeted=True)
