@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from robmiss.study.load import StudyTables, load_study
     from robmiss.study.replay import replicate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CacheError",

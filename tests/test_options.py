@@ -27,6 +27,7 @@ def test_a_function_names_each_option_with_its_default_and_its_help(function):
 def test_a_regression_has_each_option_but_those_of_other_estimands(command):
     own, flags = inspect.signature(robmiss.regress).parameters, command("regress", "--help").out
     lacking = {"quantiles", "above", "effect", "target", "treatment", "control", "assignment"}
+    lacking |= {"dropout", "total", "gini", "sigma"}
     assert OPTIONS.keys() - own.keys() == lacking
     for name in OPTIONS.keys() - lacking:
         assert own[name].default == OPTIONS[name].default

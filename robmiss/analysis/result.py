@@ -29,7 +29,7 @@ from robmiss.analysis.widths import width_notes
 from robmiss.analysis.wording import answer, further_tables
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, printable
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import CANNOT, METHODS
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameters
 from robmiss.inference.inference import Inference
@@ -315,8 +315,8 @@ class Result:
         but the control), "control" or "both". The intervals are the sandwich's.
         """
         table = Shifts(self._analysis(), self.method).table(deltas, arm, alpha)
-        estimated = table.dropna(subset="estimate").reset_index(drop=True)
-        return estimated[["delta", *TIDY[1:-1]]]
+        able = table[~table["status"].str.startswith(f"failed: {CANNOT}")]
+        return able[["delta", *TIDY[1:-1]]].reset_index(drop=True)
 
     def tipping_point(
         self, parameter: str = "mu", arm: Arm = "treated", alpha: float = 0.05

@@ -67,7 +67,7 @@ def away_from_mar(analysis: Analysis, method: str) -> tuple[dict[str, pd.DataFra
         zero, tipping = shifts.tipping_point(followed[0]) if contrast else (math.nan, math.nan)
         span = shifts.span(tipping)
         curve = shifts.table(np.linspace(-span, span, _CURVE_POINTS))
-        curve = curve[curve["parameter"].isin(followed[:1])].assign(
+        curve = curve[curve["parameter"].isin(followed[: 1 if contrast else 2])].assign(
             tipping=tipping if abs(tipping) < span else math.nan,
             null=shifts.at()[followed[0]].null if contrast else math.nan,
         )

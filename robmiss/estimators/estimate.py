@@ -12,7 +12,7 @@ from robmiss.numerics.arrays import Codes, Mask, Matrix, Vector
 from robmiss.numerics.linalg import combine, inverse
 
 # An estimate's error as a sum over regressions: each one's fit, and the multipliers of its errors.
-LinearForm: TypeAlias = dict[Hashable, tuple[Projection, Vector]]
+LinearForm: TypeAlias = dict[tuple[Hashable, ...], tuple[Projection, Vector]]
 
 
 class PossibleErrors(NamedTuple):

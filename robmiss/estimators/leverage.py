@@ -21,7 +21,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ _ALONE = 1e-8  # 1 − h for a row that is alone in its level, whose residual is
 class _Regression(NamedTuple):
     """`carried` is its slope on each earlier measurement, in the arm in question."""
 
-    key: Hashable
+    key: tuple[Any, ...]  # which starts with the subgroup
     fit: Projection
     residuals: Vector
     c: Matrix
@@ -127,14 +127,17 @@ def combined(forms: Iterable[tuple[float, LinearForm]]) -> LinearForm:
     return total
 
 
-def bell_mccaffrey(form: Mapping[Hashable, tuple[Projection, Vector]]) -> float:
+def bell_mccaffrey(form: LinearForm) -> float:
     """Satterthwaite's df for the variance Σ a·r², a = c²/(1 − h), if the errors are normal.
 
     With M = I − H, that variance has the mean tr(MA) and twice the variance tr(MAMA), up to the
-    errors' scale. The df are tr(MA)²/tr(MAMA).
+    errors' scale. The df are tr(MA)²/tr(MAMA). A row's influence adds up its visits before it is
+    squared, so each pair of visits adds Σ c²·c′² to the denominator.
     """
-    first = second = 0.0
-    for fit, c in form.values():
+    first, second, so_far = 0.0, 0.0, defaultdict[Hashable, Any](float)
+    for (subgroup, *_), (fit, c) in form.items():
+        second += 2 * np.sum(so_far[subgroup] * c**2)
+        so_far[subgroup] += c**2
         a, h = (c * _inflation(fit)) ** 2, fit.leverages
         first += float(a @ (1 - h))
         second += a**2 @ (1 - 2 * h) + np.sum((fit.basis * (a * fit.weights) @ fit.basis.T) ** 2)

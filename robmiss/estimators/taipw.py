@@ -82,12 +82,14 @@ def _always(problem: Problem, nuisance: Nuisance) -> Estimate:
 
 
 def _checked(problem: Problem, estimate: Estimate) -> Estimate:
-    """Only the negative weights d − w can bring a positive parameter within an SE of 0.
-
-    The second answer must exist wherever AIPW's does, and a targeted one has no such weights.
-    """
+    """The second answer must exist wherever AIPW's does. A targeted one has no negative weights."""
     if problem.estimator.screen == "list" or problem.estimator.targeted:
         return estimate
+    return _unless_near_zero(estimate)
+
+
+def _unless_near_zero(estimate: Estimate) -> Estimate:
+    """Only the negative weights d − w can bring a positive parameter within an SE of 0."""
     near_zero = np.vecdot(estimate.influence, estimate.influence) > estimate.value**2
     near_zero[[quantity.kind != "positive" for quantity in estimate.quantities]] = False
     if near_zero.ndim > 1:  # in a stack, only such replicates go without a standard error

@@ -142,9 +142,8 @@ def test_with_all_the_other_options(incomplete):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"incomplete": "impute", "drop_incomplete": True}, "not both"),
         ({"incomplete": "impute", "imputations": 1}, "from 2"),
-        ({"incomplete": "impute", "by": "grade"}, "'grade'"),
+        ({"by": "grade"}, "'grade'"),
         ({"incomplete": "mice"}, "cannot be 'mice'"),
     ],
 )

@@ -73,7 +73,7 @@ def test_a_row_for_each_visit_gives_the_same_in_any_order(absent):
 
 
 def test_at_names_an_earlier_visit():
-    wide = compare("y2 ~ x", trial(), methods=GENERAL, visits="y1")
+    wide = compare("y2 ~ x", trial(), methods=GENERAL, visits=["y1", "y2", "y"])
     assert_same(wide, compare("y ~ x", long(trial()), methods=GENERAL, at=8, **LONG))
 
 
@@ -115,9 +115,11 @@ def test_the_robust_methods_say_that_they_cannot():
     assert "cannot use earlier visits; TAIPW can" in table["status"]["raipw", "mu"]
 
 
-def test_a_baseline_that_is_also_a_visit_is_left_out_in_words():
+def test_a_visit_that_the_terms_hold_is_the_baseline_or_is_left_out_in_words():
     data = trial().assign(copy=lambda d: d["x"])
-    assert "copy was left out" in warnings_of("y ~ x", data, visits=["copy", *EARLIER])
+    result = robmiss.fit("y ~ x", data, method="or", visits=["copy", *EARLIER])
+    assert "copy is taken as the baseline" in result.summary()
+    assert "copy was left out" in warnings_of("y ~ x", data, visits=[*EARLIER, "copy"])
 
 
 @pytest.mark.parametrize(
@@ -125,7 +127,7 @@ def test_a_baseline_that_is_also_a_visit_is_left_out_in_words():
     [
         (lambda d: pd.concat([d, d.query("id == 107 and week == 8")]), {}, "'107' has 2 rows.*'8'"),
         (lambda d: d.assign(x=d["x"] + d["week"]), {}, "'x' changes within a subject"),
-        (lambda d: d.assign(week=d["week"].drop(5)), {}, "'week' is missing in 1 row"),
+        (lambda d: d.assign(id=d["id"].drop(5)), {}, "'id' is missing in 1 row"),
         (lambda d: d.assign(week=d["week"].map({4: "pre", 8: "mid", 12: "end"})), {}, "order of"),
         (lambda d: d.assign(week=d["week"] + d["id"] / 1000), {}, "planned visit"),
         (lambda d: d, {"at": 9}, "is never 9"),
@@ -139,8 +141,8 @@ def test_unclear_layouts_are_refused(change, options, message):
 
 
 def test_a_shift_is_refused_in_words():
-    with pytest.raises(robmiss.FitError, match="earlier visits"):
-        robmiss.fit("y ~ x", trial(), method="aipw", visits=EARLIER).shift([1])
+    with pytest.raises(robmiss.FitError, match="cannot depart from MAR here; TAIPW can"):
+        robmiss.fit("y ~ x", trial(), method="ipw", visits=EARLIER).shift([1])
 
 
 def test_a_change_from_baseline_needs_the_baseline_as_a_term():

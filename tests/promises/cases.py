@@ -50,13 +50,15 @@ ADDED = {
     "indicator": GAPS | {"incomplete": "indicator"},
     "imputed": GAPS | {"incomplete": "impute", "imputations": 3, "seed": 1},
 }
+# TAIPW's intervals were too short in small samples. Without the correction they are as they were.
+AS_THEN = {} if robmiss.__version__ < "0.3" else {"small_sample": False}
 RELEASES = {"0.1": CASES, "0.2": ADDED}
 
 
 def run(name):
     if name in ADDED:
         options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED[name]
-        return robmiss.compare(methods=GENERAL, **options)
+        return robmiss.compare(methods=GENERAL, **options, **AS_THEN)
     options = {"formula": f"y ~ {XV}", "missingness": X, "data": surveyed()} | CASES[name]
     if "data" in CASES[name]:
         options |= {"formula": BASE, "missingness": None}

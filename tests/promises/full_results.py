@@ -11,7 +11,7 @@ import pandas as pd
 
 import robmiss
 from tests.helpers import FILES, GENERAL, XV, X, surveyed
-from tests.promises.cases import APART, ARMS, BLUES, GAPS, METHODS
+from tests.promises.cases import APART, ARMS, AS_THEN, BLUES, GAPS, METHODS
 
 ALL = [*METHODS, "taipw"]
 SHAPE = {"quantiles": [0.1, 0.5], "above": [3]}
@@ -100,7 +100,7 @@ def fit(case, method):
     if "subject" in options:
         options["data"] = long()
     options["tuning"] = robmiss.Tuning(**options.get("tuning", {}))
-    return robmiss.fit(method=method, **options)
+    return robmiss.fit(method=method, **options, **AS_THEN)
 
 
 def tables(result):

@@ -33,8 +33,10 @@ def test_each_method_and_option_gives_what_it_gave(release, case):
 def test_a_result_holds_all_that_it_held(case):
     frozen = pd.read_parquet(HERE / "release-0.2/full_results.parquet")
     then, now = frozen.query("case == @case").drop(columns="case"), full_results.numbers(case)
-    then = then.reset_index(drop=True)
-    assert_equal(now.drop(columns="value"), then.drop(columns="value"))
+    then, keys = then.reset_index(drop=True), ["method", "table", "row", "column"]
+    added = now["table"].isin(["shift", "tipping_point"])  # which now serve more estimands
+    now = now[~added | now.set_index(keys).index.isin(then.set_index(keys).index)]
+    assert_equal(now[keys], then[keys])
     # The release's solvers stop at 1e-6. Where a coefficient diverges, its own influence values
     # change by 5e-5 with the order of the rows, and its covariances by 1e-7.
     noise = then["table"].map({"influence": 5e-5, "cov_params": 1e-7}).fillna(1e-8)
@@ -43,7 +45,8 @@ def test_a_result_holds_all_that_it_held(case):
 
 
 def corrected(case, numbers):
-    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers)
+    later_visits = numbers["method"].isin(["or", "aipw", "taipw"]) & (case == "long, earlier")
+    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers) | later_visits
 
 
 def screened_by_subgroup(case, numbers):

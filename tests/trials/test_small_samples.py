@@ -8,7 +8,7 @@ from scipy import stats
 
 import robmiss
 from robmiss.simulation.trial import Trial
-from tests.helpers import FILES, draw
+from tests.helpers import FILES, draw, load
 
 FORMULA = "y ~ treated + x1 + x2 + x3 + x4 + x5"
 
@@ -38,6 +38,27 @@ def test_so_have_a_regressions_coefficients(method):
     data = trial(60).dropna()
     ours = robmiss.regress(FORMULA, data, method=method, small_sample=True)
     assert_allclose(ours.bse, smf.ols(FORMULA, data).fit(cov_type="HC2").bse)
+
+
+@pytest.mark.parametrize(
+    ("scale", "effects", "se", "df"),
+    [
+        ("pooled", [-1.031520, -1.422191, -2.070895, -3.121423], 1.0423, 38.1),
+        ("arm", [-1.031352, -1.417066, -2.311711, -2.860146], 1.0642, 37.0),
+    ],
+)
+def test_with_visits_it_agrees_with_rs_mmrm(scale, effects, se, df):
+    """From mmrm 0.3.18, with us(week | id) or us(week | arm / id).
+
+    The effects are by ML. The last one's error and df are by Kenward and Roger's linear method.
+    """
+    data = load("visits_reference").query("id <= 'S060'")
+    options = {"subject": "id", "time": "week", "at": "all", "tuning": robmiss.Tuning(scale=scale)}
+    options |= {"control": "Placebo", "method": "or", "small_sample": True}
+    result = robmiss.contrast("y ~ arm + base", data, "arm", **options)
+    assert_allclose(result.params[[f"mu[visit={k}]" for k in (2, 4, 8, 12)]], effects, atol=2e-4)
+    length = np.ptp(result.conf_int().loc["mu[visit=12]"])
+    assert length == pytest.approx(2 * se * stats.t.ppf(0.975, df), rel=0.05)
 
 
 def test_complete_cases_have_welchs_standard_error():

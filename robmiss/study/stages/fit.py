@@ -38,7 +38,7 @@ def fit_outcome(task: Task) -> None:
     def compute(pieces: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         models = {
             key: (Model(role, terms, robust, learner_from(learner)), screen and screen_from(screen))
-            for key, (role, terms, robust, learner, screen) in pieces.items()
+            for key, (role, terms, robust, learner, _bare, screen) in pieces.items()
         }
         terms = list({model.terms for model, _ in models.values()})
         stored, about = StoredInputs(task), store.read_about(task.input("data"))
