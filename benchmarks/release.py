@@ -95,18 +95,18 @@ def reading():
 
 
 def first_fit():
-    """The command on the example file, with nothing compiled."""
+    """TAIPW by the command on the example file, with nothing compiled."""
 
     def measure(version):
         for folder in version.folder.parent.glob("kernels-*"):
             shutil.rmtree(folder)
-        return version.command("robmiss", "fit", file, "change ~ bbmi + tob")
+        return version.command("robmiss", "fit", file, "change ~ bbmi + tob", "--method", "taipw")
 
-    with versions() as (folder, old, new):
+    with versions("0.2.0") as (folder, old, new):
         for version in (old, new):  # which also leaves Python's own bytecode, as pip would
             (file := folder / "bmi.csv").unlink(missing_ok=True)
             version.command("robmiss", "example", file)
-        yield in_turns("first robmiss fit after installing", 2, measure, old, new, 5)
+        yield in_turns("first robmiss fit after installing", 1.5, measure, old, new, 3, "0.2.0")
 
 
 def wide():

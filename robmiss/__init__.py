@@ -18,11 +18,12 @@ from robmiss.errors import (
 )
 
 if TYPE_CHECKING:
-    from robmiss.analysis.result import Result
     from robmiss.api import compare, contrast, fit, regress, write_report
     from robmiss.estimators.custom import EstimatorInput
     from robmiss.estimators.tuning import Tuning
     from robmiss.io.read import read_table
+    from robmiss.results.result import Result
+    from robmiss.results.saved import load
     from robmiss.simulation.bmi import synthetic_bmi
     from robmiss.study.folder import snakefile
     from robmiss.study.load import StudyTables, load_study
@@ -45,6 +46,7 @@ __all__ = [
     "compare",
     "contrast",
     "fit",
+    "load",
     "load_study",
     "read_table",
     "regress",
@@ -56,12 +58,13 @@ __all__ = [
 
 _MODULES = {
     "EstimatorInput": "estimators.custom",
-    "Result": "analysis.result",
+    "Result": "results.result",
     "StudyTables": "study.load",
     "Tuning": "estimators.tuning",
     "compare": "api",
     "contrast": "api",
     "fit": "api",
+    "load": "results.saved",
     "load_study": "study.load",
     "read_table": "io.read",
     "regress": "api",

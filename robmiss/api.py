@@ -10,25 +10,30 @@ from typing import Literal, cast
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis, Data
-from robmiss.analysis.result import Result, result_of
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.wording import failures_in
+from robmiss.data.formula import for_each_outcome
 from robmiss.errors import ConfigError, RobmissWarning
 from robmiss.estimators.methods import RECOMMENDED, MethodName, usual_methods
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.files import check_target, user_path
+from robmiss.io.output import by_outcome
 from robmiss.options import (
+    Calibration,
     Effect,
     Family,
     Incomplete,
     Learners,
+    Lonely,
     MissingCodes,
     Ranges,
     Request,
     Scope,
     Target,
+    Totals,
     takes_options,
 )
+from robmiss.results.result import Result, result_of
 from robmiss.warning_filters import repairing_filters
 
 
@@ -57,11 +62,21 @@ def fit(
     treatment: str | None = None,
     control: str | float | None = None,
     assignment: str | None = None,
-    by: str | None = None,
+    by: str | Iterable[str] | None = None,
+    overall: bool = False,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     fpc: str | None = None,
+    domain: str | None = None,
+    lonely: Lonely = "fail",
+    calibrate: Totals = (),
+    calibration: Calibration | None = None,
+    replicate_weights: str | Iterable[str] = (),
+    replicate_scale: float | None = None,
+    total: bool = False,
+    gini: bool = False,
+    sigma: bool = False,
     quantiles: float | Iterable[float] = (),
     above: float | Iterable[float] = (),
     family: Family = "gaussian",
@@ -100,7 +115,7 @@ def fit(
 
     Args:
         formula: the outcome model, as "change ~ age + bmi + clinic".
-        data: a DataFrame, or the name of a file that `read_table` can read.
+        data: a table of pandas, polars or Arrow, or the name of a file that `read_table` can read.
         method: "taipw" is the one to use on real data. The default is the paper's; but it is
             TAIPW with a `learner`, if `targeted`, or for the overlap population.
         tuning: the robust methods' constants or efficiency, and any cap on weights.
@@ -131,11 +146,21 @@ def contrast(
     *,
     auxiliary: str | None = None,
     control: str | float | None = None,
-    by: str | None = None,
+    by: str | Iterable[str] | None = None,
+    overall: bool = False,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     fpc: str | None = None,
+    domain: str | None = None,
+    lonely: Lonely = "fail",
+    calibrate: Totals = (),
+    calibration: Calibration | None = None,
+    replicate_weights: str | Iterable[str] = (),
+    replicate_scale: float | None = None,
+    total: bool = False,
+    gini: bool = False,
+    sigma: bool = False,
     quantiles: float | Iterable[float] = (),
     above: float | Iterable[float] = (),
     family: Family = "gaussian",
@@ -197,11 +222,18 @@ def regress(
     method: MethodName = "taipw",
     tuning: Tuning | None = None,
     *,
-    by: str | None = None,
+    by: str | Iterable[str] | None = None,
+    overall: bool = False,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     fpc: str | None = None,
+    domain: str | None = None,
+    lonely: Lonely = "fail",
+    calibrate: Totals = (),
+    calibration: Calibration | None = None,
+    replicate_weights: str | Iterable[str] = (),
+    replicate_scale: float | None = None,
     family: Family = "gaussian",
     learner: Learners = None,
     folds: int = 5,
@@ -238,7 +270,7 @@ def regress(
 
     Args:
         formula: the regression, as "score ~ age + C(clinic)". It may have an `offset(...)`.
-        data: a DataFrame, or the name of a file that `read_table` can read.
+        data: a table of pandas, polars or Arrow, or the name of a file that `read_table` can read.
         method: "taipw", "aipw", "ipw", "or" or "cc".
         tuning: any cap on weights.
 
@@ -253,7 +285,7 @@ def regress(
 
 @takes_options
 def compare(
-    formula: str,
+    formula: str | Sequence[str],
     data: Data,
     missingness: str | None = None,
     methods: Sequence[MethodName] | None = None,
@@ -264,11 +296,21 @@ def compare(
     treatment: str | None = None,
     control: str | float | None = None,
     assignment: str | None = None,
-    by: str | None = None,
+    by: str | Iterable[str] | None = None,
+    overall: bool = False,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     fpc: str | None = None,
+    domain: str | None = None,
+    lonely: Lonely = "fail",
+    calibrate: Totals = (),
+    calibration: Calibration | None = None,
+    replicate_weights: str | Iterable[str] = (),
+    replicate_scale: float | None = None,
+    total: bool = False,
+    gini: bool = False,
+    sigma: bool = False,
     quantiles: float | Iterable[float] = (),
     above: float | Iterable[float] = (),
     family: Family = "gaussian",
@@ -306,7 +348,8 @@ def compare(
     """Every method, or those in `methods`, as one tidy table.
 
     A method that fails has its reason in `status`, and no numbers. With `regression=True`, it
-    compares the coefficients of `regress`.
+    compares the coefficients of `regress`. For several outcomes, give a list of formulas, or write
+    "height, weight ~ age"; the table then starts with a column `outcome`.
 
     Examples:
         >>> import robmiss
@@ -319,7 +362,13 @@ def compare(
         2  taipw        mu       1.3
         3  taipw     sigma       1.6
     """
-    return _table(Analysis(data, Request.among(locals()), methods, tuning))
+    options, formulas, tables = dict(locals()), for_each_outcome(formula), []
+    outcomes = []
+    for each in formulas:
+        analysis = Analysis(data, Request.among(options | {"formula": each}), methods, tuning)
+        outcomes.append(analysis.prepared.outcome)
+        tables.append(_table(analysis, f"For {outcomes[-1]}: " if formulas[1:] else ""))
+    return tables[0] if formulas == [formula] else by_outcome(outcomes, tables)
 
 
 @takes_options
@@ -336,11 +385,21 @@ def write_report(
     treatment: str | None = None,
     control: str | float | None = None,
     assignment: str | None = None,
-    by: str | None = None,
+    by: str | Iterable[str] | None = None,
+    overall: bool = False,
     weights: str | None = None,
     cluster: str | None = None,
     strata: str | None = None,
     fpc: str | None = None,
+    domain: str | None = None,
+    lonely: Lonely = "fail",
+    calibrate: Totals = (),
+    calibration: Calibration | None = None,
+    replicate_weights: str | Iterable[str] = (),
+    replicate_scale: float | None = None,
+    total: bool = False,
+    gini: bool = False,
+    sigma: bool = False,
     quantiles: float | Iterable[float] = (),
     above: float | Iterable[float] = (),
     family: Family = "gaussian",
@@ -383,13 +442,13 @@ def write_report(
         >>> len(table)
         20
     """
-    from robmiss.analysis.examine import examine
+    from robmiss.analysis.examine import for_page
     from robmiss.report.analysis.page import write_analysis_page
 
     analysis, page = Analysis(data, Request.among(locals()), methods, tuning), user_path(path)
     check_target(page, analysis.prepared.table.path)
     table = _table(analysis)
-    write_analysis_page(examine(analysis, table, page.name), page)
+    write_analysis_page(for_page(analysis, table, page.name), page)
     return table
 
 
@@ -409,10 +468,10 @@ def _result(data: Data, request: Request, method: str, tuning: Tuning | None) ->
     return result
 
 
-def _table(analysis: Analysis) -> pd.DataFrame:
+def _table(analysis: Analysis, opening: str = "") -> pd.DataFrame:
     table = analysis.table()
     failures = [f"{line}." for line in failures_in(table)]
-    _warn([*warnings_of(analysis, table), *failures])
+    _warn([opening + message for message in (*warnings_of(analysis, table), *failures)])
     return table
 
 

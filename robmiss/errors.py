@@ -61,6 +61,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def capitalised(text: str) -> str:
+    """Unlike str.capitalize, it leaves the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def listed(words: Sequence[str], link: str = "and") -> str:
     """As in "a, b and c"."""
     return f" {link} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

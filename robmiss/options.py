@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, Literal, ParamSpec, Self, TypeAlias, TypeVar, get_args
@@ -32,6 +32,9 @@ RULES: tuple[DropoutRule, ...] = get_args(DropoutRule)
 MAR: DropoutRule = "mar"
 BY_SUBJECT = "by subject"  # in place of a rule, if a column gives each subject's
 EVERY_VISIT = "all"
+Lonely: TypeAlias = Literal["fail", "certainty", "remove", "adjust", "average"]
+Calibration: TypeAlias = Literal["raking", "linear"]
+Totals: TypeAlias = Mapping[str, Mapping[Any, float] | float] | Iterable[str] | None
 Scope: TypeAlias = Literal["all", "outcome", "list"]
 Ranges: TypeAlias = Mapping[str, Sequence[float | None]] | Iterable[str] | None
 Learners: TypeAlias = Any  # a name or a scikit-learn estimator; or a dict of those, by role
@@ -130,13 +133,18 @@ class Question:
     above: Sequence[float] = _option(
         (), "VALUE", "Also estimate the share of outcomes above these values.", list[float]
     )
+    total: bool = _option(False, "", "Also estimate the population's total.", bool)
+    gini: bool = _option(False, "", "Also estimate the Gini coefficient, from 0 to 1.", bool)
+    overall: bool = _option(False, "", "With subgroups, also estimate for all rows together.", bool)
     family: Family = _option(
         "gaussian",
         "NAME",
         "'binomial' for a yes/no outcome; in a regression, 'poisson' for counts.",
     )
     effect: Effect = _option(
-        "difference", "NAME", "How arms are compared: 'difference', 'ratio' or 'odds_ratio'."
+        "difference",
+        "NAME",
+        "How arms or subgroups are compared: 'difference', 'ratio' or 'odds_ratio'.",
     )
     target: Target = _option(
         "all",
@@ -162,6 +170,13 @@ class Question:
                 raise ConfigError(f"A yes/no outcome has only its mean; leave out {option(name)}.")
             if given and self.regression:
                 raise ConfigError(f"A regression is of the mean; leave out {option(name)}.")
+        for name in ("total", "gini", "overall"):
+            if getattr(self, name) not in (True, False):
+                raise ConfigError(f"{name} is True or False, not {getattr(self, name)!r}.")
+        if self.regression and (self.total or self.gini):
+            raise ConfigError("A regression has no total and no Gini coefficient; use robmiss fit.")
+        if self.gini and self.binary:
+            raise ConfigError(f"A yes/no outcome has only its mean; leave out {option('gini')}.")
         if self.family == "poisson" and not self.regression:
             raise ConfigError(
                 f"{option('family', 'poisson')} is for a regression. The mean and SD of counts "
@@ -180,6 +195,13 @@ class Question:
     @property
     def treated(self) -> bool:
         return self.target == "treated"
+
+    @property
+    def of_means(self) -> Self:
+        """Without the further estimands. With no share left, an odds ratio becomes a difference."""
+        effect = "difference" if self.effect == "odds_ratio" and not self.binary else self.effect
+        further = {"quantiles": (), "above": (), "total": False, "gini": False, "overall": False}
+        return replace(self, effect=effect, **further)  # type: ignore[arg-type]
 
     @property
     def question(self) -> "Question":
@@ -210,7 +232,12 @@ class Request(Reading, Question):
     assignment: str | None = _option(
         None, "TERMS", "The terms that explain who is treated. Default: the formula's others."
     )
-    by: str | None = _option(None, "COLUMN", "A column within whose levels to estimate.")
+    sigma: bool = _option(
+        False, "", "In a contrast, give the effect on σ in the headline too.", bool
+    )
+    by: str | Sequence[str] | None = _option(
+        None, "COLUMN", "A column within whose levels to estimate; or several.", list[str]
+    )
     weights: str | None = _option(None, "COLUMN", "The column of sampling weights.")
     cluster: str | None = _option(None, "COLUMN", "The column that labels clusters of rows.")
     strata: str | None = _option(
@@ -218,6 +245,39 @@ class Request(Reading, Question):
     )
     fpc: str | None = _option(
         None, "COLUMN", "The column with each stratum's population size, or its sampling fraction."
+    )
+    domain: str | None = _option(
+        None,
+        "CONDITION",
+        'The rows to analyse, as "age >= 18". The others still count in the design.',
+    )
+    lonely: Lonely = _option(
+        "fail",
+        "NAME",
+        "For a stratum with one cluster, as in R's survey: 'fail', 'certainty', 'remove', 'adjust' "
+        "or 'average'.",
+    )
+    calibrate: Sequence[str] = _option(
+        (),
+        "COLUMN=LEVEL:TOTAL",
+        "Calibrate the weights to these known totals; COLUMN:TOTAL for a numeric column. In Python, "
+        "{column: {level: total}} or {column: total}.",
+        list[str],
+    )
+    calibration: Calibration | None = _option(
+        None, "NAME", "'raking' or 'linear'. Default: raking, unless a column is numeric."
+    )
+    replicate_weights: Sequence[str] = _option(
+        (),
+        "COLUMN",
+        "The columns of replicate weights, or the stem that their numbers follow.",
+        list[str],
+    )
+    replicate_scale: float | None = _option(
+        None,
+        "NUMBER",
+        "The multiplier of each replicate's squared deviation. Default: told from the weights.",
+        float,
     )
     learner: Learners = _option(
         None,
@@ -307,7 +367,7 @@ class Request(Reading, Question):
         Question.__post_init__(self)
         if not isinstance(self.formula, str):
             raise ConfigError('The formula comes first, as text: fit("y ~ x", data).')
-        for name in ("keep", "suspect", "visits", "witnesses", "order"):
+        for name in ("keep", "suspect", "visits", "witnesses", "order", "replicate_weights"):
             object.__setattr__(self, name, tuple(_several(getattr(self, name))))
         if self.regression not in (True, False):
             raise ConfigError(f"regression is True or False, not {self.regression!r}.")
@@ -317,8 +377,13 @@ class Request(Reading, Question):
                 f"{option('treatment')}."
             )
         self._check_screen()
+        self._check_survey()
         for name in ("assignment", "control", "effect", "target", "dropout"):
-            if self.treatment is None and self.given().get(name, MAR) != MAR:
+            if (
+                self.treatment is None
+                and not (name == "effect" and self.by)
+                and self.given().get(name, MAR) != MAR
+            ):
                 raise ConfigError(
                     f"{option(name)} goes with {option('treatment')}; name its column too."
                 )
@@ -344,6 +409,51 @@ class Request(Reading, Question):
         self._check_visits()
         self._check_incomplete()
         self._check_learner()
+
+    def _check_survey(self) -> None:
+        by = tuple(dict.fromkeys(_several(self.by)))
+        if not all(isinstance(name, str) for name in (*by, *self.replicate_weights)):
+            raise ConfigError(f"{option('by')} and {option('replicate_weights')} name columns.")
+        object.__setattr__(self, "by", by if len(by) > 1 else by[0] if by else None)
+        object.__setattr__(self, "calibrate", tuple(_total_texts(self.calibrate)))
+        _choose("lonely", self.lonely, Lonely)
+        _choose("calibration", self.calibration or "raking", Calibration)
+        needs = {
+            "overall": "by",
+            "calibration": "calibrate",
+            "replicate_scale": "replicate_weights",
+        }
+        for name, needed in (needs | {"replicate_weights": "weights"}).items():
+            if getattr(self, name) and not getattr(self, needed):
+                raise ConfigError(f"{option(name)} goes with {option(needed)}; give that too.")
+        for name in ("strata", "cluster", "fpc", "bootstrap") if self.replicate_weights else ():
+            if getattr(self, name):
+                raise ConfigError(f"Replicate weights stand in for {option(name)}; leave one out.")
+        scale = self.replicate_scale
+        if scale is not None and not (isinstance(scale, Real) and 0 < scale < math.inf):
+            raise ConfigError(f"{option('replicate_scale')} is a number above 0, such as 0.05.")
+        if any(None in known and len(known) > 1 for known in self.known_totals.values()):
+            raise ConfigError(
+                f"{option('calibrate')} gives a column one total, or one for each level."
+            )
+
+    @property
+    def subgroups(self) -> list[str]:
+        """The columns of `by`."""
+        return _several(self.by)
+
+    @property
+    def known_totals(self) -> dict[str, dict[str | None, float]]:
+        """For each column, by level. A numeric column's is under None."""
+        totals: dict[str, dict[str | None, float]] = {}
+        for column, level, total in map(_total, self.calibrate):
+            totals.setdefault(column, {})[level] = total
+        return totals
+
+    @property
+    def design_needs_file(self) -> bool:
+        """Whether the survey's design is more than a few columns of the rows analysed."""
+        return bool(self.calibrate or self.replicate_weights or self.lonely != "fail")
 
     def _check_learner(self) -> None:
         if self.targeted not in (True, False):
@@ -498,6 +608,33 @@ def _range(text: str) -> tuple[str, tuple[float, float]]:
     raise ConfigError(
         f"{option('valid')} takes a column with its least and greatest values, in that order, as "
         f"in {option('valid', example)}; not {text!r}. Either end may be left open."
+    )
+
+
+def _total_texts(totals: Any) -> list[str]:
+    """As COLUMN=LEVEL:TOTAL or COLUMN:TOTAL, from such texts or from a mapping."""
+    if not isinstance(totals, Mapping):
+        return [str(text) for text in _several(totals)]
+    texts = []
+    for column, known in totals.items():
+        pairs = known.items() if hasattr(known, "items") else [(None, known)]
+        texts += [f"{column}{'' if k is None else f'={k}'}:{total}" for k, total in pairs]
+    return texts
+
+
+def _total(text: str) -> tuple[str, str | None, float]:
+    left, _, total = text.rpartition(":")
+    column, equals, level = left.partition("=")
+    with suppress(ValueError):
+        if column and math.isfinite(float(total)):
+            return column, level if equals else None, float(total)
+    example = (
+        ["sex=F:510", "sex=M:490"]
+        if _interface.get() == "command"
+        else {"sex": {"F": 510, "M": 490}}
+    )
+    raise ConfigError(
+        f"{option('calibrate')} takes totals, as in {option('calibrate', example)}; not {text!r}."
     )
 
 

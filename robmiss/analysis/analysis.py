@@ -10,7 +10,7 @@ import pandas as pd
 
 from robmiss.data.prepare import prepare
 from robmiss.data.prepared import Prepared
-from robmiss.errors import ConfigError, DataError, FitError, listed
+from robmiss.errors import ConfigError, DataError, FitError, capitalised, listed
 from robmiss.estimators.estimator import Estimator
 from robmiss.estimators.fits import Stored
 from robmiss.estimators.methods import (
@@ -18,6 +18,7 @@ from robmiss.estimators.methods import (
     RECOMMENDED,
     as_requested,
     method_name,
+    spelt_out,
     tuned_by,
     usual_methods,
 )
@@ -29,6 +30,7 @@ from robmiss.inference.efficiency import Constants, tune, with_constants
 from robmiss.inference.estimation import Estimation, Procedure, estimating
 from robmiss.inference.imputed import Guide, Imputation, flags_before_imputing, guide_of, imputing
 from robmiss.inference.inference import FitOrError, Inference, rows_of
+from robmiss.io.frames import ArrowFrame
 from robmiss.io.output import tidy_table
 from robmiss.io.read import load
 from robmiss.learning.learner import Learner, as_given, learners_of
@@ -40,7 +42,7 @@ from robmiss.screening.flags import SampleFlags
 from robmiss.screening.whole import screen_of
 
 T = TypeVar("T")
-Data: TypeAlias = pd.DataFrame | str | PathLike[str]
+Data: TypeAlias = pd.DataFrame | ArrowFrame | str | PathLike[str]
 # Methods run side by side from this many entries of a model matrix, and up to this many rows.
 _THREADS_PAY, _THREADS_FIT = 500_000, 2_000_000
 
@@ -80,7 +82,7 @@ class Analysis:
         self.prepared, self.imputation = data, None
         if request.learner is not None and not self.learners:
             raise ConfigError(
-                f"{option('learner')} names no working model that {self.methods[0].upper()} uses "
+                f"{option('learner')} names no working model that {spelt_out(self.methods[0])} uses "
                 "here. Learners serve AIPW and TAIPW, and an assignment model needs a treatment."
             )
         self.data = complete = data.data._replace(stored=data.data.stored or Stored())
@@ -191,7 +193,7 @@ class Analysis:
 
     def result(self, method: str) -> Inference:
         if isinstance(result := self.alone(self.estimator(method)), FitError):
-            raise FitError(f"{method.upper()} has no estimate: {result}.")
+            raise FitError(capitalised(f"{spelt_out(method)} has no estimate: {result}."))
         return result
 
     def asking(self, **changes: Any) -> "Analysis":
@@ -237,7 +239,7 @@ class Analysis:
             if not isinstance(constants, FitError):
                 values = ", ".join(f"{name} = {c:g}" for name, c in constants.items())
                 percent = 100 * (self.tuning.efficiency or 0)
-                lines.append(f"For {percent:g}% efficiency of {method.upper()}: {values}.")
+                lines.append(f"For {percent:g}% efficiency of {spelt_out(method)}: {values}.")
         return lines
 
     def _choices(self) -> Iterator[str]:
@@ -251,13 +253,15 @@ class Analysis:
                 "overlap": ", in the overlap population",
             }
             yield f"Contrast: {', '.join(arms[1:])} {how} {arms[0]}{odds}{among[request.target]}."
+        if request.effect != "difference" and request.by:
+            yield "Subgroups are compared by a ratio too: [B - A] in a name stands for B over A."
         if learners := self.learners:
             kinds = ", ".join(f"{role} by {each.kind}" for role, each in learners.items())
             yield f"Cross-fitted in {request.folds} folds, with seed {request.seed}: {kinds}."
         if request.rule != MAR:
             by = f"the column {request.dropout}" if request.rule == BY_SUBJECT else request.dropout
             yield f"The outcomes of those who left follow {by}, with {arms[0]} as the reference."
-        if corrected := [m.upper() for m in self.able if self.untuned(m).corrects(self.sample)]:
+        if corrected := [spelt_out(m) for m in self.able if self.untuned(m).corrects(self.sample)]:
             yield f"Means and coefficients by {listed(corrected)} have the small-sample correction."
         if request.targeted:
             yield "AIPW and TAIPW are targeted, so they stay in the outcome's range."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import METHODS, spelt_out
 from robmiss.estimators.problem import Problem
 from robmiss.models.learned import modelled_arms
 from robmiss.numerics.arrays import Matrix, Vector
@@ -19,13 +19,10 @@ _POINTS, _MARGIN = 200, 0.02  # at which a density is drawn, and how far past th
 
 
 def weightings(analysis: Analysis, methods: Sequence[str]) -> Weighting:
-    """The first of these methods that has classical weights, and the first that has robust ones.
-
-    If none of them weights, it has AIPW's.
-    """
+    """The first of these methods that has classical weights, and the first that has robust ones."""
     if not analysis.sample.arm_labels and analysis.sample.observed.all():
         return {}
-    weighted = [method for method in methods if METHODS[method].weighted] or ["aipw"]
+    weighted = [method for method in methods if METHODS[method].weighted]
     first = {METHODS[method].robust: method for method in reversed(weighted)}
     by_method = {}
     for method in sorted(first.values(), key=weighted.index):
@@ -40,7 +37,7 @@ def effective_sizes(weighting: Weighting) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "rows": problem.subgroup_arm.label or "all",
-            "weights of": method.upper(),
+            "weights of": spelt_out(method),
             "observed": int(problem.seen.sum()),
             "effective size": effective_size(problem.weights[-1].value),
             "largest weight": float(problem.weights[-1].value.max()),

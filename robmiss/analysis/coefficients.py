@@ -8,7 +8,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
-from robmiss.estimators.methods import RECOMMENDED
+from robmiss.estimators.methods import METHODS
 from robmiss.models import Model, Role, WorkingModel
 from robmiss.models.working import WorkingModels
 from robmiss.numerics.arrays import Matrix
@@ -25,10 +25,11 @@ _SCALES = {"gaussian": "", "binomial": ": log-odds of a yes", "poisson": ": log 
 
 
 def kinds_of(analysis: Analysis) -> dict[str, bool]:
-    """The kinds of fit that its outcome allows, and whether each is robust."""
-    sample, request = analysis.sample, analysis.request
-    plain = not (sample.binary or sample.has_visits or request.regression or request.learner)
-    return {"classical": False, "robust": True} if plain else {"classical": False}
+    """The kinds of fit that its methods use, and whether each is robust."""
+    used = {METHODS[method].robust for method in analysis.able} or {False}
+    return {
+        kind: robust for kind, robust in (("classical", False), ("robust", True)) if robust in used
+    }
 
 
 def learners(analysis: Analysis, method: str) -> pd.DataFrame:
@@ -47,8 +48,10 @@ def learners(analysis: Analysis, method: str) -> pd.DataFrame:
 
 def working_models(analysis: Analysis) -> Iterator[Shown]:
     """For each model without a learner, and each subgroup: classical beside robust coefficients."""
-    learned = analysis.untuned(RECOMMENDED).learners
-    for role in (role for role in analysis.prepared.roles if role not in learned):
+    used = {role for method in analysis.able for role in analysis.untuned(method).terms}
+    for role in (
+        role for role in analysis.prepared.roles if role in used - analysis.learners.keys()
+    ):
         for group, label in enumerate(analysis.sample.group_labels or [""]):
             models, where = analysis.engine.fits.models(group), label and f", {label}"
             if role == "missingness" and models.sample.observed.all():

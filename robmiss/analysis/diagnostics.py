@@ -8,7 +8,7 @@ import pandas as pd
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.coefficients import kinds_of
 from robmiss.errors import FitError
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import METHODS, spelt_out
 from robmiss.inference.contrasts import Parameters
 from robmiss.inference.inference import Inference
 from robmiss.inference.intervals.wald import WaldInterval
@@ -20,7 +20,11 @@ _COINCIDE = 1e-6  # of a standard error: estimators this close differ only by ro
 
 def titled(parameters: Parameters, rows: pd.DataFrame) -> pd.DataFrame:
     """With each parameter as it is printed."""
-    titles = {parameter.name: parameter.title for parameter in parameters.each}
+    titles = {
+        parameter.name: parameter.title
+        for part in parameters.with_overall
+        for parameter in part.each
+    }
     return rows.assign(parameter=rows["parameter"].map(lambda name: titles.get(name, name)))
 
 
@@ -43,7 +47,11 @@ def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
     rows, survey = [], analysis.estimation.survey
     for method, robust in analysis.solved.items():
         twin = METHODS[method].twin if METHODS[method].robust else None
-        if not (twin and isinstance(classical := analysis.sandwich(twin), Inference)):
+        if not (
+            twin in analysis.methods
+            and twin
+            and isinstance(classical := analysis.sandwich(twin), Inference)
+        ):
             continue
         for parameter in analysis.estimation.parameters.each:
             first, second = robust[parameter.name], classical[parameter.name]
@@ -54,7 +62,7 @@ def twin_tests(analysis: Analysis) -> pd.DataFrame | None:
             gap = WaldInterval(first.value - second.value, se, first.df)
             p = gap.p_value(0.0) if se > _COINCIDE * second.se else 1.0
             rows.append(
-                (f"{method.upper()} − {twin.upper()}", parameter.title, gap.estimate, se, p)
+                (f"{spelt_out(method)} − {spelt_out(twin)}", parameter.title, gap.estimate, se, p)
             )
     columns = ["comparison", "parameter", "difference", "se", "p"]
     return pd.DataFrame(rows, columns=columns) if rows else None

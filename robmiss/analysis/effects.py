@@ -86,8 +86,7 @@ class _Subgroup:
         self._rows = np.arange(sample.y.size)[rows]
         if sample.group is not None:
             sample = replace(sample, group=None, group_labels=()).take(self._rows)
-        effect = asked.effect if asked.binary or asked.effect == "ratio" else "difference"
-        self._question = replace(asked, quantiles=(), above=(), effect=effect)
+        self._question = asked.of_means
         self._estimator = estimator
         self._sample, self._flags = sample, flags.within(rows)
         self._estimation = self._with(sample, self._flags)

@@ -1,6 +1,7 @@
 """Work out an analysis's findings."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +22,7 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.baseline import baseline_table
 from robmiss.analysis.findings import Findings
 from robmiss.analysis.hypotheses import usual_tests
+from robmiss.analysis.methods_paragraph import methods_paragraph
 from robmiss.analysis.provenance import call, checksum
 from robmiss.analysis.review import audit_trail, besides_suspects, on_each_coefficient, suspects
 from robmiss.analysis.screen_words import no_suspects
@@ -29,16 +31,24 @@ from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
 from robmiss.errors import RobmissError
 from robmiss.estimators.methods import METHODS, RECOMMENDED
+from robmiss.inference.design_effects import design_effects
 from robmiss.inference.inference import Inference
 from robmiss.io.cells import label
-from robmiss.io.output import decimals
+from robmiss.io.output import decimals, fixed_by_model
 
 MOST_POINTS = 20_000  # of each kind of row, in a plot; more would only make the page slow
 _FARTHEST = 2_000  # residuals that a thinned plot keeps, so that its tails are whole
 
 
-def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
-    """`tidy` is the analysis's table, so that no bootstrap is repeated. `page` is a file name."""
+def for_page(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
+    """With what was read, and how to write the `page` of that name again."""
+    findings = examine(analysis, tidy, warnings_of(analysis, tidy))
+    words = {"described": analysis.describe(), "call": call(analysis, page)}
+    return Findings({**findings.words, **words, "checksum": checksum(analysis)}, findings.tables)
+
+
+def examine(analysis: Analysis, tidy: pd.DataFrame, warnings: Sequence[str]) -> Findings:
+    """`tidy` is the analysis's table, so that no bootstrap is repeated."""
     sample, prepared, ranked = analysis.sample, analysis.prepared, wording.ranked(tidy)
     lead = next(iter(ranked), None)
     robust = next((method for method in ranked if METHODS[method].robust), None)
@@ -56,6 +66,8 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         tables |= shifted
     tests = usual_tests(analysis.estimation.parameters, sample, lambda: analysis.results)
     tables |= {f"joint-{place}": table for place, table in enumerate(tests.values())}
+    if lead and analysis.estimation.survey.columns():
+        tables["design_effects"] = _design_effects(analysis, lead)
     tables["ratios"] = wording.ratios(analysis, tidy)
     if lead and analysis.untuned(lead).learners:
         tables["learners"] = coefficients.learners(analysis, lead)
@@ -96,8 +108,15 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
 
     first = [RECOMMENDED] if RECOMMENDED in analysis.methods else []
     answers = [wording.answer(analysis, tidy, m) for m in dict.fromkeys(first + ranked[:1])]
-    warnings = warnings_of(analysis, tidy)
+    paragraph, references = methods_paragraph(analysis, lead) if lead else ("", [])
+    resistant = ["TAIPW"] * len(first) + ["the robust methods"] * bool(robust)
     words = {
+        "methods": analysis.methods,
+        "resistant": " and ".join(resistant),
+        "fixed": bool(fixed_by_model(tidy).any()),
+        "replicates": bool(analysis.request.replicate_weights),
+        "paragraph": paragraph,
+        "references": references,
         "outcome": prepared.outcome,
         "formula": analysis.request.formula,
         "answers": answers,
@@ -105,7 +124,7 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "decided": bool(decided(analysis, tidy)),
         "screen": _screen_record(analysis, tidy, answers[0]) if analysis.screens else None,
         "widths": _widths(analysis, lead) if lead else [],
-        "warnings": warnings,
+        "warnings": list(warnings),
         "comparison": list(wording.comparison(tidy, robust, details, tables["tests"])),
         "no_suspects": no_suspects(analysis, bool(warnings)) if first else None,
         "robust": robust,
@@ -114,7 +133,6 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "binary": sample.binary,
         "visits": sample.has_visits,
         "rule": wording.RULE_WORDS.get(analysis.request.rule),
-        "complete": bool(sample.recorded[sample.visit].all()),
         "imputed": bool(analysis.imputation),
         "effect": analysis.request.effect,
         "target": analysis.request.target,
@@ -134,11 +152,16 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
         "models": [(title, notes) for title, _, notes in models],
         "weighted_by": next(iter(weighting), None),
         "tipping": tipping,
-        "described": analysis.describe(),
-        "call": call(analysis, page),
-        "checksum": checksum(analysis),
     }
     return Findings(words, {name: table for name, table in tables.items() if table is not None})
+
+
+def _design_effects(analysis: Analysis, method: str) -> pd.DataFrame:
+    result = analysis.results[method]
+    assert isinstance(result, Inference)
+    effects = design_effects(result, analysis.sample)
+    table = pd.DataFrame({"parameter": result.names, "deff": effects}).dropna()
+    return diagnostics.titled(analysis.estimation.parameters, table)
 
 
 def _confounding(analysis: Analysis, method: str) -> dict[str, pd.DataFrame]:

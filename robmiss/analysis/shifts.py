@@ -56,9 +56,7 @@ class Shifts:
     @classmethod
     def of_means(cls, analysis: Analysis, method: str) -> "Shifts":
         """Without the further estimands, and at the main visit alone."""
-        asked = analysis.request.question
-        effect = asked.effect if asked.binary or asked.effect == "ratio" else "difference"
-        return cls(analysis, method, replace(asked, quantiles=(), above=(), effect=effect))
+        return cls(analysis, method, analysis.request.question.of_means)
 
     def at(self, control: float = 0.0, treated: float = 0.0, rule: str | None = None) -> Inference:
         """With these δ, and with another rule for leaving than the analysis's, if one is given."""

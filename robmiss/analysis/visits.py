@@ -52,7 +52,7 @@ def by_visit(analysis: Analysis, method: str) -> dict[str, pd.DataFrame]:
             name * (ok or not sample.binary) for name, ok in zip(names, yes_or_no, strict=True)
         ]
         data = analysis.data._replace(sample=replace(sample, visit_labels=labels))
-        request = replace(analysis.request, quantiles=(), above=(), bootstrap=0, regression=False)
+        request = replace(analysis.request.of_means, bootstrap=0, regression=False)
         prepared = replace(analysis.prepared, data=data)
         every = Analysis(prepared, request, [method], analysis.tuning)
     place = {label: visit for visit, label in enumerate(labels)}

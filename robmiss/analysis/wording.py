@@ -1,5 +1,6 @@
 """What an analysis found, in plain words."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
@@ -11,10 +12,10 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.hypotheses import Results, named_terms, terms_table, usual_tests
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
 from robmiss.analysis.unscreened import by_parameter, decided, unscreened_table
-from robmiss.errors import count, listed
-from robmiss.estimators.methods import METHODS, OK, RECOMMENDED
+from robmiss.errors import capitalised, count, listed
+from robmiss.estimators.methods import METHODS, OK, RECOMMENDED, spelt_out, with_title
 from robmiss.inference.contrasts import Parameter
-from robmiss.io.output import are_shares, decimals, decimals_for, number, p_value
+from robmiss.io.output import by_units, decimals, decimals_for, number, p_value
 from robmiss.options import BY_SUBJECT, MAR, review_name
 from robmiss.screening.flags import SampleFlags
 
@@ -45,7 +46,7 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     screened, result = METHODS[method].screened, _clauses(analysis, rows)
     if screened and (moved := decided(analysis, tidy)):
         result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}"
-    sentences = [f"By {METHODS[method].title} ({method.upper()}), {result}."]
+    sentences = [f"By {with_title(method)}, {result}."]
     if METHODS[method].predicts and analysis.request.rule != MAR:
         sentences.append(f"Those who left are taken {RULE_WORDS[analysis.request.rule]}.")
     sentences += _basis(analysis, screened)
@@ -95,6 +96,8 @@ def _headline(analysis: Analysis) -> list[Parameter]:
     parameters = analysis.estimation.parameters
     main = [contrast for contrast in parameters.contrasts if contrast.group is not None]
     shown = [each for each in parameters.at_main_visit if each.contrast in main[:_MOST_GROUPS]]
+    if not analysis.request.sigma:
+        shown = [each for each in shown if not (each.effect and each.quantity.kind == "positive")]
     return [each for each in shown if each.quantity.kind == "slope"][:_MOST_GROUPS] or shown
 
 
@@ -159,7 +162,7 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
     subject = f"of {analysis.prepared.outcome}"
     if sample.group_labels:
         subject += f" where {sample.group_labels[contrast.group or 0]}"
-    plain = rows.iloc[:0] if analysis.request.regression else rows[~are_shares(rows)]
+    plain = rows[by_units(rows) == ""]
     for parameter in parameters:
         like = rows.loc[[parameter.name]] if parameter.name not in plain.index else plain
         word, kind = parameter.quantity.word, parameter.effect.replace("_", " ")
@@ -184,12 +187,12 @@ def failures_in(tidy: pd.DataFrame) -> list[str]:
     failed, lines = tidy[tidy["status"] != OK], []
     partly = failed["method"].isin(tidy.loc[tidy["status"] == OK, "method"])
     for (status, some), rows in failed.groupby(["status", partly], sort=False):
-        methods = rows["method"].str.upper().unique()
+        methods = rows["method"].map(spelt_out).unique()
         verb = "has" if len(methods) == 1 else "have"
         what = " of some parameters" if some else ""
-        lines.append(
-            f"{', '.join(methods)} {verb} no estimate{what}: {status.removeprefix('failed: ')}"
-        )
+        reason = status.removeprefix("failed: ")
+        reason = reason if len(methods) == 1 else re.sub(r"^it cannot", "they cannot", reason)
+        lines.append(capitalised(f"{listed(list(methods))} {verb} no estimate{what}: {reason}"))
     return lines
 
 
@@ -197,7 +200,7 @@ def further_tables(analysis: Analysis, results: Results, terms: Sequence[str] = 
     """For the terminal: any odds or rate ratios, the usual joint tests, and those of `terms`."""
     sample, parameters, parts = analysis.sample, analysis.estimation.parameters, []
     if (table := ratios(analysis, analysis.tidy(results))) is not None:
-        text = table.to_string(index=False, float_format=number)
+        text = table.to_string(index=False, float_format="{:#.3g}".format)
         parts.append(f"As {RATIOS[sample.family]}s:\n{text}")
     tests = usual_tests(parameters, sample, lambda: results)
     if sample.regression and terms:
@@ -230,14 +233,14 @@ def comparison(
         low = int((details["least"] < 0.1).sum())
         yield f"The normal-theory fits all but ignore {count(low, 'row')} (weight under 0.1)."
         if tests is not None and len(
-            of_lead := tests[tests["comparison"].str.startswith(f"{lead.upper()} ")]
+            of_lead := tests[tests["comparison"].str.startswith(f"{spelt_out(lead)} ")]
         ):
             yield _verdict(of_lead, lead, twin)
     yield from (f"{line}." for line in failures_in(tidy))
 
 
 def _verdict(tests: pd.DataFrame, lead: str, twin: str) -> str:
-    names = f"{lead.upper()} and the classical {twin.upper()}"
+    names = f"{spelt_out(lead)} and the classical {spelt_out(twin)}"
     if clear := tests.loc[tests["p"] < 0.05, "parameter"].tolist():
         return (
             f"{names} differ at the 5% level for {' and '.join(clear[:4])} ({len(clear)} of "

@@ -32,6 +32,9 @@ _NOT_IN_A_REGRESSION = (
     "control",
     "assignment",
     "dropout",
+    "total",
+    "gini",
+    "sigma",
 )
 
 app = typer.Typer(
@@ -134,9 +137,18 @@ def fit(
     robust forms. rwor is robust weighted outcome regression, and saipw is screened AIPW.
     """
     from robmiss.analysis.analysis import Analysis
-    from robmiss.cli.results import present
+    from robmiss.cli.results import present, present_several
+    from robmiss.data.formula import for_each_outcome
 
     constants = _tuning(tuning or [], efficiency, max_weight)
+    if len(formulas := for_each_outcome(formula)) > 1:
+        if report or suspects or review or shift:
+            raise ConfigError("A page, a review or a shift is for one outcome. Run each by itself.")
+        requests = (Request(formula=each, **options) for each in formulas)
+        present_several(
+            [Analysis(file, k, method, constants, by_line=True) for k in requests], output
+        )
+        return
     analysis = Analysis(file, Request(formula=formula, **options), method, constants, by_line=True)
     present(analysis, output, report, suspects, review, named=bool(method), shifts=shift or ())
 

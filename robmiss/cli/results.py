@@ -19,7 +19,7 @@ from robmiss.data.decisions import holds_decisions
 from robmiss.errors import ConfigError, RobmissError, printable
 from robmiss.estimators.methods import CANNOT, RECOMMENDED
 from robmiss.io.files import check_target, same_file, user_path, write_text
-from robmiss.io.output import to_csv, to_json, to_text
+from robmiss.io.output import by_outcome, to_csv, to_json, to_text
 from robmiss.io.terminal import print_data
 
 
@@ -47,11 +47,11 @@ def present(
             write_text(path, to_csv(listed(analysis)))
             say("", f"Wrote {path}.")
     if report:
-        from robmiss.analysis.examine import examine
+        from robmiss.analysis.examine import for_page
         from robmiss.report.analysis.page import write_analysis_page
 
         _check_distinct(outputs)
-        write_analysis_page(examine(analysis, analysis.table(), report.name), report)
+        write_analysis_page(for_page(analysis, analysis.table(), report.name), report)
         say("", f"Wrote {report}.")
     elif output is Format.table:
         say("", "Add --report PAGE.html to see why values were flagged, and other checks.")
@@ -60,6 +60,21 @@ def present(
         unestimated = unestimated[~unestimated["status"].str.startswith(f"failed: {CANNOT}")]
     if failed := unestimated["method"].unique().tolist():
         say(f"No estimate from: {', '.join(failed)}. The results give the reasons.")
+        raise typer.Exit(1)
+
+
+def present_several(analyses: Sequence[Analysis], output: Format) -> None:
+    """One table, with a column for the outcome. Each has its own screen and working models."""
+    tables = [analysis.table() for analysis in analyses]
+    for analysis, table in zip(analyses, tables, strict=True):
+        name = analysis.prepared.outcome
+        say(*(f"Warning, for {name}: {warning}" for warning in warnings_of(analysis, table)))
+        if output is Format.table:
+            print(printable(f"{name}:"), to_text(table), "", sep="\n", flush=True)
+    whole = by_outcome([analysis.prepared.outcome for analysis in analyses], tables)
+    if output is not Format.table:
+        print_data(to_csv(whole) if output is Format.csv else f"{to_json(whole)}\n")
+    if (whole["estimate"].isna() & ~whole["status"].str.startswith(f"failed: {CANNOT}")).any():
         raise typer.Exit(1)
 
 

@@ -61,7 +61,7 @@ def check_counts(y: Vector, outcome: str, places: Callable[[Codes], str]) -> Non
 
 
 def check_identified(
-    full: Sample, sample: Sample, covariates: Columns, by: str | None, warnings: list[str]
+    full: Sample, sample: Sample, covariates: Columns, by: list[str], warnings: list[str]
 ) -> None:
     """In each subgroup, the observed rows must determine every prediction that is needed.
 
@@ -70,7 +70,7 @@ def check_identified(
     if full.arm is not None and not full.terms["outcome"].changes.any():
         raise DataError("No term of the formula changes with the treatment. Add it as it is.")
     reported, models = set[str](), "models" if REGRESSION in full.terms else "working models"
-    within = re.compile(rf"(?<![\w.]){re.escape(by)}(?![\w.])" if by else "$^")
+    within = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, by))})(?![\w.])" if by else "$^")
     for index, (rows, part) in enumerate(sample.subgroups):
         where = f" where {sample.group_labels[index]}" if sample.group_labels else ""
         observed, coefficients = int(part.observed.sum()), len(part.terms["outcome"].names)

@@ -23,6 +23,8 @@ from robmiss.options import option
 Column: TypeAlias = Vector | pd.Categorical
 _MOST_EXAMPLES, _EXCERPT = 4, 60  # cells to quote in a message, and the characters of each
 _ADVICE = {
+    "low": "It stands for a value below a detection limit, which is low and not missing. Replace it "
+    "with a number, such as half the limit. A quantile above the limit does not depend on which.",
     "limit": "Replace it with a number: a value beyond a limit is not missing at random (MAR).",
     "number": "Correct it, or declare it missing with {na}.",
     "either": "Correct it, declare it missing with {na}, or write C({name}) for a factor.",
@@ -41,6 +43,12 @@ def take_columns(table: Table, kinds: dict[str, str]) -> dict[str, Column]:
             raise DataError(f"{times} columns are named {name!r}. Rename all but one.")
     columns = {name: _column(table, name, kind) for name, kind in kinds.items()}
     table.warnings += unmatched_warnings(table, kinds)
+    table.warnings += [
+        f"In {name!r}, {code!r} was taken as missing. If it stands for a value below a detection "
+        "limit, that biases the estimates upwards: replace it with a number, such as half the limit."
+        for name, code in sorted(table.matched_codes)
+        if name in kinds and cells.BELOW_LIMIT.search(code)
+    ]
     return columns
 
 
@@ -121,12 +129,15 @@ def _as_numbers(
     rows = np.flatnonzero(stray[codes])
     if kind == "either" and numeric[codes].sum() < rows.size and numeric.sum() <= stray.sum():
         return None
+    low = [k for k in np.flatnonzero(stray) if cells.BELOW_LIMIT.search(labels[int(k)].as_py())]
+    rows = rows[np.argsort(~np.isin(codes[rows], low), kind="stable")]
     first, *others = (
         labels[int(code)].as_py()[:_EXCERPT] for code in pd.unique(codes[rows])[:_MOST_EXAMPLES]
     )
     more = f" ({rows.size:,} cells are not numbers{''.join(f'; {v!r}' for v in others)})"
-    advice = _ADVICE["limit" if first[0] in "<>≤≥" else kind].format(name=name, na=option("na"))
-    if kind == "number" and len(labels) - labels.null_count == 2:
+    cause = "low" if low else "limit" if first[0] in ">≥" else kind
+    advice = _ADVICE[cause].format(name=name, na=option("na"))
+    if cause == "number" and len(labels) - labels.null_count == 2:
         advice += f" For a yes/no outcome, add {option('family', 'binomial')}."
     raise DataError(
         f"Column {name!r} should hold numbers, but {table.place(rows[0])} has {first!r}"

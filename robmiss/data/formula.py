@@ -43,6 +43,16 @@ def has_labels(code: str) -> bool:
     return bool(_TEXT.search(code))
 
 
+def for_each_outcome(formulas: str | Iterable[str]) -> list[str]:
+    """From several formulas, or from one with several outcomes: "height, weight ~ age"."""
+    if not isinstance(formulas, str):
+        return list(formulas) if isinstance(formulas, list | tuple) and formulas else [formulas]  # type: ignore[list-item]
+    outcomes, terms = split_formula(formulas)
+    each = re.findall(rf"(?:{_QUOTED_NAME}|'[^']*'|\"[^\"]*\"|[^,])+", outcomes)
+    balanced = all(text.count("(") == text.count(")") for text in each)
+    return [f"{text.strip()} ~ {terms}" for text in each] if each[1:] and balanced else [formulas]
+
+
 def split_formula(formula: str) -> tuple[str, str]:
     """The outcome and the terms."""
     match = re.fullmatch(rf"((?:{_QUOTED_NAME}|[^~`])*+)~(.*)", formula, re.DOTALL)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,15 @@ from pandas.api.types import is_bool_dtype
 
 from robmiss.data import cells, checks, incomplete, trial, yes_no
 from robmiss.data.builder import PARSING, FormulaBuilder
+from robmiss.data.domain import in_domain, with_outcomes
 from robmiss.data.edits import edited, edits_of
 from robmiss.data.formula import Vocabulary, aliases, has_labels, split_formula, uses
-from robmiss.data.groups import arms_and_groups
+from robmiss.data.groups import arms_of, subgroups_of
 from robmiss.data.outcomes import units_of, visit_aliases, with_labels_compared
 from robmiss.data.prepared import Baseline, Prepared
 from robmiss.data.regression import regression_of
 from robmiss.data.rulings import overruled
-from robmiss.data.sampling import design_of, fraction_warnings
+from robmiss.data.sampling import SurveyColumns, design_of, fraction_warnings, reweighted
 from robmiss.data.translate import take_frame, translate
 from robmiss.data.visits import useful_visits
 from robmiss.data.warnings import column_warnings, outcome_warnings
@@ -60,10 +62,13 @@ class _Preparation:
         self.table, self.request = table, request
         self.vocabulary = vocabulary = Vocabulary(table.frame.columns)
         outcome, self.models = translate(request, vocabulary)
-        roles = ("treatment", "by", *SurveyDesign.COLUMNS)
+        roles = ("treatment", *SurveyDesign.COLUMNS)
         self.design = {
             r: vocabulary.alias(k) for r in roles if (k := getattr(request, r)) is not None
         }
+        self._by = list(map(vocabulary.alias, request.subgroups))
+        self.design = {f"by {alias}": alias for alias in self._by} | self.design
+        self._survey = SurveyColumns.of(request, table, vocabulary)
         terms = " + ".join(self.models.values())
         wide = visit_aliases(request, vocabulary, outcome, terms)
         kinds = dict.fromkeys([*aliases(outcome), *wide.columns], "number")
@@ -71,12 +76,18 @@ class _Preparation:
         if compared or (request.binary and outcome == f"I({aliases(outcome)[0]})"):
             kinds = dict.fromkeys(kinds, "either")
         self._rule, subject = trial.rule_alias(request, table, vocabulary), None
-        design = [*self.design.values(), *filter(None, [self._rule])]
+        further = {
+            k: v for k, v in self._survey.kinds.items() if k not in (*aliases(terms), *kinds)
+        }
+        design = [*self.design.values(), *filter(None, [self._rule]), *further]
         witnesses = self._witness_aliases(kinds.keys() - {*aliases(terms), *design})
         if request.subject is not None and request.time is not None:
             kinds[subject := vocabulary.alias(request.subject)] = "id"
             kinds[vocabulary.alias(request.time)] = "either"
         kinds = {k: "either" for k in witnesses if k not in (*aliases(terms), *design)} | kinds
+        kinds |= {
+            k: v for k, v in further.items() if k not in self.design.values() or v != "factor"
+        }
         kinds |= {self._rule: "factor"} if self._rule else {}
         frame = take_frame(table, vocabulary, self.models, self.design, kinds)
         if compared:
@@ -134,13 +145,38 @@ class _Preparation:
     def places(self, positions: Codes, among: Codes | slice = slice(None)) -> str:
         return self.table.places(self.units.rows[among][positions])
 
+    def _wanted(self, observed: Mask) -> Mask:
+        """The rows that have a weight, lie in the domain, and are of a subgroup with outcomes."""
+        frame, wanted = self.units.frame, np.ones(observed.size, bool)
+        if "weights" in self.design:
+            weights = frame[self.design["weights"]].to_numpy()
+            if not (wanted := np.nan_to_num(weights) != 0).any():
+                raise DataError(
+                    f"Every weight in {self.request.weights!r} is 0 or blank. Check the column."
+                )
+            if (blank := np.flatnonzero(np.isnan(weights))).size:
+                self.warnings.append(
+                    f"{self.request.weights!r} is blank in {count(blank.size, 'row')} "
+                    f"({self.places(blank)}), which are taken to have weight 0, as outside a subsample."
+                )
+            if not wanted.all():
+                self.left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
+        if code := self._survey.domain:
+            inside = in_domain(code, frame, self.vocabulary, self.table, self.warnings)
+            self.left_out.append(
+                f"{count(int((wanted & ~inside).sum()), 'row')} outside the domain {self.request.domain}"
+            )
+            wanted = wanted & inside
+        before = wanted
+        for name, column in self.named(self._by).items():
+            wanted = with_outcomes(column, name, observed, wanted, self.warnings)
+        self._fewest_subgroups = 2 if np.array_equal(wanted, before) else 1
+        return wanted
+
     def _choose_rows(self) -> tuple[SurveyDesign, pd.DataFrame | None]:
         frame, design, request = self.units.frame, self.design, self.request
-        wanted = np.ones(len(frame), bool)
-        if "weights" in design and not (wanted := frame[design["weights"]].to_numpy() != 0).all():
-            if not wanted.any():
-                raise DataError(f"Every weight in {request.weights!r} is 0. Check the column.")
-            self.left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
+        no_outcome = frame[aliases(self.units.codes[self.units.at])].isna().any(axis=1).to_numpy()
+        wanted = self._wanted(~no_outcome)
         covariates, others = self.named(self.covariates), self.named(design.values())
         recorded = cells.without_erasures(covariates, self._located_edits())
         kept = incomplete.rows_to_keep(
@@ -150,14 +186,15 @@ class _Preparation:
             self.left_out.append(count(dropped, "incomplete row"))
         patterns = None
         if request.handling != "refuse":
-            at = self.units.at
-            no_outcome = frame[aliases(self.units.codes[at])].isna().any(axis=1).to_numpy()
             wanted_covariates = {name: column[wanted] for name, column in covariates.items()}
             patterns = incomplete.patterns(
-                wanted_covariates, {self.units.names[at]: no_outcome[wanted]}
+                wanted_covariates, {self.units.names[self.units.at]: no_outcome[wanted]}
             )
         sampling = {role: frame[design[role]] for role in SurveyDesign.COLUMNS if role in design}
-        survey = design_of(sampling, kept, self.places)
+        survey = design_of(sampling, kept, request, self.places)
+        if request.calibrate or request.replicate_weights:
+            columns = self.named(self._survey.margins), self.named(self._survey.replicates)
+            survey = reweighted(sampling, *columns, kept, request, self.places, self.warnings)
         if kept.size < len(frame):
             self.units = self.units.take(kept)
         for alias in self.units.frame.select_dtypes("category"):
@@ -185,7 +222,13 @@ class _Preparation:
             checks.check_counts(outcomes[at], text, self.places)
         covariates = self.named(self.covariates, filled)
         checks.check_outcome_and_factors(outcomes[at], text, covariates)
-        settings, arms = arms_and_groups(filled, self.design, vocabulary, request.control)
+        settings, arms = dict[str, Any](), list[object]()
+        if treatment:
+            settings, arms = arms_of(
+                filled[treatment], vocabulary.names[treatment], request.control
+            )
+        if self._by:
+            settings |= subgroups_of(self.named(self._by, filled), self._fewest_subgroups)
 
         builder = self._builder(arms)
         built, specs = builder.matrices(filled, self.places)
@@ -199,8 +242,7 @@ class _Preparation:
             )
         sample = replace(sample, overruled=overruled(table, request, by_line, self.units, sample))
         full = replace(sample, terms=built)
-        by = vocabulary.names.get(self.design.get("by", ""))
-        checks.check_identified(full, sample, covariates, by, self.warnings)
+        checks.check_identified(full, sample, covariates, [*self.named(self._by)], self.warnings)
         if request.regression:
             sample = replace(sample, regression=self._regression(specs[REGRESSION], full))
         self.warnings += checks.check_sample_sizes(sample, self.survey, self.places)
@@ -303,7 +345,7 @@ class _Preparation:
             {name: incomplete.as_numbers(column) for name, column in columns.items()},
             uses,
             factors=[names[alias] for alias in builder.levels],
-            grouping=[names[a] for role, a in self.design.items() if role in ("treatment", "by")],
+            grouping=[names[a] for a in (self.design.get("treatment"), *self._by) if a],
             logged=self._logged,
             centres={k: sample.terms[role].origins[k] for k, role in pairs if k in plain},
             build=builder,
@@ -333,9 +375,7 @@ class _Preparation:
     def _column_warnings(self, observed: Mask) -> Iterator[str]:
         outcomes = self.named(dict.fromkeys(aliases(" ".join(self.units.codes))))
         logged = self._logged
-        columns = self.named(
-            [*(self.design[r] for r in self.design.keys() & {"by"}), *self.covariates]
-        )
+        columns = self.named([*self._by, *self.covariates])
         complete = {name: column for name, column in columns.items() if not column.hasnans}
         origins = {} if self._computed else dict(zip(outcomes, self.units.columns, strict=True))
         yield from column_warnings(outcomes, complete, logged, observed, self.places, origins)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from robmiss.data.columns import take_columns
-from robmiss.data.formula import Vocabulary, aliases, split_formula, uses
+from robmiss.data.formula import Vocabulary, aliases, for_each_outcome, split_formula, uses
 from robmiss.data.matrices import bare_aliases, without_column
 from robmiss.data.regression import has_offset
 from robmiss.errors import FormulaError
@@ -47,6 +47,8 @@ def take_frame(
 def translate(request: Request, vocabulary: Vocabulary) -> tuple[str, dict[str, str]]:
     """The outcome, and the terms of each model and any regression, checked and in aliases."""
     left, right = split_formula(request.formula)
+    if len(for_each_outcome(request.formula)) > 1:
+        raise FormulaError("This takes one outcome. For several in one table, use robmiss.compare.")
     try:
         outcome, asked = vocabulary.outcome(left), vocabulary.terms(right)
         more = "" if request.auxiliary is None else f" + ({vocabulary.terms(request.auxiliary)})"

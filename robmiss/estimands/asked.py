@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from robmiss.estimands.base import Estimand
 from robmiss.estimands.coefficients import Coefficients
+from robmiss.estimands.gini import Gini
 from robmiss.estimands.mean import Proportion
 from robmiss.estimands.mean_sd import MEAN_SD
 from robmiss.estimands.quantiles import Quantiles
 from robmiss.estimands.shares import Shares
+from robmiss.estimands.total import Total
 from robmiss.models.regression import Regression
 from robmiss.numerics.glm import LINKS
 from robmiss.options import Question
@@ -23,7 +25,7 @@ def estimands_of(question: Question, regression: Regression | None = None) -> li
     estimands: list[Estimand] = [Proportion() if question.binary else MEAN_SD]
     estimands += map(Quantiles, _in_sets(question.quantiles))
     estimands += map(Shares, _in_sets(question.above))
-    return estimands
+    return estimands + [Total()] * question.total + [Gini()] * question.gini
 
 
 def _in_sets(values: Sequence[float]) -> list[tuple[float, ...]]:

@@ -9,6 +9,7 @@ from robmiss.estimands.base import Estimand
 from robmiss.estimands.coefficients import Coefficients
 from robmiss.estimands.mean import Mean
 from robmiss.estimands.mean_sd import MEAN_SD, SIGMA
+from robmiss.estimands.total import Total
 from robmiss.estimators.delta import shifted
 from robmiss.estimators.estimate import Estimate
 from robmiss.estimators.estimator import Estimator
@@ -17,6 +18,7 @@ from robmiss.estimators.leverage import corrected
 from robmiss.estimators.methods import CANNOT, METHODS, RECOMMENDED
 from robmiss.estimators.problem import Problem
 from robmiss.estimators.subgroup_arms import subgroup_arms_of
+from robmiss.estimators.total import totalled
 from robmiss.models.sample import Sample
 from robmiss.options import MAR, Target, option
 
@@ -115,6 +117,8 @@ def _solve(problem: Problem) -> Estimate:
         estimate = METHODS[problem.estimator.method].function(problem)
         if problem.small_sample and np.isfinite(estimate.influence[0]).all():
             estimate = corrected(problem, estimate)
+        if isinstance(problem.estimand, Total):
+            estimate = totalled(problem, estimate)
     except np.linalg.LinAlgError:
         raise FitError("a working model's equations are singular; use fewer terms") from None
     # A stack fails only if all of its replicates do.

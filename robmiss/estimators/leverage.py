@@ -19,7 +19,7 @@ multiplied by its mean 1/√(1 − h).
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ import numpy as np
 from robmiss.estimands.base import Estimand, WeightedTerm
 from robmiss.estimands.coefficients import Coefficients
 from robmiss.estimands.mean import Mean
-from robmiss.estimands.mean_sd import MU
+from robmiss.estimands.mean_sd import MeanSD
 from robmiss.estimators.estimate import Estimate, LinearForm
 from robmiss.estimators.problem import Problem
 from robmiss.models.calibration import Projection
@@ -51,9 +51,9 @@ def corrected(problem: Problem, estimate: Estimate) -> Estimate:
     """Other parameters, such as σ and quantiles, are left as they are."""
     estimand = problem.estimand
     if not isinstance(estimand, Coefficients):
-        if estimand.quantities[0].name != MU.name:
+        if not isinstance(estimand, Mean | MeanSD):
             return estimate
-        estimand = Mean()
+        estimand = estimand if isinstance(estimand, Mean) else Mean()
     modelled = "outcome" in problem.working
     directions = _directions(problem, estimand, estimate, modelled)
     regressions = [*(_by_visit if modelled else _without_model)(problem, directions)]

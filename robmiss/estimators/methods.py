@@ -183,13 +183,24 @@ def method_name(name: str) -> str:
     return str(name).lower()
 
 
+def spelt_out(name: str) -> str:
+    """As a reader sees it. OR would be taken for an odds ratio."""
+    return METHODS[name].title if name == "or" else name.upper()
+
+
+def with_title(name: str) -> str:
+    return METHODS[name].title + ("" if name == "or" else f" ({name.upper()})")
+
+
 def usual_methods(request: Request) -> list[str]:
     """Those that are run if none is named. Complete cases are there for comparison."""
     if request.rule != MAR and not request.needs_augmentation:
         return [k for k, each in METHODS.items() if each.general and (each.predicts or k == "cc")]
     if request.needs_augmentation:
         return [name for name, method in METHODS.items() if method.augmented or name == "cc"]
-    any_method = not request.regression and request.target != "overlap"
+    any_method = not (
+        request.regression or request.total or request.gini or request.target == "overlap"
+    )
     return [name for name, method in METHODS.items() if method.general or any_method]
 
 

@@ -28,7 +28,10 @@ def bootstrapped(
 
     def run(data: Dataset) -> dict[str, FitOrError]:
         def values_in(number: int) -> dict[str, Vector]:
-            resample = data.resampled(np.random.default_rng([seed, number]))
+            try:
+                resample = data.resampled(np.random.default_rng([seed, number]))
+            except FitError:  # it cannot be calibrated
+                return {}
             groups = resample.sample.group
             if groups is not None and np.unique(groups).size < len(data.sample.group_labels):
                 return {}  # it lacks a subgroup, so it fails for every estimator
@@ -83,8 +86,8 @@ def _with_draws(
         """No resample moves a share of 0 or 1, so it keeps its exact interval."""
         return basic.quantity.kind == "probability" and result[basic.name].value in (0, 1)
 
-    for parameter in parameters.computed:
-        name, parts = parameter.name, parameters.parts(parameter)
+    for parameter, among in ((p, each) for each in parameters.with_overall for p in each.computed):
+        name, parts = parameter.name, among.parts(parameter)
         if result[name].failure:
             continue
         by_name[name] = _by_percentiles(result[name], by_parameter[name])

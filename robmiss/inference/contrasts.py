@@ -38,7 +38,7 @@ class Contrast(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """One quantity, for one contrast. `effect` is "" unless arms are compared."""
+    """One quantity, for one contrast. `effect` is "" unless it compares arms, or is a ratio."""
 
     quantity: Quantity
     contrast: Contrast
@@ -138,12 +138,22 @@ class Parameters:
     `computed` adds the comparisons between treatments, which only the joint test uses. If every visit
     is reported, `at_main_visit` has those of the last; otherwise it has all.
 
-    An odds ratio is only for probabilities; beside one, other quantities keep their differences.
+    `effect` is how arms are compared; or without arms, subgroups. An odds ratio is only for
+    probabilities; beside one, other quantities keep their differences.
+
+    If there are `overall` parameters, for all subgroups together, only `names` has those too.
     """
 
     def __init__(
-        self, subgroup_arms: Sequence[SubgroupArm], quantities: Sequence[Quantity], effect: str
+        self,
+        subgroup_arms: Sequence[SubgroupArm],
+        quantities: Sequence[Quantity],
+        effect: str,
+        overall: "Parameters | None" = None,
     ) -> None:
+        def compares(contrast: Contrast) -> bool:
+            return bool(contrast.arm or (effect != "difference" and contrast.places[1:]))
+
         def effect_on(quantity: Quantity) -> str:
             suits = effect != "odds_ratio" or quantity.kind == "probability"
             return effect if suits else "difference"
@@ -155,7 +165,7 @@ class Parameters:
                 f"fewer values to {option('quantiles')} or {option('above')}, or fewer subgroups."
             )
         self.computed = [
-            Parameter(quantity, contrast, effect_on(quantity) if contrast.arm else "")
+            Parameter(quantity, contrast, effect_on(quantity) if compares(contrast) else "")
             for contrast in self.contrasts + between_treatments(subgroup_arms)
             for quantity in quantities
         ]
@@ -166,7 +176,8 @@ class Parameters:
                 "that are easier to tell apart."
             )
         self.each = self.computed[:size]
-        self.names = [parameter.name for parameter in self.each]
+        self.with_overall = [self, overall] if overall else [self]
+        self.names = [parameter.name for part in self.with_overall for parameter in part.each]
         self.visits = list(dict.fromkeys(q.visit for q in quantities if q.visit != AVERAGE))
         self.at_main_visit = [p for p in self.each if p.quantity.visit == self.visits[-1]]
         self.basic = [parameter for parameter in self.each if parameter.basic]

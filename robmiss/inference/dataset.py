@@ -33,5 +33,5 @@ class Dataset(NamedTuple):
         if sample.split_order is None:  # the copies of a row must share a fold
             sample = replace(sample, split_order=np.arange(sample.y.size))
         if multipliers is not None:
-            sample = replace(sample, sampling_weights=sample.weights * multipliers)
+            sample = sample.reweighted(multipliers)
         return Dataset(sample.take(rows), imputed_with=self.imputed_with)

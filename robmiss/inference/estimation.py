@@ -1,7 +1,7 @@
 """All that a question asks of one data set: from the estimators' results to every parameter."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
@@ -30,7 +30,9 @@ from robmiss.inference.inference import (
     rows_of,
 )
 from robmiss.inference.intervals.others import UnionInterval
+from robmiss.inference.replicates import ReplicateDesign, with_replicates
 from robmiss.inference.sandwich import Sandwich, SandwichCovariance, no_estimate, welch_df
+from robmiss.numerics.arrays import Codes
 from robmiss.options import PLAIN, Question
 from robmiss.screening.flags import SampleFlags
 from robmiss.screening.settings import SETTINGS
@@ -42,6 +44,8 @@ Source: TypeAlias = Sequence[Estimate] | str  # for each subgroup and arm; or wh
 # An arm has degrees of freedom of its own if it lies in under this share of the clusters, as it
 # does when whole clusters are randomised.
 _CONFINED = 0.8
+_LEFT_OUT = 1e-10  # times its weight, for a row that a replicate leaves out; so it keeps its place
+OVERALL = "overall"
 
 
 def estimating(question: Question, estimators: Mapping[str, Estimator | FitError]) -> Procedure:
@@ -53,7 +57,8 @@ class Estimation:
     """What a question asks of one data set, by any estimator."""
 
     def __init__(self, data: Dataset, question: Question = PLAIN) -> None:
-        self.sample, self.survey, self.question = data.sample, data.survey, question
+        self.sample, self.question = data.sample, question
+        self.survey = replace(data.survey, uncentred=True) if question.total else data.survey
         self.estimands = estimands_of(question, self.sample.regression)
         self.engine = Engine(self.sample, data.stored, question.target)
         self.data = data._replace(stored=self.engine.fits.stored)
@@ -73,7 +78,10 @@ class Estimation:
             (each.group, each.arm, each.group_label, each.arm_label)
             for each in self.engine.subgroup_arms
         )
-        self.parameters = _parameters(labels, quantities, question.effect)
+        overall = None
+        if question.overall and self.sample.group_labels:
+            overall = self._overall(None).parameters
+        self.parameters: Parameters = _parameters(labels, quantities, question.effect, overall)
         self.names, self._sandwich = self.parameters.names, Sandwich(self.sample, self.survey)
         contrasts = {parameter.contrast for parameter in self.parameters.computed}
         self._df = {contrast: self._degrees_of_freedom(contrast) for contrast in contrasts}
@@ -83,12 +91,60 @@ class Estimation:
         results: dict[str, FitOrError] = {}
         for name, estimator in estimators.items():
             try:
-                results[name] = estimator if isinstance(estimator, FitError) else self.of(estimator)
+                results[name] = (
+                    estimator if isinstance(estimator, FitError) else self._whole(estimator)
+                )
             except FitError as error:
                 results[name] = FitError(str(error))  # without the traceback, which holds the data
         return results
 
+    def _whole(self, estimator: Estimator) -> Inference:
+        """With replicate weights, all is fitted again under each; but the screen and learners are not."""
+        result, design = self.of(estimator), self.survey
+        if (
+            not isinstance(design, ReplicateDesign)
+            or estimator.learners
+            or design.factors.min() < 0
+        ):
+            return result
+        flags, plain = self._flags(estimator), replace(estimator, small_sample=False)
+        values = []
+        for number, factors in enumerate(design.factors, 1):
+            sample = self.sample.reweighted(np.maximum(factors, _LEFT_OUT))
+            replicate = Estimation(Dataset(sample, stored=Stored(fixed=flags)), self.question)
+            try:
+                by_name = replicate.of(replace(plain, partial=True)).by_name
+            except FitError as error:
+                raise FitError(f"with the replicate weights number {number}, {error}") from None
+            values.append([by_name[name].value for name in result.by_name])
+        return with_replicates(result, design, np.transpose(values))
+
+    def _flags(self, estimator: Estimator) -> SampleFlags | None:
+        screen = estimator.screened_by
+        return None if screen is None else replace(self.engine.fits.flags(screen), overlap=None)
+
+    def _overall(self, estimator: Estimator | None) -> "Estimation":
+        """Of all rows as one subgroup, with the same screen."""
+        screen, together = (
+            estimator.screened_by if estimator else None,
+            np.zeros(self.sample.y.size, np.intp),
+        )
+        sample = replace(self.sample, group=together, group_labels=(OVERALL,))
+        stored = Stored(fixed=None if screen is None else self.engine.fits.flags(screen))
+        return Estimation(
+            Dataset(sample, self.survey, stored=stored), replace(self.question, overall=False)
+        )
+
     def of(self, estimator: Estimator) -> Inference:
+        """With standard errors from influence values."""
+        inference = self._allowing_for_overlap(estimator)
+        if len(self.parameters.with_overall) == 1:
+            return inference
+        by_name = {**inference.by_name, **self._overall(estimator).of(estimator).by_name}
+        covariance = SandwichCovariance({k: v.influence for k, v in by_name.items()}, self.survey)
+        return replace(inference, by_name=by_name, covariance=covariance)
+
+    def _allowing_for_overlap(self, estimator: Estimator) -> Inference:
         """If its screen finds errors that it cannot set aside, the intervals allow for them."""
         inference, screen = self._of(estimator), estimator.screened_by
         if screen is None or (flags := self.engine.fits.flags(screen)).overlap is None:
@@ -109,8 +165,7 @@ class Estimation:
         assert flags.overlap is not None
         real, kept = 1 - flags.overlap.probabilities, self.sample.observed.copy()
         kept[flags.outcomes[self.sample.visit].suspects] = False
-        weights = self.sample.weights * np.where(kept, real / real[kept].mean(), 1)
-        sample = replace(self.sample, sampling_weights=weights)
+        sample = self.sample.reweighted(np.where(kept, real / real[kept].mean(), 1))
         data = Dataset(sample, self.survey, stored=Stored(fixed=replace(flags, overlap=None)))
         return Estimation(data, self.question).of(estimator)
 
@@ -203,10 +258,17 @@ class Estimation:
     def rows(self, result: FitOrError, alpha: float = 0.05) -> list[dict[str, Any]]:
         return rows_of(self.names, result, alpha)
 
+    def _design_df(self, rows: Iterable[Codes | slice]) -> float:
+        """A cluster with no outcome says nothing of the variance."""
+        if self.survey.clusters is not None:
+            seen = np.isfinite(self.sample.outcomes).sum(axis=0) > 0
+            rows = [np.arange(seen.size)[some][seen[some]] for some in rows]
+        return self.survey.degrees_of_freedom(rows)
+
     def _degrees_of_freedom(self, contrast: Contrast) -> float:
         involved = [self.engine.subgroup_arms[place] for place in contrast.places]
-        of_subgroups = self.survey.degrees_of_freedom(each.rows for each in involved)
-        of_arms = self.survey.degrees_of_freedom(each.members(self.sample) for each in involved)
+        of_subgroups = self._design_df([each.rows for each in involved])
+        of_arms = self._design_df(each.members(self.sample) for each in involved)
         return of_arms if of_arms < _CONFINED * of_subgroups else of_subgroups
 
 
@@ -235,8 +297,11 @@ def _mean_of(estimates: Sequence[Estimate]) -> Estimate:
 
 @lru_cache(maxsize=16)
 def _parameters(
-    labels: tuple[Any, ...], quantities: tuple[Quantity, ...], effect: str
+    labels: tuple[Any, ...],
+    quantities: tuple[Quantity, ...],
+    effect: str,
+    overall: Parameters | None,
 ) -> Parameters:
     """Cached, since a study's replicates share one list of parameters."""
     subgroup_arms = [SubgroupArm(group, slice(None), *rest) for group, *rest in labels]
-    return Parameters(subgroup_arms, quantities, effect)
+    return Parameters(subgroup_arms, quantities, effect, overall)

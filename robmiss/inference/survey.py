@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from robmiss.errors import DataError, count
 from robmiss.inference.strata import Strata
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.lazy import lazy
+from robmiss.options import Lonely
 
 _FEW = 30  # clusters: with fewer, the sandwich variance is known to be too small
 
@@ -24,6 +25,8 @@ class SurveyDesign:
     Attributes:
         clusters: numbered 0, 1, ... without gaps, across the strata.
         fraction, drawn: the share of its stratum's units that was sampled, and their number.
+        lonely: what to do about a stratum with one unit.
+        uncentred: whether some influence values do not add up to 0, as a total's do not.
     """
 
     # The options that name its columns, and whether each holds numbers or labels.
@@ -40,6 +43,8 @@ class SurveyDesign:
     strata: Codes | None = None
     fraction: Vector | None = None
     drawn: Codes | None = None
+    lonely: Lonely = "fail"
+    uncentred: bool = False
 
     @classmethod
     def of(cls, columns: Mapping[str, Any]) -> SurveyDesign:
@@ -67,7 +72,8 @@ class SurveyDesign:
         return {name: v for name, v in zip(self.STORED, values, strict=True) if v is not None}
 
     def take(self, rows: Codes) -> SurveyDesign:
-        return self.of({name: values[rows] for name, values in self.columns().items()})
+        part = SurveyDesign.of({name: values[rows] for name, values in self.columns().items()})
+        return replace(part, lonely=self.lonely)
 
     @lazy
     def _strata(self) -> Strata | None:
@@ -77,7 +83,7 @@ class SurveyDesign:
         if self.clusters is not None:
             of_unit = self.strata[np.unique(self.clusters, return_index=True)[1]]
         fraction = np.zeros(firsts.size) if self.fraction is None else self.fraction[firsts]
-        return Strata(of_unit, self.drawn[firsts], fraction)
+        return Strata(of_unit, self.drawn[firsts], fraction, self.lonely)
 
     def totals(self, influence: Matrix) -> Matrix:
         """Each independent unit's influence, scaled so that the squares sum to the variance."""
@@ -86,6 +92,8 @@ class SurveyDesign:
         if self._strata is not None:
             return self._strata.deviations(influence)
         units = influence.shape[-1]
+        if self.uncentred:
+            influence = influence - influence.mean(axis=-1, keepdims=True)
         return influence if self.clusters is None else influence * math.sqrt(units / (units - 1))
 
     def covariance(self, influence: Matrix) -> Matrix:

@@ -18,6 +18,11 @@ NO_ANSWER = re.compile(
     r"|not (applicable|answered|asked|ascertained|available|stated|known|in universe|sure)|\bniu\b"
     r"|inapplicable|prefer not|skipped|keine angabe|wei(ß|ss) nicht|ne sait pas|no sabe"
 )
+# What a laboratory writes for a value that is too low to measure.
+BELOW_LIMIT = re.compile(
+    r"(?i)^\W*([<≤]|b[ld]?l?o?[qd]\b|bdl\b|bql\b|l?lo[qd]\b|n\W?[dq]\W*$|trace)|below"
+    r"|(not?|non|un)\W*(detect|quantif)"
+)
 _BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _SPACES = "[ '’\u00a0\u2009\u202f]"
 _WIDE = "^[ -~−！-～]+$"  # ASCII and its full-width forms

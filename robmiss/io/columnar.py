@@ -65,6 +65,11 @@ def _table(table: pa.Table) -> Table:
                 f"Column {field.name!r} is damaged, or holds text that is not UTF-8. Save it again."
             )
             table = table.set_column(position, field, pa.nulls(len(column), field.type))
+    for position, field in enumerate(table.schema):  # pandas has no form for these
+        if pa.types.is_string_view(field.type):
+            table = table.set_column(
+                position, field.name, pa.array(table[position].to_pylist(), pa.string())
+            )
     frame = table.to_pandas()
     named = [name for name in frame.index.names if name is not None and name not in frame]
     return Table(frame.reset_index(named).reset_index(drop=True), unreadable=unreadable)

@@ -2,9 +2,9 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from robmiss.errors import printable
@@ -37,6 +37,12 @@ def tidy_table(rows: pd.DataFrame, max_weight: float | None, bootstrap: int) -> 
     )
 
 
+def by_outcome(outcomes: Sequence[str], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Several tidy tables as one, whose first column is the outcome."""
+    whole = pd.concat(tables, keys=outcomes, names=["outcome", None])
+    return whole.reset_index("outcome").reset_index(drop=True)
+
+
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which a spreadsheet cannot take any text, in a cell or a header, for a formula."""
     table = table.copy()
@@ -64,19 +70,20 @@ def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:
 
 def by_units(table: pd.DataFrame) -> pd.Series:
     """Equal for the rows that are in the same units. Each coefficient has units of its own."""
-    return table["parameter"] if "p" in table else are_shares(table)
-
-
-def are_shares(table: pd.DataFrame) -> pd.Series:
-    """Which rows are proportions above a threshold, and so not in the outcome's units."""
-    return table["parameter"].str.startswith("p>")
+    if "p" in table:
+        return table["parameter"]
+    return table["parameter"].str.extract(r"^(p>|gini|total|)", expand=False)
 
 
 def decimals(table: pd.DataFrame) -> int:
     """Enough decimals to show about two digits of the smaller standard errors."""
     known = table[table["se"] > 0]
-    shares = known["se"][are_shares(known)]
-    return decimals_for(np.fmin(known["se"].quantile(0.25), shares.quantile(0.25)))
+    return decimals_for(known.groupby(by_units(known))["se"].quantile(0.25).min())
+
+
+def fixed_by_model(table: pd.DataFrame) -> pd.Series:
+    """The effects on σ that are 0, or as ratios 1, by the model's form and not by evidence."""
+    return table["parameter"].str.contains("^sigma|σ") & (table["se"] == 0)
 
 
 def decimals_for(se: float) -> int:
@@ -86,7 +93,8 @@ def decimals_for(se: float) -> int:
 def to_text(table: pd.DataFrame) -> str:
     """A tidy table for the terminal. Each reason for failing has a line."""
     table = table.reset_index(drop=True)
-    solved, failed = table[table["estimate"].notna()], table[table["estimate"].isna()]
+    fixed, failed = table[fixed_by_model(table)], table[table["estimate"].isna()]
+    solved = table.drop(fixed.index).drop(failed.index)
     lines = []
     if len(solved):
         position = {name: order for order, name in enumerate(table["parameter"].unique())}
@@ -105,6 +113,9 @@ def to_text(table: pd.DataFrame) -> str:
         )
         widths = {name: len(name) + 1 for name in numbers}
         lines = shown.to_string(index=False, col_space=widths).splitlines()
+    if len(fixed):
+        methods = ", ".join(fixed["method"].unique())
+        lines.append(f"No effect on sigma by {methods}: the model gives the arms one spread.")
     reasons = failed.drop_duplicates(["method", "status"])
     for status, methods in reasons.groupby("status", sort=False)["method"]:
         lines.append(printable(f"{', '.join(methods)} {status}"))

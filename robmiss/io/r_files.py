@@ -134,7 +134,8 @@ class _Reader:
         if "factor" in classes:
             levels = self.texts(attributes["levels"])
             known = list(dict.fromkeys(level for level in levels if level is not None))
-            return pd.Series(pd.Categorical(column.map(dict(enumerate(levels, 1))), known))
+            labels = column.map(dict(enumerate(levels, 1)))
+            return pd.Series(pd.Categorical(labels, known, ordered="ordered" in classes))
         for kind in _TIMES.keys() & classes:
             return pd.to_datetime(
                 column.where(column.abs() < _LARGEST_TIME), unit=_TIMES[kind], errors="coerce"

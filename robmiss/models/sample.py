@@ -140,6 +140,10 @@ class Sample:
         terms, covariates = reduced(self.terms, rows), self.covariates.take(rows)
         return replace(self, y=self.y[rows], terms=terms, covariates=covariates, **optional)
 
+    def reweighted(self, multipliers: Vector) -> Sample:
+        given = 1.0 if self.sampling_weights is None else self.sampling_weights
+        return replace(self, sampling_weights=given * multipliers)
+
     def without(self, places: Codes) -> Sample:
         """With these outcomes missing too."""
         outcomes = self.outcomes.copy()

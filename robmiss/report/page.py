@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 import robmiss
+from robmiss.estimators.methods import spelt_out
 from robmiss.io.files import write_text
 from robmiss.io.latex import holds_numbers
 from robmiss.io.output import number, p_value
@@ -27,8 +28,10 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         "cell": number,
         "numeric": holds_numbers,
         "p_value": p_value,
+        "spelt_out": spelt_out,
     }
-    libraries = ("numpy", "scipy", "pandas", "numba", "formulaic")
+    environment.globals["spelt_out"] = spelt_out
+    libraries = ("numpy", "scipy", "pandas", "numba", "formulaic", "scikit-learn")
     versions = [f"robmiss {robmiss.__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in libraries]
     write_text(path, environment.get_template(template).render(versions=versions, **content))

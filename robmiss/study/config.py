@@ -40,6 +40,8 @@ class AnalysisEntry(Request):
     keep: tuple[int, ...] = ()
     suspect: tuple[int, ...] = ()
     valid: dict[str, tuple[float | None, float | None]] | list[str] | tuple[str, ...] = ()  # type: ignore[assignment]
+    calibrate: dict[str, dict[Any, float] | float] | list[str] | tuple[str, ...] = ()  # type: ignore[assignment]
+    replicate_weights: str | list[str] | tuple[str, ...] = ()
     decisions: str | None = None
     regression: bool = False
     learner: str | dict[str, str] | None = None

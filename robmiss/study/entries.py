@@ -128,6 +128,8 @@ def design_from(
         asked = entry.estimands
         if not design.arms and (asked.target != "all" or asked.effect != "difference"):
             raise ConfigError("effect and target are for a design with a treatment.")
+        if asked.total or asked.overall:
+            raise ConfigError("total and overall are for the analysis of a file.")
         if asked.target == "overlap" and not isinstance(design, Custom):
             raise ConfigError("The overlap population is for a design of your own, with its truth.")
     if asked.regression:

@@ -212,7 +212,7 @@ class Jobs:
         errors = self._graph.contaminate(data, "as-read", Scheme(), identity, [0, 1])
         bootstrap = {"resamples": entry.bootstrap, "seed": entry.seed} if entry.bootstrap else {}
         asked = Estimating(entry.question, entry.repeated)
-        if entry.handling == "impute":
+        if entry.handling == "impute" or entry.design_needs_file:
             asked = Estimating(
                 entry.question, True, imputing=read | {"seed": entry.seed}, files=files
             )

@@ -33,6 +33,8 @@ def test_each_method_and_option_gives_what_it_gave(release, case):
 def test_a_result_holds_all_that_it_held(case):
     frozen = pd.read_parquet(HERE / "release-0.2/full_results.parquet")
     then, now = frozen.query("case == @case").drop(columns="case"), full_results.numbers(case)
+    if case == "long, earlier":  # where all but CC and IPW wrongly left out the later visits
+        then, now = (each[each["method"].isin(["cc", "ipw"])] for each in (then, now))
     then, keys = then.reset_index(drop=True), ["method", "table", "row", "column"]
     added = now["table"].isin(["shift", "tipping_point"])  # which now serve more estimands
     now = now[~added | now.set_index(keys).index.isin(then.set_index(keys).index)]
@@ -45,8 +47,7 @@ def test_a_result_holds_all_that_it_held(case):
 
 
 def corrected(case, numbers):
-    later_visits = numbers["method"].isin(["or", "aipw", "taipw"]) & (case == "long, earlier")
-    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers) | later_visits
+    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers)
 
 
 def screened_by_subgroup(case, numbers):

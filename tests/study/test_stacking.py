@@ -52,7 +52,7 @@ def real(seed):
 
 def estimators(**tuning):
     terms = {"missingness": "few", "outcome": "all"}
-    return {name: built_in(name, terms, Tuning(**tuning)) for name in METHODS}
+    return {name: built_in(name, terms, Tuning(**tuning), small_sample=False) for name in METHODS}
 
 
 def models_of(asked):

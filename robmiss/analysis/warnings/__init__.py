@@ -12,6 +12,7 @@ from robmiss.analysis.warnings.models import model_warnings, pooled_scale_warnin
 from robmiss.analysis.warnings.screen import HEAP, screen_warnings
 from robmiss.analysis.warnings.weights import weight_warnings
 from robmiss.errors import FitError
+from robmiss.estimators.methods import spelt_out
 from robmiss.estimators.tuning import LEAST_TUKEY_C
 
 
@@ -23,7 +24,7 @@ def warnings_of(analysis: Analysis, table: pd.DataFrame) -> list[str]:
         *_edge_warnings(analysis, table),
         *model_warnings(analysis),
         *(
-            f"{method.upper()} is more efficient than asked even at Tukey's c = "
+            f"{spelt_out(method)} is more efficient than asked even at Tukey's c = "
             f"{LEAST_TUKEY_C:g}, the least that is tried, so that is used."
             for method, constants in analysis.constants.items()
             if not isinstance(constants, FitError) and LEAST_TUKEY_C in constants.values()
@@ -68,7 +69,7 @@ def _count_warnings(table: pd.DataFrame, max_weight: float | None, resamples: in
 
     def counts(column: str) -> str:
         by_method = table.groupby("method", sort=False)[column].max()
-        return ", ".join(f"{n:,} for {m.upper()}" for m, n in by_method.items() if n)
+        return ", ".join(f"{n:,} for {spelt_out(m)}" for m, n in by_method.items() if n)
 
     if max_weight is not None and (capped := counts("capped")):
         yield (

@@ -7,7 +7,7 @@ import numpy as np
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError
-from robmiss.estimators.methods import METHODS, RECOMMENDED
+from robmiss.estimators.methods import METHODS, RECOMMENDED, spelt_out
 from robmiss.inference.inference import Inference
 from robmiss.models import Model
 from robmiss.numerics.arrays import Vector
@@ -33,7 +33,7 @@ def misfit_warnings(analysis: Analysis) -> Iterator[str]:
         se = np.where(result.standard_errors > 0, result.standard_errors, np.inf)
         gaps = np.nan_to_num(np.abs(result.value - reference.value) / se)
         if gaps.max() > _MOVED:
-            moved[name.upper()] = gaps.max()
+            moved[spelt_out(name)] = gaps.max()
     if not moved:
         return
     worst = max(moved, key=lambda name: moved[name])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.errors import FitError, listed
-from robmiss.estimators.methods import METHODS
+from robmiss.estimators.methods import METHODS, spelt_out
 from robmiss.estimators.tuning import Tuning
 from robmiss.io.output import number
 from robmiss.models import Model, Role
@@ -91,8 +91,8 @@ def _covariance_warnings(analysis: Analysis) -> Iterator[str]:
             (se,) = analysis.estimation.survey.standard_errors(influence[None])
             if abs(first.value - second.value) > max(_CLEARLY * se, _MATTERS * second.se):
                 yield (
-                    "The visits are correlated differently in the arms, but OR gives them one "
-                    f"covariance, which biases it under dropout: {each.name} is "
+                    "The visits are correlated differently in the arms, but outcome regression gives "
+                    f"them one covariance, which biases it under dropout: {each.name} is "
                     f"{number(float(first.value))}, and with a covariance for each arm "
                     f"{number(float(second.value))}. Use {constant('scale', 'arm')}."
                 )
@@ -106,24 +106,24 @@ def _shape_warnings(analysis: Analysis) -> Iterator[str]:
         z = (z - z.mean()) / z.std()
         if z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24) > _NOT_NORMAL:
             yield (
-                "With earlier visits, OR's quantiles and shares take the outcome to be normal "
-                "about its model, and it is not. Use those of TAIPW or AIPW."
+                "With visits, outcome regression's quantiles and shares take the outcome to be "
+                "normal about its model, and it is not. Use those of TAIPW or AIPW."
             )
             return
 
 
 def pooled_scale_warnings(analysis: Analysis) -> Iterator[str]:
     """In a contrast, whether methods that pool the arms' residuals miss an effect on σ."""
-    pooling = [method.upper() for method in analysis.able if METHODS[method].from_model]
+    pooling = [spelt_out(method) for method in analysis.able if METHODS[method].from_model]
     if not (analysis.sample.arm_labels and pooling and analysis.tuning.scale == "pooled"):
         return
-    if analysis.sample.binary:
+    if analysis.sample.binary or (analysis.sample.has_visits and not analysis.request.sigma):
         return
-    shared = f"By {', '.join(pooling)} the arms share one residual scale"
+    shared = f"By {listed(pooling)} the arms share one residual scale"
     remedy = f"give each its own with {constant('scale', 'arm')}, or use TAIPW."
     if analysis.sample.terms["outcome"].additive:
         yield (
-            f"{shared}, and the treatment has no interactions. So their effect on σ is 0 by "
+            f"{shared}, and the treatment has no interactions. So the effect on σ is 0 by "
             f"construction, not by evidence; {remedy}"
         )
         return

@@ -1,6 +1,6 @@
 """The figures of an analysis's page. Each is half a page wide, so that they stack on a phone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
+from robmiss.estimators.methods import spelt_out
 from robmiss.report.style import (
     BLUE,
     GREY,
@@ -44,8 +45,8 @@ def legend(figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=3, handletextpad=0.3, columnspacing=1.2)
 
 
-def forest(rows: pd.DataFrame) -> Figure:
-    """One parameter's rows of a tidy table."""
+def forest(rows: pd.DataFrame, labels: Iterable[str], axis: str) -> Figure:
+    """Some rows of a tidy table, which are in the same units."""
     figure, axes = one_panel(0.7 + 0.27 * len(rows))
     for place, row in enumerate(rows.itertuples()):
         axes.plot([row.ci_low, row.ci_high], [place] * 2, color=colour(row.method), linewidth=2)
@@ -60,8 +61,8 @@ def forest(rows: pd.DataFrame) -> Figure:
                 va="center",
                 transform=axes.get_yaxis_transform(),
             )
-    axes.set_yticks(range(len(rows)), rows["method"].str.upper())
-    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(rows["parameter"].iloc[0], 60))
+    axes.set_yticks(range(len(rows)), [short(label, 40) for label in labels])
+    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(axis, 60))
     axes.grid(axis="x")
     return figure
 
@@ -272,7 +273,7 @@ def curves(
                 line["estimate"],
                 ".-" if shade == BLUE else "--",
                 color=shade,
-                label=method.upper() if first else None,
+                label=spelt_out(method) if first else None,
             )
         for style, (label, at) in zip((":", "--"), marks.items(), strict=False):
             panel.axvline(

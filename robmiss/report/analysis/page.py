@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from robmiss.analysis.findings import Findings
-from robmiss.estimators.methods import CANNOT
-from robmiss.io.output import most_effective
+from robmiss.estimators.methods import CANNOT, spelt_out
+from robmiss.io.output import fixed_by_model, most_effective
 from robmiss.report.analysis import figures as draw
 from robmiss.report.analysis import shapes
+from robmiss.report.analysis.tables import numbered
 from robmiss.report.page import write_page
 from robmiss.report.style import house_style, render, short
 from robmiss.report.tidy_tables import coefficient_table, side_by_side
@@ -21,6 +22,7 @@ _CONSTANTS = {"c_mu": "cμ", "c_sigma": "cσ"}
 # Limits that keep the page readable and small.
 _MOST_FORESTS, _MOST_TERMS, _MOST_SUSPECTS, _MOST_PANELS = 24, 25, 1000, 12
 _MOST_SLOPES = 4 * _MOST_PANELS
+_SPELT_OUT = {"OR": spelt_out("or")}
 _THINNED = " Where rows are many, only a sample of them is drawn."
 
 
@@ -28,35 +30,17 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
     """`moved` is the table of any contamination experiment."""
     with house_style():
         figures = {
-            kind.__name__.lstrip("_"): [
-                (text, render(each, "svg")) for text, each in kind(findings)
-            ]
-            for kind in (
-                _screen,
-                _distributions,
-                _dropout,
-                _visit_means,
-                _visit_effects,
-                _departures,
-                _tipping_grid,
-                _gaps,
-                _forests,
-                _coefficients,
-                _rows,
-                _overlap,
-                _balance,
-                _tuning,
-                _shift,
-            )
+            kind: [(text, render(each, "svg")) for text, each in draw_all(findings)]
+            for kind, draw_all in _KINDS.items()
         }
     tables, regression = dict(findings.tables), findings.words["regression"]
     titles = {"label": "index label", "effect": "effect on μ", "effect_sigma": "effect on σ"}
     if regression:
-        tables["estimates"] = coefficient_table(tables["tidy"])
+        tables["estimates"] = coefficient_table(tables["tidy"]).replace({"method": _SPELT_OUT})
         titles["effect"] = "largest effect, in s.e."
         titles |= {k: k[len("effect[") : -1] for k in tables.get("on_coefficients", ()) if "[" in k}
     else:
-        tables["estimates"] = side_by_side(tables["tidy"], findings.words["effect"])
+        tables["estimates"] = _estimates(tables["tidy"], findings.words["effect"])
     for name in tables.keys() & {"suspects", "also", "audit", "on_coefficients"}:
         largest = most_effective(tables[name], _MOST_SUSPECTS)
         recorded = largest["value"].map("{:.10g}".format)  # in full, to be found in the file
@@ -64,6 +48,29 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
             largest.astype({"line": str}).assign(value=recorded).rename(columns=titles)
         )
     write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
+
+
+def figures_by_name(findings: Findings, wanted: str | None = None) -> dict[str, Figure]:
+    """All of them; or if one is `wanted`, those of its kind, laid out for use outside a page."""
+    figures: dict[str, Figure] = {}
+    with house_style():
+        for kind, draw_all in _KINDS.items():
+            for caption, figure in (
+                draw_all(findings) if str(wanted or kind).startswith(kind) else ()
+            ):
+                figure.set_label(caption)
+                figures[numbered(kind, figures)] = figure
+        if wanted in figures:
+            figures[wanted].draw_without_rendering()  # while its labels are still plain text
+    return figures
+
+
+def _estimates(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
+    """With no numbers for an effect that the model fixes."""
+    numbers = tidy.select_dtypes(float).columns
+    tidy = tidy.assign(**tidy[numbers].mask(fixed_by_model(tidy), axis=0))
+    table = side_by_side(tidy, effect).replace({"method": _SPELT_OUT})
+    return table.replace({"for": dict.fromkeys(("difference", "contrast"), "effect")})
 
 
 def _screen(findings: Findings) -> Figures:
@@ -85,7 +92,7 @@ def _screen(findings: Findings) -> Figures:
 def _distributions(findings: Findings) -> Figures:
     if (table := findings.tables.get("distributions")) is None:
         return
-    method, outcome = findings.words["general"].upper(), findings.words["outcome"]
+    method, outcome = spelt_out(findings.words["general"]), findings.words["outcome"]
     for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
         caption = f"The distribution function as estimated by {method}, and among complete cases"
         yield f"{caption}{group and f', for {group}'}.", shapes.distribution(rows, method, outcome)
@@ -93,7 +100,7 @@ def _distributions(findings: Findings) -> Figures:
 
 def _visit_means(findings: Findings) -> Figures:
     if (table := findings.tables.get("visit_means")) is not None:
-        method = findings.words["general"].upper()
+        method = spelt_out(findings.words["general"])
         for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
             caption = (
                 f"The mean at each visit{group and f' where {group}'} by {method}, with its 95% "
@@ -111,7 +118,7 @@ def _dropout(findings: Findings) -> Figures:
 def _visit_effects(findings: Findings) -> Figures:
     if (table := findings.tables.get("visit_effects")) is None:
         return
-    effect, method = findings.words["effect"], findings.words["general"].upper()
+    effect, method = findings.words["effect"], spelt_out(findings.words["general"])
     for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
         caption = f"The effect at each visit{group and f' where {group}'} by {method}, with its 95% interval."
         label = f"{effect.replace('_', ' ')} against {short(findings.words['arms'][0], 22)}"
@@ -141,10 +148,8 @@ def _gaps(findings: Findings) -> Figures:
 
 
 def _coefficients(findings: Findings) -> Figures:
-    if not findings.words["regression"]:
-        return
     rows = findings.tables["tidy"].dropna(subset="estimate")
-    rows = rows.assign(series=rows["method"].str.upper())
+    rows = rows.assign(series=rows["method"].map(spelt_out))
     if (both := findings.tables.get("with_and_without")) is not None:
         kept = both[both["suspects"] == "kept"].dropna(subset="estimate")
         rows = pd.concat([rows, kept.assign(series="TAIPW, nothing set aside")])
@@ -155,16 +160,37 @@ def _coefficients(findings: Findings) -> Figures:
 
 
 def _forests(findings: Findings) -> Figures:
-    if findings.words["regression"]:
-        return
     tidy = findings.tables["titled"]
     tidy = tidy[~tidy["status"].str.startswith(f"failed: {CANNOT}")]
+    tidy = tidy[~fixed_by_model(tidy)]
+    if tidy["method"].nunique() == 1:
+        yield from _by_parameter(tidy)
+        return
     titles = sorted(
         tidy["parameter"].unique(), key=lambda title: " of " not in title and " on " not in title
     )
-    shown = set(titles[:_MOST_FORESTS])  # contrasts, if there is not room for all
-    for parameter, rows in tidy[tidy["parameter"].isin(shown)].groupby("parameter", sort=False):
-        yield f"By each method: {parameter}, with its 95% interval.", draw.forest(rows)
+    for title in titles[:_MOST_FORESTS]:  # effects first
+        rows = tidy[tidy["parameter"] == title]
+        yield (
+            f"By each method: {title}, with its 95% interval.",
+            draw.forest(rows, rows["method"].map(spelt_out), title),
+        )
+
+
+def _by_parameter(tidy: pd.DataFrame) -> Figures:
+    """For one method: each quantity in all arms, subgroups and visits; the effects first."""
+    parts = tidy["parameter"].str.extract(r"(?s)^([^\[]*)\[?(.*?)\]?$")
+    kinds = parts[0].where(
+        ~parts[1].str.contains(" - ") | parts[0].str.contains(" o[nf] "),
+        "difference in " + parts[0],
+    )
+    for kind in sorted(kinds.unique(), key=lambda title: " o" not in title)[:_MOST_FORESTS]:
+        rows = tidy[kinds == kind].iloc[:_MOST_TERMS]
+        labels = parts[1][rows.index].replace("", "all")
+        yield (
+            f"Each estimate of the {kind}, with its 95% interval.",
+            draw.forest(rows, labels, kind),
+        )
 
 
 def _rows(findings: Findings) -> Figures:
@@ -181,7 +207,7 @@ def _rows(findings: Findings) -> Figures:
         yield f"The outcome against {name}.{thinned}", figure
     if robust := words["robust"]:
         caption = (
-            f"{robust.upper()}'s weights. The inverse probability weight is large for a row that "
+            f"{spelt_out(robust)}'s weights. The inverse probability weight is large for a row that "
             "represents many missing ones, the ψ weight is small for an outlier, and the compound "
             "weight is their product."
         )
@@ -203,7 +229,7 @@ def _overlap(findings: Findings) -> Figures:
                 "staying for a visit" if words["visits"] else "being observed"
             )
         caption = (
-            f"Propensity scores from {method.upper()}'s {role} model. Under positivity, the two "
+            f"Propensity scores from {spelt_out(method)}'s {role} model. Under positivity, the two "
             "densities cover the same range."
         )
         yield caption, draw.overlap(bins, labels, short(axis, 60))
@@ -215,7 +241,7 @@ def _balance(findings: Findings) -> Figures:
     words, sizes = findings.words, table[["before", "after"]].abs()
     for arm, rows in table.assign(**sizes).groupby("arm", sort=False):
         differences = rows.pivot_table("after", "term", "method", "max", sort=False)
-        differences = differences.rename(columns=lambda method: f"{method.upper()}'s weights")
+        differences = differences.rename(columns=lambda method: f"{spelt_out(method)}'s weights")
         differences.insert(0, "unweighted", rows.groupby("term")["before"].max())
         pair = f"{arm} and {words['arms'][0]}" if arm else "the observed rows and all rows"
         caption = f"Balance: each term's absolute standardised mean difference between {pair}"
@@ -248,3 +274,25 @@ def _shift(findings: Findings) -> Figures:
     for name, rows in table.groupby("parameter", sort=False):
         caption = f"As the missing outcomes shift by δ: {name}, with its sandwich interval."
         yield caption, draw.curves(rows, "delta", "δ", marks, null)
+
+
+def _forest(findings: Findings) -> Figures:
+    return (_coefficients if findings.words["regression"] else _forests)(findings)
+
+
+_KINDS = {
+    "forest": _forest,
+    "screen": _screen,
+    "distribution": _distributions,
+    "dropout": _dropout,
+    "means": _visit_means,
+    "effects": _visit_effects,
+    "sensitivity": _departures,
+    "shift": _shift,
+    "tipping_grid": _tipping_grid,
+    "gaps": _gaps,
+    "downweighted": _rows,
+    "overlap": _overlap,
+    "balance": _balance,
+    "tuning": _tuning,
+}

@@ -1,7 +1,7 @@
 """Work out all that a data file's page shows, about the estimates that are stored already."""
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.examine import examine as find
+from robmiss.analysis.examine import for_page
 from robmiss.analysis.review import review, suspects
 from robmiss.io import store
 from robmiss.io.files import write_text
@@ -16,6 +16,6 @@ def examine(task: Task) -> None:
     analysis = Analysis(entry.file, entry.request, entry.methods, entry.tuning, by_line=True)
     rows = store.read(task.input("estimates")).to_pandas()
     tidy = tidy_table(rows[rows["contamination"] == ""], entry.tuning.max_weight, entry.bootstrap)
-    find(analysis, tidy, "report.html").save(folder)
+    for_page(analysis, tidy, "report.html").save(folder)
     write_text(suspects_file, to_csv(suspects(analysis)))
     write_text(review_file, to_csv(review(analysis)))

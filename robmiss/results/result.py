@@ -1,9 +1,11 @@
 """The result of one method, as frozen data."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -11,8 +13,9 @@ from robmiss.analysis import confounding
 from robmiss.analysis.analysis import Analysis, tidy
 from robmiss.analysis.balance import balance
 from robmiss.analysis.coefficients import learners
-from robmiss.analysis.detach import detached
+from robmiss.analysis.detach import detached, with_covariates
 from robmiss.analysis.diagnostics import row_weights
+from robmiss.analysis.findings import Findings
 from robmiss.analysis.hypotheses import (
     arms_table,
     each_term,
@@ -21,6 +24,7 @@ from robmiss.analysis.hypotheses import (
     terms_table,
     visits_table,
 )
+from robmiss.analysis.methods_paragraph import methods_paragraph
 from robmiss.analysis.review import review, suspects
 from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.shifts import Arm, Shifts
@@ -28,15 +32,22 @@ from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
 from robmiss.analysis.wording import answer, further_tables
 from robmiss.data.prepared import Prepared
-from robmiss.errors import ConfigError, FitError, printable
-from robmiss.estimators.methods import CANNOT, METHODS
+from robmiss.errors import ConfigError, FitError, capitalised, count, printable, require
+from robmiss.estimators.methods import CANNOT, METHODS, spelt_out, with_title
 from robmiss.estimators.tuning import Tuning
 from robmiss.inference.contrasts import Parameters
+from robmiss.inference.design_effects import design_effects
 from robmiss.inference.inference import Inference
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
 from robmiss.numerics.parallel import one_blas_thread
 from robmiss.options import Request
+from robmiss.report.analysis import display
+from robmiss.report.analysis.tables import tables_by_name
+from robmiss.results.memo import saved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class _Listed(NamedTuple):
@@ -85,13 +96,16 @@ class Result:
     _known: Mapping[Hashable, Any]  # the second answer and any witness, which are costly to find
     _described: tuple[str, ...]  # what was read
     _warnings: tuple[str, ...]
+    _saved: ClassVar[Mapping[str, Any]] = {}  # the answers of one that was loaded from a file
 
     @property
+    @saved
     def outcome(self) -> str:
         """What the estimates are about, with any event and visit: "status = Died at week=12"."""
         return self._inputs.outcome
 
     @property
+    @saved
     def params(self) -> pd.Series:
         """The estimates, indexed "mu" and "sigma".
 
@@ -102,6 +116,7 @@ class Result:
         return self._series(self._inference.value, "estimate")
 
     @property
+    @saved
     def bse(self) -> pd.Series:
         """Their standard errors."""
         return self._series(self._inference.standard_errors, "se")
@@ -111,6 +126,7 @@ class Result:
         return [each.p_value() for each in self._inference.reported]
 
     @property
+    @saved
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each parameter being 0, or for a ratio 1.
 
@@ -122,11 +138,13 @@ class Result:
         return self._series(self._pvalues, "p")
 
     @property
+    @saved
     def fmi(self) -> pd.Series | None:
         """Each estimate's fraction of missing information, if covariates were imputed; or None."""
         fractions = [each.missing_information for each in self._inference.reported]
         return None if None in fractions else self._series(fractions, "fmi")
 
+    @saved
     def cov_params(self) -> pd.DataFrame:
         """The estimates' covariance matrix."""
         names = self._parameters.names
@@ -137,6 +155,7 @@ class Result:
         low, high = self._inference.interval(alpha)
         return pd.DataFrame({"ci_low": low, "ci_high": high}, self._parameters.names)
 
+    @saved
     def joint_test(self, terms: str | Iterable[str] | None = None) -> pd.DataFrame:
         """Wald tests of several parameters at once: `F`, its df, and `p`.
 
@@ -162,6 +181,7 @@ class Result:
         )
         return _tests(pd.concat([table for k, table in enumerate(tables) if not k or len(table)]))
 
+    @saved
     def heterogeneity_test(self) -> pd.DataFrame:
         """With `by`, a Wald test that each parameter is the same in all subgroups.
 
@@ -174,17 +194,20 @@ class Result:
             )
         return _tests(subgroups_table(self._parameters, self._inputs.sample, self._results))
 
+    @saved
     def tidy(self) -> pd.DataFrame:
         """A row for each parameter, with its 95% interval; and in a regression, its p-value."""
         return tidy(self._parameters, self._results, self.tuning, self._request.bootstrap)
 
+    @saved
     def summary(self) -> str:
         """The estimates, any suspects, what was read, and any warnings, as text."""
         table, resamples = self.tidy(), self._request.bootstrap
         kind = f"{resamples:,} bootstrap resamples" if resamples else "the sandwich"
+        kind = "replicate weights" if self._request.replicate_weights else kind
         if self.fmi is not None:
             kind += ", each imputed anew" if resamples else ", pooled over imputed copies"
-        title = f"{self.method.upper()}, {METHODS[self.method].title}; 95% intervals from {kind}"
+        title = f"{self.outcome}, by {with_title(self.method)}; 95% intervals from {kind}"
         analysis = self._analysis()
         parts = [title, to_text(table), *further_tables(analysis, self._results)]
         if METHODS[self.method].screened:
@@ -194,8 +217,109 @@ class Result:
         return Text(printable("\n\n".join([*parts, "\n".join(notes)])))
 
     def __repr__(self) -> str:
+        return Text(self._printed())
+
+    @saved
+    def _printed(self) -> str:
         named = self._request.binary or self._request.repeated
-        return Text(printable(f"Outcome: {self.outcome}\n") * named + to_text(self.tidy()))
+        return (
+            printable(f"Outcome: {self.outcome}") + "\n" + to_text(self.tidy())
+            if named
+            else to_text(self.tidy())
+        )
+
+    @saved
+    def _to_show(self) -> pd.DataFrame:
+        """The tidy table with titles. Only a comparison or a coefficient has a p-value worth showing."""
+        each = [p for part in self._parameters.with_overall for p in part.each]
+        regression = self._parameters.coefficients
+        tested = self.pvalues.where([regression or not p.basic for p in each]).to_numpy()
+        return self.tidy().assign(p=tested, title=[p.title for p in each], own_units=regression)
+
+    @saved
+    def _notes(self) -> list[str]:
+        """What the table is of, and then any warnings."""
+        unit = "subject" if self._request.repeated else "row"
+        about = f"{self.outcome}, by {with_title(self.method)}; {count(self.nobs, unit)}, {self.n_observed:,} with the outcome."
+        contrast = [line for line in self._described if line.startswith("Contrast:")]
+        return [" ".join([about, *contrast]), *(f"Warning: {each}" for each in self._warnings)]
+
+    def _repr_html_(self) -> str:
+        caption, *warnings = self._notes()
+        return display.to_html(display.as_text(self._to_show()), caption, warnings)
+
+    def to_latex(self, caption: str = "", label: str = "robmiss", alpha: float = 0.05) -> str:
+        """The estimates, their intervals and their p-values, as a table that needs booktabs.
+
+        With a `caption` it is a float, whose label is tab:LABEL. A long one needs longtable too.
+        """
+        if not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
+            raise ConfigError("A label may have letters, digits and any of _ : . -")
+        ends = self.conf_int(alpha).to_numpy().T
+        table = display.as_text(self._to_show().assign(ci_low=ends[0], ci_high=ends[1]), alpha)
+        return display.to_latex(table, self._notes()[0], caption, label)
+
+    @saved
+    def methods_paragraph(self) -> str:
+        """What was done, as a paper's methods section would say it, followed by its references."""
+        text, references = methods_paragraph(self._analysis(), self.method)
+        return Text("\n\n".join([text, *references]))
+
+    @property
+    def plots(self) -> list[str]:
+        """The kinds of figure that this result has, for `plot`."""
+        from robmiss.report.analysis.page import figures_by_name
+
+        return list(figures_by_name(self._findings))
+
+    def plot(self, kind: str = "forest") -> "Figure":
+        """One of the page's figures, as a matplotlib `Figure`. Its `get_label()` is its caption.
+
+        The kinds include "forest", "screen", "means", "effects", "sensitivity", "tipping_grid",
+        "overlap" and "balance". A second of one kind is "overlap_2", and `plots` lists them all.
+        """
+        from robmiss.report.analysis.page import figures_by_name
+
+        figures = figures_by_name(self._findings, kind)
+        require(kind, self.plots if kind not in figures else figures, "figure called")
+        return figures[kind]
+
+    @property
+    def tables(self) -> list[str]:
+        """The kinds of table that this result has, for `table`."""
+        return list(tables_by_name(self._findings))
+
+    def table(self, kind: str = "estimates") -> pd.DataFrame:
+        """One of the page's tables, such as "baseline", "attendance", "effects" or "sensitivity"."""
+        require(kind, tables := tables_by_name(self._findings), "table called")
+        return tables[kind].copy()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it to one file, which `robmiss.load` reads in this release and in all later ones.
+
+        The file has its tables and figures, among them each row's outcome, prediction and weight.
+        """
+        from robmiss.results.archive import save
+
+        save(self, path)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        from robmiss.analysis.examine import examine
+
+        analysis = self._analysis()
+        analysis.results, analysis.prepared = (
+            dict(self._results),
+            with_covariates(analysis.prepared),
+        )
+        with one_blas_thread():
+            return examine(analysis, self.tidy(), self._warnings)
+
+    @property
+    @saved
+    def design_effects(self) -> pd.Series:
+        """Each variance over that from a simple random sample of as many rows, as R's `deff`."""
+        return self._series(design_effects(self._inference, self._inputs.sample), "deff")
 
     @cached_property
     def _listed(self) -> _Listed:
@@ -216,6 +340,7 @@ class Result:
         return result_of(analysis, warnings_of(analysis, analysis.table()), self._described)
 
     @property
+    @saved
     def review(self) -> pd.DataFrame:
         """Every cell that is worth a look, largest effect first, on the input's index.
 
@@ -228,6 +353,7 @@ class Result:
         return self._labelled(self._listed.review)
 
     @property
+    @saved
     def suspects(self) -> pd.DataFrame:
         """The outcomes that TAIPW sets aside, on the input's index, whatever the method.
 
@@ -240,11 +366,13 @@ class Result:
         return self._labelled(self._listed.suspects)
 
     @property
+    @saved
     def weights(self) -> pd.DataFrame:
         """Each row's `psi`, `inverse_propensity` and `compound` weight; NaN without an outcome."""
         return self._on_input(row_weights(self._analysis(), self.method))
 
     @property
+    @saved
     def influence(self) -> pd.DataFrame:
         """The influence function at each row. For independent rows, se = √(Σ column²)/n."""
         values = self._inference.influence.T
@@ -252,6 +380,7 @@ class Result:
         return self._on_input(pd.DataFrame(values, columns=self._parameters.names, copy=False))
 
     @property
+    @saved
     def learners(self) -> pd.DataFrame:
         """For each cross-fitted `model`: each `learner`'s `share` and out-of-fold `r_squared`.
 
@@ -260,6 +389,7 @@ class Result:
         analysis = self._analysis()
         return analysis.once("learners", lambda: learners(analysis, self.method))
 
+    @saved
     def balance(self) -> pd.DataFrame:
         """Each term's standardised mean difference, `before` and `after` this method's weighting.
 
@@ -268,13 +398,16 @@ class Result:
         observed rows with all rows. With imputation, it is of the first copy.
         """
         if not METHODS[self.method].weighted:
-            raise ConfigError(f"{self.method.upper()} uses no weights. Use IPW, AIPW or TAIPW.")
+            raise ConfigError(
+                f"There are no weights in {spelt_out(self.method)}. Use IPW, AIPW or TAIPW."
+            )
         analysis, sample = self._analysis(), self._inputs.sample
         problems = analysis.engine.problems(analysis.untuned(self.method))
         needed = {"subgroup": sample.group_labels, "arm": sample.arm_labels[2:], "term": True}
         table = analysis.once("balance", lambda: balance(problems))
         return table.set_index([name for name in needed if needed[name]])[["before", "after"]]
 
+    @saved
     def e_value(self, alpha: float = 0.05) -> pd.DataFrame:
         """For each effect on a mean or a share, or each slope, VanderWeele and Ding's E-value.
 
@@ -286,6 +419,7 @@ class Result:
         """
         return confounding.e_values(self._analysis(), self.method, self._inference, alpha)
 
+    @saved
     def confounding_bounds(
         self,
         cf_y: float = confounding.USUAL_SHARE,
@@ -318,6 +452,7 @@ class Result:
         able = table[~table["status"].str.startswith(f"failed: {CANNOT}")]
         return able[["delta", *TIDY[1:-1]]].reset_index(drop=True)
 
+    @saved
     def tipping_point(
         self, parameter: str = "mu", arm: Arm = "treated", alpha: float = 0.05
     ) -> pd.Series:
@@ -334,6 +469,7 @@ class Result:
         deltas = shifts.tipping_point(shifts.parameter(parameter).name, arm, alpha)
         return pd.Series(deltas, ["estimate", "interval"], name="delta")
 
+    @saved
     def tipping_grid(
         self,
         treated: Iterable[float] | None = None,
@@ -385,9 +521,13 @@ def result_of(analysis: Analysis, warnings: Iterable[str], described: Iterable[s
     (method,) = analysis.methods
     inference, sample = analysis.results[method], analysis.sample
     if isinstance(inference, FitError):
-        raise FitError(f"{method.upper()} has no estimate: {inference}.")
+        raise FitError(capitalised(f"{spelt_out(method)} has no estimate: {inference}."))
     if failure := next((each.failure for each in inference.reported if each.failure), None):
-        raise FitError(f"{method.upper()} cannot estimate everything that was asked: {failure}.")
+        raise FitError(
+            capitalised(
+                f"{spelt_out(method)} cannot estimate everything that was asked: {failure}."
+            )
+        )
     inputs, inference = detached(analysis.prepared, analysis.data, inference)
     request = replace(analysis.request, decisions=None)  # which are in the arrays by now
     return Result(
