@@ -8,6 +8,7 @@ import inspect
 import sys
 from collections.abc import Callable, Collection
 from dataclasses import Field
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -70,9 +71,17 @@ def _with_options(but: Collection[str] = ()) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         *parameters, _ = inspect.signature(command).parameters.values()
         parameters += [_flag(name, field) for name, field in OPTIONS.items() if name not in but]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {each.name: each.annotation for each in parameters}
-        return command
+
+        @wraps(command)
+        def analysis(**arguments: Any) -> None:
+            from robmiss.numerics.compiled import plain_when_small
+
+            with plain_when_small(not arguments["bootstrap"]):  # which screens again and again
+                command(**arguments)
+
+        analysis.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        analysis.__annotations__ = {each.name: each.annotation for each in parameters}
+        return analysis
 
     return decorate
 

@@ -84,11 +84,10 @@ def reweighted(
         raise DataError(f"The weights cannot be calibrated: {error}.") from None
     assert totals is not None
     inner = rows.searchsorted(kept)
-    own = {entry.name: getattr(whole.take(inner), entry.name) for entry in fields(SurveyDesign)}
+    part = replace(whole.take(inner), weights=weights[kept])
+    own = {entry.name: getattr(part, entry.name) for entry in fields(SurveyDesign)}
     whole, totals = replace(whole, weights=before[rows]), replace(totals, x=totals.x[:, rows])
-    return CalibratedDesign(
-        **own | {"weights": weights[kept]}, whole=whole, rows=inner, margins=totals
-    )
+    return CalibratedDesign(**own, whole=whole, rows=inner, margins=totals)
 
 
 def design_of(

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 from scipy.linalg import lapack
 
 from robmiss.learning.task import LearningTask
@@ -40,10 +40,20 @@ class Group(NamedTuple):
     Attributes:
         columns: from the features and the arms of some rows.
         feature: the one that they are made from, if there is only one.
+        combined: a quicker way to coefficients @ columns, if there is one.
     """
 
     columns: Callable[[Matrix, Codes | None], Matrix]
     feature: int | None = None
+    combined: Callable[[Vector, Matrix], Vector] | None = None
+
+    def part(self, coefficients: Vector, x: Matrix, arm: Codes | None) -> Vector:
+        """What it adds to the linear predictor."""
+        if not coefficients.any():
+            return np.zeros(1)
+        return (
+            self.combined(coefficients, x) if self.combined else coefficients @ self.columns(x, arm)
+        )
 
 
 def linear_basis(task: LearningTask) -> list[Group]:
@@ -96,7 +106,11 @@ def _curve(knots: Vector, feature: int) -> Group:
         values, places = np.unique(x[feature].clip(knots[0], knots[-1]), return_inverse=True)
         return np.ascontiguousarray(spline(values).T).take(places, axis=1)
 
-    return Group(columns, feature)
+    def combined(coefficients: Vector, x: Matrix) -> Vector:
+        curve = PPoly.construct_fast(spline.c @ coefficients, spline.x)
+        return curve(x[feature].clip(knots[0], knots[-1]))
+
+    return Group(columns, feature, combined)
 
 
 def _knots(task: LearningTask, curves: int) -> int:
@@ -109,7 +123,7 @@ class PenalisedGLM:
     """A member of a stack. Its first group starts with the intercept, and has no penalty."""
 
     def __init__(self, task: LearningTask, groups: list[Group]) -> None:
-        self._task, self._groups, self._by_fold = task, groups, dict[int, Vector]()
+        self._task, self._groups, self._by_fold = task, groups, dict[int, list[Vector]]()
         self._last: tuple[int, tuple[Vector, Vector]] | None = None
         self._predicted: dict[int, Matrix] = {}
         rows = np.flatnonzero(task.weights)
@@ -150,10 +164,9 @@ class PenalisedGLM:
     def _parts(self, fold: int, x: Matrix, arm: Codes | None) -> Iterator[Vector]:
         """What each group adds to the linear predictor."""
         if fold not in self._by_fold:
-            self._by_fold[fold] = self._fit(fold)
-        by_group = np.split(self._by_fold[fold], self._starts)
-        for group, coefficients in zip(self._groups, by_group, strict=True):
-            yield coefficients @ group.columns(x, arm) if coefficients.any() else np.zeros(1)
+            self._by_fold[fold] = np.split(self._fit(fold), self._starts)
+        for group, coefficients in zip(self._groups, self._by_fold[fold], strict=True):
+            yield group.part(coefficients, x, arm)
 
     def _fit(self, fold: int) -> Vector:
         """By Newton's method, each of whose steps is a least-squares fit to the working response.

@@ -64,7 +64,7 @@ def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
         raise FitError(TIED)
     spread = robust_sd(np.abs(y))
     vertical = np.abs(y) / spread[..., None]
-    farthest = np.maximum(vertical, _leverage(x[1:], median_of))
+    farthest = np.maximum(vertical, _leverage(x[1:], weights, median_of))
 
     # One fit discounts only wild outcomes; two discount wild covariates too, mildly and harshly.
     # They go along an axis of their own, as replicates do.
@@ -87,8 +87,10 @@ def _start(x: Matrix, y: Vector, weights: Vector, least: float) -> Vector:
     return np.concatenate((best, smallest[None]))
 
 
-def _leverage(covariates: Matrix, median_of: Medians) -> Vector:
+def _leverage(covariates: Matrix, weights: Vector, median_of: Medians) -> Vector:
     """The farthest that each row lies from a covariate's median, in robust SDs. Dummies count 0."""
+    if covariates.ndim == 2:  # a column that is mostly 0 has no spread, and needs no sorting
+        covariates = covariates[2 * ((covariates != 0) @ weights) >= weights.sum()]
     distance = np.abs(covariates - median_of(covariates)[..., None])
     spread = MAD_TO_SD * median_of(distance)[..., None]
     return (distance / np.where(spread > 0, spread, np.inf)).max(axis=0, initial=0.0)

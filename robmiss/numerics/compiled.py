@@ -2,6 +2,9 @@
 
 Only loops that NumPy does many times more slowly are compiled. Each is written for one data set;
 being a ufunc, it broadcasts over a stack of them.
+
+Compiling takes seconds, and even loading numba takes longer than a small analysis does. So the loops
+that TAIPW needs have a plain form in NumPy too, which the command uses on small arrays.
 """
 
 import hashlib
@@ -12,8 +15,8 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,6 +31,7 @@ _PACKAGE = Path(__file__).parents[1]
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}
 _LONGEST_WINDOWS_PATH = 259
 _LONGEST_CACHE_FILE = 160  # characters that we and numba add to the path of the cache's parent
+_SMALL = 1_000_000  # numbers; on more, a compiled loop soon repays its loading
 _KERNELS: list["Kernel"] = []
 _NOT_YET_REGISTERED: list[Callable[..., Any]] = []
 _COMPILING = threading.RLock()  # numba's choice of a cache folder is global
@@ -48,6 +52,16 @@ def ufunc(layout: str, types: str) -> Callable[[Callable[..., None]], "Kernel"]:
     return lambda function: Kernel(function, layout, types)
 
 
+@contextmanager
+def plain_when_small(wanted: bool = True) -> Iterator[None]:
+    """Inside this, a small call of a loop that has a plain form is to that. Only rounding differs."""
+    previous, Kernel.most_plain = Kernel.most_plain, _SMALL if wanted else -1
+    try:
+        yield
+    finally:
+        Kernel.most_plain = previous
+
+
 def load_kernels() -> None:
     """Load those that have been imported, so that forked workers need not each do so.
 
@@ -61,14 +75,24 @@ def load_kernels() -> None:
 class Kernel:
     """Stands for a ufunc until it is called, so that importing its module costs nothing."""
 
+    most_plain = -1  # numbers in an argument, up to which a plain form is used
+
     def __init__(self, function: Callable[..., None], layout: str, types: str) -> None:
         update_wrapper(self, function)
         self._function, self._layout, self._types = function, layout, types
         self._ufunc: Any = None
+        self._plain: Callable[..., Any] | None = None
         _KERNELS.append(self)
+
+    def in_numpy(self, function: Function) -> Function:
+        """Give it a plain form, which takes the inputs and returns the outputs."""
+        self._plain = np.vectorize(function, signature=self._layout)
+        return function
 
     @np.errstate(all="ignore")  # machine code may compute values that it then discards
     def __call__(self, *inputs: Any) -> Any:
+        if self._plain and self.most_plain > 0 and max(map(np.size, inputs)) <= self.most_plain:
+            return self._plain(*inputs)
         contiguous = [np.asarray(each, order="C") for each in inputs]  # as the machine code assumes
         return (self._ufunc or self.load())(*contiguous)
 

@@ -4,6 +4,7 @@ A model matrix `x` has a row for each coefficient, so it is the transpose of the
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -109,6 +110,17 @@ def _cholesky_solve(
             solution[k] -= lower[j, k] * solution[j]
 
 
+@_cholesky_solve.in_numpy
+def _(matrix: Matrix, vector: Vector, ridge: float) -> tuple[Vector, Matrix]:
+    with suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(matrix + ridge * np.diag(matrix.diagonal()))
+        if (lower.diagonal() ** 2 > (0 if ridge else _SINGULAR) * matrix.diagonal()).all():
+            # Back to front, L is upper triangular too, so neither solution exchanges rows.
+            z = np.linalg.solve(lower[::-1, ::-1], vector[::-1])[::-1]
+            return np.linalg.solve(lower.T, z), lower
+    return np.full(vector.shape, np.nan), np.full(matrix.shape, np.nan)
+
+
 @ufunc("(k,n),(n),(p,n),()->(k,p)", "f8[:,::1], f8[::1], f8[:,::1], b1, f8[:,::1]")
 def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out: Matrix) -> None:
     """out[j, k] = Σ weights·left[j]·right[k]. If they are the `same`, half of it is copied.
@@ -140,3 +152,8 @@ def _weighted_sums(left: Matrix, weights: Vector, right: Matrix, same: bool, out
     for j in range(len(left) if same else 0):
         for k in range(j):
             out[k, j] = out[j, k]
+
+
+@_weighted_sums.in_numpy
+def _(left: Matrix, weights: Vector, right: Matrix, same: bool) -> Matrix:
+    return left * weights @ right.T

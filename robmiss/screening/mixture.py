@@ -171,6 +171,48 @@ def _sum_over_errors(
     best[0], summed[0] = top, weight
 
 
+@_sum_over_errors.in_numpy
+def _(
+    counts: Vector,
+    tempered: Vector,
+    filled: Codes,
+    total: float,
+    rarity: Matrix,
+    alone: Vector,
+    errors: Matrix,
+    log_prior: Vector,
+    error_exposure: Vector,
+    *settings: float,
+) -> tuple[Vector, Vector, Vector, float, float]:
+    """The same fits in the same order, but each step is for all bins and tails at once."""
+    smallest_size, largest_size, reach, least_overlap, negligible, least_ratio = settings
+    error_share, tail_weights, top, likeliest = np.zeros(counts.size), np.zeros(alone.size), 0.0, 1
+    sizes, in_reach = 2.0 ** np.arange(64), (errors[:, filled] > reach) @ counts[filled]
+    tried = (sizes >= smallest_size * in_reach[:, None]) & (
+        sizes <= np.maximum(largest_size * in_reach, 1)[:, None]
+    )
+    tried &= (errors[:, filled].sum(axis=1) > least_overlap)[:, None]
+    for k, power in np.argwhere(tried):
+        taken = sizes[power] * error_exposure[k]
+        rest = max(total - taken, 1.0)
+        shared = log_prior[k] + total * math.log(rest / total) + total - rest - taken
+        ratios = sizes[power] / rest * errors[k, :, None] * rarity
+        fits = (
+            alone
+            + shared
+            + tempered[filled] @ np.log1p(ratios[filled] * (ratios[filled] > least_ratio))
+        )
+        if max(fits[0], fits[likeliest]) < top - negligible - 1:
+            continue
+        tops = np.maximum.accumulate(np.append(top, fits[2:]))[1:]
+        terms = np.append([0, 0], np.exp(fits[2:] - tops[-1]) * (fits[2:] > tops - negligible))
+        likeliest = 2 + int(fits[2:].argmax()) if tops[-1] > top else likeliest
+        fade, top = math.exp(top - tops[-1]), tops[-1]
+        error_share = fade * error_share + ratios / (1 + ratios) @ terms
+        tail_weights = fade * tail_weights + terms
+    return error_share, tail_weights, alone, top, tail_weights.sum()
+
+
 @inlined
 def _gain(ratio: float, least: float) -> float:
     """log(1 + ρ), or 0 if ρ is too small to matter."""
