@@ -260,8 +260,8 @@ class Request(Reading, Question):
     calibrate: Sequence[str] = _option(
         (),
         "COLUMN=LEVEL:TOTAL",
-        "Calibrate the weights to these known totals; COLUMN:TOTAL for a numeric column. In Python, "
-        "{column: {level: total}} or {column: total}.",
+        "Calibrate the weights to these known totals; COLUMN:TOTAL for a numeric column. In "
+        "Python, {column: {level: total}} or {column: total}.",
         list[str],
     )
     calibration: Calibration | None = _option(

@@ -82,8 +82,9 @@ class Analysis:
         self.prepared, self.imputation = data, None
         if request.learner is not None and not self.learners:
             raise ConfigError(
-                f"{option('learner')} names no working model that {spelt_out(self.methods[0])} uses "
-                "here. Learners serve AIPW and TAIPW, and an assignment model needs a treatment."
+                f"{option('learner')} names no working model that {spelt_out(self.methods[0])} "
+                "uses here. Learners serve AIPW and TAIPW, and an assignment model needs a "
+                "treatment."
             )
         self.data = complete = data.data._replace(stored=data.data.stored or Stored())
         if self.data.imputed_with is not None:

@@ -13,7 +13,7 @@ _MOST_LEVELS = 12  # of a factor, to have a row each
 
 
 def baseline_table(analysis: Analysis) -> pd.DataFrame:
-    """Means with SDs, and counts with percentages, as they were recorded and without any weights."""
+    """Means with SDs, and counts with percentages, as recorded and without any weights."""
     sample = analysis.prepared.sample
     covariates, arms = sample.covariates, np.eye(len(sample.arm_labels), dtype=bool)[:, sample.arm]
     assert isinstance(covariates.build, FormulaBuilder)

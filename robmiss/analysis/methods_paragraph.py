@@ -27,8 +27,8 @@ REFERENCES = {
     "Chernozhukov and others, 2018": "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, "
     "Newey W, Robins J (2018). Double/debiased machine learning for treatment and structural "
     "parameters. Econometrics Journal 21, C1–C68.",
-    "Deville and Särndal, 1992": "Deville J-C, Särndal C-E (1992). Calibration estimators in survey "
-    "sampling. Journal of the American Statistical Association 87, 376–382.",
+    "Deville and Särndal, 1992": "Deville J-C, Särndal C-E (1992). Calibration estimators in "
+    "survey sampling. Journal of the American Statistical Association 87, 376–382.",
     "Gruber and van der Laan, 2010": "Gruber S, van der Laan MJ (2010). A targeted maximum "
     "likelihood estimator of a causal effect on a bounded continuous outcome. International "
     "Journal of Biostatistics 6, article 26.",
@@ -74,7 +74,10 @@ def _estimation(analysis: Analysis, method: str) -> Iterator[str]:
             if request.effect == "difference"
             else f"the {request.effect.replace('_', ' ')}"
         )
-        what = f"the effect of {listed(arms[1:])} against {arms[0]} on {what}, as {scale}{_TARGETS[request.target]},"
+        what = (
+            f"the effect of {listed(arms[1:])} against {arms[0]} on {what}, as "
+            f"{scale}{_TARGETS[request.target]},"
+        )
     what += f" within each level of {listed(request.subgroups)}" if request.by else ""
     title = about.title.replace("AIPW", "augmented IPW").replace(
         "IPW", "inverse probability weighting"
@@ -83,7 +86,10 @@ def _estimation(analysis: Analysis, method: str) -> Iterator[str]:
     source = "Cantoni and de Luna, 2018" if about.robust and not about.ours else source
     yield f"We estimated {what} by {title}{f' ({source})' if source else ''}."
     if request.targeted and about.augmented:
-        yield "The estimate was targeted, to stay in the outcome's range (Gruber and van der Laan, 2010)."
+        yield (
+            "The estimate was targeted, to stay in the outcome's range (Gruber and van der Laan, "
+            "2010)."
+        )
 
 
 def _models(analysis: Analysis, method: str) -> Iterator[str]:
@@ -104,12 +110,16 @@ def _models(analysis: Analysis, method: str) -> Iterator[str]:
             if analysis.tuning.scale == "arm" and sample.arm_labels
             else "over visits"
         )
-        mmrm = f"a mixed model for repeated measures (unstructured covariance {covariance}, maximum likelihood)"
+        mmrm = (
+            f"a mixed model for repeated measures (unstructured covariance {covariance}, maximum "
+            "likelihood)"
+        )
         kinds["outcome"] = "sequential logistic regressions" if sample.binary else mmrm
         kinds["missingness"] = "a logistic regression at each visit"
         terms["missingness"] += " and the earlier outcomes"
     clauses = [
-        f"{_ROLES[role]} by {_learner(estimator.learners[role].kind) if role in estimator.learners else kinds[role]} "
+        f"{_ROLES[role]} by "
+        f"{_learner(estimator.learners[role].kind) if role in estimator.learners else kinds[role]} "
         f"on {re.sub('^1$', 'an intercept alone', terms[role])}"
         for role in _ROLES
         if role in estimator.terms and (role != "missingness" or not sample.observed.all())
@@ -119,7 +129,9 @@ def _models(analysis: Analysis, method: str) -> Iterator[str]:
     if sample.has_visits and METHODS[method].augmented:
         yield "The estimator is the sequential one for dropout (Bang and Robins, 2005)."
     if estimator.learners:
-        yield f"Learners were cross-fitted in {request.folds} folds (Chernozhukov and others, 2018)."
+        yield (
+            f"Learners were cross-fitted in {request.folds} folds (Chernozhukov and others, 2018)."
+        )
 
 
 def _learner(kind: object) -> str:
@@ -142,9 +154,15 @@ def _missing(analysis: Analysis, method: str) -> Iterator[str]:
         )
         yield f"Of {count(sample.y.size, unit)}, {lacking:,} lacked the outcome, and {fate}."
     if analysis.untuned(method).dropout != MAR:
-        yield f"But treated subjects who left were taken {RULE_WORDS[request.rule]}, by their conditional means (Carpenter, Roger and Kenward, 2013)."
+        yield (
+            f"But treated subjects who left were taken {RULE_WORDS[request.rule]}, by their "
+            "conditional means (Carpenter, Roger and Kenward, 2013)."
+        )
     if analysis.imputation:
-        yield f"Missing covariates were imputed {request.imputations} times by chained equations, and the estimates pooled (Rubin, 1987)."
+        yield (
+            f"Missing covariates were imputed {request.imputations} times by chained equations, "
+            "and the estimates pooled (Rubin, 1987)."
+        )
     elif analysis.prepared.patterns is not None:
         yield (
             "Missing covariates had indicators."
@@ -179,9 +197,15 @@ def _design(analysis: Analysis, method: str) -> Iterator[str]:
     }
     features["the finite population correction"] = request.fpc
     if used := [name for name, column in features.items() if column]:
-        yield f"The analysis allows for {listed(used)}{f', in the domain {request.domain}' * bool(request.domain)}."
+        yield (
+            "The analysis allows for "
+            f"{listed(used)}{f', in the domain {request.domain}' * bool(request.domain)}."
+        )
     if request.calibrate:
-        yield f"The weights were calibrated to the known totals of {listed(list(request.known_totals))} (Deville and Särndal, 1992)."
+        yield (
+            "The weights were calibrated to the known totals of "
+            f"{listed(list(request.known_totals))} (Deville and Särndal, 1992)."
+        )
 
 
 def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
@@ -196,6 +220,10 @@ def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
         source += ", corrected for leverage (Bell and McCaffrey, 2002)"
     yield f"Standard errors are from {source}."
     if METHODS[method].screened:
-        yield "The confidence intervals allow for skewness, and for the screen's doubtful decisions."
+        yield (
+            "The confidence intervals allow for skewness, and for the screen's doubtful decisions."
+        )
     if request.quantiles:
-        yield "Those of quantiles invert an interval for the distribution function (Woodruff, 1952)."
+        yield (
+            "Those of quantiles invert an interval for the distribution function (Woodruff, 1952)."
+        )

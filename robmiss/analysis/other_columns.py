@@ -33,7 +33,7 @@ class FoundWitness(NamedTuple):
 
 
 def found_witness(analysis: Analysis) -> FoundWitness | None:
-    """For the visit of interest's suspects. It acquits none, since it may be made from the outcome."""
+    """For the visit of interest's suspects. It acquits none: it may be made from the outcome."""
     return analysis.once("witness", lambda: _search(analysis))
 
 

@@ -95,7 +95,7 @@ class Shifts:
         return float(self.at()[next(sigmas).name].value)
 
     def parameter(self, name: str | None) -> Parameter:
-        """Any but a σ. "mu" serves for the main visit's, and the default is the first main result."""
+        """Any but a σ. "mu" serves for the main visit's. The default is the first main result."""
         each = {p.name: p for p in self.parameters.each if p.quantity.name != SIGMA.name}
         for p in self.parameters.at_main_visit if len(self.parameters.visits[-1]) else ():
             each.setdefault(p._replace(quantity=p.quantity._replace(visit="")).name, p)

@@ -92,7 +92,7 @@ def _at_baseline(analysis: Analysis) -> list[dict[str, object]]:
 
 
 def _baseline(analysis: Analysis) -> Baseline | None:
-    """The baseline visit. Or else 0 for a change, or a covariate with a baseline's name and scale."""
+    """The baseline visit; or 0 for a change; or a covariate with a baseline's name and scale."""
     prepared, sample = analysis.prepared, analysis.sample
     if sample.binary or (prepared.baseline and np.isfinite(prepared.baseline.y).any()):
         return None if sample.binary else prepared.baseline

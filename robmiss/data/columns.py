@@ -23,8 +23,9 @@ from robmiss.options import option
 Column: TypeAlias = Vector | pd.Categorical
 _MOST_EXAMPLES, _EXCERPT = 4, 60  # cells to quote in a message, and the characters of each
 _ADVICE = {
-    "low": "It stands for a value below a detection limit, which is low and not missing. Replace it "
-    "with a number, such as half the limit. A quantile above the limit does not depend on which.",
+    "low": "It stands for a value below a detection limit, which is low and not missing. Replace "
+    "it with a number, such as half the limit. A quantile above the limit does not depend on "
+    "which.",
     "limit": "Replace it with a number: a value beyond a limit is not missing at random (MAR).",
     "number": "Correct it, or declare it missing with {na}.",
     "either": "Correct it, declare it missing with {na}, or write C({name}) for a factor.",
@@ -45,7 +46,8 @@ def take_columns(table: Table, kinds: dict[str, str]) -> dict[str, Column]:
     table.warnings += unmatched_warnings(table, kinds)
     table.warnings += [
         f"In {name!r}, {code!r} was taken as missing. If it stands for a value below a detection "
-        "limit, that biases the estimates upwards: replace it with a number, such as half the limit."
+        "limit, that biases the estimates upwards: replace it with a number, such as half the "
+        "limit."
         for name, code in sorted(table.matched_codes)
         if name in kinds and cells.BELOW_LIMIT.search(code)
     ]

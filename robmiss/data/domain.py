@@ -44,7 +44,8 @@ def in_domain(
         raise DataError(f"No row is in the {option('domain')}. Check its condition.")
     if unknown := int((gaps & ~inside).sum()):
         warnings.append(
-            f"The domain's columns have gaps in {count(unknown, 'row')}, which are taken to lie outside it."
+            f"The domain's columns have gaps in {count(unknown, 'row')}, which are taken to lie "
+            "outside it."
         )
     return inside
 

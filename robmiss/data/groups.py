@@ -36,8 +36,8 @@ def subgroups_of(columns: Mapping[str, pd.Series], fewest: int) -> dict[str, Any
     groups = codes.groupby(list(codes))
     if not fewest <= groups.ngroups <= MAX_SUBGROUPS:
         raise DataError(
-            f"The by column {' with '.join(map(repr, columns))} has {count(groups.ngroups, 'level')}, "
-            f"but needs 2 to {MAX_SUBGROUPS}."
+            f"The by column {' with '.join(map(repr, columns))} has "
+            f"{count(groups.ngroups, 'level')}, but needs 2 to {MAX_SUBGROUPS}."
         )
     labels = tuple(
         ", ".join(

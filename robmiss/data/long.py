@@ -85,15 +85,15 @@ def lay_out(
     outcomes = np.append(y, np.nan)[rows]
     if not (named and at == len(rows) - 1) and _repeats_the_last(outcomes):
         table.warnings.append(
-            f"Left out {request.time} {times[len(rows) - 1]}, which only repeats each subject's last "
-            f"value. To analyse it all the same, give {option('at', times[len(rows) - 1])}."
+            f"Left out {request.time} {times[len(rows) - 1]}, which only repeats each subject's "
+            f"last value. To analyse it all the same, give {option('at', times[len(rows) - 1])}."
         )
         rows, at = rows[:-1], min(at, len(rows) - 2)
     seen = np.isfinite(outcomes).sum(axis=1)
     if not named and at and seen[at] < _SPARSE * seen[at - 1]:
         table.warnings.append(
-            f"The last visit, {request.time} {times[at]}, has only {count(seen[at], 'outcome')}. If "
-            f"it is not the one of interest, name that with {option('at')}."
+            f"The last visit, {request.time} {times[at]}, has only {count(seen[at], 'outcome')}. "
+            f"If it is not the one of interest, name that with {option('at')}."
         )
     representative = np.unique(subjects, return_index=True)[1]
     for visit_rows in rows[: at + 1]:
@@ -121,7 +121,7 @@ def _check_repeats(
 
 
 def _check_spellings(ids: list[str], rows: Codes, table: Table, request: Request) -> None:
-    """Labels that differ only in case, spacing or padding, and share no visit, are one subject's."""
+    """Labels that differ only in case or padding, and share no visit, are one subject's."""
     alike = defaultdict[str, list[int]](list)
     for subject, text in enumerate(ids):
         plain = re.sub(r"\.0$|(?<![\d.])0+(?=\d)", "", unicodedata.normalize("NFKC", text))
@@ -137,9 +137,10 @@ def _check_spellings(ids: list[str], rows: Codes, table: Table, request: Request
 
 
 def _repeats_the_last(outcomes: Matrix) -> bool:
-    """Whether the final visit holds each subject's last value, as one for the end of treatment does.
+    """Whether the final visit holds each subject's last value, as an end-of-treatment one does.
 
-    A state such as yes or no may well stay as it is, so then it must also have brought leavers back.
+    A state such as yes or no may well stay as it is, so then it must also have brought leavers
+    back.
     """
     if len(outcomes) < 2:
         return False

@@ -157,14 +157,16 @@ class _Preparation:
             if (blank := np.flatnonzero(np.isnan(weights))).size:
                 self.warnings.append(
                     f"{self.request.weights!r} is blank in {count(blank.size, 'row')} "
-                    f"({self.places(blank)}), which are taken to have weight 0, as outside a subsample."
+                    f"({self.places(blank)}), which are taken to have weight 0, as outside a "
+                    "subsample."
                 )
             if not wanted.all():
                 self.left_out.append(f"{count(int((~wanted).sum()), 'row')} of weight 0")
         if code := self._survey.domain:
             inside = in_domain(code, frame, self.vocabulary, self.table, self.warnings)
             self.left_out.append(
-                f"{count(int((wanted & ~inside).sum()), 'row')} outside the domain {self.request.domain}"
+                f"{count(int((wanted & ~inside).sum()), 'row')} outside the domain "
+                f"{self.request.domain}"
             )
             wanted = wanted & inside
         before = wanted

@@ -23,7 +23,7 @@ _FAYS_STEP = 0.05  # files use round values of Fay's ρ, such as 0.3 and 0.5
 
 
 def replicate_names(request: Request, table: Table) -> list[str]:
-    """Each name that is no column stands for those that are it followed by a number, or match it."""
+    """A name that is no column stands for those that add a number to it, or that match it."""
     names = []
     for given in request.replicate_weights:
         if name := column_named(given, table.names):
@@ -33,8 +33,8 @@ def replicate_names(request: Request, table: Table) -> list[str]:
         found = [k for k in table.names if re.fullmatch(rf"(?i){stem}[_. ]?\d+", k)]
         if not found:
             raise DataError(
-                f"{option('replicate_weights')} lists columns, or gives the stem that their numbers "
-                f"follow; but no column is {given!r}, with or without a number."
+                f"{option('replicate_weights')} lists columns, or gives the stem that their "
+                f"numbers follow; but no column is {given!r}, with or without a number."
             )
         names += found
     names = [name for name in dict.fromkeys(names) if name != request.weights]
@@ -72,14 +72,15 @@ def scales_of(factors: Matrix, request: Request, warnings: list[str]) -> tuple[V
     agrees = 1 / _AGREES < np.median(scales) / implied < _AGREES
     if not agrees and request.replicate_scale is None:
         raise DataError(
-            "The replicate weights do not look like BRR, Fay's, the jackknife's or the bootstrap's. "
-            "Find the multiplier of the squared deviations in the survey's documentation, and give "
-            f"it as {option('replicate_scale')}. They suggest about {implied:.2g}."
+            "The replicate weights do not look like BRR, Fay's, the jackknife's or the "
+            "bootstrap's. Find the multiplier of the squared deviations in the survey's "
+            f"documentation, and give it as {option('replicate_scale')}. They suggest about "
+            f"{implied:.2g}."
         )
     if not agrees:
         warnings.append(
-            f"{option('replicate_scale')} is {scales[0]:g}, but the replicate weights suggest about "
-            f"{implied:.2g}. Check it in the survey's documentation."
+            f"{option('replicate_scale')} is {scales[0]:g}, but the replicate weights suggest "
+            f"about {implied:.2g}. Check it in the survey's documentation."
         )
     return scales, kind
 

@@ -99,7 +99,8 @@ def design_of(
 ) -> SurveyDesign:
     """The design of the rows `kept`. The others still count in their stratum's sample size.
 
-    Without strata, the sample is one stratum if any of those others matter, or if its `size` is given.
+    Without strata, the sample is one stratum if any of those others matter, or if its `size` is
+    given.
     """
     values = {role: _values(column) for role, column in columns.items()}
     if not values.keys() & {"strata", "fpc"}:

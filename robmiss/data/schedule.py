@@ -1,4 +1,4 @@
-"""Tell from the labels of a trial's visits which are planned, which are the same, and their order."""
+"""Tell from the labels of visits which are planned, which are the same, and their order."""
 
 import re
 import unicodedata
@@ -111,7 +111,7 @@ def _as_given(order: Sequence[str | float], names: dict[Key, str], numeric: bool
 
 
 def _in_order(keys: list[Key], names: dict[Key, str], time: pd.Series, table: Table) -> list[Key]:
-    """As the file declares, or as the labels tell. An order that is alphabetical declares nothing."""
+    """As the file declares, or as the labels tell. An alphabetical order declares nothing."""
     source = table.frame.iloc[:, table.names.index(str(time.name))]
     labels = [names[key] for key in keys]
     alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))

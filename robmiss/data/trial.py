@@ -1,4 +1,4 @@
-"""A trial's further columns: each subject's rule for leaving, and covariates that change over time."""
+"""A trial's further columns: each subject's rule for leaving, and time-varying covariates."""
 
 import re
 from collections.abc import Collection
@@ -39,7 +39,8 @@ def rules_in(column: pd.Series, name: str) -> Codes:
     for key, level in zip(keys, factor.categories, strict=True):
         if key not in known:
             raise DataError(
-                f"{name!r} has the rule {label(level)!r}. Use {', '.join(RULES)}, or leave it blank."
+                f"{name!r} has the rule {label(level)!r}. Use {', '.join(RULES)}, or leave it "
+                "blank."
             )
     return np.array([*(known[key] for key in keys), known[MAR]])[factor.codes]
 

@@ -72,7 +72,8 @@ def carried_forward(outcomes: Matrix, warnings: list[str]) -> Matrix:
     if subjects < _FEWEST_EVENTS or (seen & after).any() or not yes_or_no:
         return outcomes
     warnings.append(
-        f"No subject is seen after an event, so it was carried forward for {count(subjects, 'subject')}. "
-        "The estimate is the risk of an event by the visit of interest."
+        "No subject is seen after an event, so it was carried forward for "
+        f"{count(subjects, 'subject')}. The estimate is the risk of an event by the visit of "
+        "interest."
     )
     return np.where(after, 1.0, outcomes)

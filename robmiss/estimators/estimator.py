@@ -14,8 +14,8 @@ from robmiss.numerics.lazy import lazy
 from robmiss.options import MAR, Scope
 from robmiss.screening.whole import Screen, screen_of
 
-# Unless told otherwise, TAIPW has the small-sample correction with fewer outcomes than this, or than
-# so many for each coefficient. With more, it would change a standard error by under 1%.
+# Unless told otherwise, TAIPW has the small-sample correction with fewer outcomes than this, or
+# than so many for each coefficient. With more, it would change a standard error by under 1%.
 _MANY_OUTCOMES, MANY_A_COEFFICIENT = 500, 50
 
 

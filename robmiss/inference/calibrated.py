@@ -74,5 +74,8 @@ class CalibratedDesign(SurveyDesign):
         return np.flatnonzero(multipliers), multipliers
 
     def describe(self) -> Iterator[str]:
-        yield f"The weights were calibrated to the totals of {self.margins.names} ({self.margins.method})."
+        yield (
+            f"The weights were calibrated to the totals of {self.margins.names} "
+            f"({self.margins.method})."
+        )
         yield from super().describe()

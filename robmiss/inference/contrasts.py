@@ -135,8 +135,8 @@ def between_treatments(subgroup_arms: Sequence[SubgroupArm]) -> list[Contrast]:
 class Parameters:
     """`each` has every parameter that is reported, in order. A comparison follows its parts.
 
-    `computed` adds the comparisons between treatments, which only the joint test uses. If every visit
-    is reported, `at_main_visit` has those of the last; otherwise it has all.
+    `computed` adds the comparisons between treatments, which only the joint test uses. If every
+    visit is reported, `at_main_visit` has those of the last; otherwise it has all.
 
     `effect` is how arms are compared; or without arms, subgroups. An odds ratio is only for
     probabilities; beside one, other quantities keep their differences.

@@ -99,7 +99,7 @@ class Estimation:
         return results
 
     def _whole(self, estimator: Estimator) -> Inference:
-        """With replicate weights, all is fitted again under each; but the screen and learners are not."""
+        """With replicate weights, all but the screen and learners is fitted again under each."""
         result, design = self.of(estimator), self.survey
         if (
             not isinstance(design, ReplicateDesign)
@@ -170,7 +170,7 @@ class Estimation:
         return Estimation(data, self.question).of(estimator)
 
     def _of(self, estimator: Estimator) -> Inference:
-        """If the first estimand fails at the main visit, so does all. Others spoil only their own."""
+        """If the first estimand fails at the main visit, so does all. Others fail alone."""
         if estimator.method not in METHODS:
             given = users_estimates(self.engine, estimator, self.parameters, self.survey, self._df)
             return self._with_contrasts(given, (), self.engine.capped(estimator))

@@ -1,4 +1,4 @@
-"""Tests of several parameters at once: of arms, of subgroups, of visits, or of a regression's terms."""
+"""Tests of several parameters at once: of arms, subgroups, visits, or a regression's terms."""
 
 import math
 from collections import defaultdict

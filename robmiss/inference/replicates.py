@@ -19,7 +19,7 @@ from robmiss.numerics.lazy import lazy
 
 @dataclass(frozen=True, kw_only=True)
 class ReplicateDesign(SurveyDesign):
-    """`factors` has each replicate's weights over the full ones, and `kind` says how they were made."""
+    """`factors` has each replicate's weights over the full ones, and `kind` names their method."""
 
     factors: Matrix
     scales: Vector
@@ -46,8 +46,8 @@ class ReplicateDesign(SurveyDesign):
         yield from super().describe()
         low, high = (f"{scale:.4g}" for scale in (self.scales.min(), self.scales.max()))
         yield (
-            f"{len(self.factors):,} replicate weights, taken as {self.kind}: each squared deviation "
-            f"is multiplied by {low if low == high else f'{low} to {high}'}."
+            f"{len(self.factors):,} replicate weights, taken as {self.kind}: each squared "
+            f"deviation is multiplied by {low if low == high else f'{low} to {high}'}."
         )
 
 

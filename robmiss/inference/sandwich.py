@@ -59,7 +59,7 @@ class Sandwich:
         df: float,
         small_sample: bool,
     ) -> ParameterEstimate:
-        """Of one subgroup and arm. With `small_sample`, a share of few events has Wilson's interval."""
+        """Of one subgroup and arm. With `small_sample`, few events get Wilson's interval."""
         name, kind = parameter.quantity.name, parameter.quantity.kind
         value = parameter.checked(estimate.value[place := estimate.place(name)])
         influence = Influence(estimate.influence[place], where.rows, self.sample.y.shape[-1])

@@ -107,7 +107,8 @@ def load(data: object, reading: Reading) -> Table:
         table.path = path
     else:
         raise DataError(
-            f"data must be a path, or a table of pandas, polars or Arrow; not {type(data).__name__}."
+            "data must be a path, or a table of pandas, polars or Arrow; not "
+            f"{type(data).__name__}."
         )
     table.reading = reading
     for code in reading.na:

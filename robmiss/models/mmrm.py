@@ -133,7 +133,7 @@ class MMRM:
         return self._x if x is self.x else x.take(self.order, 1) / self.x_units[:, None]
 
     def influence_through(self, d_b: np.ndarray, d_sigmas: np.ndarray) -> Matrix:
-        """For quantities with these derivatives in B and each Σ: gradient × information⁻¹ × score."""
+        """Of quantities with these derivatives in B and Σ: gradient × information⁻¹ × score."""
         (precisions, residuals), count = self._score_parts, len(d_b)
         multipliers = np.hstack([d_b.reshape(count, -1), d_sigmas.reshape(count, -1)]) @ self._bread
         influence = np.empty((count, self.order.size))

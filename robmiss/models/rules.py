@@ -1,4 +1,4 @@
-"""What follows leaving a trial: MAR, or a reference-based rule (Carpenter, Roger and Kenward, 2013).
+"""After leaving a trial: MAR, or a reference-based rule (Carpenter, Roger and Kenward, 2013).
 
 Take a treated subject who was last seen at visit D, and let Δ be the control's means less their own
 arm's, given their covariates. A rule gives their mean at each visit k:

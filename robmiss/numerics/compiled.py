@@ -3,8 +3,8 @@
 Only loops that NumPy does many times more slowly are compiled. Each is written for one data set;
 being a ufunc, it broadcasts over a stack of them.
 
-Compiling takes seconds, and even loading numba takes longer than a small analysis does. So the loops
-that TAIPW needs have a plain form in NumPy too, which the command uses on small arrays.
+Compiling takes seconds, and even loading numba takes longer than a small analysis does. So the
+loops that TAIPW needs have a plain form in NumPy too, which the command uses on small arrays.
 """
 
 import hashlib
@@ -54,7 +54,7 @@ def ufunc(layout: str, types: str) -> Callable[[Callable[..., None]], "Kernel"]:
 
 @contextmanager
 def plain_when_small(wanted: bool = True) -> Iterator[None]:
-    """Inside this, a small call of a loop that has a plain form is to that. Only rounding differs."""
+    """Inside this, loops use their plain form on small arrays. Only rounding differs."""
     previous, Kernel.most_plain = Kernel.most_plain, _SMALL if wanted else -1
     try:
         yield

@@ -117,7 +117,7 @@ def _(matrix: Matrix, vector: Vector, ridge: float) -> tuple[Vector, Matrix]:
         if (lower.diagonal() ** 2 > (0 if ridge else _SINGULAR) * matrix.diagonal()).all():
             # Back to front, L is upper triangular too, so neither solution exchanges rows.
             z = np.linalg.solve(lower[::-1, ::-1], vector[::-1])[::-1]
-            return np.linalg.solve(lower.T, z), lower
+            return np.linalg.solve(lower.T, z), lower.astype(float, copy=False)
     return np.full(vector.shape, np.nan), np.full(matrix.shape, np.nan)
 
 

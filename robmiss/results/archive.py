@@ -41,10 +41,8 @@ def save(result: "Result", path: str | PathLike[str]) -> None:
     about = {"format_version": FORMAT_VERSION, "robmiss": robmiss.__version__}
     index = json.dumps(about | {"result": _described(result, tables)}, ensure_ascii=True)
     with replacing(user_path(path)) as partial, zipfile.ZipFile(partial, "w") as archive:
-        for name, content in [
-            (INDEX, index),
-            *((f"{k}.parquet", v) for k, v in enumerate(tables)),
-        ]:
+        members = {INDEX: index.encode()} | {f"{k}.parquet": v for k, v in enumerate(tables)}
+        for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 

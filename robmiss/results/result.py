@@ -160,8 +160,8 @@ class Result:
         """Wald tests of several parameters at once: `F`, its df, and `p`.
 
         In a contrast, it tests for each parameter that it is the same in all arms. An effect on σ
-        that the model fixes at 0 has no row. With every visit, a last row tests that the effect on the
-        mean is the same at all: treatment by time.
+        that the model fixes at 0 has no row. With every visit, a last row tests that the effect on
+        the mean is the same at all: treatment by time.
 
         In a regression, it tests that all the coefficients of
         `terms` are 0, such as "age + C(clinic)"; or by default, those of each term in turn.
@@ -230,7 +230,7 @@ class Result:
 
     @saved
     def _to_show(self) -> pd.DataFrame:
-        """The tidy table with titles. Only a comparison or a coefficient has a p-value worth showing."""
+        """The tidy table with titles. Only comparisons and coefficients show a p-value."""
         each = [p for part in self._parameters.with_overall for p in part.each]
         regression = self._parameters.coefficients
         tested = self.pvalues.where([regression or not p.basic for p in each]).to_numpy()
@@ -240,7 +240,10 @@ class Result:
     def _notes(self) -> list[str]:
         """What the table is of, and then any warnings."""
         unit = "subject" if self._request.repeated else "row"
-        about = f"{self.outcome}, by {with_title(self.method)}; {count(self.nobs, unit)}, {self.n_observed:,} with the outcome."
+        about = (
+            f"{self.outcome}, by {with_title(self.method)}; {count(self.nobs, unit)}, "
+            f"{self.n_observed:,} with the outcome."
+        )
         contrast = [line for line in self._described if line.startswith("Contrast:")]
         return [" ".join([about, *contrast]), *(f"Warning: {each}" for each in self._warnings)]
 
@@ -290,7 +293,7 @@ class Result:
         return list(tables_by_name(self._findings))
 
     def table(self, kind: str = "estimates") -> pd.DataFrame:
-        """One of the page's tables, such as "baseline", "attendance", "effects" or "sensitivity"."""
+        """One of the page's tables, such as "baseline", "attendance" or "sensitivity"."""
         require(kind, tables := tables_by_name(self._findings), "table called")
         return tables[kind].copy()
 
@@ -444,9 +447,9 @@ class Result:
     ) -> pd.DataFrame:
         """A sensitivity analysis: the estimates if unseen outcomes lie δ above what MAR implies.
 
-        For a yes/no outcome δ is added to the log-odds, and with a rule for `dropout` it is added to
-        what the rule implies. In a contrast, `arm` says whose unseen outcomes move: "treated" (all
-        but the control), "control" or "both". The intervals are the sandwich's.
+        For a yes/no outcome δ is added to the log-odds, and with a rule for `dropout` it is added
+        to what the rule implies. In a contrast, `arm` says whose unseen outcomes move: "treated"
+        (all but the control), "control" or "both". The intervals are the sandwich's.
         """
         table = Shifts(self._analysis(), self.method).table(deltas, arm, alpha)
         able = table[~table["status"].str.startswith(f"failed: {CANNOT}")]
@@ -477,7 +480,7 @@ class Result:
         parameter: str | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The effect, its interval and its `p`, for each pair of `delta_control` and `delta_treated`.
+        """The effect, its interval and `p`, at each pair of `delta_control` and `delta_treated`.
 
         By default the treated have nine δ that take in the tipping point, the control has the same
         as the treated, and the `parameter` is the effect on the mean at the main visit.

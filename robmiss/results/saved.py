@@ -29,7 +29,7 @@ _NEEDS_DATA = (
 
 
 class SavedResult(Result):
-    """It answers from what was saved. Whatever reaches for the data says that they are not there."""
+    """It answers from what was saved. Whatever needs the data says that they are not there."""
 
     def __init__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
@@ -73,8 +73,8 @@ def load(path: str | PathLike[str]) -> Result:
             index = json.loads(archive.read(INDEX))
             if (version := index["format_version"]) != FORMAT_VERSION:
                 raise DataError(
-                    f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
-                    "Upgrade robmiss."
+                    f"{path} has format version {version}, and this release reads "
+                    f"{FORMAT_VERSION}. Upgrade robmiss."
                 )
             return _restored(index["result"], archive)
     except OSError as error:
@@ -90,7 +90,8 @@ def load(path: str | PathLike[str]) -> Result:
         if isinstance(error, RobmissError):
             raise
         raise DataError(
-            f"{path} is damaged, or was not written by Result.save. For data, use robmiss.read_table."
+            f"{path} is damaged, or was not written by Result.save. For data, use "
+            "robmiss.read_table."
         ) from None
 
 

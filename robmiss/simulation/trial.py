@@ -26,8 +26,8 @@ class Trial(Design):
     |j − k|; it may be a pair, for the control and the treated. The log-odds of leaving before a
     visit are logit(`leaving`) + `selection` × the last outcome, or before the first visit × x1.
 
-    After a treated subject leaves, the mean follows the rule `dropout`. The true values are those of
-    the outcomes that would then be seen.
+    After a treated subject leaves, the mean follows the rule `dropout`. The true values are those
+    of the outcomes that would then be seen.
     """
 
     visits: int = 4

@@ -16,19 +16,23 @@ FILE = {"strata": "stratum", "cluster": "psu", "weights": "wt", "method": "cc"}
 SCRIPT = """data(api); write.csv(apiclus1, 'clusters.csv'); write.csv(apistrat, 'strata.csv')
 c1 = svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = apiclus1)
 st = svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
-say = function(name, x) cat(name, format(c(coef(x), SE(x))[c(1, length(coef(x)) + 1)], digits = 14), '\\n')
+say = function(name, x)
+  cat(name, format(c(coef(x), SE(x))[c(1, length(coef(x)) + 1)], digits = 14), '\\n')
 pop = c(6194, 755, 1018)
 say('total', svytotal(~enroll, st)); say('cluster_total', svytotal(~enroll, c1))
 cat('deff', deff(svymean(~api00, c1, deff = TRUE)), deff(svytotal(~api00, c1, deff = TRUE)), '\\n')
 post = calibrate(c1, ~stype, pop); say('post', svymean(~api00, post))
-say('post_total', svytotal(~enroll, post)); say('post_domain', svymean(~api00, subset(post, meals > 40)))
-say('raked', svymean(~api00, calibrate(c1, ~stype + sch.wide, c(pop, 5122), calfun = 'raking', epsilon = 1e-12)))
+say('post_total', svytotal(~enroll, post))
+say('post_domain', svymean(~api00, subset(post, meals > 40)))
+say('raked', svymean(~api00, calibrate(c1, ~stype + sch.wide, c(pop, 5122),
+  calfun = 'raking', epsilon = 1e-12)))
 say('linear', svymean(~api00, calibrate(c1, ~stype + api99, c(pop, 3914069))))
 say('domain', svytotal(~enroll, subset(c1, dnum > 400 & stype == 'E')))
 plain = svydesign(~dnum, weights = ~pw, data = apiclus1)
 say('no_strata', svymean(~api00, subset(plain, dnum > 400)))
 say('ratio', svycontrast(svyby(~api00, ~stype, c1, svymean, covmat = TRUE), quote(H / E)))
-apistrat$s = (seq_len(200) - 1) %/% 20; apistrat$u = seq_len(200) %% 2; apistrat$v = seq_len(200) %% 4
+apistrat$s = (seq_len(200) - 1) %/% 20; apistrat$u = seq_len(200) %% 2
+apistrat$v = seq_len(200) %% 4
 pairs = svydesign(~u, strata = ~s, weights = ~pw, data = apistrat, nest = TRUE)
 fours = svydesign(~v, strata = ~s, weights = ~pw, data = apistrat, nest = TRUE)
 set.seed(1)
@@ -43,7 +47,8 @@ for (type in c('JK1', 'JKn', 'BRR', 'Fay', 'bootstrap')) {
 d = read.csv('LONELY')
 for (how in c('certainty', 'remove', 'adjust', 'average')) {
   options(survey.lonely.psu = how)
-  say(how, svymean(~y, svydesign(~psu, strata = ~stratum, weights = ~wt, data = d, nest = TRUE), na.rm = TRUE))
+  say(how, svymean(~y, svydesign(~psu, strata = ~stratum, weights = ~wt, data = d, nest = TRUE),
+    na.rm = TRUE))
 }"""
 
 

@@ -46,7 +46,7 @@ def long(data):
     ),
 )
 def test_each_rule_is_conditional_mean_imputation(rule, estimate, jackknife):
-    """Against a separate implementation, which imputes, takes the ANCOVA and refits for its error."""
+    """Against a separate implementation: imputation, then ANCOVA, and refits for the error."""
     result = robmiss.contrast(*BLUES, **EARLIER, method="or", dropout=rule)
     assert result.params["mu"] == pytest.approx(estimate, abs=1e-4)
     assert result.bse["mu"] == pytest.approx(jackknife, rel=0.05)

@@ -91,8 +91,8 @@ def _covariance_warnings(analysis: Analysis) -> Iterator[str]:
             (se,) = analysis.estimation.survey.standard_errors(influence[None])
             if abs(first.value - second.value) > max(_CLEARLY * se, _MATTERS * second.se):
                 yield (
-                    "The visits are correlated differently in the arms, but outcome regression gives "
-                    f"them one covariance, which biases it under dropout: {each.name} is "
+                    "The visits are correlated differently in the arms, but outcome regression "
+                    f"gives them one covariance, which biases it under dropout: {each.name} is "
                     f"{number(float(first.value))}, and with a covariance for each arm "
                     f"{number(float(second.value))}. Use {constant('scale', 'arm')}."
                 )

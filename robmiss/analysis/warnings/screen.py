@@ -126,9 +126,10 @@ def _overlap_warnings(analysis: Analysis) -> Iterator[str]:
     factor, estimation = overlap.factor, analysis.estimation
     how = f"multiplied by {factor:.4g}" if factor > 1 else f"divided by {1 / factor:.4g}"
     text = (
-        f"About {overlap.share:.1%} of the values of {analysis.prepared.columns[analysis.sample.visit]!r} look as if "
-        f"they were {how}, as by another unit or a slipped decimal. The screen cannot tell them "
-        "row by row from real values, so it kept them."
+        f"About {overlap.share:.1%} of the values of "
+        f"{analysis.prepared.columns[analysis.sample.visit]!r} look as if they were {how}, as by "
+        "another unit or a slipped decimal. The screen cannot tell them row by row from real "
+        "values, so it kept them."
     )
     with suppress(FitError):
         other = estimation.without_overlap(analysis.untuned(RECOMMENDED), analysis.flags)

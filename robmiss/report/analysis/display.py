@@ -36,7 +36,8 @@ def to_html(table: pd.DataFrame, caption: str, notes: list[str]) -> str:
     head = f"<caption>{escape(caption)}</caption><thead><tr>{row(table.columns, 'th')}</tr></thead>"
     under = "".join(f"<p><small>{escape(note)}</small></p>" for note in notes)
     # A notebook would take text between dollar signs for mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{head}<tbody>{body}</tbody></table>{under}</div>'
+    html = f"<table>{head}<tbody>{body}</tbody></table>{under}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def to_latex(table: pd.DataFrame, note: str, caption: str, label: str) -> str:

@@ -120,7 +120,10 @@ def _visit_effects(findings: Findings) -> Figures:
         return
     effect, method = findings.words["effect"], spelt_out(findings.words["general"])
     for group, rows in islice(table.groupby("group", sort=False), _MOST_PANELS):
-        caption = f"The effect at each visit{group and f' where {group}'} by {method}, with its 95% interval."
+        caption = (
+            f"The effect at each visit{group and f' where {group}'} by {method}, with its 95% "
+            "interval."
+        )
         label = f"{effect.replace('_', ' ')} against {short(findings.words['arms'][0], 22)}"
         yield caption, shapes.visit_effects(rows, float(effect != "difference"), label)
 
@@ -207,9 +210,9 @@ def _rows(findings: Findings) -> Figures:
         yield f"The outcome against {name}.{thinned}", figure
     if robust := words["robust"]:
         caption = (
-            f"{spelt_out(robust)}'s weights. The inverse probability weight is large for a row that "
-            "represents many missing ones, the ψ weight is small for an outlier, and the compound "
-            "weight is their product."
+            f"{spelt_out(robust)}'s weights. The inverse probability weight is large for a row "
+            "that represents many missing ones, the ψ weight is small for an outlier, and the "
+            "compound weight is their product."
         )
         yield caption + thinned, draw.weights(rows)
 

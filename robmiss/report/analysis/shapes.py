@@ -1,4 +1,4 @@
-"""The figures of a distribution, of a trial's visits and sensitivity analyses, and of gaps in the covariates."""
+"""Figures of a distribution, a trial's visits and sensitivity analyses, and covariates' gaps."""
 
 from collections.abc import Sequence
 from itertools import cycle
