@@ -5,12 +5,12 @@ READY := .venv/ready
 PYTEST ?= .venv/bin/pytest
 IN_PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadgroup
 
-.PHONY: all test quick lint benchmark reference pins
+.PHONY: all test quick lint site benchmark reference pins
 
 all: $(READY)
 	.venv/bin/snakemake --cores $(CORES)
 
-test: lint
+test: lint site
 	$(PYTEST) $(IN_PARALLEL)
 
 quick: $(READY)
@@ -23,6 +23,9 @@ lint: $(READY)
 	.venv/bin/lint-imports
 	.venv/bin/snakefmt --check Snakefile workflow
 	.venv/bin/snakemake --lint
+
+site: $(READY)
+	.venv/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
 
 benchmark: $(READY)
 	.venv/bin/python benchmarks/run.py

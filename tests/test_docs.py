@@ -45,7 +45,7 @@ def test_the_guides_command_prints_its_table(tmp_path):
 
 
 WORKED = ["../README", "analysis", "contrasts", "estimands", "followup", "review"]
-WORKED += ["learners", "observational", "regression"]
+WORKED += ["learners", "observational", "regression", "trial", "survey", "publishing"]
 
 
 @pytest.mark.parametrize("page", WORKED)

@@ -78,7 +78,8 @@ class Analysis:
         self.request, self.tuning = request, tuning or Tuning()
         learners_of(request.learner, request.folds, request.seed)  # to refuse any before reading
         if not isinstance(data, Prepared):
-            data = prepare(load(data, request), request, by_line)
+            with one_blas_thread():
+                data = prepare(load(data, request), request, by_line)
         self.prepared, self.imputation = data, None
         if request.learner is not None and not self.learners:
             raise ConfigError(

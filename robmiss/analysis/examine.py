@@ -182,7 +182,9 @@ def _widths(analysis: Analysis, method: str) -> list[str]:
         ]
     pooled = analysis.imputation is not None
     result = analysis.alone(analysis.estimator(method)) if pooled else analysis.sandwich(method)
-    return list(width_notes(result)) if isinstance(result, Inference) else []
+    parameters = analysis.estimation.parameters
+    of_other_visits = {each.name for each in {*parameters.each} - {*parameters.at_main_visit}}
+    return list(width_notes(result, of_other_visits)) if isinstance(result, Inference) else []
 
 
 def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -174,10 +174,11 @@ def _missing(analysis: Analysis, method: str) -> Iterator[str]:
 def _screen(analysis: Analysis, method: str) -> Iterator[str]:
     if METHODS[method].screened and analysis.screens:
         flags = analysis.applied_flags
-        aside = flags.suspects(analysis.sample.y.size).size
+        size = flags.suspects(analysis.sample.y.size).size
+        aside = count(size, "outcome") if size else "no outcome"
         yield (
             "We screened for gross errors, which are values that break away from the tail of the "
-            f"others, given the covariates. The screen took {count(aside, 'outcome')} as missing"
+            f"others, given the covariates. The screen took {aside} as missing"
             + (
                 f", and replaced {count(flags.replaced, 'covariate value')} by the expected value"
                 * bool(flags.replaced)

@@ -77,7 +77,8 @@ def away_from_mar(analysis: Analysis, method: str) -> tuple[dict[str, pd.DataFra
             tables["departures"] = _departures(analysis, method, shifts, main)
             if analysis.sample.outcomes.size <= _MOST_FOR_GRID:
                 grid = shifts.grid(None, None, main.name, 0.05)
-                tables["grid"] = titled(shifts.parameters, grid)
+                null = shifts.at()[main.name].null
+                tables["grid"] = titled(shifts.parameters, grid).assign(null=null)
     except FitError:
         return {}, ""
     return tables, "" if math.isnan(tipping) else _tipping(

@@ -1,7 +1,7 @@
 """Why an interval is wider than its standard error implies."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -17,8 +17,8 @@ _PART = 0.03  # of that length, for a reason to be named
 _MOST_NAMED = 4
 
 
-def width_notes(inference: Inference) -> Iterator[str]:
-    ratios = {name: _ratio(inference[name]) for name in inference.names}
+def width_notes(inference: Inference, but: Collection[str] = ()) -> Iterator[str]:
+    ratios = {name: _ratio(inference[name]) for name in inference.names if name not in but}
     wide = sorted((k for k in ratios if ratios[k] > _WIDER), key=ratios.__getitem__, reverse=True)
     for name in wide[:_MOST_NAMED]:
         yield (
@@ -26,7 +26,8 @@ def width_notes(inference: Inference) -> Iterator[str]:
             f"errors, because {listed(list(_reasons(inference[name])))}."
         )
     if rest := wide[_MOST_NAMED:]:
-        yield f"For such reasons these are wider too: {first_few(rest, 2 * _MOST_NAMED)}."
+        names = first_few(rest, 2 * _MOST_NAMED).replace(", ...", " and others")
+        yield f"For such reasons these are wider too: {names}."
 
 
 def _ratio(each: ParameterEstimate) -> float:

@@ -163,4 +163,7 @@ def check_sample_sizes(
         )
     yield from survey.check(seen, places)
     if rows.size < _FEW:
-        yield f"With only {few}, intervals tend to be too short; they need about {_FEW}."
+        yield (
+            f"With only {few}, intervals tend to be too short, except those of means and "
+            f"coefficients with the small-sample correction. The others need about {_FEW}."
+        )

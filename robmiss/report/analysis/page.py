@@ -1,6 +1,6 @@
 """One data set's page: the same for the API, the command and the workflow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from robmiss.analysis.findings import Findings
 from robmiss.estimators.methods import CANNOT, spelt_out
-from robmiss.io.output import fixed_by_model, most_effective
+from robmiss.io.output import decimals_for, fixed_by_model, most_effective
 from robmiss.report.analysis import figures as draw
 from robmiss.report.analysis import shapes
 from robmiss.report.analysis.tables import numbered
@@ -40,14 +40,24 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
         titles["effect"] = "largest effect, in s.e."
         titles |= {k: k[len("effect[") : -1] for k in tables.get("on_coefficients", ()) if "[" in k}
     else:
-        tables["estimates"] = _estimates(tables["tidy"], findings.words["effect"])
+        tables["estimates"] = _estimates(
+            tables["tidy"], findings.words["effect"], findings.words["arms"]
+        )
     for name in tables.keys() & {"suspects", "also", "audit", "on_coefficients"}:
         largest = most_effective(tables[name], _MOST_SUSPECTS)
         recorded = largest["value"].map("{:.10g}".format)  # in full, to be found in the file
         tables[f"{name}_shown"] = (
             largest.astype({"line": str}).assign(value=recorded).rename(columns=titles)
         )
-    write_page(path, "analysis.html", **findings.words, tables=tables, figures=figures, moved=moved)
+    words = findings.words | {"row_decimals": _decimals(tables["estimates"], findings)}
+    write_page(path, "analysis.html", **words, tables=tables, figures=figures, moved=moved)
+
+
+def _decimals(estimates: pd.DataFrame, findings: Findings) -> list[int]:
+    """For each row. A total is on another scale than the rest."""
+    rows = estimates.reindex(columns=["of", "s.e."]).to_numpy()
+    usual = findings.words["decimals"]
+    return [decimals_for(se) if of == "total" else usual for of, se in rows]
 
 
 def figures_by_name(findings: Findings, wanted: str | None = None) -> dict[str, Figure]:
@@ -65,12 +75,16 @@ def figures_by_name(findings: Findings, wanted: str | None = None) -> dict[str, 
     return figures
 
 
-def _estimates(tidy: pd.DataFrame, effect: str) -> pd.DataFrame:
+def _estimates(tidy: pd.DataFrame, effect: str, arms: Sequence[str]) -> pd.DataFrame:
     """With no numbers for an effect that the model fixes."""
     numbers = tidy.select_dtypes(float).columns
     tidy = tidy.assign(**tidy[numbers].mask(fixed_by_model(tidy), axis=0))
     table = side_by_side(tidy, effect).replace({"method": _SPELT_OUT})
-    return table.replace({"for": dict.fromkeys(("difference", "contrast"), "effect")})
+    if arms and "for" in table:
+        of_an_arm = (", " + table["for"]).str.endswith(tuple(f", {arm}" for arm in arms))
+        titled = ("effect, " + table["for"]).str.replace(", (difference|contrast)$", "", regex=True)
+        table["for"] = table["for"].where(of_an_arm, titled)
+    return table
 
 
 def _screen(findings: Findings) -> Figures:
@@ -137,7 +151,8 @@ def _tipping_grid(findings: Findings) -> Figures:
     if (table := findings.tables.get("grid")) is not None:
         caption = (
             f"The p-value of the {table['parameter'].iloc[0]} as each arm's missing outcomes shift "
-            "by δ. It is under 0.05 in the shaded cells."
+            "by δ. Where it is under 0.05, blue marks a lower outcome with the treatment, and "
+            "orange a higher."
         )
         yield caption, shapes.tipping_grid(table, findings.words["arms"])
 
@@ -169,6 +184,8 @@ def _forests(findings: Findings) -> Figures:
     if tidy["method"].nunique() == 1:
         yield from _by_parameter(tidy)
         return
+    if "visit_effects" in findings.tables:  # whose many visits would bury the effects on the mean
+        tidy = tidy[~tidy["parameter"].str.contains(r"^(?:[^\[]* )?σ\[visit=")]
     titles = sorted(
         tidy["parameter"].unique(), key=lambda title: " of " not in title and " on " not in title
     )
@@ -191,7 +208,7 @@ def _by_parameter(tidy: pd.DataFrame) -> Figures:
         rows = tidy[kinds == kind].iloc[:_MOST_TERMS]
         labels = parts[1][rows.index].replace("", "all")
         yield (
-            f"Each estimate of the {kind}, with its 95% interval.",
+            f"Estimates ({kind}), each with its 95% interval.",
             draw.forest(rows, labels, kind),
         )
 

@@ -96,11 +96,13 @@ def departures(table: pd.DataFrame) -> Figure:
 
 
 def tipping_grid(table: pd.DataFrame, arms: Sequence[str]) -> Figure:
-    """Each cell has its p-value, and is shaded if that is under 0.05."""
+    """Each cell has its p-value, and if that is under 0.05, a shade for the effect's sign."""
     p = table.pivot(index="delta_control", columns="delta_treated", values="p")
+    sides = table.assign(side=np.sign(table["estimate"] - table["null"]) * (table["p"] < _LEVEL))
+    side = sides.pivot(index="delta_control", columns="delta_treated", values="side")
     figure, axes = one_panel(4.2)
-    shades = ListedColormap(["#f4f4f4", "#a9cfe8"])
-    axes.pcolormesh(p < _LEVEL, cmap=shades, vmin=0, vmax=1, edgecolors="white")
+    shades = ListedColormap(["#a9cfe8", "#f4f4f4", "#f5d08c"])
+    axes.pcolormesh(side, cmap=shades, vmin=-1, vmax=1, edgecolors="white")
     for (row, column), value in np.ndenumerate(p.to_numpy()):
         text = "" if np.isnan(value) else "<.001" if value < 0.001 else f"{value:.3f}".lstrip("0")
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5)
