@@ -82,3 +82,13 @@ def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path, release):
         assert list(now) == list(then)
         same = then.columns.drop("cause", errors="ignore")  # causes were guessed, and not earned
         assert_equal(now[same], then[same])
+
+
+def test_a_result_saved_in_format_1_opens_whole():
+    saved = robmiss.load(FILES / "result-format-1.robmiss")
+    assert saved.params.tolist() == pytest.approx([1.3165138482, 1.5363427623])
+    assert saved.conf_int(0.1).loc["mu"].tolist() == pytest.approx([1.07505896, 1.5753127])
+    assert saved.suspects["line"].tolist() == [118] and saved.unscreened.params["mu"] < 1
+    assert "mean of change" in saved.summary() and "robmiss 0.3.0" in saved.methods_paragraph()
+    assert all(len(saved.table(kind).columns) for kind in saved.tables)
+    assert all(saved.plot(kind).axes for kind in ("forest", "screen", "shift", "balance"))
