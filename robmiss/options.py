@@ -239,7 +239,9 @@ class Request(Reading, Question):
         None, "COLUMN", "A column within whose levels to estimate; or several.", list[str]
     )
     weights: str | None = _option(None, "COLUMN", "The column of sampling weights.")
-    cluster: str | None = _option(None, "COLUMN", "The column that labels clusters of rows.")
+    cluster: str | None = _option(
+        None, "COLUMN", "The column that labels clusters of rows; of several stages, the first."
+    )
     strata: str | None = _option(
         None, "COLUMN", "The column of survey strata. Cluster labels count within their stratum."
     )
@@ -403,8 +405,6 @@ class Request(Reading, Question):
             raise ConfigError(f"small_sample is True or False, not {self.small_sample!r}.")
         if self.event is not None and not self.binary:
             raise ConfigError(f"{option('event')} is for the family 'binomial'; leave one out.")
-        if not isinstance(self.dropout, str | None):
-            raise ConfigError(f"{option('dropout')} is one of {', '.join(RULES)}, or a column.")
 
         self._check_visits()
         self._check_incomplete()

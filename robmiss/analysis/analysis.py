@@ -248,7 +248,7 @@ class Analysis:
         request, arms = self.request, self.sample.arm_labels
         if arms:
             how = {"difference": "minus", "ratio": "over", "odds_ratio": "over"}[request.effect]
-            odds = ", in the odds of each share" if request.effect == "odds_ratio" else ""
+            odds = ", as a ratio of odds" if request.effect == "odds_ratio" else ""
             among = {
                 "all": "",
                 "treated": f", among those given {' or '.join(arms[1:])}",
@@ -261,7 +261,8 @@ class Analysis:
             kinds = ", ".join(f"{role} by {each.kind}" for role, each in learners.items())
             yield f"Cross-fitted in {request.folds} folds, with seed {request.seed}: {kinds}."
         if request.rule != MAR:
-            by = f"the column {request.dropout}" if request.rule == BY_SUBJECT else request.dropout
+            by = repr(request.dropout)
+            by = f"their rules in {by}" if request.rule == BY_SUBJECT else f"the rule {by}"
             yield f"The outcomes of those who left follow {by}, with {arms[0]} as the reference."
         if corrected := [spelt_out(m) for m in self.able if self.untuned(m).corrects(self.sample)]:
             yield f"Means and coefficients by {listed(corrected)} have the small-sample correction."

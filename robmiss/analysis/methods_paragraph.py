@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.wording import REGRESSIONS, RULE_WORDS
+from robmiss.analysis.wording import REGRESSIONS, RULE_WORDS, scope_of
 from robmiss.data.formula import split_formula
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.replicates import ReplicateDesign
 from robmiss.models import Role
-from robmiss.options import MAR
+from robmiss.options import EVERY_VISIT, MAR
 
 # Each is cited by its key, in parentheses.
 REFERENCES = {
@@ -65,9 +65,10 @@ def _estimation(analysis: Analysis, method: str) -> Iterator[str]:
         [] if sample.binary or (sample.arm_labels and not request.sigma) else ["standard deviation"]
     )
     what = listed(["proportion" if sample.binary else "mean", *spread, *further])
-    what = f"the {what} of {analysis.prepared.outcome}"
+    what = f"the {what} of {scope_of(analysis.prepared, request)}"
     if request.regression:
         what = f"the {REGRESSIONS[sample.family]} regression {request.formula}"
+        what += f" in the domain {request.domain}" if request.domain else ""
     elif arms := sample.arm_labels:
         scale = (
             "a difference"
@@ -84,7 +85,11 @@ def _estimation(analysis: Analysis, method: str) -> Iterator[str]:
     )
     source = "Robins, Rotnitzky and Zhao, 1994" if about.augmented else ""
     source = "Cantoni and de Luna, 2018" if about.robust and not about.ours else source
-    yield f"We estimated {what} by {title}{f' ({source})' if source else ''}."
+    title, screened = title.removeprefix("tail-screened "), _screens(analysis, method)
+    title += f" ({source})" * bool(source) + ", after a screen for gross errors" * screened
+    yield f"We estimated {what} by {title}."
+    if request.at == EVERY_VISIT and sample.arm_labels:
+        yield "We also averaged the effect over the visits, and tested treatment by time."
     if request.targeted and about.augmented:
         yield (
             "The estimate was targeted, to stay in the outcome's range (Gruber and van der Laan, "
@@ -171,19 +176,23 @@ def _missing(analysis: Analysis, method: str) -> Iterator[str]:
         )
 
 
+def _screens(analysis: Analysis, method: str) -> bool:
+    """Whether a screen acts, and has something to examine."""
+    acts = METHODS[method].screened and analysis.screens
+    return acts and not (analysis.sample.binary and not analysis.flags.covariates)
+
+
 def _screen(analysis: Analysis, method: str) -> Iterator[str]:
-    if METHODS[method].screened and analysis.screens:
-        flags = analysis.applied_flags
-        size = flags.suspects(analysis.sample.y.size).size
-        aside = count(size, "outcome") if size else "no outcome"
+    if _screens(analysis, method):
+        flags, binary = analysis.applied_flags, analysis.sample.binary
+        aside = flags.suspects(analysis.sample.y.size).size
+        done = [f"took {count(aside, 'outcome')} as missing"] * bool(aside)
+        if flags.replaced:
+            done += [f"replaced {count(flags.replaced, 'covariate value')} by the expected value"]
         yield (
-            "We screened for gross errors, which are values that break away from the tail of the "
-            f"others, given the covariates. The screen took {aside} as missing"
-            + (
-                f", and replaced {count(flags.replaced, 'covariate value')} by the expected value"
-                * bool(flags.replaced)
-            )
-            + "."
+            f"We screened {'the covariates ' * binary}for gross errors, which are values that "
+            "break away from the tail of the others, given the rest of their row. The screen "
+            f"{listed(done) if done else 'set nothing aside'}."
         )
     if (edits := analysis.prepared.edits) is not None:
         yield f"By valid ranges and by checking, we ruled on {count(len(edits), 'value')}."
@@ -198,10 +207,7 @@ def _design(analysis: Analysis, method: str) -> Iterator[str]:
     }
     features["the finite population correction"] = request.fpc
     if used := [name for name, column in features.items() if column]:
-        yield (
-            "The analysis allows for "
-            f"{listed(used)}{f', in the domain {request.domain}' * bool(request.domain)}."
-        )
+        yield f"The analysis allows for {listed(used)}."
     if request.calibrate:
         yield (
             "The weights were calibrated to the known totals of "
@@ -216,11 +222,11 @@ def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
         return
     source, corrected = "the sandwich estimator", analysis.untuned(method).corrects(analysis.sample)
     if isinstance(survey, ReplicateDesign):
-        source = f"{len(survey.factors):,} sets of replicate weights"
+        source = f"{len(survey.factors):,} sets of replicate weights, taken as {survey.kind}"
     elif corrected:
         source += ", corrected for leverage (Bell and McCaffrey, 2002)"
     yield f"Standard errors are from {source}."
-    if METHODS[method].screened:
+    if _screens(analysis, method) and not analysis.sample.binary:
         yield (
             "The confidence intervals allow for skewness, and for the screen's doubtful decisions."
         )

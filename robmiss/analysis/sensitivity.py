@@ -111,7 +111,7 @@ def _departures(analysis: Analysis, method: str, shifts: Shifts, main: Parameter
         results[f"δ = {number(delta)} for the treated"] = shifts.at(treated=delta)
     if METHODS[method].screened and screen_acts(analysis):
         results["nothing set aside"] = analysis.unscreened
-    results["complete cases"] = analysis.sandwich("cc")
+    results["complete cases, unadjusted"] = analysis.sandwich("cc")
     rows = [rows_of([main.name], result, tested=True)[0] for result in results.values()]
     table = pd.DataFrame(rows).loc[:, :"p"].assign(null=as_asked[main.name].null)
     table.insert(0, "analysis", list(results))

@@ -40,7 +40,7 @@ class Shifts:
     def __init__(self, analysis: Analysis, method: str, question: Question | None = None) -> None:
         request = analysis.request
         if request.regression:
-            raise FitError("a shift is for means and effects, and not for a regression")
+            raise FitError("A shift is for means and effects, and not for a regression.")
         self._analysis, self._method = analysis, method
         self._estimator, copies = analysis.estimator(method), [analysis.data]
         with one_blas_thread():

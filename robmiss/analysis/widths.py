@@ -27,7 +27,7 @@ def width_notes(inference: Inference, but: Collection[str] = ()) -> Iterator[str
         )
     if rest := wide[_MOST_NAMED:]:
         names = first_few(rest, 2 * _MOST_NAMED).replace(", ...", " and others")
-        yield f"For such reasons these are wider too: {names}."
+        yield f"Also wider, for such reasons: {names}."
 
 
 def _ratio(each: ParameterEstimate) -> float:

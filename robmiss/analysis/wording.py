@@ -12,11 +12,12 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.hypotheses import Results, named_terms, terms_table, usual_tests
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
 from robmiss.analysis.unscreened import by_parameter, decided, unscreened_table
+from robmiss.data.prepared import Prepared
 from robmiss.errors import capitalised, count, listed
 from robmiss.estimators.methods import METHODS, OK, RECOMMENDED, spelt_out, with_title
 from robmiss.inference.contrasts import Parameter
 from robmiss.io.output import by_units, decimals, decimals_for, number, p_value
-from robmiss.options import BY_SUBJECT, MAR, review_name
+from robmiss.options import BY_SUBJECT, EVERY_VISIT, MAR, Request, review_name
 from robmiss.screening.flags import SampleFlags
 
 _PREFERRED = (RECOMMENDED, "raipw", "rwor", "saipw", "ror", "ripw", "aipw", "or", "ipw", "cc")
@@ -30,6 +31,15 @@ RULE_WORDS = {
 }
 REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}  # that exp(coefficient) is
+
+
+def scope_of(prepared: Prepared, request: Request) -> str:
+    """What a whole table is about: the outcome, its visits and any domain."""
+    text = prepared.outcome
+    if request.at == EVERY_VISIT:
+        name = text.removesuffix(f" at {prepared.visits[prepared.sample.visit]}")
+        text = f"{name} at each visit" if name != text else f"{text} and the other visits"
+    return f"{text} in the domain {request.domain}" if request.domain else text
 
 
 def ranked(tidy: pd.DataFrame) -> list[str]:
@@ -47,6 +57,9 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     if screened and (moved := decided(analysis, tidy)):
         result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}"
     sentences = [f"By {with_title(method)}, {result}."]
+    slopes = sum(each.quantity.kind == "slope" for each in analysis.estimation.parameters.each)
+    if slopes > _MOST_GROUPS:
+        sentences.append("The table has the other coefficients.")
     if METHODS[method].predicts and analysis.request.rule != MAR:
         sentences.append(f"Those who left are taken {RULE_WORDS[analysis.request.rule]}.")
     sentences += _basis(analysis, screened)
@@ -160,6 +173,8 @@ def _clause(analysis: Analysis, parameters: list[Parameter], rows: pd.DataFrame)
     """One subgroup's or one arm's results."""
     sample, contrast, said = analysis.sample, parameters[0].contrast, list[str]()
     subject = f"of {analysis.prepared.outcome}"
+    if domain := analysis.request.domain:
+        subject += f" in the domain {domain}"
     if sample.group_labels:
         subject += f" where {sample.group_labels[contrast.group or 0]}"
     plain = rows[by_units(rows) == ""]

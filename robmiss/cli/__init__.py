@@ -205,7 +205,7 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
     create_study(folder)
     say(
         f"Made a study in {folder}. Its settings are in config/config.yaml.",
-        "Run it there with `snakemake --cores all`. For a trial, add `--config replicates=20`.",
+        "Run it there with `snakemake --cores all`. To try it, add `--config replicates=20`.",
     )
 
 

@@ -99,7 +99,7 @@ def check_identified(
                 if independent_columns(stacked).size > len(terms.names):
                     raise DataError(
                         f"The treatment's effect cannot be told from other terms{where}: "
-                        f"{', '.join(dropped)} is determined by them. Remove one, or merge levels."
+                        f"they determine {', '.join(dropped)}. Remove one, or merge levels."
                     )
             dropped = [n for n in dropped if n not in reported and not within.search(n)]
             dropped = [n for n in dropped if not _completes_spline(n, all_terms)]
@@ -138,8 +138,9 @@ def _check_observed_rank(terms: Terms, observed: Mask, where: str) -> None:
     kept = independent_columns(terms.x, observed)
     if lost := [name for j, name in enumerate(terms.names) if j not in kept]:
         raise DataError(
-            f"Among the rows with an observed outcome{where}, {', '.join(lost[:_MOST_TERMS])} is "
-            "constant or determined by other terms, so the other rows' outcomes cannot be "
+            f"Among the rows with an observed outcome{where}, {', '.join(lost[:_MOST_TERMS])} "
+            f"{'are' if lost[1:] else 'is'} constant or determined by other terms, so the other "
+            "rows' outcomes cannot be "
             "predicted. Remove the term, or the rows that it sets apart."
         )
 

@@ -1,5 +1,6 @@
 """The rows that an analysis is about, while the others still count in the survey's design."""
 
+import ast
 import re
 
 import numpy as np
@@ -7,21 +8,29 @@ import pandas as pd
 
 from robmiss.data.formula import Vocabulary, aliases
 from robmiss.data.matrices import Evaluator
-from robmiss.errors import DataError, count, first_few
+from robmiss.errors import DataError, FormulaError, count, first_few
 from robmiss.io.cells import label
 from robmiss.io.table import Table
-from robmiss.numerics.arrays import Mask
+from robmiss.numerics.arrays import Mask, Vector
 from robmiss.options import option
 
 _QUOTED = r"""("[^"]*"|'[^']*'|`[^`]*`)"""
 _SPELLINGS = {r"&&?|\band\b": ") & (", r"\|\|?|\bor\b": ") | (", r"(?<![=!<>])=(?!=)": "=="}
 _MOST_LEVELS = 5  # to name in a message
+_UNKNOWN = 0.5  # between false and true, so that "and" takes the least and "or" the greatest
+_JOINS = {ast.BitAnd: np.minimum, ast.BitOr: np.maximum}
+_USAGE = (
+    'is a condition, such as "age >= 18" or "sex == \'F\' & age < 50". Join comparisons with & '
+    "and |; it has no 'not' and no 'in'."
+)
 
 
 def domain_code(text: str, vocabulary: Vocabulary) -> str:
     """Translated as an outcome is. Comparisons bind tighter than & and |, as they do in R."""
     pieces = re.split(_QUOTED, text)
     for place in range(0, len(pieces), 2):
+        if re.search(r"\b(not|in)\b *[\w(\[%]|!(?!=)|%in%", pieces[place]):
+            raise FormulaError(f"{option('domain')} {_USAGE}")
         for pattern, meaning in _SPELLINGS.items():
             pieces[place] = re.sub(pattern, meaning, pieces[place])
     return vocabulary.outcome(f"({''.join(pieces)})")
@@ -31,23 +40,28 @@ def in_domain(
     code: str, frame: pd.DataFrame, vocabulary: Vocabulary, table: Table, warnings: list[str]
 ) -> Mask:
     """A row for which it is unknown lies outside, as in R's subset."""
-    evaluator, used = Evaluator(frame, vocabulary, table.places), frame[aliases(code)]
+    evaluator = Evaluator(frame, vocabulary, table.places)
     evaluator.check_comparisons(code)
-    values = evaluator.outcome(code, keep_gaps=False)
-    if not np.isin(np.nan_to_num(values), (0, 1)).all():
-        raise DataError(
-            f'{option("domain")} is a condition, such as "age >= 18" or "sex == \'F\'".'
-        )
-    gaps = used.isna().any(axis=1).to_numpy()
-    inside = (values == 1) & ~(gaps & ("!=" in code))
-    if not inside.any():
+    truth = _truth(ast.parse(code.removeprefix("I"), mode="eval").body, evaluator)
+    if not (inside := truth == 1).any():
         raise DataError(f"No row is in the {option('domain')}. Check its condition.")
-    if unknown := int((gaps & ~inside).sum()):
+    if unknown := int((truth == _UNKNOWN).sum()):
         warnings.append(
             f"The domain's columns have gaps in {count(unknown, 'row')}, which are taken to lie "
             "outside it."
         )
     return inside
+
+
+def _truth(node: ast.expr, evaluator: Evaluator) -> Vector:
+    """1, 0 or unknown for each row. A comparison is unknown where one of its columns has a gap."""
+    if isinstance(node, ast.BinOp) and (join := _JOINS.get(type(node.op))):
+        return join(_truth(node.left, evaluator), _truth(node.right, evaluator))
+    if aliases(code := f"I({ast.unparse(node)})"):
+        values = evaluator.outcome(code)
+        if np.isin(np.nan_to_num(values), (0, 1)).all():
+            return np.nan_to_num(values, nan=_UNKNOWN)
+    raise DataError(f"{option('domain')} {_USAGE}")
 
 
 def with_outcomes(

@@ -59,7 +59,7 @@ def lay_out(
         kinds = time.iloc[unplanned].astype(object).fillna("blank").unique()
         table.warnings.append(
             f"Left out {count(unplanned.size, 'row')} ({table.places(unplanned)}) whose "
-            f"{request.time} is no planned visit: {first_few(kinds, _MOST_EXAMPLES, label)}."
+            f"{request.time} is not a planned visit: {first_few(kinds, _MOST_EXAMPLES, label)}."
         )
     named = request.at not in (None, EVERY_VISIT)
     wanted = label_among(request.at, times) if named else times[-1]
@@ -112,7 +112,7 @@ def _check_repeats(
     (ids, times), key = labels, (subjects * MAX_VISITS + visits)[placed]
     if (repeats := np.flatnonzero(pd.Index(key).duplicated())).size:
         rows = placed[key == key[repeats[0]]]
-        more = f" So do {count(repeats.size - 1, 'more row')}." if repeats.size > 1 else ""
+        more = f" In all, {repeats.size:,} rows repeat another." if repeats.size > 1 else ""
         raise DataError(
             f"{request.subject} {ids[subjects[rows[0]]]!r} has {rows.size} rows for "
             f"{request.time} {times[visits[rows[0]]]!r} ({table.places(rows)}).{more} Keep one "
@@ -129,7 +129,7 @@ def _check_spellings(ids: list[str], rows: Codes, table: Table, request: Request
     split = [k for k in alike.values() if k[1:] and (rows[:, k] >= 0).sum(axis=1).max() == 1]
     if split:
         first, second = (f"{ids[k]!r} ({table.place(rows[:, k].max())})" for k in split[0][:2])
-        more = f", and so do {count(len(split) - 1, 'more pair')}" if split[1:] else ""
+        more = f"; there are {len(split):,} such pairs" if split[1:] else ""
         raise DataError(
             f"In {request.subject!r}, {first} and {second} look like one subject spelt in two "
             f"ways{more}. Spell each subject in one way; or if they are two, make them differ more."

@@ -35,14 +35,14 @@ class Evaluator:
         self.frame, self.vocabulary, self.places = frame, vocabulary, places
         self._context = {**_FUNCTIONS, **vocabulary.texts}
 
-    def outcome(self, code: str, strict: bool = True, keep_gaps: bool = True) -> Vector:
+    def outcome(self, code: str, strict: bool = True) -> Vector:
         """NaN where any column that it is made from is missing. If `strict`, finite elsewhere."""
         columns = self.frame[aliases(code)]
         if code == f"I({columns.columns[0]})":
             return columns.iloc[:, 0].to_numpy(float, copy=True)
         with self._errors(code):
             y = np.array(self._matrix(f"0 + {code}", columns), float)[:, 0]
-        missing = columns.isna().any(axis=1).to_numpy() & keep_gaps
+        missing = columns.isna().any(axis=1).to_numpy()
         if strict:
             self._require_finite(np.where(missing, 0, y), code[2:-1])
         return np.where(missing, np.nan, y)

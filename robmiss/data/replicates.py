@@ -26,12 +26,13 @@ def replicate_names(request: Request, table: Table) -> list[str]:
     """A name that is no column stands for those that add a number to it, or that match it."""
     names = []
     for given in request.replicate_weights:
-        if name := column_named(given, table.names):
+        name = column_named(given, table.names)
+        if name and name != column_named(request.weights or "", table.names):
             names.append(name)
             continue
         stem = re.escape(given.rstrip("*"))
         found = [k for k in table.names if re.fullmatch(rf"(?i){stem}[_. ]?\d+", k)]
-        if not found:
+        if not found and not name:
             raise DataError(
                 f"{option('replicate_weights')} lists columns, or gives the stem that their "
                 f"numbers follow; but no column is {given!r}, with or without a number."

@@ -119,7 +119,7 @@ def design_of(
     rows = np.flatnonzero(np.all([np.ones(size or len(known[0]), bool), *known], axis=0))
     values = {role: column[rows] for role, column in values.items()}
     if "fpc" in values and (bad := np.flatnonzero(values["fpc"] <= 0)).size:
-        raise DataError(f"{option('fpc')} must be above 0, but is not in {places(rows[bad])}.")
+        raise DataError(f"{option('fpc')} must be above 0. Correct it in {places(rows[bad])}.")
     full_design = replace(SurveyDesign.of(values), lonely=request.lonely)
     assert full_design.strata is not None and full_design.drawn is not None
 

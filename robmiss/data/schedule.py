@@ -1,5 +1,6 @@
 """Tell from the labels of visits which are planned, which are the same, and their order."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -20,9 +21,8 @@ _NUMBER = re.compile(r"((?:(?<![^\s(])-)?\d+(?:\.\d+)?)")
 _REDCAP_ARM = re.compile(r"_arm_\d+$|\s*\(arm \d+:.*\)$")  # which ends each of its events
 _UNSCHEDULED = re.compile(r"\bun(sched|planned|s\b)")
 _SCREENING = re.compile(r"\b(screen|run ?in\b|lead ?in\b)")
-_BASELINE = re.compile(
-    r"(?<!post)(?<!post )\b(base ?line|randomi[sz]|enroll?ment)|^(bl|base|pre ?(test|treatment)?)$"
-)
+_BASELINE = re.compile(r"\b(base ?line|randomi[sz]|enroll?ment)|^(bl|base|pre ?(test|treatment)?)$")
+_AFTERWARDS = re.compile(r"\b(after|since|from|post|end of)\b")  # as in "4 weeks after baseline"
 _DAYS = {"mins?|minutes?": 1 / 1440, "h|hrs?|hours?": 1 / 24, "d|days?": 1, "w|wks?|weeks?": 7}
 _DAYS |= {"m|mos?|mths?|months?": 365.25 / 12, "y|yrs?|years?": 365.25}
 _MOST_EXAMPLES = 8  # labels to quote in a message
@@ -88,6 +88,8 @@ def _numbers(key: Key) -> list[float]:
 
 def _before_treatment(key: Key) -> int:
     """2 for a screening visit, 1 for the baseline, and otherwise 0."""
+    if _AFTERWARDS.search(_words(key)):
+        return 0
     return 2 if _SCREENING.search(_words(key)) else int(bool(_BASELINE.search(_words(key))))
 
 
@@ -101,7 +103,7 @@ def _as_given(order: Sequence[str | float], names: dict[Key, str], numeric: bool
         key = by_name.get(label_among(given, list(by_name)), () if numeric else _key(label(given)))
         if key not in names:
             raise DataError(
-                f"{option('order')} lists {label(given)!r}, which is no visit. "
+                f"{option('order')} lists {label(given)!r}, which is not a visit. "
                 f"{suggest(label(given), by_name)}"
             )
         if key in keys:
@@ -145,22 +147,39 @@ def _as_told(keys: list[Key]) -> list[Key] | None:
         filter(_before_treatment, keys), key=lambda k: (-_before_treatment(k), _numbers(k))
     )
     rest = [key for key in keys if key not in first]
+    days = [_in_days(key) for key in rest]
+    earliest = min((each for each in days if each and each > 0), default=math.inf)
+    if any((_in_days(key) or 0) > earliest for key in first):  # such as "Month 24 screening"
+        return None
     forms = {tuple(str(word).removesuffix("s") for word in key[::2]) for key in rest}
     if len(forms) <= 1 and all(len(_numbers(key)) <= 1 or _words(key) for key in rest):
-        return first + sorted(rest, key=_numbers)
-    days = [_in_days(key) for key in rest]
-    if None in days or len(set(days)) < len(days):
+        return first + sorted(rest, key=_largest_unit_first)
+    words = {word for key in rest for word in _words(key).split()}
+    m_may_be_minutes = "m" in words and min(map(_days_of, words)) < 1
+    if None in days or len(set(days)) < len(days) or m_may_be_minutes:
         return None
     return first + [key for _, key in sorted(zip(days, rest, strict=True))]
+
+
+def _days_of(word: str) -> float:
+    """The length of a unit of time. Any other word, such as "cycle", is longer than them all."""
+    return next((days for units, days in _DAYS.items() if re.fullmatch(units, word)), math.inf)
+
+
+def _largest_unit_first(key: Key) -> list[float]:
+    """Its numbers, so that "Day 8 Cycle 1" comes before "Day 1 Cycle 2"."""
+    side = -1 if key[0] else 0  # a unit stands before its number, unless the label starts with one
+    units = [(str(k).split() or [""])[side] for k in (key[:-1:2] if key[0] else key[2::2])]
+    pairs = zip(units, _numbers(key), strict=True)
+    return [number for _, number in sorted(pairs, key=lambda pair: -_days_of(pair[0]))]
 
 
 def _in_days(key: Key) -> float | None:
     """For a label with just one number that has a unit of time, before it or after it."""
     found = {
-        float(key[place]) * days
+        float(key[place]) * _days_of(word)
         for place in range(1, len(key), 2)
         for word in (*str(key[place - 1]).split()[-1:], *str(key[place + 1]).split()[:1])
-        for units, days in _DAYS.items()
-        if re.fullmatch(units, word) and (len(key) == 3 or word in str(key[place - 1]).split()[-1:])
+        if _days_of(word) < math.inf and (len(key) == 3 or word in str(key[place - 1]).split()[-1:])
     }
     return found.pop() if len(found) == 1 else None

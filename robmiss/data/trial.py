@@ -9,6 +9,7 @@ import pandas as pd
 from robmiss.data import incomplete
 from robmiss.data.formula import Vocabulary, aliases
 from robmiss.data.matrices import Evaluator, terms_in
+from robmiss.data.visits import ROWS_A_COEFFICIENT
 from robmiss.errors import ConfigError, DataError, suggest
 from robmiss.io.cells import label
 from robmiss.io.table import Table, column_named
@@ -17,7 +18,6 @@ from robmiss.numerics.arrays import Codes, Matrix
 from robmiss.options import BY_SUBJECT, MAR, RULES, Request, option
 
 _SHORT = {"j2r": 1, "jr": 1, "jtr": 1, "cr": 2, "cir": 3, "copy_increments_in_reference": 3}
-_ROWS_A_COEFFICIENT = 2  # the fewest, for a covariate's value at a visit to enter the models
 
 
 def rule_alias(request: Request, table: Table, vocabulary: Vocabulary) -> str | None:
@@ -26,8 +26,8 @@ def rule_alias(request: Request, table: Table, vocabulary: Vocabulary) -> str | 
         return None
     if column_named(request.dropout, table.names) is None:
         raise ConfigError(
-            f"{option('dropout')} is one of {', '.join(RULES)}, or a column; not "
-            f"{request.dropout!r}. {suggest(request.dropout, [*RULES, *table.names])}"
+            f"{option('dropout')} is a rule or a column, and {request.dropout!r} is neither. "
+            f"{suggest(request.dropout, [*RULES, *table.names])}"
         )
     return vocabulary.alias(request.dropout)
 
@@ -85,7 +85,7 @@ def by_visit(columns: Matrix, sources: Codes, x: Matrix, outcomes: Matrix) -> Ma
         for values in block:
             rows = ~np.isnan(values) & ~np.isnan(outcomes[-1])
             whole = np.vstack([known, np.nan_to_num(values)])
-            enough = rows.sum() >= _ROWS_A_COEFFICIENT * len(whole)
+            enough = rows.sum() >= ROWS_A_COEFFICIENT * len(whole)
             if enough and len(known) in independent_columns(whole, rows):
                 known = whole
             else:

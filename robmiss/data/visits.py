@@ -10,7 +10,7 @@ from robmiss.models.sample import Sample
 from robmiss.models.terms import independent_columns
 from robmiss.options import EVERY_VISIT, MAR, Request
 
-_ROWS_A_COEFFICIENT = 2  # the fewest, in the regression of one visit on another
+ROWS_A_COEFFICIENT = 2  # the fewest, for a visit's outcome or covariate to enter the models
 _DETERMINED = "it is constant, or the terms determine it"
 
 
@@ -22,7 +22,7 @@ class Chosen(NamedTuple):
 
 
 def useful_visits(sample: Sample, units: Units, request: Request, warnings: list[str]) -> Chosen:
-    """Those that can enter the MMRM in every subgroup. The others get a warning, but a baseline.
+    """Those that can enter the MMRM in every subgroup. All others but a baseline get a warning.
 
     Where each visit is taken to follow the treatment, any before the baseline are left out too.
     """
@@ -70,13 +70,11 @@ def _is_baseline(sample: Sample, visit: int, units: Units) -> bool:
 def _flaw(sample: Sample, visit: int) -> str | None:
     """Why its covariance with the visit of interest cannot be estimated, or None if it can."""
     x, seen = sample.terms["outcome"].x, ~np.isnan(sample.outcomes[visit])
-    enough = _ROWS_A_COEFFICIENT * (len(x) + max(visit, sample.visit) + 1)
+    enough = ROWS_A_COEFFICIENT * (len(x) + max(visit, sample.visit) + 1)
     if visit < sample.visit:
         enough = min(enough, int(sample.observed.sum()))
     else:
-        enough = min(
-            enough, max(int(sample.observed.sum()) // 2, enough // _ROWS_A_COEFFICIENT + 2)
-        )
+        enough = min(enough, max(int(sample.observed.sum()) // 2, enough // ROWS_A_COEFFICIENT + 2))
     if (both := int((seen & sample.observed).sum())) < enough or not both:
         return f"it is seen in only {count(both, 'subject')} with the visit of interest"
     if visit > sample.visit and independent_columns(x, seen).size < len(x):

@@ -14,7 +14,7 @@ _CODE = re.compile(r"^\W*\d+\s*[-–=:.),]?\s*(?=[^\W\d])")  # as in "2 - No"
 _YES = re.compile(r"(yes|y|true|t|ja|oui|s[ií])$|yes\b")
 _NO = re.compile(
     r"(no|non|not|none|never|without|false|absent|negative|neg|censored|nein)\b|n$"
-    r"|non\w|.*\b(not|free|absent|negative)\b"
+    r"|non\w|.*\b(not|free|absent|negative)\b|.*n['’]t\b"
 )
 _MOST_EXAMPLES = 5  # levels to quote in a message
 _FEWEST_EVENTS = 3  # with fewer, all who had one may have left by chance
@@ -43,7 +43,10 @@ def levels_of(column: pd.Series, name: str, event: object = None) -> list[object
             f"declare missing ones with {option('na')}, or ask for a share with {option('above')}."
         )
     first, second = (_CODE.sub("", str(level).casefold().replace("_", " ")) for level in levels)
-    negated = [bool(_NO.match(a)) or a == f"un{b}" for a, b in ((first, second), (second, first))]
+    negated = [
+        bool(_NO.match(a)) or a in (f"un{b}", f"in{b}", f"{b}free")
+        for a, b in ((first, second), (second, first))
+    ]
     if all(negated):
         raise DataError(
             f"Both values of {name!r}, {levels[0]!r} and {levels[1]!r}, read as a no. Name the one "

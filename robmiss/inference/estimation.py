@@ -115,7 +115,7 @@ class Estimation:
             try:
                 by_name = replicate.of(replace(plain, partial=True)).by_name
             except FitError as error:
-                raise FitError(f"with the replicate weights number {number}, {error}") from None
+                raise FitError(f"with the weights of replicate {number}, {error}") from None
             values.append([by_name[name].value for name in result.by_name])
         return with_replicates(result, design, np.transpose(values))
 

@@ -138,7 +138,7 @@ class SurveyDesign:
         """Raises DataError, or warns. `groups` has each subgroup and arm's observed rows."""
         if self.weights is not None and (bad := np.flatnonzero(self.weights < 0)).size:
             raise DataError(
-                f"Sampling weights cannot be negative, but are in {count(bad.size, 'row')} "
+                f"The sampling weight is negative in {count(bad.size, 'row')} "
                 f"({places(bad)}). Correct or remove them."
             )
         if self.clusters is None:
@@ -152,8 +152,8 @@ class SurveyDesign:
             )
         if fewest < _FEW:
             yield (
-                f"There are only {fewest} clusters{within}. With fewer than about {_FEW}, "
-                "clustered intervals tend to be too short."
+                f"There are only {fewest} clusters{within} with an outcome. With fewer than about "
+                f"{_FEW}, clustered intervals tend to be too short."
             )
 
 

@@ -119,7 +119,8 @@ class MMRM:
             if not variances[k] > _EXACT:
                 raise FitError(
                     f"the terms and earlier visits fit visit {self.history.visit_of[k] + 1} "
-                    "exactly; leave one out"
+                    "exactly, counting from 1. If that is the baseline, analyse a later visit; "
+                    "otherwise leave one out"
                 )
         unrolled = np.linalg.inv(np.eye(size) - coefficients[:, p:])
         return unrolled @ coefficients[:, :p], unrolled * variances @ unrolled.T

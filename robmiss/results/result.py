@@ -30,7 +30,7 @@ from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.shifts import Arm, Shifts
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
-from robmiss.analysis.wording import answer, further_tables
+from robmiss.analysis.wording import answer, further_tables, scope_of
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, capitalised, count, printable, require
 from robmiss.estimators.methods import CANNOT, METHODS, spelt_out, with_title
@@ -41,7 +41,7 @@ from robmiss.inference.inference import Inference
 from robmiss.io.output import TIDY, to_text
 from robmiss.io.terminal import Text
 from robmiss.numerics.parallel import one_blas_thread
-from robmiss.options import Request
+from robmiss.options import EVERY_VISIT, Request
 from robmiss.report.analysis import display
 from robmiss.report.analysis.tables import tables_by_name
 from robmiss.results.memo import saved
@@ -190,7 +190,7 @@ class Result:
         """
         if not self._inputs.sample.group_labels:
             raise ConfigError(
-                "A test of heterogeneity compares subgroups. Name their column as by."
+                "A test of heterogeneity compares subgroups. Name their column with by=."
             )
         return _tests(subgroups_table(self._parameters, self._inputs.sample, self._results))
 
@@ -207,7 +207,8 @@ class Result:
         kind = "replicate weights" if self._request.replicate_weights else kind
         if self.fmi is not None:
             kind += ", each imputed anew" if resamples else ", pooled over imputed copies"
-        title = f"{self.outcome}, by {with_title(self.method)}; 95% intervals from {kind}"
+        scope = scope_of(self._inputs, self._request)
+        title = f"{scope}, by {with_title(self.method)}; 95% intervals from {kind}"
         analysis = self._analysis()
         parts = [title, to_text(table), *further_tables(analysis, self._results)]
         if METHODS[self.method].screened:
@@ -221,9 +222,11 @@ class Result:
 
     @saved
     def _printed(self) -> str:
-        named = self._request.binary or self._request.repeated
+        named = self._request.binary or self._request.repeated or self._request.domain
         return (
-            printable(f"Outcome: {self.outcome}") + "\n" + to_text(self.tidy())
+            printable(f"Outcome: {scope_of(self._inputs, self._request)}")
+            + "\n"
+            + to_text(self.tidy())
             if named
             else to_text(self.tidy())
         )
@@ -241,8 +244,9 @@ class Result:
         """What the table is of, and then any warnings."""
         unit = "subject" if self._request.repeated else "row"
         about = (
-            f"{self.outcome}, by {with_title(self.method)}; {count(self.nobs, unit)}, "
-            f"{self.n_observed:,} with the outcome."
+            f"{scope_of(self._inputs, self._request)}, by {with_title(self.method)}; "
+            f"{count(self.nobs, unit)}, {self.n_observed:,} with the outcome"
+            f"{' at the last visit' * (self._request.at == EVERY_VISIT)}."
         )
         contrast = [line for line in self._described if line.startswith("Contrast:")]
         return [" ".join([about, *contrast]), *(f"Warning: {each}" for each in self._warnings)]
@@ -450,6 +454,7 @@ class Result:
         For a yes/no outcome δ is added to the log-odds, and with a rule for `dropout` it is added
         to what the rule implies. In a contrast, `arm` says whose unseen outcomes move: "treated"
         (all but the control), "control" or "both". The intervals are the sandwich's.
+        CC and IPW can shift only μ and σ, so they give no other rows.
         """
         table = Shifts(self._analysis(), self.method).table(deltas, arm, alpha)
         able = table[~table["status"].str.startswith(f"failed: {CANNOT}")]

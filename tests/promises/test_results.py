@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import robmiss
 from tests.helpers import FILES
 from tests.promises import full_results
 from tests.promises.cases import RELEASES, run

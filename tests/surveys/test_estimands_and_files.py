@@ -122,3 +122,29 @@ def test_a_cluster_with_no_outcome_adds_no_degree_of_freedom():
 def test_totals_that_cannot_be_met_are_refused(totals, message):
     with pytest.raises(DataError, match=message):
         robmiss.fit("y ~ x1", surveyed(), method="cc", calibrate=totals)
+
+
+@pytest.mark.filterwarnings("ignore::robmiss.RobmissWarning")
+@pytest.mark.parametrize(
+    ("domain", "inside"),
+    [
+        ("g != 'a' | x > 0", "g == 'b' or x > 0"),
+        ("(x > 0) == 0", "x <= 0"),
+        ("g != 'a' and (x > 0 or y > 0)", "g == 'b' and (x > 0 or y > 0)"),
+    ],
+)
+def test_a_domain_has_the_rows_that_are_known_to_meet_it(domain, inside):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(300, 2)), columns=["x", "y"])
+    data["g"], data.loc[:40, "x"] = rng.choice(["a", "b", None], 300), np.nan
+    result = robmiss.fit("y ~ 1", data, method="cc", domain=domain)
+    assert result.params["mu"] == pytest.approx(data.query(inside)["y"].mean())
+    assert "in the domain" in result.methods_paragraph() and "in the domain" in result.to_latex()
+
+
+def test_replicate_weights_may_have_the_weights_name_as_their_stem():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.normal(size=40), "W": 10.0})
+    data = data.assign(**{f"W{k + 1}": (data.index != k) * 400 / 39 for k in range(40)})
+    result = robmiss.fit("y ~ 1", data, method="cc", weights="W", replicate_weights="W")
+    assert result.bse["mu"] == pytest.approx(data["y"].sem())

@@ -56,6 +56,9 @@ def test_each_file_gives_the_clean_effect(file, time, said):
             "Visit 10 (Week 12)",
         ],
         ["Cycle 1 Day 1", "Cycle 1 Day 15", "Cycle 2 Day 1", "Cycle 3 Day 1", "Cycle 10 Day 1"],
+        ["Baseline", "Day 1 Cycle 1", "Day 8 Cycle 1", "Day 15 Cycle 1", "Day 1 Cycle 2"],
+        ["Baseline", "Week 2", "Week 4", "Week 8", "12 weeks after randomisation"],
+        ["Baseline", "Week 2", "Week 4", "Week 8", "Week 12 (end of randomised phase)"],
         ["Day -1", "Day 1", "Day 8", "Day 15", "Day 120"],
         ["pre", "1 month", "2 months", "6 months", "1 year"],
     ],
@@ -75,8 +78,20 @@ def test_an_order_that_labels_do_not_tell_is_asked_for(ordered):
     with pytest.raises(DataError, match="in time order with order"):
         effect(data)
     assert effect(data, order=labels).params["mu"] == CLEAN
-    with pytest.raises(DataError, match="'Week 5', which is no visit"):
+    with pytest.raises(DataError, match="'Week 5', which is not a visit"):
         effect(data, order=["Week 5"])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Baseline", "30m", "1h", "2h", "4h"],
+        ["Baseline", "Month 3", "Month 6", "Month 12", "Month 24 screening"],
+    ],
+)
+def test_an_ambiguous_order_is_not_guessed(labels):
+    with pytest.raises(DataError, match="in time order with order"):
+        effect(relabelled(labels))
 
 
 def test_screening_and_unscheduled_visits_are_not_reported():
@@ -139,6 +154,8 @@ def test_the_event_is_named_and_is_no_negation(outcome, event):
         ("Cured", "Not cured"),
         ("Infected", "Uninfected"),
         ("Died", "none"),
+        ("Active", "Inactive"),
+        ("Death", "Didn't die"),
         ("Disease", "Disease-free"),
     ],
 )

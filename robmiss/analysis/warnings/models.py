@@ -17,7 +17,7 @@ from robmiss.options import constant, option
 
 _SEPARATED = {
     "missingness": "the few rows that lack the outcome from the others",
-    "assignment": "the arms. That is chance if they were randomised, and otherwise confounding",
+    "assignment": "the arms",
     "outcome": "the few events from the other rows",
 }
 _CLEARLY, _MATTERS = 3, 0.25  # a difference in its own standard errors, and in the estimate's
@@ -66,6 +66,8 @@ def _small_trial_warnings(analysis: Analysis) -> Iterator[str]:
         yield (
             f"In so small a sample, the terms separate {_SEPARATED[role]}. So the {role} model has "
             "none of the covariates."
+            + " If the arms were not randomised, that may leave confounding."
+            * (role == "assignment")
         )
     if targeted:
         yield (

@@ -85,7 +85,7 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         what = "a slope" if analysis.request.regression else "a mean"
         yield (
             f"TAIPW kept {count(len(odd), 'odd outcome')} "
-            f"({prepared.table.places(prepared.sources[-1, odd])}) that by itself moves {what} by "
+            f"({prepared.table.places(prepared.sources[-1, odd])}) large enough to move {what} by "
             f"over half a standard error. See {review_name()}."
         )
 

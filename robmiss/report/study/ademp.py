@@ -29,6 +29,8 @@ _MECHANISMS = {
     "responders": "a randomised trial in which a share of the treated gain greatly, and 20% of "
     "outcomes are missing completely at random",
     "visits": "three visits, with dropout that depends on the earlier outcomes",
+    "trial": "a randomised trial with correlated normal errors at each visit, in which leaving "
+    "depends on the last outcome, and the outcomes after it follow the rule for dropout",
     "incomplete": "two normal covariates, of which one is itself missing at random",
     "kang_schafer": "Kang and Schafer's (2007) design",
     "population": "the complete rows of a real data set are drawn with replacement, and the "
