@@ -30,7 +30,8 @@ from robmiss.inference.inference import (
     rows_of,
 )
 from robmiss.inference.intervals.others import UnionInterval
-from robmiss.inference.replicates import ReplicateDesign, with_replicates
+from robmiss.inference.replicate_errors import with_replicates
+from robmiss.inference.replicates import ReplicateDesign
 from robmiss.inference.sandwich import Sandwich, SandwichCovariance, no_estimate, welch_df
 from robmiss.numerics.arrays import Codes
 from robmiss.options import PLAIN, Question

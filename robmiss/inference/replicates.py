@@ -5,13 +5,11 @@
 where θ_r is the estimate with replicate r's weights. That is R's default, mse = FALSE.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from robmiss.inference.inference import Inference, ParameterEstimate
-from robmiss.inference.intervals.wald import WaldInterval
 from robmiss.inference.survey import SurveyDesign
 from robmiss.numerics.arrays import Codes, Matrix, Vector
 from robmiss.numerics.lazy import lazy
@@ -49,28 +47,3 @@ class ReplicateDesign(SurveyDesign):
             f"{len(self.factors):,} replicate weights, taken as {self.kind}: each squared "
             f"deviation is multiplied by {low if low == high else f'{low} to {high}'}."
         )
-
-
-@dataclass(frozen=True)
-class ReplicateCovariance:
-    deviations: Mapping[str, Vector]
-
-    def of(self, names: Sequence[str]) -> Matrix:
-        deviations = np.array([self.deviations[name] for name in names])
-        return deviations @ deviations.T
-
-
-def with_replicates(result: Inference, design: ReplicateDesign, values: Matrix) -> Inference:
-    """With standard errors from the `values` of each parameter in each replicate.
-
-    A parameter that has no Wald interval, as a quantile has not, keeps its first-order one.
-    """
-    by_name, deviations = dict[str, ParameterEstimate](), {}
-    for (name, each), estimates in zip(result.by_name.items(), values, strict=True):
-        (deviations[name],) = design.totals(each.influence.on_all_rows()[None])
-        if isinstance(each.interval, WaldInterval) and each.se > 0 and np.isfinite(estimates).all():
-            deviations[name] = design.deviations(estimates)
-            se = float(np.linalg.norm(deviations[name]))
-            each = replace(each, se=se, interval=replace(each.interval, se=se))
-        by_name[name] = each
-    return replace(result, by_name=by_name, covariance=ReplicateCovariance(deviations))

@@ -7,7 +7,7 @@ from tests.helpers import XV, X, draw, load
 
 
 def analyse(data):
-    return Analysis(data, Request(formula=f"y ~ {XV}", missingness=X), ["raipw"], None)
+    return Analysis(data, Request(formula=f"y ~ {XV}", missingness=X), ["raipw", "aipw"], None)
 
 
 def test_the_test_of_robust_against_classical_holds_its_level_and_has_power():

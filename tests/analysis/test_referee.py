@@ -43,7 +43,7 @@ def test_without_a_treatment_it_is_between_the_observed_rows_and_all():
 def test_several_arms_and_subgroups_each_have_their_rows():
     table = robmiss.contrast("y ~ x + site", trial(), "site", method="ipw", by="arm").balance()
     assert table.index.names == ["subgroup", "arm", "term"] and len(table) == 4
-    with pytest.raises(robmiss.ConfigError, match="uses no weights"):
+    with pytest.raises(robmiss.ConfigError, match="no weights in"):
         robmiss.fit("y ~ x", trial(), method="or").balance()
 
 

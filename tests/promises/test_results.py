@@ -15,6 +15,9 @@ from tests.promises import full_results
 from tests.promises.cases import RELEASES, run
 
 HERE = Path(__file__).parent
+ENDS = ["ci_low", "ci_high"]
+# Clusters with no outcome added degrees of freedom, and these cases have some.
+EMPTY_CLUSTERS = {"strata", "strata, resampled", "subgroups", "subgroups, shape"}
 
 
 def assert_equal(now, then):
@@ -27,6 +30,10 @@ def test_each_method_and_option_gives_what_it_gave(release, case):
     frozen = pd.read_csv(HERE / f"release-{release}/results.csv")
     then, now = frozen.query("case == @case"), run(case)
     assert set(now) == set(then.dropna(axis=1, how="all")) - {"case"}
+    if (release, case) == ("0.2", "strata"):  # as in EMPTY_CLUSTERS
+        widening = np.diff(now[ENDS]) / np.diff(then[ENDS])
+        assert ((widening > 1 - 1e-6) & (widening < 1.01)).all()
+        now = now.drop(columns=ENDS)
     assert_equal(now, then[now.columns])
 
 
@@ -48,7 +55,15 @@ def test_a_result_holds_all_that_it_held(case):
 
 
 def corrected(case, numbers):
-    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers)
+    return joint_tests(case, numbers) | screened_by_subgroup(case, numbers) | by_df(case, numbers)
+
+
+def by_df(case, numbers):
+    """Intervals and tests; and a quantile's standard error, which comes from its interval."""
+    of_quantile = numbers["row"].str.startswith("q0") | numbers["column"].str.startswith("q0")
+    of_quantile &= (numbers["column"] == "se") | numbers["table"].isin(["cov_params", "influence"])
+    tests = numbers["column"].isin([*ENDS, "p", "df_denominator"]) | (numbers["row"] == "interval")
+    return (tests | of_quantile) & (case in EMPTY_CLUSTERS)
 
 
 def screened_by_subgroup(case, numbers):
@@ -82,7 +97,15 @@ def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path, release):
         now, then = read(study / table.relative_to(frozen)), read(table)
         assert list(now) == list(then)
         same = then.columns.drop("cause", errors="ignore")  # causes were guessed, and not earned
-        assert_equal(now[same], then[same])
+        assert_equal(*(without_corrected(each[same]) for each in (now, then)))
+
+
+def without_corrected(table):
+    """TAIPW's intervals in these small samples, and those of the design with empty clusters."""
+    names = table.filter(["estimator", "method", "design"]).astype(str)
+    rows = names.apply(lambda column: column.str.match("(?i)taipw|stratified")).any(axis=1)
+    columns = table.filter(regex="^(se$|ci_|mean_se|coverage|fmi)")
+    return table.assign(**columns.mask(rows, axis=0))
 
 
 def test_a_result_saved_in_format_1_opens_whole():

@@ -9,7 +9,7 @@ import pytest
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.examine import examine
+from robmiss.analysis.examine import for_page
 from robmiss.analysis.findings import Findings
 from robmiss.options import Request
 from robmiss.report.analysis.page import write_analysis_page
@@ -88,7 +88,7 @@ def test_hard_data_still_get_a_page(file, words, tmp_path):
 def test_stored_findings_give_the_same_page_which_opens_with_the_answer(tmp_path):
     data = load("base").rename(index=lambda row: f"<b>{row}")
     analysis = Analysis(data, Request(formula=BASE, keep=["<b>1"]), ["ror", "taipw"])
-    findings = examine(analysis, analysis.table(), "a.html")
+    findings = for_page(analysis, analysis.table(), "a.html")
     findings.save(tmp_path / "findings")
     write_analysis_page(findings, tmp_path / "a.html")
     write_analysis_page(Findings.load(tmp_path / "findings"), tmp_path / "b.html")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from robmiss.report.study.ademp import ademp, as_markdown
+from robmiss.report.study.ademp import _MECHANISMS, ademp, as_markdown
 from robmiss.report.study.charts import chart
 from robmiss.report.study.digits import with_error
 from robmiss.report.study.figures import study_figures
@@ -17,6 +17,7 @@ from robmiss.report.study.views import FigureView, View
 from robmiss.report.style import render
 from robmiss.simulation.example import example
 from robmiss.simulation.factors import is_taken
+from robmiss.study.scenario import KINDS
 from tests.study.stages import DESIGN, doubly, run
 
 CONFIG = {
@@ -97,6 +98,10 @@ def test_a_nested_loop_plot_has_a_step_for_each_combination(results):
     assert len(steps) == 24
     assert steps[-1] == row_of(results, parameter="mu", estimator="AIPW", **last)["rmse"]
     assert [text.get_text() for text in key.texts][2:] == ["Size: 4, 8", "fraction: 0, 5%, 0.1"]
+
+
+def test_every_kind_of_design_has_a_description():
+    assert set(_MECHANISMS) == set(KINDS)
 
 
 def test_the_description_has_the_five_headings_and_the_studys_own_facts(results):

@@ -151,6 +151,7 @@ def screened(seed, spoil=None):
 def taipw_rows(datasets, scope="all"):
     """In a stack, and then alone with nothing stored."""
     taipw = built_in("taipw", {"missingness": "x+z", "outcome": "x+z"}, Tuning(), scope)
+    taipw = replace(taipw, small_sample=False)  # with which no replicate is stacked
     together, single = estimate_together(datasets, {"taipw": taipw}), {}
     for place, data in enumerate(datasets):
         estimation = Estimation(data._replace(stored=None))

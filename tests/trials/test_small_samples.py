@@ -51,14 +51,17 @@ def test_with_visits_it_agrees_with_rs_mmrm(scale, effects, se, df):
     """From mmrm 0.3.18, with us(week | id) or us(week | arm / id).
 
     The effects are by ML. The last one's error and df are by Kenward and Roger's linear method.
+    A sandwich is noisier than their model's variance, so ours has fewer degrees of freedom.
     """
     data = load("visits_reference").query("id <= 'S060'")
     options = {"subject": "id", "time": "week", "at": "all", "tuning": robmiss.Tuning(scale=scale)}
     options |= {"control": "Placebo", "method": "or", "small_sample": True}
     result = robmiss.contrast("y ~ arm + base", data, "arm", **options)
     assert_allclose(result.params[[f"mu[visit={k}]" for k in (2, 4, 8, 12)]], effects, atol=2e-4)
-    length = np.ptp(result.conf_int().loc["mu[visit=12]"])
-    assert length == pytest.approx(2 * se * stats.t.ppf(0.975, df), rel=0.05)
+    ours = result.bse["mu[visit=12]"]
+    assert ours == pytest.approx(se, rel=0.02)
+    critical = np.ptp(result.conf_int().loc["mu[visit=12]"]) / (2 * ours)
+    assert stats.t.ppf(0.975, df) < critical < stats.t.ppf(0.975, df / 3)
 
 
 def test_complete_cases_have_welchs_standard_error():
