@@ -16,7 +16,7 @@ pytest.register_assert_rewrite("tests.helpers", "tests.workflow.studies")
 
 def pytest_collection_modifyitems(items):
     """Slow tests first, so that parallel workers finish together."""
-    items.sort(key=lambda item: item.get_closest_marker("workflow") is None)
+    items.sort(key=lambda item: [not item.get_closest_marker(k) for k in ("install", "workflow")])
 
 
 @pytest.hookimpl(wrapper=True)

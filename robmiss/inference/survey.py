@@ -138,8 +138,8 @@ class SurveyDesign:
         """Raises DataError, or warns. `groups` has each subgroup and arm's observed rows."""
         if self.weights is not None and (bad := np.flatnonzero(self.weights < 0)).size:
             raise DataError(
-                f"The sampling weight is negative in {count(bad.size, 'row')} "
-                f"({places(bad)}). Correct or remove them."
+                f"Sampling weights cannot be negative. Correct or remove {count(bad.size, 'row')} "
+                f"({places(bad)})."
             )
         if self.clusters is None:
             return

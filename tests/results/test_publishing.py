@@ -37,7 +37,7 @@ def file(result, tmp_path_factory):
 def test_a_notebook_shows_a_table_with_p_values(result):
     html = result._repr_html_()
     assert "effect on μ[visit=12]" in html and f">{result.pvalues['mu[visit=2]']:.3f}<" in html
-    assert "y at week=12" in html and "<b>" not in html and "&lt;b&gt;" in html
+    assert "y at each visit" in html and "<b>" not in html and "&lt;b&gt;" in html
 
 
 def test_the_latex_compiles(result, tmp_path):
