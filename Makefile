@@ -4,6 +4,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 READY := .venv/ready
 PYTEST ?= .venv/bin/pytest
 IN_PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadgroup
+QUICK := $(addprefix tests/,estimators estimands screening data io surveys trials/test_rules.py test_threads.py test_api.py test_cli.py)
 
 .PHONY: all test quick lint site benchmark reference pins
 
@@ -14,7 +15,7 @@ test: lint site
 	$(PYTEST) $(IN_PARALLEL)
 
 quick: $(READY)
-	$(PYTEST) $(IN_PARALLEL) -m "not workflow and not install"
+	$(PYTEST) $(IN_PARALLEL) -m "not workflow and not install" $(QUICK)
 
 lint: $(READY)
 	.venv/bin/ruff check .
