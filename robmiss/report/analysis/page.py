@@ -49,7 +49,7 @@ def write_analysis_page(findings: Findings, path: Path, moved: pd.DataFrame | No
         tables[f"{name}_shown"] = (
             largest.astype({"line": str}).assign(value=recorded).rename(columns=titles)
         )
-    words = findings.words | {"row_decimals": _decimals(tables["estimates"], findings)}
+    words = {**findings.words, "row_decimals": _decimals(tables["estimates"], findings)}
     write_page(path, "analysis.html", **words, tables=tables, figures=figures, moved=moved)
 
 
