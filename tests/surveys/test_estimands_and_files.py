@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import robmiss
 from robmiss import DataError
-from tests.helpers import FILES, GENERAL, XV, compare, load, surveyed
+from tests.helpers import FILES, GENERAL, XV, compare, load, run_r, surveyed
 
 FILE = {"strata": "stratum", "cluster": "psu", "weights": "wt", "method": "cc"}
 
@@ -36,6 +36,18 @@ def test_the_gini_coefficient_is_half_the_relative_mean_difference(method):
         (gini(y, w * (1 + 1e-6 * (np.arange(300) == k))) - gini(y, w)) / 1e-6 for k in range(5)
     ]
     assert_allclose(result.influence["gini"][:5] / 300, slopes, rtol=1e-3)
+
+
+def test_the_gini_coefficient_is_laekens_overall_and_in_each_region(tmp_path):
+    script = """data(eusilc); write.csv(eusilc, 'eusilc.csv')
+    g = gini('eqIncome', weights = 'rb050', breakdown = 'db040', data = eusilc)
+    write.csv(g$valueByStratum, 'regions.csv'); cat(format(g$value, digits = 14))"""
+    overall = float(run_r(script, "laeken", folder=tmp_path))
+    options = {"method": "cc", "weights": "rb050", "gini": True, "by": "db040", "overall": True}
+    ours = 100 * robmiss.fit("eqIncome ~ 1", tmp_path / "eusilc.csv", **options).params
+    regions = pd.read_csv(tmp_path / "regions.csv")
+    assert ours["gini[overall]"] == pytest.approx(overall, rel=1e-9)
+    assert_allclose(ours["gini[db040=" + regions["stratum"] + "]"], regions["value"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("method", GENERAL[1:])
