@@ -52,10 +52,33 @@ ADDED = {
 }
 # TAIPW's intervals were too short in small samples. Without the correction they are as they were.
 AS_THEN = {} if robmiss.__version__ < "0.3" else {"small_sample": False}
-RELEASES = {"0.1": CASES, "0.2": ADDED}
+TRIAL = ADDED["visits"] | {"control": "TAU"}
+CLUSTERS = {"cluster": "school", "weights": "w"}
+ADDED_IN_0_3 = {
+    "valid range": {"valid": {"y": (-8, 12)}},
+    "regression": {"formula": "y ~ x1 + arm", "auxiliary": XV, "regression": True},
+    "logistic": {"formula": "v3 ~ x1 + arm", "family": "binomial", "regression": True},
+    "overlap": ARMS | {"target": "overlap"},
+    "targeted": ARMS | {"targeted": True},
+    "every visit": TRIAL | {"at": "all", "small_sample": True},
+    "jump to reference": TRIAL | {"dropout": "jump_to_reference"},
+    "copy reference": TRIAL | {"dropout": "copy_reference"},
+    "copy increments": TRIAL | {"dropout": "copy_increments"},
+    "total and Gini": {"formula": "bdi.2m ~ bdi.pre", "data": BLUES["data"]}
+    | {"total": True, "gini": True},
+    "domain": CLUSTERS | {"domain": "x1 > 0", "by": "arm", "overall": True},
+    "raked": CLUSTERS | {"calibrate": {"arm": {0: 900, 1: 1100}, "v3": {0: 1200, 1: 800}}},
+}
+RELEASES = {"0.1": CASES, "0.2": ADDED, "0.3": ADDED_IN_0_3}
 
 
 def run(name):
+    if name in ADDED_IN_0_3:
+        options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED_IN_0_3[name]
+        analyse = robmiss.regress if options.pop("regression", False) else robmiss.fit
+        analyse = robmiss.contrast if "treatment" in options else analyse
+        methods = ["aipw", "taipw"] if "targeted" in options else ["or", "aipw", "taipw"]
+        return pd.concat([analyse(method=m, **options).tidy() for m in methods], ignore_index=True)
     if name in ADDED:
         options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED[name]
         return robmiss.compare(methods=GENERAL, **options, **AS_THEN)

@@ -1,4 +1,4 @@
-"""What releases 0.1 and 0.2 offered and stored. Add to these lists; never take from them."""
+"""What the releases offered and stored. Add to these lists; never take from them."""
 
 import inspect
 from dataclasses import fields
@@ -19,13 +19,19 @@ SIGNATURES = {
     "read_table": "path na encoding sep decimal sheet header_line",
     "replicate": "design number n contamination configfile",
     "synthetic_bmi": "seed",
+    "regress": "formula data auxiliary missingness method tuning",
+    "load": "path",
+    "load_study": "folder",
 }
 OPTIONS = (
     "missingness treatment control assignment by weights cluster bootstrap seed drop_incomplete "
     "na encoding sep decimal sheet header_line keep suspect strata fpc quantiles above family "
-    "effect target visits subject time at incomplete imputations"
+    "effect target visits subject time at incomplete imputations "
+    "screen valid witnesses decisions auxiliary learner folds targeted order dropout event "
+    "small_sample total gini overall sigma domain lonely calibrate calibration "
+    "replicate_weights replicate_scale"
 )
-FLAGS = f"{OPTIONS} method format report suspects shift efficiency tuning max_weight"
+FLAGS = f"{OPTIONS} method format report suspects shift efficiency tuning max_weight review"
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

@@ -96,12 +96,14 @@ def test_a_study_folder_still_runs_and_gives_its_tables(tmp_path, release):
         read = pd.read_csv if table.suffix == ".csv" else pd.read_parquet
         now, then = read(study / table.relative_to(frozen)), read(table)
         assert list(now) == list(then)
-        same = then.columns.drop("cause", errors="ignore")  # causes were guessed, and not earned
-        assert_equal(*(without_corrected(each[same]) for each in (now, then)))
+        if release in ("0.1", "0.2"):
+            now, then = without_corrected(now), without_corrected(then)
+        assert_equal(now, then)
 
 
 def without_corrected(table):
     """TAIPW's intervals in these small samples, and those of the design with empty clusters."""
+    table = table.drop(columns="cause", errors="ignore")  # causes were guessed, and not earned
     names = table.filter(["estimator", "method", "design"]).astype(str)
     rows = names.apply(lambda column: column.str.match("(?i)taipw|stratified")).any(axis=1)
     columns = table.filter(regex="^(se$|ci_|mean_se|coverage|fmi)")
