@@ -1,7 +1,7 @@
 """The small-sample correction of a mean's or a coefficient's standard error.
 
 Given the weights, such an estimate is linear in the outcomes. Regress each visit k on the terms and
-the visits before, with the residuals r_k and the leverages h_k. The estimate's error is then
+the visits before, with the residuals r_k. The estimate's error is then
 
     Σ_k b_k·Σ_i c_ik·e_ik
 
@@ -11,7 +11,9 @@ With one visit this is Σ c·y. A residual is too small by the factor √(1 − 
 
     each row's influence gains   Σ_k b_k·c_ik·r_ik·(1/√(1 − h_ik) − 1)
 
-which gives the HC2 variance. Its degrees of freedom are Bell and McCaffrey's (2002).
+which gives the HC2 variance. Its degrees of freedom are Bell and McCaffrey's (2002). The leverage
+h is in the terms alone: what the earlier visits take from r_k comes back as the noise in their
+slopes b. So with nothing missing, both are those of the last visit's analysis of covariance.
 
 A departure from MAR mixes the visits' errors in other proportions. There a row's whole influence is
 multiplied by its mean 1/√(1 − h).
@@ -21,6 +23,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +41,7 @@ _ALONE = 1e-8  # 1 − h for a row that is alone in its level, whose residual is
 
 
 class _Regression(NamedTuple):
-    """`carried` is its slope on each earlier measurement, in the arm in question."""
+    """`fit` gives its leverages, and `carried` is its slope on each earlier visit in this arm."""
 
     key: tuple[Any, ...]  # which starts with the subgroup
     fit: Projection
@@ -113,7 +116,8 @@ def _by_visit(problem: Problem, directions: Matrix) -> Iterator[_Regression]:
         fit = Projection(x, sample.weights * seen)
         coefficients, c = fit.coefficients(y), fit.calibrated(start, totals)
         fitted, carried = coefficients @ x, coefficients[len(terms.x) + own :: len(groups)]
-        yield _Regression((problem.subgroup_arm.group, k), fit, (y - fitted) * seen, c, carried)
+        key, on_terms = (problem.subgroup_arm.group, k), Projection(terms.x, fit.weights)
+        yield _Regression(key, on_terms, (y - fitted) * seen, c, carried)
         x = np.vstack([x, np.where(seen, y, fitted) * groups])
         totals = np.hstack([totals, np.outer(c @ y, np.arange(len(groups)) == own)])
 
@@ -132,13 +136,18 @@ def bell_mccaffrey(form: LinearForm) -> float:
 
     With M = I − H, that variance has the mean tr(MA) and twice the variance tr(MAMA), up to the
     errors' scale. The df are tr(MA)²/tr(MAMA). A row's influence adds up its visits before it is
-    squared, so each pair of visits adds Σ c²·c′² to the denominator.
+    squared, so the denominator sums over all pairs of visits.
     """
-    first, second, so_far = 0.0, 0.0, defaultdict[Hashable, Any](float)
+    mean, by_subgroup = 0.0, defaultdict[Hashable, list[tuple[Projection, Vector]]](list)
     for (subgroup, *_), (fit, c) in form.items():
-        second += 2 * np.sum(so_far[subgroup] * c**2)
-        so_far[subgroup] += c**2
-        a, h = (c * _inflation(fit)) ** 2, fit.leverages
-        first += float(a @ (1 - h))
-        second += a**2 @ (1 - 2 * h) + np.sum((fit.basis * (a * fit.weights) @ fit.basis.T) ** 2)
-    return max(first**2 / second, 1.0) if second > 0 else math.inf
+        by_subgroup[subgroup].append((fit, inflated := c * _inflation(fit)))
+        mean += float(inflated**2 @ (1 - fit.leverages))
+    pairs = (pair for visits in by_subgroup.values() for pair in product(visits, repeat=2))
+    spread = sum(_trace(fit, other, c * d) for (fit, c), (other, d) in pairs)
+    return max(mean**2 / spread, 1.0) if spread > 0 else math.inf
+
+
+def _trace(fit: Projection, other: Projection, a: Vector) -> float:
+    """tr(MAM′A), where M and M′ give the residuals of the two fits."""
+    both = fit.basis * (a * np.sqrt(fit.weights * other.weights)) @ other.basis.T
+    return float(a**2 @ (1 - fit.leverages - other.leverages) + np.sum(both**2))

@@ -24,10 +24,12 @@ def degrees_of_freedom(x, coefficient):
     return eigenvalues.sum() ** 2 / (eigenvalues**2).sum()
 
 
-def test_outcome_regression_has_the_hc2_error_and_bell_and_mccaffreys_df():
-    data = trial()
+@pytest.mark.parametrize("visits", [[], ["y1", "y2", "y3"]])
+def test_outcome_regression_has_the_hc2_error_and_bell_and_mccaffreys_df(visits):
+    """With nobody leaving, the earlier visits add nothing to the analysis of covariance."""
+    data = trial(visits=4, leaving=1e-9) if visits else trial()
     theirs = smf.ols(FORMULA, data).fit(cov_type="HC2")
-    ours = robmiss.contrast(FORMULA, data, "treated", method="or", small_sample=True)
+    ours = robmiss.contrast(FORMULA, data, "treated", method="or", visits=visits, small_sample=True)
     assert ours.bse["mu"] == pytest.approx(theirs.bse["treated"])
     df = degrees_of_freedom(theirs.model.exog, 1)
     assert ours.pvalues["mu"] == pytest.approx(2 * stats.t.sf(abs(theirs.tvalues["treated"]), df))
@@ -43,15 +45,15 @@ def test_so_have_a_regressions_coefficients(method):
 @pytest.mark.parametrize(
     ("scale", "effects", "se", "df"),
     [
-        ("pooled", [-1.031520, -1.422191, -2.070895, -3.121423], 1.0423, 38.1),
-        ("arm", [-1.031352, -1.417066, -2.311711, -2.860146], 1.0642, 37.0),
+        ("pooled", [-1.031520, -1.422191, -2.070895, -3.121423], 1.0085, 35.2),
+        ("arm", [-1.031352, -1.417066, -2.311711, -2.860146], 1.0255, 36.0),
     ],
 )
 def test_with_visits_it_agrees_with_rs_mmrm(scale, effects, se, df):
     """From mmrm 0.3.18, with us(week | id) or us(week | arm / id).
 
-    The effects are by ML. The last one's error and df are by Kenward and Roger's linear method.
-    A sandwich is noisier than their model's variance, so ours has fewer degrees of freedom.
+    The effects are by ML. The last one's error and df are those of its bias-reduced sandwich, which
+    takes Σ as known. Ours allows for its noise, and so has fewer degrees of freedom.
     """
     data = load("visits_reference").query("id <= 'S060'")
     options = {"subject": "id", "time": "week", "at": "all", "tuning": robmiss.Tuning(scale=scale)}
