@@ -12,8 +12,9 @@ With one visit this is Σ c·y. A residual is too small by the factor √(1 − 
     each row's influence gains   Σ_k b_k·c_ik·r_ik·(1/√(1 − h_ik) − 1)
 
 which gives the HC2 variance. Its degrees of freedom are Bell and McCaffrey's (2002). The leverage
-h is in the terms alone: what the earlier visits take from r_k comes back as the noise in their
-slopes b. So with nothing missing, both are those of the last visit's analysis of covariance.
+h leaves out the earlier visits. Fitting them does shrink r_k, but the sampling error of their
+slopes b adds about as much to the estimated variance. With nothing missing, the variance and its
+degrees of freedom are exactly those of the last visit's analysis of covariance.
 
 A departure from MAR mixes the visits' errors in other proportions. There a row's whole influence is
 multiplied by its mean 1/√(1 − h).
@@ -134,17 +135,17 @@ def combined(forms: Iterable[tuple[float, LinearForm]]) -> LinearForm:
 def bell_mccaffrey(form: LinearForm) -> float:
     """Satterthwaite's df for the variance Σ a·r², a = c²/(1 − h), if the errors are normal.
 
-    With M = I − H, that variance has the mean tr(MA) and twice the variance tr(MAMA), up to the
+    With M = I − H, that variance has the mean tr(MA) and the variance 2·tr(MAMA), up to the
     errors' scale. The df are tr(MA)²/tr(MAMA). A row's influence adds up its visits before it is
     squared, so the denominator sums over all pairs of visits.
     """
-    mean, by_subgroup = 0.0, defaultdict[Hashable, list[tuple[Projection, Vector]]](list)
+    tr_ma, by_subgroup = 0.0, defaultdict[Hashable, list[tuple[Projection, Vector]]](list)
     for (subgroup, *_), (fit, c) in form.items():
         by_subgroup[subgroup].append((fit, inflated := c * _inflation(fit)))
-        mean += float(inflated**2 @ (1 - fit.leverages))
+        tr_ma += float(inflated**2 @ (1 - fit.leverages))
     pairs = (pair for visits in by_subgroup.values() for pair in product(visits, repeat=2))
-    spread = sum(_trace(fit, other, c * d) for (fit, c), (other, d) in pairs)
-    return max(mean**2 / spread, 1.0) if spread > 0 else math.inf
+    tr_mama = sum(_trace(fit, other, c * d) for (fit, c), (other, d) in pairs)
+    return max(tr_ma**2 / tr_mama, 1.0) if tr_mama > 0 else math.inf
 
 
 def _trace(fit: Projection, other: Projection, a: Vector) -> float:
