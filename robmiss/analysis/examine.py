@@ -21,10 +21,15 @@ from robmiss.analysis import (
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.baseline import baseline_table
 from robmiss.analysis.findings import Findings
-from robmiss.analysis.hypotheses import usual_tests
+from robmiss.analysis.hypotheses import tests_by_question
 from robmiss.analysis.methods_paragraph import methods_paragraph
 from robmiss.analysis.provenance import call, checksum
-from robmiss.analysis.review import audit_trail, besides_suspects, on_each_coefficient, suspects
+from robmiss.analysis.review import (
+    audit_trail,
+    besides_suspects,
+    on_each_coefficient,
+    undecided_suspects,
+)
 from robmiss.analysis.screen_words import no_suspects
 from robmiss.analysis.unscreened import MATERIAL, decided, movements, screen_acts, unscreened_table
 from robmiss.analysis.warnings import warnings_of
@@ -40,15 +45,19 @@ MOST_POINTS = 20_000  # of each kind of row, in a plot; more would only make the
 _FARTHEST = 2_000  # residuals that a thinned plot keeps, so that its tails are whole
 
 
-def for_page(analysis: Analysis, tidy: pd.DataFrame, page: str) -> Findings:
+def for_page(
+    analysis: Analysis, tidy: pd.DataFrame, page: str, terms: Sequence[str] = ()
+) -> Findings:
     """With what was read, and how to write the `page` of that name again."""
-    findings = examine(analysis, tidy, warnings_of(analysis, tidy))
-    words = {"described": analysis.describe(), "call": call(analysis, page)}
+    findings = examine(analysis, tidy, warnings_of(analysis, tidy), terms)
+    words = {"described": analysis.describe(), "call": call(analysis, page, terms)}
     return Findings({**findings.words, **words, "checksum": checksum(analysis)}, findings.tables)
 
 
-def examine(analysis: Analysis, tidy: pd.DataFrame, warnings: Sequence[str]) -> Findings:
-    """`tidy` is the analysis's table, so that no bootstrap is repeated."""
+def examine(
+    analysis: Analysis, tidy: pd.DataFrame, warnings: Sequence[str], terms: Sequence[str] = ()
+) -> Findings:
+    """`tidy` is the analysis's table, so that no bootstrap is repeated; `terms` get a test."""
     sample, prepared, ranked = analysis.sample, analysis.prepared, wording.ranked(tidy)
     lead = next(iter(ranked), None)
     robust = next((method for method in ranked if METHODS[method].robust), None)
@@ -64,7 +73,9 @@ def examine(analysis: Analysis, tidy: pd.DataFrame, warnings: Sequence[str]) -> 
     if lead and not sample.recorded[sample.visit].all():
         shifted, tipping = sensitivity.away_from_mar(analysis, lead)
         tables |= shifted
-    tests = usual_tests(analysis.estimation.parameters, sample, lambda: analysis.results)
+    tests = tests_by_question(
+        analysis.estimation.parameters, sample, lambda: analysis.results, terms
+    )
     tables |= {f"joint-{place}": table for place, table in enumerate(tests.values())}
     if lead and analysis.estimation.survey.columns():
         tables["design_effects"] = _design_effects(analysis, lead)
@@ -192,7 +203,7 @@ def _screen(analysis: Analysis, tidy: pd.DataFrame) -> dict[str, pd.DataFrame]:
     prepared, rows = analysis.prepared, _screened_outcomes(analysis)
     residual = (rows["value"] - rows["expected"]) / rows["spread"]
     rows["rank"] = (residual.rank(method="first") - 0.5) / len(rows)
-    tables = {"suspects": suspects(analysis), "also": besides_suspects(analysis)}
+    tables = {"suspects": undecided_suspects(analysis), "also": besides_suspects(analysis)}
     if analysis.request.regression:
         tables["suspects"] = tables["suspects"].filter(regex=r"^(?!effect\[)")
         tables["on_coefficients"] = on_each_coefficient(analysis)

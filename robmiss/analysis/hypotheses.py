@@ -125,10 +125,10 @@ def _table(tests: Callable[[Inference], Labelled], results: Results) -> pd.DataF
     return pd.DataFrame(rows, columns=["method", "parameter", *JointTest._fields[1:]])
 
 
-def usual_tests(
-    parameters: Parameters, sample: Sample, results: Callable[[], Results]
+def tests_by_question(
+    parameters: Parameters, sample: Sample, results: Callable[[], Results], terms: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
-    """Those that say more than the intervals do, each under the question that it answers.
+    """Those that say more than the intervals do, and those of the `terms` that were asked for.
 
     The results are asked for only if there are any such tests, since they may take a bootstrap.
     """
@@ -143,4 +143,7 @@ def usual_tests(
         what = "coefficients" if sample.regression else "effects"
         question = f"Do the {what} differ between subgroups?"
         tables[question] = subgroups_table(parameters, sample, results())
+    if sample.regression and terms:
+        sets = {k: v for each in terms for k, v in named_terms(sample.regression, each).items()}
+        tables["Do these terms matter?"] = terms_table(parameters, sample, results(), sets)
     return {question: table for question, table in tables.items() if len(table)}

@@ -1,6 +1,7 @@
 """What reproduces an analysis: the checksum of its data, and the call."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import fields
 
 import pandas as pd
@@ -28,7 +29,7 @@ class _Name(str):
         return str(self)
 
 
-def call(analysis: Analysis, page: str) -> str:
+def call(analysis: Analysis, page: str, terms: Sequence[str]) -> str:
     """What writes the page again: a shell command for a file, or Python for a DataFrame."""
     options, prepared = analysis.request.given(), analysis.prepared
     formula, table = options.pop("formula"), prepared.table
@@ -58,6 +59,7 @@ def call(analysis: Analysis, page: str) -> str:
     options |= {
         "method": methods,
         "tuning": [f"{k}={v}" for k, v in tuning.items()],
+        "test": list(terms),
         "report": page,
     }
     file = table.name or str(table.path)

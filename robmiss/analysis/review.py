@@ -79,7 +79,16 @@ def _as_review(cells: pd.DataFrame) -> pd.DataFrame:
 
 def suspects(analysis: Analysis) -> pd.DataFrame:
     """The outcomes that TAIPW sets aside, in the data's order, after any transform."""
-    sample, cells = analysis.sample, _cells(analysis, analysis.request.screen != "list")
+    return _as_suspects(_cells(analysis, analysis.request.screen != "list"), analysis)
+
+
+def undecided_suspects(analysis: Analysis) -> pd.DataFrame:
+    """The suspects that are left to check: those that the analyst has not dropped."""
+    cells = _cells(analysis, analysis.request.screen != "list")
+    return _as_suspects(cells[cells["decision"] == ""], analysis)
+
+
+def _as_suspects(cells: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
     table = cells[cells["flagged"] & (cells["visit"] != COVARIATE)].sort_values(["line", "visit"])
     table = table.assign(
         visit=pd.array(np.array(analysis.prepared.visits)[table["visit"]], dtype=str),
@@ -87,7 +96,7 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
         expected=table["expected_y"],
         cause=table["cause"].astype(str),
     )
-    visit = ["visit"] if sample.has_visits else []
+    visit = ["visit"] if analysis.sample.has_visits else []
     return table[["line", *visit, "value", "expected", "cause", *effect_columns(analysis)]]
 
 

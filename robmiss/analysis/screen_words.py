@@ -7,7 +7,7 @@ import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.other_columns import found_witness
-from robmiss.analysis.review import besides_suspects, suspects
+from robmiss.analysis.review import besides_suspects, undecided_suspects
 from robmiss.errors import count, listed
 from robmiss.io.output import most_effective
 from robmiss.numerics.arrays import Codes
@@ -105,7 +105,7 @@ def values_to_check(analysis: Analysis, warned: bool) -> str:
     parts, first, second = [no_suspects(analysis, warned)], "μ, or to σ", "μ"
     if analysis.request.regression:
         first = second = "the slope that it moves most, in standard errors"
-    if len(aside := suspects(analysis)):
+    if len(aside := undecided_suspects(analysis)):
         aside = aside.loc[:, ~aside.columns.str.startswith("effect[")]
         note = f"an effect is what keeping one would add to {first}"
         parts = [_table("Values to check", note, most_effective(aside, _MOST_SHOWN), aside)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robmiss.analysis.analysis import Analysis
-from robmiss.analysis.hypotheses import Results, named_terms, terms_table, usual_tests
+from robmiss.analysis.hypotheses import Results, tests_by_question
 from robmiss.analysis.screen_words import by_arm, evidence, kept_but_listed, suspects_counted
 from robmiss.analysis.unscreened import by_parameter, decided, unscreened_table
 from robmiss.data.prepared import Prepared
@@ -217,15 +217,11 @@ def further_tables(analysis: Analysis, results: Results, terms: Sequence[str] = 
     if (table := ratios(analysis, analysis.tidy(results))) is not None:
         text = table.to_string(index=False, float_format="{:#.3g}".format)
         parts.append(f"As {RATIOS[sample.family]}s:\n{text}")
-    tests = usual_tests(parameters, sample, lambda: results)
-    if sample.regression and terms:
-        sets = {k: v for each in terms for k, v in named_terms(sample.regression, each).items()}
-        tests["Do these terms matter?"] = terms_table(parameters, sample, results, sets)
+    tests = tests_by_question(parameters, sample, lambda: results, terms)
     formats = {"F": "{:.2f}".format, "df_denominator": "{:.0f}".format, "p": p_value}
     return parts + [
         f"{question} Wald's test:\n{table.to_string(index=False, formatters=formats)}"
         for question, table in tests.items()
-        if len(table)
     ]
 
 

@@ -51,7 +51,7 @@ def present(
         from robmiss.report.analysis.page import write_analysis_page
 
         _check_distinct(outputs)
-        write_analysis_page(for_page(analysis, analysis.table(), report.name), report)
+        write_analysis_page(for_page(analysis, analysis.table(), report.name, tests), report)
         say("", f"Wrote {report}.")
     elif output is Format.table:
         say("", "Add --report PAGE.html to see why values were flagged, and other checks.")

@@ -91,6 +91,16 @@ def test_a_review_with_decisions_can_be_passed_back_again():
     assert taipw(FORMULA, spoilt(), decisions=review).tidy().equals(first.tidy())
 
 
+def test_a_dropped_value_is_in_the_audit_trail_and_not_among_those_to_check():
+    review = taipw(FORMULA, spoilt()).review
+    result = taipw(FORMULA, spoilt(), decisions=decided(review, {1: "drop"}))
+    assert list(result.table("suspects").index) == [0, 2]
+    assert list(result.table("audit").index) == [1]
+    result = taipw(FORMULA, spoilt(), decisions=decided(review, dict.fromkeys([0, 1, 2], "drop")))
+    assert "Values to check" not in result.summary()
+    assert "The screen set no outcome aside." in result.summary()
+
+
 def as_a_spreadsheet(table, path):
     table = table.assign(note="checked; fine")
     if path.suffix == ".xlsx":

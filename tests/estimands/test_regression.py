@@ -230,6 +230,7 @@ def test_the_command_prints_a_table_and_writes_a_page_that_its_call_repeats(comm
     assert run.code == 0 and "Do these terms matter?" in run.out and "< 0.001" in run.out
     text = page.read_text()
     assert "Linear regression of y" in text and "What each would do to each coefficient" in text
+    assert "Do these terms matter?" in text and "--test &#34;x + site&#34;" in text
     assert "<b>" not in text and "robmiss regress" in text and "μ" not in text.partition("<h1>")[2]
     table = command("regress", file, "y ~ x + site", "--auxiliary", "z", "--format", "csv").table()
     expected = robmiss.regress("y ~ x + site", data, "z").tidy().set_index(["method", "parameter"])
