@@ -29,6 +29,7 @@ RULES = {
     "setting aside from a probability of 0.15": {"covariates.flag": 1},
     "keeping suspects of little leverage": {"covariates.leverage": 0},
     "the outcome and a covariate clearing each other": {"covariates.odd": NEVER},
+    "floor on the SD, in every column": {"pilot.narrowest": 0},
 }
 TAIPW = built_in("taipw", {"missingness": ALL_TERMS, "outcome": ALL_TERMS}, Tuning())
 

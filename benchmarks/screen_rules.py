@@ -1,12 +1,10 @@
 """What each rule of the one-column screen buys: the change in loss when it alone is taken out.
 
-python benchmarks/screen_rules.py [REPLICATES]
-
-It prints the table of docs/screen_rules.md. Every rule is tried on the same draws: from the tuning
+It prints the table of docs/screen_rules.md. Every rule is tried on the same draws: from real
 populations, and from simulated kinds of data that those do not hold.
 """
 
-import sys
+import argparse
 from dataclasses import replace
 from pathlib import Path
 
@@ -160,9 +158,9 @@ def estimates(columns, about, variants):
         yield known[key]
 
 
-def population_losses(variants, replicates):
+def population_losses(variants, replicates, config):
     """By scheme, variant and parameter: the geometric mean of RMSE over AIPW's on clean data."""
-    study, logs = read_study(read_yaml(TUNING))[0], []
+    study, logs = read_study(read_yaml(config))[0], []
     for name, entry in study.designs.items():
         truth, about, clean, screened = entry.design.true_values(), entry.design.about(), [], []
         for number in range(replicates):
@@ -198,10 +196,10 @@ def kind_losses(variants, size, covariates, make, *errors):
 
 
 @np.errstate(invalid="ignore")  # NEVER times a distance of 0
-def main(replicates):
-    variants = [SETTINGS, *map(changed, RULES.values())]
+def main(replicates, config, rules):
+    variants = [SETTINGS, *(changed(RULES[rule]) for rule in rules)]
     kinds = np.array([kind_losses(variants, *kind) for kind in KINDS.values()])
-    losses = population_losses(variants, replicates)
+    losses = population_losses(variants, replicates, config)
     for scheme, (mu, sigma) in zip(SCHEMES, losses[:, 0], strict=True):
         print(f"{scheme}: {mu:.2f} / {sigma:.2f}")
     print(
@@ -209,7 +207,7 @@ def main(replicates):
         + "| --- " * 4
         + "|"
     )
-    for place, rule in enumerate(RULES, 1):
+    for place, rule in enumerate(rules, 1):
         change = (100 * (losses[:, place] / losses[:, 0] - 1)).round(1) + 0.0
         other = 100 * (kinds[:, place] / kinds[:, 0] - 1)
         scheme, kind = change.max(axis=1).argmax(), other.argmax()
@@ -220,4 +218,8 @@ def main(replicates):
 
 
 if __name__ == "__main__":
-    main(int([*sys.argv, 12][1]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("replicates", nargs="?", type=int, default=12, help="of each population")
+    parser.add_argument("--config", type=Path, default=TUNING, help="lists the populations")
+    parser.add_argument("--rules", nargs="+", choices=RULES, default=RULES, metavar="RULE")
+    main(**vars(parser.parse_args()))
