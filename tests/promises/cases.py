@@ -72,16 +72,7 @@ ADDED_IN_0_3 = {
 RELEASES = {"0.1": CASES, "0.2": ADDED, "0.3": ADDED_IN_0_3}
 
 
-def run(name):
-    if name in ADDED_IN_0_3:
-        options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED_IN_0_3[name]
-        analyse = robmiss.regress if options.pop("regression", False) else robmiss.fit
-        analyse = robmiss.contrast if "treatment" in options else analyse
-        methods = ["aipw", "taipw"] if "targeted" in options else ["or", "aipw", "taipw"]
-        return pd.concat([analyse(method=m, **options).tidy() for m in methods], ignore_index=True)
-    if name in ADDED:
-        options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED[name]
-        return robmiss.compare(methods=GENERAL, **options, **AS_THEN)
+def run_0_1(name):
     options = {"formula": f"y ~ {XV}", "missingness": X, "data": surveyed()} | CASES[name]
     if "data" in CASES[name]:
         options |= {"formula": BASE, "missingness": None}
@@ -94,7 +85,25 @@ def run(name):
     return robmiss.compare(methods=METHODS, **options)
 
 
+def run_0_2(name):
+    options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED[name]
+    return robmiss.compare(methods=GENERAL, **options, **AS_THEN)
+
+
+def run_0_3(name):
+    options = {"formula": f"y ~ {XV}", "data": surveyed()} | ADDED_IN_0_3[name]
+    analyse = robmiss.regress if options.pop("regression", False) else robmiss.fit
+    analyse = robmiss.contrast if "treatment" in options else analyse
+    methods = ["aipw", "taipw"] if "targeted" in options else ["or", "aipw", "taipw"]
+    return pd.concat([analyse(method=m, **options).tidy() for m in methods], ignore_index=True)
+
+
+def run(release, name):
+    return {"0.1": run_0_1, "0.2": run_0_2, "0.3": run_0_3}[release](name)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", robmiss.RobmissWarning)
-    table = pd.concat([run(name).assign(case=name) for name in RELEASES[sys.argv[1]]])
-    table.to_csv(sys.argv[2], index=False, float_format="%.10g")
+    release, file = sys.argv[1:]
+    table = pd.concat([run(release, name).assign(case=name) for name in RELEASES[release]])
+    table.to_csv(file, index=False, float_format="%.10g")

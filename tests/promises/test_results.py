@@ -28,7 +28,7 @@ def assert_equal(now, then):
 @pytest.mark.parametrize(("release", "case"), [(k, c) for k in RELEASES for c in RELEASES[k]])
 def test_each_method_and_option_gives_what_it_gave(release, case):
     frozen = pd.read_csv(HERE / f"release-{release}/results.csv")
-    then, now = frozen.query("case == @case"), run(case)
+    then, now = frozen.query("case == @case"), run(release, case)
     assert set(now) == set(then.dropna(axis=1, how="all")) - {"case"}
     if (release, case) == ("0.2", "strata"):  # as in EMPTY_CLUSTERS
         widening = np.diff(now[ENDS]) / np.diff(then[ENDS])
