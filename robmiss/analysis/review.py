@@ -51,15 +51,15 @@ def review(analysis: Analysis) -> pd.DataFrame:
 
 def besides_suspects(analysis: Analysis) -> pd.DataFrame:
     """The rest of the review, but for what the analyst has decided."""
-    cells = _cells(analysis, analysis.screens)
+    cells = _undecided(_cells(analysis, analysis.screens))
     suspect = cells["flagged"] & (cells["visit"] != COVARIATE)
-    return _as_review(cells[~suspect & (cells["decision"] == "")]).drop(columns="decision")
+    return _as_review(cells[~suspect]).drop(columns="decision")
 
 
 def on_each_coefficient(analysis: Analysis) -> pd.DataFrame:
     """For a regression: each value that the screen set aside, with all that keeping it would do."""
-    cells = _cells(analysis, analysis.screens)
-    cells = cells[cells["flagged"] & (cells["decision"] == "")].sort_values(["line", "visit"])
+    cells = _undecided(_cells(analysis, analysis.screens))
+    cells = cells[cells["flagged"]].sort_values(["line", "visit"])
     return cells[["line", "column", "value", *effect_columns(analysis)]].astype({"column": str})
 
 
@@ -83,9 +83,13 @@ def suspects(analysis: Analysis) -> pd.DataFrame:
 
 
 def undecided_suspects(analysis: Analysis) -> pd.DataFrame:
-    """The suspects that are left to check: those that the analyst has not dropped."""
-    cells = _cells(analysis, analysis.request.screen != "list")
-    return _as_suspects(cells[cells["decision"] == ""], analysis)
+    """The suspects that are left to check: those that the analyst has not ruled out."""
+    return _as_suspects(_undecided(_cells(analysis, analysis.request.screen != "list")), analysis)
+
+
+def _undecided(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without those that a valid range or a decision has settled."""
+    return cells[~cells["edited"] & (cells["decision"] == "")]
 
 
 def _as_suspects(cells: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from robmiss.io.guard import attempt, guarded
 from robmiss.io.interpret import interpret
 from robmiss.io.limits import check_size
 from robmiss.io.missing_codes import split_code, unmatched_warnings
-from robmiss.io.packaged import locate, read_packaged
+from robmiss.io.packaged import locate, packaged_name, read_packaged
 from robmiss.io.rows import read_text
 from robmiss.io.table import Table
 from robmiss.numerics.parallel import can_fork, cores
@@ -104,7 +104,7 @@ def load(data: object, reading: Reading) -> Table:
             raise DataError(f"Cannot read {path}. {error}") from None
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror or error}.") from None
-        table.path = path
+        table.path, table.name = path, packaged_name(data)
     else:
         raise DataError(
             "data must be a path, or a table of pandas, polars or Arrow; not "

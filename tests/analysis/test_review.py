@@ -101,6 +101,15 @@ def test_a_dropped_value_is_in_the_audit_trail_and_not_among_those_to_check():
     assert "The screen set no outcome aside." in result.summary()
 
 
+def test_nor_is_a_value_outside_its_valid_range():
+    data = spoilt()
+    valid = {name: (data[name][6:].min(), data[name][6:].max()) for name in ("x", "y")}
+    result = taipw(FORMULA, data, valid=valid)
+    assert list(result.table("audit").index) == [0, 1, 2, 3, 4, 5]
+    assert result.table("suspects").empty and "Values to check" not in result.summary()
+    assert (result.table("worth_a_look").index > 5).all()
+
+
 def as_a_spreadsheet(table, path):
     table = table.assign(note="checked; fine")
     if path.suffix == ".xlsx":
