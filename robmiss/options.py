@@ -428,7 +428,10 @@ class Request(Reading, Question):
                 raise ConfigError(f"{option(name)} goes with {option(needed)}; give that too.")
         for name in ("strata", "cluster", "fpc", "bootstrap") if self.replicate_weights else ():
             if getattr(self, name):
-                raise ConfigError(f"Replicate weights stand in for {option(name)}; leave one out.")
+                raise ConfigError(
+                    f"{option('replicate_weights')} gives the variance by itself, so it cannot go "
+                    f"with {option(name)}. Give only one of the two."
+                )
         scale = self.replicate_scale
         if scale is not None and not (isinstance(scale, Real) and 0 < scale < math.inf):
             raise ConfigError(f"{option('replicate_scale')} is a number above 0, such as 0.05.")
@@ -441,6 +444,12 @@ class Request(Reading, Question):
     def subgroups(self) -> list[str]:
         """The columns of `by`."""
         return _several(self.by)
+
+    @property
+    def calibration_method(self) -> Calibration:
+        """Raking, unless another was asked for or some total is of a numeric column."""
+        numeric = any(None in known for known in self.known_totals.values())
+        return self.calibration or ("linear" if numeric else "raking")
 
     @property
     def known_totals(self) -> dict[str, dict[str | None, float]]:

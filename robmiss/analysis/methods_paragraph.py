@@ -6,12 +6,15 @@ from collections.abc import Iterator
 import robmiss
 from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.wording import REGRESSIONS, RULE_WORDS, scope_of
+from robmiss.data.decisions import KEEP
+from robmiss.data.edits import INVALID
 from robmiss.data.formula import split_formula
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.replicates import ReplicateDesign
 from robmiss.models import Role
 from robmiss.options import EVERY_VISIT, MAR
+from robmiss.screening.flags import COVARIATE
 
 # Each is cited by its key, in parentheses.
 REFERENCES = {
@@ -45,11 +48,17 @@ _ROLES: dict[Role, str] = {
     "missingness": "the probability of being observed",
     "assignment": "the propensity score",
 }
+_LONELY = {
+    "certainty": "added nothing to the variance",
+    "remove": "added nothing to the variance",
+    "adjust": "was centred at the mean of all units",
+    "average": "was given the mean variance of the other strata",
+}
 
 
 def methods_paragraph(analysis: Analysis, method: str) -> tuple[str, list[str]]:
     """The text, and the references that it cites."""
-    parts = _estimation, _models, _missing, _screen, _design, _intervals
+    parts = _estimation, _models, _missing, _rulings, _screen, _design, _intervals
     text = " ".join(sentence for part in parts for sentence in part(analysis, method))
     text += f" We used robmiss {robmiss.__version__}."
     return text, [entry for key, entry in REFERENCES.items() if key in text]
@@ -158,6 +167,8 @@ def _missing(analysis: Analysis, method: str) -> Iterator[str]:
             else "we took those values to be missing at random"
         )
         yield f"Of {count(sample.y.size, unit)}, {lacking:,} lacked the outcome, and {fate}."
+    if request.total and method == "cc" and not sample.observed.all():
+        yield "The total is the sum of all rows' weights, times the mean of the observed outcomes."
     if analysis.untuned(method).dropout != MAR:
         yield (
             f"But treated subjects who left were taken {RULE_WORDS[request.rule]}, by their "
@@ -174,6 +185,19 @@ def _missing(analysis: Analysis, method: str) -> Iterator[str]:
             if request.handling == "indicator"
             else "Rows that lacked a covariate were left out."
         )
+
+
+def _rulings(analysis: Analysis, method: str) -> Iterator[str]:
+    if (edits := analysis.prepared.edits) is None:
+        return
+    invalid, kept, ruled_out = edits["kind"] == INVALID, edits["kind"] == KEEP, edits["new"].isna()
+    if invalid.any():
+        yield f"We removed {count(int(invalid.sum()), 'value')} outside the valid range."
+    verbs = {"removed": ruled_out & ~invalid, "corrected": ~ruled_out & ~kept, "confirmed": kept}
+    if done := [f"{verb} {count(int(k.sum()), 'value')}" for verb, k in verbs.items() if k.any()]:
+        yield f"After checking, we {listed(done)}."
+    if (ruled_out & (edits["visit"] != COVARIATE)).any():
+        yield "An outcome that we removed was treated as missing too."
 
 
 def _screens(analysis: Analysis, method: str) -> bool:
@@ -194,8 +218,6 @@ def _screen(analysis: Analysis, method: str) -> Iterator[str]:
             "break away from the tail of the others, given the rest of their row. The screen "
             f"{listed(done) if done else 'set nothing aside'}."
         )
-    if (edits := analysis.prepared.edits) is not None:
-        yield f"By valid ranges and by checking, we ruled on {count(len(edits), 'value')}."
 
 
 def _design(analysis: Analysis, method: str) -> Iterator[str]:
@@ -208,9 +230,12 @@ def _design(analysis: Analysis, method: str) -> Iterator[str]:
     features["the finite population correction"] = request.fpc
     if used := [name for name, column in features.items() if column]:
         yield f"The analysis allows for {listed(used)}."
+    if request.lonely in _LONELY:
+        yield f"Any stratum with only one sampled unit {_LONELY[request.lonely]}."
     if request.calibrate:
+        done = "raked" if request.calibration_method == "raking" else "linearly calibrated"
         yield (
-            "The weights were calibrated to the known totals of "
+            f"The weights were {done} to the known totals of "
             f"{listed(list(request.known_totals))} (Deville and Särndal, 1992)."
         )
 
@@ -222,13 +247,18 @@ def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
         return
     source, corrected = "the sandwich estimator", analysis.untuned(method).corrects(analysis.sample)
     if isinstance(survey, ReplicateDesign):
-        source = f"{len(survey.factors):,} sets of replicate weights, taken as {survey.kind}"
+        source = f"{len(survey.factors):,} sets of replicate weights, with the multiplier "
+        source += survey.multipliers + (f", as for {survey.kind}" if survey.kind else "")
     elif corrected:
         source += ", corrected for leverage (Bell and McCaffrey, 2002)"
     yield f"Standard errors are from {source}."
-    if _screens(analysis, method) and not analysis.sample.binary:
+    if METHODS[method].screened:
+        doubts = _screens(analysis, method) and not analysis.sample.binary
         yield (
-            "The confidence intervals allow for skewness, and for the screen's doubtful decisions."
+            "The confidence intervals have Satterthwaite's degrees of freedom. Those that are "
+            "not on the log or logit scale allow for skewness."
+            + " All allow for the screen's doubtful decisions."
+            * doubts
         )
     if request.quantiles:
         yield (

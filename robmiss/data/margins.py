@@ -43,8 +43,7 @@ def margins_of(
             )
         x += [1.0 * (labels == level) for level in wanted]
         totals += [total * size / sizes[name] for total in wanted.values()]
-    method = request.calibration or ("raking" if len(sizes) == len(columns) else "linear")
-    return Margins(np.array(x), np.array(totals), method, ", ".join(columns))
+    return Margins(np.array(x), np.array(totals), request.calibration_method, ", ".join(columns))
 
 
 def _by_level(name: str, levels: list[str], known: Mapping[str | None, float]) -> dict[str, float]:

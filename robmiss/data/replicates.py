@@ -19,6 +19,9 @@ _FEWEST = 2
 _NEAR = 0.12  # of a factor to a value that some method gives it
 _MOST_ROWS = 0.9  # the share of factors that must be so
 _AGREES = 1.5  # the ratio, either way, within which a scale agrees with what the factors imply
+_TOO_SMALL = (
+    1.1  # what they imply over a guessed scale, from which standard errors are 5% too small
+)
 _FAYS_STEP = 0.05  # files use round values of Fay's ρ, such as 0.3 and 0.5
 
 
@@ -65,12 +68,12 @@ def factors_of(
 
 
 def scales_of(factors: Matrix, request: Request, warnings: list[str]) -> tuple[Vector, str]:
-    """The multiplier of each replicate's squared deviation, and the method's name."""
-    size, implied = len(factors), 1 / np.median(((factors - 1) ** 2).sum(axis=0)).clip(1e-300)
-    scales, kind = np.full(size, request.replicate_scale or np.nan), "given"
+    """The multiplier of each replicate's squared deviation, and any guessed method's name."""
+    scales, kind = np.full(len(factors), request.replicate_scale or np.nan), ""
     if request.replicate_scale is None:
         scales, kind = _as_made(factors)
-    agrees = 1 / _AGREES < np.median(scales) / implied < _AGREES
+    wanting = 1 / np.median(scales @ (factors - 1) ** 2).clip(1e-300)  # 1 if the scales are right
+    implied, agrees = wanting * np.median(scales), 1 / _AGREES < wanting < _AGREES
     if not agrees and request.replicate_scale is None:
         raise DataError(
             "The replicate weights do not look like BRR, Fay's, the jackknife's or the "
@@ -83,6 +86,14 @@ def scales_of(factors: Matrix, request: Request, warnings: list[str]) -> tuple[V
             f"{option('replicate_scale')} is {scales[0]:g}, but the replicate weights suggest "
             f"about {implied:.2g}. Check it in the survey's documentation."
         )
+    elif kind and wanting > _TOO_SMALL:
+        warnings.append(
+            f"The replicate weights were taken as those of {kind}, with the multiplier "
+            f"{np.median(scales):.3g}, but they suggest about {implied:.2g}. Unless they include a "
+            "finite population correction, the standard errors are about "
+            f"{1 - wanting**-0.5:.0%} too small. Find the multiplier in the survey's "
+            f"documentation, and give it as {option('replicate_scale')}."
+        )
     return scales, kind
 
 
@@ -94,10 +105,13 @@ def _as_made(factors: Matrix) -> tuple[Vector, str]:
 
     if np.median((factors == 0).sum(axis=0)) <= 1 and (factors == 0).any(axis=1).all() and size > 2:
         return _of_jackknife(factors), "the jackknife"
-    if take(0, 2):
+    # BRR raises a row in half the replicates, or in all; a bootstrap raises it at random.
+    raised = (factors > 1).sum(axis=0)
+    balanced = np.mean((np.abs(raised - size / 2) <= 1) | (raised % size == 0)) > _MOST_ROWS
+    if balanced and take(0, 2):
         return np.full(size, 1 / size), "balanced repeated replication (BRR)"
     step = round(float(np.median(moves)) / _FAYS_STEP) * _FAYS_STEP
-    if step > _NEAR and np.mean(np.abs(moves / step - 1) < 0.5) > _MOST_ROWS:
+    if balanced and step > _NEAR and np.mean(np.abs(moves / step - 1) < 0.5) > _MOST_ROWS:
         return np.full(size, 1 / (size * step**2)), f"Fay's BRR, with ρ = {1 - step:.2g}"
     if np.mean(factors == 0) < _NEAR and abs(np.mean(moves**2) * 4 - 1) < 2 * _NEAR:
         return np.full(size, 4 / size), "successive differences"

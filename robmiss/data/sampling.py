@@ -77,9 +77,11 @@ def reweighted(
             each = np.array(
                 [totals.calibrated(before * k) if totals else before * k for k in factors]
             )
-            kind += f", each calibrated to the totals of {totals.names}" if totals else ""
+            calibration = f"the totals of {totals.names} ({totals.method})" if totals else ""
             factors = each[:, kept] / weights[kept]
-            return ReplicateDesign(weights[kept], factors=factors, scales=scales, kind=kind)
+            return ReplicateDesign(
+                weights[kept], factors=factors, scales=scales, kind=kind, calibration=calibration
+            )
     except FitError as error:
         raise DataError(f"The weights cannot be calibrated: {error}.") from None
     assert totals is not None
@@ -136,7 +138,10 @@ def design_of(
         first = np.unique(full_design.strata, return_index=True)[1][full_design.strata]
         alike = np.isclose(full_design.fraction, full_design.fraction[first], _FPC_TOLERANCE, 0)
         if (bad := np.flatnonzero(~alike)).size:
-            raise DataError(f"{option('fpc')} varies within {named(bad)}. Give each one value.")
+            raise DataError(
+                f"{option('fpc')} varies within {named(bad)}, but a stratum has one value. "
+                f"For unequal probabilities of selection, give {option('weights')} instead."
+            )
         if (bad := np.flatnonzero(full_design.fraction > 1)).size:
             raise DataError(
                 f"{option('fpc')} is less than the number of {unit}s sampled in {named(bad)}. "

@@ -17,11 +17,15 @@ from robmiss.numerics.lazy import lazy
 
 @dataclass(frozen=True, kw_only=True)
 class ReplicateDesign(SurveyDesign):
-    """`factors` has each replicate's weights over the full ones, and `kind` names their method."""
+    """`factors` has each replicate's weights over the full ones, and `kind` names their method.
+
+    `kind` is empty if the analyst gave the scale. With `calibration`, each was calibrated so.
+    """
 
     factors: Matrix
     scales: Vector
     kind: str
+    calibration: str = ""
 
     def deviations(self, estimates: Matrix) -> Matrix:
         """Whose squares sum to the variance. Leaving a unit out takes off its influence."""
@@ -42,8 +46,14 @@ class ReplicateDesign(SurveyDesign):
 
     def describe(self) -> Iterator[str]:
         yield from super().describe()
-        low, high = (f"{scale:.4g}" for scale in (self.scales.min(), self.scales.max()))
+        taken = f", taken as those of {self.kind}" if self.kind else ""
+        calibrated = f", each calibrated to {self.calibration}" if self.calibration else ""
         yield (
-            f"{len(self.factors):,} replicate weights, taken as {self.kind}: each squared "
-            f"deviation is multiplied by {low if low == high else f'{low} to {high}'}."
+            f"{len(self.factors):,} replicate weights{taken}{calibrated}: each squared deviation "
+            f"is multiplied by {self.multipliers}."
         )
+
+    @property
+    def multipliers(self) -> str:
+        low, high = (f"{scale:.4g}" for scale in (self.scales.min(), self.scales.max()))
+        return low if low == high else f"{low} to {high}"

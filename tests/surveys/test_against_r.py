@@ -44,6 +44,13 @@ for (type in c('JK1', 'JKn', 'BRR', 'Fay', 'bootstrap')) {
   say(type, svymean(~api00, r)); cat(paste0(type, '_scale'), r$scale, degf(r), '\\n')
   if (type == 'JKn') say('JKn_post', svymean(~api00, calibrate(r, ~stype, pop, compress = FALSE)))
 }
+for (type in c('subbootstrap', 'mrbbootstrap')) {
+  base = if (type == 'subbootstrap') pairs else
+    svydesign(~v, strata = ~s, fpc = rep(20, 200), data = apistrat, nest = TRUE)
+  r = as.svrepdesign(base, type, replicates = 100); base = update(base, pw = weights(base))
+  w = weights(r, 'analysis'); colnames(w) = paste0('rep', seq_len(ncol(w)))
+  write.csv(cbind(base$variables, w), paste0(type, '.csv')); say(type, svymean(~api00, r))
+}
 d = read.csv('LONELY')
 for (how in c('certainty', 'remove', 'adjust', 'average')) {
   options(survey.lonely.psu = how)
@@ -130,6 +137,20 @@ def test_replicate_weights_are_recognised(r, kind):
     assert_allclose(numbers(result), r[kind], rtol=1e-6)
     assert result.cov_params().loc["mu", "mu"] == pytest.approx(r[kind][1] ** 2)
     assert result._inference["mu"].df == df
+    assert "too small" not in result.summary()
+
+
+@pytest.mark.parametrize("kind", ["subbootstrap", "mrbbootstrap"])
+def test_a_bootstrap_with_two_values_is_not_taken_for_balanced_replication(r, kind):
+    result = fit(r, kind, weights="pw", replicate_weights="rep")
+    assert_allclose(numbers(result), r[kind], rtol=1e-6)
+    assert "as for the bootstrap" in result.methods_paragraph()
+
+
+def test_a_bootstrap_that_needs_a_larger_multiplier_gets_a_warning(r):
+    with pytest.warns(robmiss.RobmissWarning, match="too small. Find the multiplier"):
+        result = fit(r, "bootstrap", weights="pw", replicate_weights="rep")
+    assert result.bse["mu"] == pytest.approx(r["bootstrap"][1] * (3 / 4) ** 0.5)
 
 
 def test_replicates_are_calibrated_too_and_may_be_multipliers(r):
