@@ -117,7 +117,8 @@ def fit(
         formula: the outcome model, as "change ~ age + bmi + clinic".
         data: a table of pandas, polars or Arrow, or the name of a file that `read_table` can read.
         method: "taipw" is the one to use on real data. The default is the paper's; but it is
-            TAIPW with a `learner`, if `targeted`, or for the overlap population.
+            TAIPW with a `learner`, if `targeted`, for the overlap population, and for a total or
+            a Gini coefficient.
         tuning: the robust methods' constants or efficiency, and any cap on weights.
 
     Raises:

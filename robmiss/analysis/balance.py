@@ -66,20 +66,25 @@ def propensity_densities(problems: Sequence[Problem]) -> pd.DataFrame:
     parts = []
     for label, (score, event) in events.items():
         edges = np.linspace(max(score.min() - _MARGIN, 0), min(score.max() + _MARGIN, 1), _POINTS)
-        without, having = (_density(score[event == k], edges) for k in (0, 1))
+        without, having = (_density(score[event == k], edges, _bandwidth(score)) for k in (0, 1))
         columns = {"score": (edges[1:] + edges[:-1]) / 2, "without": without, "with": having}
         parts.append(pd.DataFrame({"arm": label, **columns}))
     return pd.concat(parts, ignore_index=True)
 
 
-def _density(values: Vector, edges: Vector) -> Vector:
-    """A Gaussian kernel estimate with Silverman's bandwidth, reflected at the ends."""
+def _bandwidth(values: Vector) -> float:
+    """Silverman's. Both groups share it, so that their densities can be compared."""
+    spread = min(values.std(), np.ptp(np.quantile(values, [0.25, 0.75])) / 1.34)
+    return float(0.9 * spread * values.size**-0.2)
+
+
+def _density(values: Vector, edges: Vector, bandwidth: float) -> Vector:
+    """A Gaussian kernel estimate, reflected at the ends."""
     from scipy.ndimage import gaussian_filter1d
 
     if not values.size:
         return np.zeros(edges.size - 1)
-    spread = min(values.std(), np.ptp(np.quantile(values, [0.25, 0.75])) / 1.34)
-    bins = max(0.9 * spread * values.size**-0.2 / (edges[1] - edges[0]), 1)
+    bins = max(bandwidth / (edges[1] - edges[0]), 1)
     return gaussian_filter1d(np.histogram(values, edges, density=True)[0], bins, mode="reflect")
 
 

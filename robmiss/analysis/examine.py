@@ -152,7 +152,10 @@ def examine(
         "normal_theory": any(METHODS[method].robust for method in analysis.able),
         "lead": lead,
         "slopes": [
-            p.name for p in analysis.estimation.parameters.basic if p.quantity.kind == "slope"
+            p.name
+            for part in analysis.estimation.parameters.with_overall
+            for p in part.basic
+            if p.quantity.kind == "slope"
         ],
         "questions": list(tests),
         "general": general,

@@ -137,13 +137,15 @@ def tests_by_question(
         tables["Are all arms alike?"] = arms_table(parameters, sample, results())
     if sample.arm_labels and sample.visit_labels:
         tables["Does the effect change over time?"] = visits_table(parameters, sample, results())
-    if sample.regression and (sets := each_term(sample.regression, fewest=2)):
-        tables["Does each term matter?"] = terms_table(parameters, sample, results(), sets)
+    usual = each_term(sample.regression, fewest=2) if sample.regression else {}
+    if usual:
+        tables["Does each term matter?"] = terms_table(parameters, sample, results(), usual)
     if sample.group_labels and (sample.arm_labels or sample.regression):
         what = "coefficients" if sample.regression else "effects"
         question = f"Do the {what} differ between subgroups?"
         tables[question] = subgroups_table(parameters, sample, results())
     if sample.regression and terms:
         sets = {k: v for each in terms for k, v in named_terms(sample.regression, each).items()}
+        sets = {label: names for label, names in sets.items() if label not in usual}
         tables["Do these terms matter?"] = terms_table(parameters, sample, results(), sets)
     return {question: table for question, table in tables.items() if len(table)}

@@ -11,7 +11,7 @@ from robmiss.analysis.analysis import Analysis
 from robmiss.analysis.diagnostics import titled
 from robmiss.analysis.shifts import Shifts
 from robmiss.analysis.unscreened import screen_acts
-from robmiss.errors import FitError
+from robmiss.errors import FitError, listed
 from robmiss.estimands.mean_sd import SYMBOLS
 from robmiss.estimators.methods import METHODS
 from robmiss.inference.contrasts import Parameter, Parameters
@@ -96,7 +96,9 @@ def _tipping(shifts: Shifts, name: str, zero: float, tipping: float, analysis: A
     )
     if analysis.sample.binary:
         return text
-    return f"{text} For scale, the outcome's SD is about {number(shifts.unit)}."
+    first = [*analysis.sample.group_labels[:1], *analysis.sample.arm_labels[:1]]
+    where = f" where {listed(first)}" if first else ""
+    return f"{text} For scale, the outcome's SD{where} is about {number(shifts.unit)}."
 
 
 def _departures(analysis: Analysis, method: str, shifts: Shifts, main: Parameter) -> pd.DataFrame:

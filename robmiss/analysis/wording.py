@@ -91,6 +91,16 @@ def both_answers(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> st
     )
 
 
+def screen_note(analysis: Analysis, tidy: pd.DataFrame) -> str:
+    """For under a table: what the screen set aside, and the second answer if it calls for one."""
+    suspects = analysis.screens and suspects_counted(analysis)
+    sentences = [f"The screen set aside {suspects}."] if suspects else []
+    if moved := decided(analysis, tidy):
+        second = f"{but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}."
+        sentences.append(capitalised(second.removeprefix("but ")))
+    return " ".join(sentences)
+
+
 def _second_answer(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> str:
     """The headline's results unscreened, and the most moved one if that is not among them."""
     other = unscreened_table(analysis)

@@ -51,6 +51,8 @@ def rows_to_keep(
         warnings.append(
             f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
             "The estimates describe the rows that remain."
+            + " So the total is theirs alone, and not the population's."
+            * request.total
         )
         return np.flatnonzero(wanted & ~incomplete)
     drop, keep = option("incomplete", "drop"), option("incomplete", "impute")

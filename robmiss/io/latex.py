@@ -55,9 +55,18 @@ def tabular(align: str, head: Sequence[str], body: Sequence[str]) -> list[str]:
 
 
 def paper_table(
-    align: str, head: Sequence[str], body: Sequence[str], note: str, caption: str, name: str
+    align: str,
+    head: Sequence[str],
+    body: Sequence[str],
+    note: str,
+    caption: str,
+    name: str,
+    wide: bool = False,
 ) -> str:
-    """With a `note` under it. A `caption` gives it the label tab:NAME, and a short one a float."""
+    """With a `note` under it. A `caption` gives it the label tab:NAME, and a short one a float.
+
+    It is set small if it has many columns, or is `wide`.
+    """
     title = [rf"\caption{{{escaped(caption)}}}\label{{tab:{name}}}"] * bool(caption)
     under = rf"\par\smallskip{{\footnotesize {escaped(note)}\par}}"
     if len(body) > _PAGE_LINES:
@@ -67,7 +76,7 @@ def paper_table(
         lines += [r"\end{longtable}", under]
     else:
         lines = [*tabular(align, head, body), under]
-    if len(align) > _PAGE_COLUMNS:
+    if wide or len(align) > _PAGE_COLUMNS:
         lines = [r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}", *lines, r"\endgroup"]
     if caption and len(body) <= _PAGE_LINES:
         lines = [r"\begin{table}", r"\centering", *title, *lines, r"\end{table}"]

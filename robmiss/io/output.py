@@ -20,6 +20,7 @@ _DEFAULT_DECIMALS = 3  # where there is no standard error to go by
 # Fixed-point notation is readable up to this size and this many decimals.
 _LARGEST_FIXED, _MOST_DECIMALS = 1e9, 8
 _FIVE_DIGITS = 1e4  # from here, four significant digits would need an exponent
+_ROUNDING = 1e-9  # of its estimate: a standard error that is no larger is 0 but for rounding
 _SMALLEST_P = 0.001  # that is printed as a number
 
 
@@ -69,16 +70,20 @@ def most_effective(suspects: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def by_units(table: pd.DataFrame) -> pd.Series:
-    """Equal for the rows that are in the same units. Each coefficient has units of its own."""
+    """Equal for the rows that are in the same units.
+
+    Each coefficient counts as having its own. So does each total, since it may be a ratio of two.
+    """
     if "p" in table:
         return table["parameter"]
-    return table["parameter"].str.extract(r"^(p>|gini|total|)", expand=False)
+    return table["parameter"].str.extract(r"(?s)^(p>|gini|total.*|)", expand=False)
 
 
 def decimals(table: pd.DataFrame) -> int:
-    """Enough decimals to show about two digits of the smaller standard errors."""
-    known = table[table["se"] > 0]
-    return decimals_for(known.groupby(by_units(known))["se"].quantile(0.25).min())
+    """Enough decimals to show about two digits of the smaller standard errors, and one of any."""
+    known = table[table["se"] > _ROUNDING * table["estimate"].abs()]
+    smaller = known.groupby(by_units(known))["se"].quantile(0.25).min()
+    return max(decimals_for(smaller), decimals_for(known["se"].min()) - 1)
 
 
 def fixed_by_model(table: pd.DataFrame) -> pd.Series:

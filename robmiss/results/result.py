@@ -30,7 +30,7 @@ from robmiss.analysis.screen_words import values_to_check
 from robmiss.analysis.shifts import Arm, Shifts
 from robmiss.analysis.warnings import warnings_of
 from robmiss.analysis.widths import width_notes
-from robmiss.analysis.wording import answer, further_tables, scope_of
+from robmiss.analysis.wording import answer, further_tables, scope_of, screen_note
 from robmiss.data.prepared import Prepared
 from robmiss.errors import ConfigError, FitError, capitalised, count, printable, require
 from robmiss.estimators.methods import CANNOT, METHODS, spelt_out, with_title
@@ -249,7 +249,9 @@ class Result:
             f"{' at the last visit' * (self._request.at == EVERY_VISIT)}."
         )
         contrast = [line for line in self._described if line.startswith("Contrast:")]
-        return [" ".join([about, *contrast]), *(f"Warning: {each}" for each in self._warnings)]
+        screen = screen_note(self._analysis(), self.tidy()) if METHODS[self.method].screened else ""
+        caption = " ".join(filter(None, [about, *contrast, screen]))
+        return [caption, *(f"Warning: {each}" for each in self._warnings)]
 
     def _repr_html_(self) -> str:
         caption, *warnings = self._notes()

@@ -242,3 +242,17 @@ def test_an_invalid_covariate_is_imputed_if_gaps_are(command, tmp_path):
 def test_impossible_ranges(valid, message):
     with pytest.raises(robmiss.RobmissError, match=message):
         taipw("y ~ x + arm", trial(), treatment="arm", valid=valid)
+
+
+def test_the_methods_paragraph_says_what_was_ruled():
+    review = decided(taipw(FORMULA, spoilt()).review, {0: "keep", 1: "drop", 2: "-5.5", 4: "drop"})
+    text = taipw(FORMULA, spoilt(), decisions=review).methods_paragraph()
+    assert "we removed 2 values, corrected 1 value and confirmed 1 value" in text
+    assert "treated as missing" in text and "valid range" not in text
+
+
+def test_a_latex_table_gives_both_answers():
+    result = taipw(FORMULA, spoilt(), screen="outcome")
+    note = result.to_latex().partition("footnotesize")[2]
+    assert f"The screen set aside {len(result.suspects)} outcomes. With nothing set aside" in note
+    assert f"was {result.unscreened.params['mu']:.1f} " in note

@@ -160,3 +160,23 @@ def test_replicate_weights_may_have_the_weights_name_as_their_stem():
     data = data.assign(**{f"W{k + 1}": (data.index != k) * 400 / 39 for k in range(40)})
     result = robmiss.fit("y ~ 1", data, method="cc", weights="W", replicate_weights="W")
     assert result.bse["mu"] == pytest.approx(data["y"].sem())
+
+
+@pytest.mark.parametrize("name", ["mu", "total"])
+def test_a_ratio_keeps_its_digits_beside_large_means_and_totals(name):
+    data = incomes().eval("y = 10_000 * y").assign(half=np.arange(3000) % 2)
+    options = {"weights": "w", "by": "half", "effect": "ratio", "total": True}
+    result = robmiss.fit("y ~ x", data, method="aipw", **options)
+    ratio = f"{name}[half=1 - half=0]"
+    (line,) = (line for line in repr(result).splitlines() if ratio in line)
+    estimate, se = map(float, line.split()[-4:-2])
+    assert_allclose(se, result.bse[ratio], rtol=0.5)
+    assert abs(estimate - result.params[ratio]) < se
+
+
+def test_a_total_says_whom_it_covers():
+    options = {"weights": "w", "total": True, "method": "cc"}
+    paragraph = robmiss.fit("y ~ x", incomes(), **options).methods_paragraph()
+    assert "The total is the sum of all rows' weights" in paragraph
+    with pytest.warns(robmiss.RobmissWarning, match="the total is theirs alone"):
+        robmiss.fit("whole ~ y", incomes(), incomplete="drop", **options)

@@ -56,9 +56,9 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
         main = [k for k, each in enumerate(estimate.quantities) if each.kind == "slope"] or [0]
         share, unit, place = max(_largest_share(estimate, k) for k in main)
-        if share > _ALONE and not (
-            too_few or places[unit] in analysis.flags.outcomes[analysis.sample.visit].suspects
-        ):
+        at_visit = analysis.flags.outcomes[sample.visit]
+        confirmed = rows_on([at_visit], Ground.ANALYST, flagged=False)
+        if share > _ALONE and not (too_few or places[unit] in [*at_visit.suspects, *confirmed]):
             yield (
                 f"One row that TAIPW kept ({prepared.table.place(prepared.rows[places[unit]])}) "
                 f"makes {share:.0%} of the variance of its {estimate.quantities[place].word}"

@@ -30,13 +30,15 @@ def weight_warnings(analysis: Analysis) -> Iterator[str]:
     """A few rows with most of the weight: by sampling alone, or else for want of overlap."""
     sample, uneven = analysis.sample, None
     if sample.sampling_weights is not None:
-        members = [each.members(sample) for each in analysis.engine.subgroup_arms]
-        members += [rows[sample.observed[rows]] for rows in members]
-        groups = [sample.sampling_weights[rows] for rows in members]
-        if uneven := _uneven(max(groups, key=lambda weights: weights.max() / weights.mean())):
+        members = [(each.label, each.members(sample)) for each in analysis.engine.subgroup_arms]
+        members += [(name, rows[sample.observed[rows]]) for name, rows in members]
+        groups = [(name, sample.sampling_weights[rows]) for name, rows in members]
+        name, weights = max(groups, key=lambda group: group[1].max() / group[1].mean())
+        if uneven := _uneven(weights):
             yield (
-                f"The sampling weights are very uneven: {uneven}. Every estimate leans on a few "
-                "rows, and its interval may be too short. Check the largest weights."
+                f"The sampling weights are very uneven{name and f' where {name}'}: {uneven}. The "
+                "heaviest rows can sway an estimate, and its interval may be too short. Check the "
+                "largest weights."
             )
     # A method that failed counts too: this may be the reason.
     estimators = [analysis.untuned(m) for m in analysis.able if METHODS[m].weighted]

@@ -8,6 +8,7 @@ from robmiss.io import latex
 from robmiss.io.output import by_units, decimals, fixed_by_model, number, p_value
 
 _ALIGN = "lrrrr"
+_PAGE_CHARACTERS = 60  # in five columns, that fit the width of LaTeX's article class
 
 
 def as_text(table: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
@@ -42,4 +43,5 @@ def to_html(table: pd.DataFrame, caption: str, notes: list[str]) -> str:
 
 def to_latex(table: pd.DataFrame, note: str, caption: str, label: str) -> str:
     body = list(map(latex.line, table.itertuples(index=False)))
-    return latex.paper_table(_ALIGN, [latex.line(table.columns)], body, note, caption, label)
+    wide = sum(max(map(len, [name, *cells])) for name, cells in table.items()) > _PAGE_CHARACTERS
+    return latex.paper_table(_ALIGN, [latex.line(table.columns)], body, note, caption, label, wide)

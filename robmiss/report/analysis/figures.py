@@ -1,5 +1,6 @@
 """The figures of an analysis's page. Each is half a page wide, so that they stack on a phone."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ from robmiss.report.style import (
 )
 
 _WIDTH = 5.0  # inches
+_SUBGROUP = re.compile(r"(?<=\])(?=\[)")  # where it follows a level, as in sex[T.male][region=A]
 _BORDERLINE = 0.1  # the probability of being an error, from which a kept value is highlighted
 _LOW_WEIGHT = 0.1  # below this, a robust method all but ignores a row
 _BALANCED = 0.1  # the usual rule of thumb for a standardised mean difference
@@ -33,6 +35,7 @@ _MOST_NUMBERED = 8  # suspects whose lines can be written beside them without ov
 _LOG_FROM = 4  # times the linear range: a value further out would squash the others
 _LINEAR_RESIDUALS = 10  # SDs either side of 0 that are always on a linear scale
 _MOST_LEVEL_LABELS = 5  # that fit side by side
+_MOST_TICKS = 4  # intervals between ticks, so that six-digit totals do not touch
 _GOLDEN_RATIO = 0.618  # its multiples, modulo 1, jitter points evenly without random numbers
 
 
@@ -63,6 +66,7 @@ def forest(rows: pd.DataFrame, labels: Iterable[str], axis: str) -> Figure:
             )
     axes.set_yticks(range(len(rows)), [short(label, 40) for label in labels])
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(axis, 60))
+    axes.locator_params(axis="x", nbins=_MOST_TICKS)
     axes.grid(axis="x")
     return figure
 
@@ -70,7 +74,11 @@ def forest(rows: pd.DataFrame, labels: Iterable[str], axis: str) -> Figure:
 def coefficients(rows: pd.DataFrame, names: Sequence[str]) -> Figure:
     """A forest plot. Terms have different units, so each has its own axis, with 0 in its middle."""
     series = list(dict.fromkeys(rows["series"]))
-    height = 0.5 + len(names) * (0.3 + 0.1 * len(series))
+    labels = {
+        name: "\n".join(wrapped(part, 26) for part in _SUBGROUP.split(name)) for name in names
+    }
+    lines = max(len(series), *(label.count("\n") + 1 for label in labels.values()))
+    height = 0.5 + len(names) * (0.3 + 0.13 * lines)
     figure, axes = panels(len(names), 1, _WIDTH, height)
     for panel, name in zip(axes[:, 0], names, strict=True):
         own = rows[rows["parameter"] == name]
@@ -82,7 +90,7 @@ def coefficients(rows: pd.DataFrame, names: Sequence[str]) -> Figure:
         reach = 1.08 * np.nanmax(own[["estimate", "ci_low", "ci_high"]].abs()) or 1.0
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set(xlim=(-reach, reach), ylim=(len(series) - 0.3, -0.7))
-        panel.set_yticks([(len(series) - 1) / 2], [wrapped(name, 22)])
+        panel.set_yticks([(len(series) - 1) / 2], [labels[name]])
         panel.tick_params("x", labelsize=7)
         panel.tick_params("y", length=0)
         panel.spines["left"].set_visible(False)
@@ -285,7 +293,7 @@ def curves(
             )
         if not np.isnan(null):
             panel.axhline(null, color=GREY, linewidth=0.8)
-        panel.set_ylabel(short(parameter, 24))
+        panel.set_ylabel(wrapped(parameter, 24))
     axes[-1, 0].set(xlabel=axis)
     axes[-1, 0].update_datalim([(at, 0) for at in rows[along]], updatey=False)
     axes[-1, 0].autoscale_view()
