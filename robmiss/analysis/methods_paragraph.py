@@ -5,16 +5,19 @@ from collections.abc import Iterator
 
 import robmiss
 from robmiss.analysis.analysis import Analysis
+from robmiss.analysis.screen_words import rows_on
 from robmiss.analysis.wording import REGRESSIONS, RULE_WORDS, scope_of
 from robmiss.data.decisions import KEEP
 from robmiss.data.edits import INVALID
 from robmiss.data.formula import split_formula
 from robmiss.errors import count, listed
 from robmiss.estimators.methods import METHODS
+from robmiss.inference.inference import Inference
+from robmiss.inference.intervals.others import ClopperPearsonInterval, WilsonInterval
 from robmiss.inference.replicates import ReplicateDesign
 from robmiss.models import Role
 from robmiss.options import EVERY_VISIT, MAR
-from robmiss.screening.flags import COVARIATE
+from robmiss.screening.flags import COVARIATE, Ground
 
 # Each is cited by its key, in parentheses.
 REFERENCES = {
@@ -47,6 +50,10 @@ _ROLES: dict[Role, str] = {
     "outcome": "the outcome",
     "missingness": "the probability of being observed",
     "assignment": "the propensity score",
+}
+_OTHER_INTERVALS = {
+    WilsonInterval: "A proportion with few events has Wilson's interval.",
+    ClopperPearsonInterval: "A proportion of 0 or 1 has Clopper and Pearson's interval.",
 }
 _LONELY = {
     "certainty": "added nothing to the variance",
@@ -197,7 +204,11 @@ def _rulings(analysis: Analysis, method: str) -> Iterator[str]:
     if done := [f"{verb} {count(int(k.sum()), 'value')}" for verb, k in verbs.items() if k.any()]:
         yield f"After checking, we {listed(done)}."
     if (ruled_out & (edits["visit"] != COVARIATE)).any():
-        yield "An outcome that we removed was treated as missing too."
+        yield f"An outcome that we removed was treated as missing{' at random' * (method != 'cc')}."
+    if (ruled_out & (edits["visit"] == COVARIATE)).any():
+        as_gap = analysis.request.handling in ("impute", "indicator")
+        fate = "was treated as missing" if as_gap else "took the value that the others predict"
+        yield f"A covariate that we removed {fate}."
 
 
 def _screens(analysis: Analysis, method: str) -> bool:
@@ -209,7 +220,7 @@ def _screens(analysis: Analysis, method: str) -> bool:
 def _screen(analysis: Analysis, method: str) -> Iterator[str]:
     if _screens(analysis, method):
         flags, binary = analysis.applied_flags, analysis.sample.binary
-        aside = flags.suspects(analysis.sample.y.size).size
+        aside = rows_on(flags.outcomes, Ground.TAIL, flagged=True).size
         done = [f"took {count(aside, 'outcome')} as missing"] * bool(aside)
         if flags.replaced:
             done += [f"replaced {count(flags.replaced, 'covariate value')} by the expected value"]
@@ -218,6 +229,8 @@ def _screen(analysis: Analysis, method: str) -> Iterator[str]:
             "break away from the tail of the others, given the rest of their row. The screen "
             f"{listed(done) if done else 'set nothing aside'}."
         )
+    if METHODS[method].screened and (rows := analysis.request.suspect):
+        yield f"We set aside the outcomes of {count(len(rows), 'row')} ourselves."
 
 
 def _design(analysis: Analysis, method: str) -> Iterator[str]:
@@ -230,8 +243,9 @@ def _design(analysis: Analysis, method: str) -> Iterator[str]:
     features["the finite population correction"] = request.fpc
     if used := [name for name, column in features.items() if column]:
         yield f"The analysis allows for {listed(used)}."
-    if request.lonely in _LONELY:
-        yield f"Any stratum with only one sampled unit {_LONELY[request.lonely]}."
+    drawn = analysis.estimation.survey.drawn
+    if request.lonely in _LONELY and drawn is not None and (drawn == 1).any():
+        yield f"A stratum with only one sampled unit {_LONELY[request.lonely]}."
     if request.calibrate:
         done = "raked" if request.calibration_method == "raking" else "linearly calibrated"
         yield (
@@ -253,14 +267,14 @@ def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
         source += ", corrected for leverage (Bell and McCaffrey, 2002)"
     yield f"Standard errors are from {source}."
     if METHODS[method].screened:
-        doubts = _screens(analysis, method) and not analysis.sample.binary
         yield (
-            "The confidence intervals have Satterthwaite's degrees of freedom. Those that are "
-            "not on the log or logit scale allow for skewness."
-            + " All allow for the screen's doubtful decisions."
-            * doubts
+            "Wald intervals have Satterthwaite's degrees of freedom, and allow for skewness unless "
+            "they are on the log or logit scale."
         )
+    if _screens(analysis, method) and not analysis.sample.binary:
+        yield "They also allow for the screen's doubtful decisions."
+    if isinstance(result := analysis.sandwich(method), Inference):
+        kinds = {type(each.interval) for each in result.reported}
+        yield from (text for kind, text in _OTHER_INTERVALS.items() if kind in kinds)
     if request.quantiles:
-        yield (
-            "Those of quantiles invert an interval for the distribution function (Woodruff, 1952)."
-        )
+        yield ("A quantile's interval inverts one for the distribution function (Woodruff, 1952).")

@@ -93,7 +93,9 @@ def both_answers(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> st
 
 def screen_note(analysis: Analysis, tidy: pd.DataFrame) -> str:
     """For under a table: what the screen set aside, and the second answer if it calls for one."""
-    suspects = analysis.screens and suspects_counted(analysis)
+    if not analysis.screens:
+        return "The screen was not applied."
+    suspects = suspects_counted(analysis)
     sentences = [f"The screen set aside {suspects}."] if suspects else []
     if moved := decided(analysis, tidy):
         second = f"{but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}."

@@ -48,11 +48,10 @@ def rows_to_keep(
     ):
         raise DataError(f"No row is complete: {what}. Leave out the empty columns.")
     if how != "refuse":
+        total = " So the total is theirs alone, and not the population's." if request.total else ""
         warnings.append(
             f"Dropped {count(int(incomplete.sum()), 'incomplete row')}: {what}. "
-            "The estimates describe the rows that remain."
-            + " So the total is theirs alone, and not the population's."
-            * request.total
+            f"The estimates describe the rows that remain.{total}"
         )
         return np.flatnonzero(wanted & ~incomplete)
     drop, keep = option("incomplete", "drop"), option("incomplete", "impute")

@@ -22,6 +22,8 @@ _AGREES = 1.5  # the ratio, either way, within which a scale agrees with what th
 _TOO_SMALL = (
     1.1  # what they imply over a guessed scale, from which standard errors are 5% too small
 )
+_HALF_OF_CHANCE = 0.34  # half the median size of a standard normal deviate
+_ENOUGH_ROWS = 1000  # to judge the balance by
 _FAYS_STEP = 0.05  # files use round values of Fay's ρ, such as 0.3 and 0.5
 
 
@@ -72,8 +74,9 @@ def scales_of(factors: Matrix, request: Request, warnings: list[str]) -> tuple[V
     scales, kind = np.full(len(factors), request.replicate_scale or np.nan), ""
     if request.replicate_scale is None:
         scales, kind = _as_made(factors)
-    wanting = 1 / np.median(scales @ (factors - 1) ** 2).clip(1e-300)  # 1 if the scales are right
-    implied, agrees = wanting * np.median(scales), 1 / _AGREES < wanting < _AGREES
+    # Right scales make Σ scale·(f − 1)² about 1, so its inverse is what these are short by.
+    short_by = 1 / np.median(scales @ (factors - 1) ** 2).clip(1e-300)
+    implied, agrees = short_by * np.median(scales), 1 / _AGREES < short_by < _AGREES
     if not agrees and request.replicate_scale is None:
         raise DataError(
             "The replicate weights do not look like BRR, Fay's, the jackknife's or the "
@@ -86,12 +89,12 @@ def scales_of(factors: Matrix, request: Request, warnings: list[str]) -> tuple[V
             f"{option('replicate_scale')} is {scales[0]:g}, but the replicate weights suggest "
             f"about {implied:.2g}. Check it in the survey's documentation."
         )
-    elif kind and wanting > _TOO_SMALL:
+    elif kind and short_by > _TOO_SMALL:
         warnings.append(
             f"The replicate weights were taken as those of {kind}, with the multiplier "
             f"{np.median(scales):.3g}, but they suggest about {implied:.2g}. Unless they include a "
-            "finite population correction, the standard errors are about "
-            f"{1 - wanting**-0.5:.0%} too small. Find the multiplier in the survey's "
+            "finite population correction, the standard errors seem about "
+            f"{1 - short_by**-0.5:.0%} too small. Find the multiplier in the survey's "
             f"documentation, and give it as {option('replicate_scale')}."
         )
     return scales, kind
@@ -105,9 +108,7 @@ def _as_made(factors: Matrix) -> tuple[Vector, str]:
 
     if np.median((factors == 0).sum(axis=0)) <= 1 and (factors == 0).any(axis=1).all() and size > 2:
         return _of_jackknife(factors), "the jackknife"
-    # BRR raises a row in half the replicates, or in all; a bootstrap raises it at random.
-    raised = (factors > 1).sum(axis=0)
-    balanced = np.mean((np.abs(raised - size / 2) <= 1) | (raised % size == 0)) > _MOST_ROWS
+    balanced = _balanced(factors)
     if balanced and take(0, 2):
         return np.full(size, 1 / size), "balanced repeated replication (BRR)"
     step = round(float(np.median(moves)) / _FAYS_STEP) * _FAYS_STEP
@@ -116,6 +117,17 @@ def _as_made(factors: Matrix) -> tuple[Vector, str]:
     if np.mean(factors == 0) < _NEAR and abs(np.mean(moves**2) * 4 - 1) < 2 * _NEAR:
         return np.full(size, 4 / size), "successive differences"
     return np.full(size, 1 / (size - 1)), "the bootstrap"
+
+
+def _balanced(factors: Matrix) -> bool:
+    """Whether rows of different strata are raised in orthogonal patterns, as in BRR.
+
+    A bootstrap raises them at random, so that two patterns have a correlation of about ±1/√R.
+    """
+    signs = np.unique(np.sign(factors[:, :: 1 + factors.shape[1] // _ENOUGH_ROWS] - 1), axis=1)
+    correlations = np.abs(signs.T @ signs) / len(signs)
+    apart = correlations[correlations < 1]  # a stratum's two halves mirror each other
+    return not apart.size or bool(np.median(apart) < _HALF_OF_CHANCE / len(signs) ** 0.5)
 
 
 def _of_jackknife(factors: Matrix) -> Vector:

@@ -80,10 +80,14 @@ def by_units(table: pd.DataFrame) -> pd.Series:
 
 
 def decimals(table: pd.DataFrame) -> int:
-    """Enough decimals to show about two digits of the smaller standard errors, and one of any."""
+    """Enough decimals to show about two digits of the smaller standard errors.
+
+    The smallest decides if it would otherwise show as 0, as a ratio's does beside large means.
+    """
     known = table[table["se"] > _ROUNDING * table["estimate"].abs()]
-    smaller = known.groupby(by_units(known))["se"].quantile(0.25).min()
-    return max(decimals_for(smaller), decimals_for(known["se"].min()) - 1)
+    usual = decimals_for(known.groupby(by_units(known))["se"].quantile(0.25).min())
+    most = decimals_for(known["se"].min())
+    return most if most > usual + 1 else usual
 
 
 def fixed_by_model(table: pd.DataFrame) -> pd.Series:

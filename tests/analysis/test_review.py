@@ -248,7 +248,17 @@ def test_the_methods_paragraph_says_what_was_ruled():
     review = decided(taipw(FORMULA, spoilt()).review, {0: "keep", 1: "drop", 2: "-5.5", 4: "drop"})
     text = taipw(FORMULA, spoilt(), decisions=review).methods_paragraph()
     assert "we removed 2 values, corrected 1 value and confirmed 1 value" in text
-    assert "treated as missing" in text and "valid range" not in text
+    assert "treated as missing at random" in text and "valid range" not in text
+    assert "A covariate that we removed took the value that the others predict." in text
+
+
+def test_the_methods_paragraph_does_not_credit_the_screen_with_the_analysts_suspects():
+    text = taipw(FORMULA, spoilt(), suspect=[10]).methods_paragraph()
+    assert "took 3 outcomes as missing" in text and "outcomes of 1 row ourselves" in text
+
+
+def test_the_methods_paragraph_names_the_interval_of_a_share_with_no_events():
+    assert "Clopper and Pearson" in taipw(FORMULA, trial(), above=[1e6]).methods_paragraph()
 
 
 def test_a_latex_table_gives_both_answers():
@@ -256,3 +266,4 @@ def test_a_latex_table_gives_both_answers():
     note = result.to_latex().partition("footnotesize")[2]
     assert f"The screen set aside {len(result.suspects)} outcomes. With nothing set aside" in note
     assert f"was {result.unscreened.params['mu']:.1f} " in note
+    assert "The screen was not applied." in result.unscreened.to_latex()

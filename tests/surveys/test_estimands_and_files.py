@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import hadamard
 
 import robmiss
 from robmiss import DataError
@@ -170,7 +171,7 @@ def test_a_ratio_keeps_its_digits_beside_large_means_and_totals(name):
     ratio = f"{name}[half=1 - half=0]"
     (line,) = (line for line in repr(result).splitlines() if ratio in line)
     estimate, se = map(float, line.split()[-4:-2])
-    assert_allclose(se, result.bse[ratio], rtol=0.5)
+    assert_allclose(se, result.bse[ratio], rtol=0.05)
     assert abs(estimate - result.params[ratio]) < se
 
 
@@ -180,3 +181,14 @@ def test_a_total_says_whom_it_covers():
     assert "The total is the sum of all rows' weights" in paragraph
     with pytest.warns(robmiss.RobmissWarning, match="the total is theirs alone"):
         robmiss.fit("whole ~ y", incomes(), incomplete="drop", **options)
+
+
+@pytest.mark.parametrize(("rho", "name"), [(0, "(BRR)"), (0.3, "ρ = 0.3"), (0.5, "ρ = 0.5")])
+@pytest.mark.parametrize("size", [64, 60])
+def test_balanced_replicates_are_known_with_any_signs_and_with_a_few_left_out(rho, name, size):
+    rng = np.random.default_rng(0)
+    signs = (hadamard(64) * rng.choice([-1, 1], (64, 1)))[:size, 1:41]
+    factors = 1 + (1 - rho) * np.hstack([signs, -signs])
+    data = pd.DataFrame(factors.T).add_prefix("r").assign(y=rng.normal(size=80), w=10.0)
+    result = robmiss.fit("y ~ 1", data, method="cc", weights="w", replicate_weights="r")
+    assert name in result.methods_paragraph()
