@@ -528,6 +528,11 @@ class Request(Reading, Question):
         return "drop" if self.drop_incomplete and self.incomplete == "refuse" else self.incomplete
 
     @property
+    def keeps_incomplete_rows(self) -> bool:
+        """Whether a row that lacks a covariate stays, with an indicator or by imputation."""
+        return self.handling in ("indicator", "impute")
+
+    @property
     def needs_augmentation(self) -> bool:
         """Whether it asks for something that only AIPW and TAIPW can do."""
         return self.learner is not None or self.targeted

@@ -66,7 +66,8 @@ def propensity_densities(problems: Sequence[Problem]) -> pd.DataFrame:
     parts = []
     for label, (score, event) in events.items():
         edges = np.linspace(max(score.min() - _MARGIN, 0), min(score.max() + _MARGIN, 1), _POINTS)
-        without, having = (_density(score[event == k], edges, _bandwidth(score)) for k in (0, 1))
+        bandwidth = _bandwidth(score)
+        without, having = (_density(score[event == k], edges, bandwidth) for k in (0, 1))
         columns = {"score": (edges[1:] + edges[:-1]) / 2, "without": without, "with": having}
         parts.append(pd.DataFrame({"arm": label, **columns}))
     return pd.concat(parts, ignore_index=True)

@@ -250,7 +250,7 @@ def _screen_record(analysis: Analysis, tidy: pd.DataFrame, headline: str) -> dic
         "covariate values set aside": flags.replaced,
         "moved, in SEs": max((float(move.size) for move in moved), default=math.nan),
         "changes whether 0 is held": any(move.crosses for move in moved),
-        "gave both answers": wording.but_unscreened(analysis) in headline,
+        "gave both answers": f"but {wording.unscreened_phrase(analysis)}" in headline,
     }
 
 

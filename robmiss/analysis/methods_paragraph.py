@@ -51,7 +51,7 @@ _ROLES: dict[Role, str] = {
     "missingness": "the probability of being observed",
     "assignment": "the propensity score",
 }
-_OTHER_INTERVALS = {
+_OF_PROPORTIONS = {
     WilsonInterval: "A proportion with few events has Wilson's interval.",
     ClopperPearsonInterval: "A proportion of 0 or 1 has Clopper and Pearson's interval.",
 }
@@ -206,7 +206,7 @@ def _rulings(analysis: Analysis, method: str) -> Iterator[str]:
     if (ruled_out & (edits["visit"] != COVARIATE)).any():
         yield f"An outcome that we removed was treated as missing{' at random' * (method != 'cc')}."
     if (ruled_out & (edits["visit"] == COVARIATE)).any():
-        as_gap = analysis.request.handling in ("impute", "indicator")
+        as_gap = analysis.request.keeps_incomplete_rows
         fate = "was treated as missing" if as_gap else "took the value that the others predict"
         yield f"A covariate that we removed {fate}."
 
@@ -273,8 +273,15 @@ def _intervals(analysis: Analysis, method: str) -> Iterator[str]:
         )
     if _screens(analysis, method) and not analysis.sample.binary:
         yield "They also allow for the screen's doubtful decisions."
+    yield from _intervals_of_proportions(analysis, method)
+    if request.quantiles:
+        yield "A quantile's interval inverts one for the distribution function (Woodruff, 1952)."
+
+
+def _intervals_of_proportions(analysis: Analysis, method: str) -> Iterator[str]:
+    """Their kind depends on the data. That may take a fit, so none is made without a proportion."""
+    if not any(p.quantity.kind == "probability" for p in analysis.estimation.parameters.basic):
+        return
     if isinstance(result := analysis.sandwich(method), Inference):
         kinds = {type(each.interval) for each in result.reported}
-        yield from (text for kind, text in _OTHER_INTERVALS.items() if kind in kinds)
-    if request.quantiles:
-        yield ("A quantile's interval inverts one for the distribution function (Woodruff, 1952).")
+        yield from (text for kind, text in _OF_PROPORTIONS.items() if kind in kinds)

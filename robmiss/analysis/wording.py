@@ -55,7 +55,7 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
         return f"{failures_in(rows)[0]}."
     screened, result = METHODS[method].screened, _clauses(analysis, rows)
     if screened and (moved := decided(analysis, tidy)):
-        result += f"; {but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}"
+        result += f"; but {unscreened_phrase(analysis)}, {_second_answer(analysis, tidy, moved)}"
     sentences = [f"By {with_title(method)}, {result}."]
     slopes = sum(each.quantity.kind == "slope" for each in analysis.estimation.parameters.each)
     if slopes > _MOST_GROUPS:
@@ -68,9 +68,9 @@ def answer(analysis: Analysis, tidy: pd.DataFrame, method: str) -> str:
     return " ".join(sentences)
 
 
-def but_unscreened(analysis: Analysis) -> str:
+def unscreened_phrase(analysis: Analysis) -> str:
     """What leads to the second answer. A screen that sets nothing aside may yet widen intervals."""
-    return "but with nothing set aside" if suspects_counted(analysis) else "but without the screen"
+    return "with nothing set aside" if suspects_counted(analysis) else "without the screen"
 
 
 def both_answers(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> str:
@@ -81,7 +81,7 @@ def both_answers(analysis: Analysis, tidy: pd.DataFrame, moved: list[str]) -> st
         if name in other:
             second = f"is {_with_interval(other[name], places)}"
         first = _with_interval(screened[name], places)
-        changes.append(f"{name} is {first}, {but_unscreened(analysis)} it {second}")
+        changes.append(f"{name} is {first}, but {unscreened_phrase(analysis)} it {second}")
     more = f"; and so for {len(moved) - len(changes):,} more" * (len(moved) > len(changes))
     suspects = suspects_counted(analysis)
     cause = f"It set aside {suspects}" if suspects else "Its doubts widen the interval"
@@ -98,8 +98,8 @@ def screen_note(analysis: Analysis, tidy: pd.DataFrame) -> str:
     suspects = suspects_counted(analysis)
     sentences = [f"The screen set aside {suspects}."] if suspects else []
     if moved := decided(analysis, tidy):
-        second = f"{but_unscreened(analysis)}, {_second_answer(analysis, tidy, moved)}."
-        sentences.append(capitalised(second.removeprefix("but ")))
+        second = f"{unscreened_phrase(analysis)}, {_second_answer(analysis, tidy, moved)}."
+        sentences.append(capitalised(second))
     return " ".join(sentences)
 
 

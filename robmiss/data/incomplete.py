@@ -34,7 +34,7 @@ def rows_to_keep(
     how = request.handling
     absent = {name: c.isna().to_numpy() & wanted for name, c in {**covariates, **design}.items()}
     lacking = {name: gaps for name, gaps in absent.items() if gaps.any()}
-    if how in ("indicator", "impute"):
+    if request.keeps_incomplete_rows:
         lacking = {k: gaps for k, gaps in lacking.items() if k in design or gaps[wanted].all()}
     if not lacking:
         return np.flatnonzero(wanted)

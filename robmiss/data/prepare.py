@@ -255,7 +255,7 @@ class _Preparation:
         recorded = self._recorded(builder, sample)
         sample = replace(sample, covariates=recorded, witnesses=witnesses, transform=transform)
         if (edits := self._located_edits()) is not None:
-            gaps_allowed = request.handling in ("indicator", "impute")
+            gaps_allowed = request.keeps_incomplete_rows
             sample = cells.with_edits(sample, edits, gaps_allowed)
             self.warnings += cells.edit_warnings(edits, table, sample.y.size, gaps_allowed)
         if request.learner is not None:

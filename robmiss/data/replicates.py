@@ -19,11 +19,12 @@ _FEWEST = 2
 _NEAR = 0.12  # of a factor to a value that some method gives it
 _MOST_ROWS = 0.9  # the share of factors that must be so
 _AGREES = 1.5  # the ratio, either way, within which a scale agrees with what the factors imply
-_TOO_SMALL = (
-    1.1  # what they imply over a guessed scale, from which standard errors are 5% too small
-)
-_HALF_OF_CHANCE = 0.34  # half the median size of a standard normal deviate
-_ENOUGH_ROWS = 1000  # to judge the balance by
+# A guessed scale that is short by more than this factor makes standard errors 5% too small.
+_TOO_SMALL = 1.1
+# Random patterns of R signs have a median absolute correlation of 0.67/√R, and orthogonal ones
+# have 0. This, over √R, is halfway between.
+_HALF_OF_CHANCE = 0.34
+_ENOUGH_ROWS = 1000  # whose patterns are compared in pairs; more would only take longer
 _FAYS_STEP = 0.05  # files use round values of Fay's ρ, such as 0.3 and 0.5
 
 

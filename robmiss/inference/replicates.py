@@ -19,7 +19,8 @@ from robmiss.numerics.lazy import lazy
 class ReplicateDesign(SurveyDesign):
     """`factors` has each replicate's weights over the full ones, and `kind` names their method.
 
-    `kind` is empty if the analyst gave the scale. With `calibration`, each was calibrated so.
+    `kind` is empty if the analyst gave the scale. `calibration` names any totals that each
+    replicate was calibrated to, and the method.
     """
 
     factors: Matrix

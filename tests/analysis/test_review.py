@@ -101,7 +101,7 @@ def test_a_dropped_value_is_in_the_audit_trail_and_not_among_those_to_check():
     assert "The screen set no outcome aside." in result.summary()
 
 
-def test_nor_is_a_value_outside_its_valid_range():
+def test_a_value_outside_its_valid_range_is_in_the_audit_trail_and_not_among_those_to_check():
     data = spoilt()
     valid = {name: (data[name][6:].min(), data[name][6:].max()) for name in ("x", "y")}
     result = taipw(FORMULA, data, valid=valid)

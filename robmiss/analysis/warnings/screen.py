@@ -43,6 +43,9 @@ def screen_warnings(analysis: Analysis, tidy: pd.DataFrame) -> Iterator[str]:
 def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
     sample, prepared, unsure, odd = analysis.sample, analysis.prepared, [], []
     odd_rows = rows_on(analysis.flags.outcomes[-1:], Ground.ODD, flagged=False)
+    at_visit = analysis.flags.outcomes[sample.visit]
+    confirmed = rows_on([at_visit], Ground.ANALYST, flagged=False)
+    settled = np.concatenate([at_visit.suspects, confirmed])
     if too_few := np.isnan(analysis.flags.pilots[-1].expected).all():
         yield (
             f"TAIPW's screen needs {SETTINGS.fewest} outcomes, apart from any mass of equal ones. "
@@ -56,9 +59,7 @@ def _warnings_by_arm(analysis: Analysis, result: Inference) -> Iterator[str]:
         where = f" where {subgroup_arm.label}" if subgroup_arm.label else ""
         main = [k for k, each in enumerate(estimate.quantities) if each.kind == "slope"] or [0]
         share, unit, place = max(_largest_share(estimate, k) for k in main)
-        at_visit = analysis.flags.outcomes[sample.visit]
-        confirmed = rows_on([at_visit], Ground.ANALYST, flagged=False)
-        if share > _ALONE and not (too_few or places[unit] in [*at_visit.suspects, *confirmed]):
+        if share > _ALONE and not (too_few or places[unit] in settled):
             yield (
                 f"One row that TAIPW kept ({prepared.table.place(prepared.rows[places[unit]])}) "
                 f"makes {share:.0%} of the variance of its {estimate.quantities[place].word}"

@@ -26,7 +26,10 @@ from robmiss.report.style import (
 )
 
 _WIDTH = 5.0  # inches
-_SUBGROUP = re.compile(r"(?<=\])(?=\[)")  # where it follows a level, as in sex[T.male][region=A]
+# The place between a term's level and its subgroup, as in sex[T.male][region=A].
+_BEFORE_SUBGROUP = re.compile(r"(?<=\])(?=\[)")
+_TERM_WIDTH = 26  # characters on a line of a term's label; more would crowd its axis
+_LINE_HEIGHT = 0.13  # inches for a line of a label, or for one method's interval
 _BORDERLINE = 0.1  # the probability of being an error, from which a kept value is highlighted
 _LOW_WEIGHT = 0.1  # below this, a robust method all but ignores a row
 _BALANCED = 0.1  # the usual rule of thumb for a standardised mean difference
@@ -35,7 +38,7 @@ _MOST_NUMBERED = 8  # suspects whose lines can be written beside them without ov
 _LOG_FROM = 4  # times the linear range: a value further out would squash the others
 _LINEAR_RESIDUALS = 10  # SDs either side of 0 that are always on a linear scale
 _MOST_LEVEL_LABELS = 5  # that fit side by side
-_MOST_TICKS = 4  # intervals between ticks, so that six-digit totals do not touch
+_MOST_STEPS = 4  # between an axis's ticks, so that the labels of six-digit totals do not touch
 _GOLDEN_RATIO = 0.618  # its multiples, modulo 1, jitter points evenly without random numbers
 
 
@@ -66,7 +69,7 @@ def forest(rows: pd.DataFrame, labels: Iterable[str], axis: str) -> Figure:
             )
     axes.set_yticks(range(len(rows)), [short(label, 40) for label in labels])
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=short(axis, 60))
-    axes.locator_params(axis="x", nbins=_MOST_TICKS)
+    axes.locator_params(axis="x", nbins=_MOST_STEPS)
     axes.grid(axis="x")
     return figure
 
@@ -75,10 +78,11 @@ def coefficients(rows: pd.DataFrame, names: Sequence[str]) -> Figure:
     """A forest plot. Terms have different units, so each has its own axis, with 0 in its middle."""
     series = list(dict.fromkeys(rows["series"]))
     labels = {
-        name: "\n".join(wrapped(part, 26) for part in _SUBGROUP.split(name)) for name in names
+        name: "\n".join(wrapped(part, _TERM_WIDTH) for part in _BEFORE_SUBGROUP.split(name))
+        for name in names
     }
     lines = max(len(series), *(label.count("\n") + 1 for label in labels.values()))
-    height = 0.5 + len(names) * (0.3 + 0.13 * lines)
+    height = 0.5 + len(names) * (0.3 + _LINE_HEIGHT * lines)
     figure, axes = panels(len(names), 1, _WIDTH, height)
     for panel, name in zip(axes[:, 0], names, strict=True):
         own = rows[rows["parameter"] == name]
